@@ -1,0 +1,126 @@
+"""The bidding cycle of Table 1: predict and optimise once a stage, and bid on three timings."""
+
+import numpy as np
+
+from roxybot_agent.prediction.predictor import Predictor, stage_end
+from roxybot_agent.problem import Bidder, Plan, Problem
+from tac_env.envs.actions import empty_action
+from tac_env.envs.bidding import lift_to_quote
+from tac_env.jit import Array
+from tac_env.rules.config import Config
+from tac_env.rules.goods import (
+    FIRST_HOTEL,
+    FIRST_TICKET,
+    FLIGHTS,
+    HOTELS,
+    MINUTE,
+    N_CLIENTS,
+    TICKETS,
+)
+from tac_env.rules.trips import EVENT_VALUE, NIGHTS, TRIP_USES, trip_values
+
+NEAR = 1.0
+"""A fare this close to its predicted minimum is worth taking."""
+
+
+class BiddingAgent:
+    """A policy made of a bidder and a predictor. All the paper's agents differ only in those."""
+
+    def __init__(self, bidder: Bidder, predictor: Predictor | None = None) -> None:
+        self.bidder = bidder
+        self.predictor = predictor or Predictor()
+
+    def reset(self, *, seed: int, config: Config) -> None:
+        self.config = config
+        self.predictor.reset(seed=seed, config=config)
+        self.problem: Problem | None = None
+        """The last problem given to the bidder."""
+        self._planned_until = 0
+
+    def act(self, observation: dict[str, Array]) -> dict[str, Array]:
+        time = int(observation["time"][0])
+        hotels_open = bool(observation["open"][HOTELS].any())
+        self.predictor.observe(observation)
+        # With every hotel closed nothing is uncertain, and planning is cheap enough for each step.
+        if self.problem is None or time >= self._planned_until or not hotels_open:
+            self.problem = self._pose(observation, self.bidder.n_scenarios if hotels_open else 1)
+            self._adopt(self.bidder(self.problem), self.problem)
+            self._planned_until = stage_end(time)
+        action = empty_action(self.config)
+        steps_left = 1 if self.config.one_shot else (MINUTE - time % MINUTE) // self.config.bid_interval
+        if steps_left == 1:
+            self._bid_on_hotels(self.problem, action)
+        if not self.config.one_shot:
+            self._buy_flights(observation, action, steps_left)
+            self._trade_tickets(observation, self.problem, action)
+        return action
+
+    def _pose(self, observation: dict[str, Array], n_scenarios: int) -> Problem:
+        return Problem(
+            clients=observation["clients"].astype(np.int64),
+            holdings=observation["holdings"].astype(np.int64),
+            ask=observation["ask"][HOTELS].astype(np.float64).round(2),
+            hqw=observation["hqw"].astype(np.int64),
+            prices=self.predictor.predict(observation, n_scenarios),
+            max_units=min(self.config.max_units, N_CLIENTS),
+            one_shot=self.config.one_shot,
+        )
+
+    def _adopt(self, plan: Plan, problem: Problem) -> None:
+        """Keep only the net of a plan to buy and sell one ticket: either order may go unfilled."""
+        self._hotel_bids = plan.hotel_bids
+        self._target = problem.holdings + plan.buy_now - plan.sell_now
+
+    def _bid_on_hotels(self, problem: Problem, action: dict[str, Array]) -> None:
+        """Moments before the minute, and never above a room's worth unless the quote demands it."""
+        if len(problem.open_hotels) == 0:
+            return
+        worth = room_worth(problem)
+        for hotel in problem.open_hotels.tolist():
+            bid = np.zeros(self.config.max_units)
+            prices = np.sort(self._hotel_bids[hotel])[::-1][: problem.max_units]
+            bid[: len(prices)] = prices.clip(0, worth[hotel]).round(2)
+            if lift_to_quote(bid, problem.ask[hotel], int(problem.hqw[hotel])):
+                action["buy"][FIRST_HOTEL + hotel] = bid
+                action["submit"][FIRST_HOTEL + hotel] = 1
+
+    def _buy_flights(
+        self, observation: dict[str, Array], action: dict[str, Array], steps_left: int
+    ) -> None:
+        """When the fare is near its predicted minimum for the stage, or time is running out."""
+        wanted = (self._target - observation["holdings"])[FLIGHTS]
+        if not (wanted > 0).any():
+            return
+        time, fares = int(observation["time"][0]), observation["ask"][FLIGHTS]
+        lowest = self.predictor.lowest_fares(time, stage_end(time))
+        urgent = wanted > self.config.max_units * (steps_left - 1)
+        for flight in np.flatnonzero((wanted > 0) & (urgent | (fares <= lowest + NEAR))).tolist():
+            action["buy"][flight, : wanted[flight]] = fares[flight]
+            action["submit"][flight] = 1
+
+    def _trade_tickets(
+        self, observation: dict[str, Array], problem: Problem, action: dict[str, Array]
+    ) -> None:
+        """At once, a unit at a time, by limit orders that stand until filled or no longer wanted."""
+        held = observation["holdings"][TICKETS]
+        wanted = self._target[TICKETS] - held
+        buy, sell = action["buy"][TICKETS, 0], action["sell"][:, 0]
+        buy[:] = np.where(wanted > 0, problem.prices.buy_now[TICKETS], 0)
+        sell[:] = np.where((wanted < 0) & (held > 0), problem.prices.sell_now[TICKETS], 0)
+        standing_buy, standing_sell = observation["buy"][TICKETS, 0], observation["sell"][:, 0]
+        action["submit"][FIRST_TICKET:] = (buy != standing_buy) | (sell != standing_sell)
+
+
+def room_worth(problem: Problem) -> Array:
+    """(8,): the most that one more room could add, if every other room and ticket were free.
+
+    A trip must still pay for the flights of which the agent has none.
+    """
+    prices = problem.prices
+    fares = np.minimum(prices.buy_now, prices.buy_later.min(axis=0))[FLIGHTS]
+    fares = np.where(problem.holdings[FLIGHTS] > 0, 0, fares)
+    travel = np.where(TRIP_USES[:, FLIGHTS] == 1, fares, 0).sum(axis=1)
+    events = np.sort(problem.clients[:, EVENT_VALUE:])[:, ::-1].cumsum(axis=1)
+    fun = events[:, np.minimum(NIGHTS, events.shape[1]) - 1] * (not problem.one_shot)
+    surplus = (trip_values(problem.clients) + fun).max(axis=0) - travel
+    return np.where(TRIP_USES[:, HOTELS] == 1, surplus[:, None], 0).max(axis=0)

@@ -1,0 +1,111 @@
+"""The three predictions together: one stage's scenarios."""
+
+import numpy as np
+
+from roxybot_agent.prediction.flights import FlightPredictor
+from roxybot_agent.prediction.hotels import (
+    ENTERTAINMENT_BONUS,
+    HotelMarket,
+    HotelPredictor,
+    simaa_scenarios,
+)
+from roxybot_agent.prediction.tickets import (
+    NO_BUY,
+    NO_SELL,
+    USUAL_PRICE,
+    TicketHistory,
+    shipped_history,
+)
+from roxybot_agent.problem import Prices
+from tac_env.jit import Array
+from tac_env.rules.config import Config
+from tac_env.rules.goods import (
+    FLIGHTS,
+    GAME_SECONDS,
+    HOTELS,
+    MINUTE,
+    N_CLIENTS,
+    N_FLIGHTS,
+    N_GOODS,
+    N_HOTELS,
+    TICKETS,
+)
+from tac_env.rules.streams import draws, new_stream
+
+
+def stage_end(time: int) -> int:
+    return (time // MINUTE + 1) * MINUTE
+
+
+class Predictor:
+    """RoxyBot's price model. Give it another hotel predictor or history, or override `predict`."""
+
+    def __init__(
+        self, hotels: HotelPredictor = simaa_scenarios, history: TicketHistory | None = None
+    ) -> None:
+        self.hotels = hotels
+        self.history = history or shipped_history()
+
+    def reset(self, *, seed: int, config: Config) -> None:
+        self.config = config
+        self.flights = FlightPredictor()
+        self.stream = new_stream(seed)
+
+    def observe(self, observation: dict[str, Array]) -> None:
+        """Called at every step, so that no flight price is missed."""
+        self.flights.observe(int(observation["time"][0]), observation["flight_ticks"])
+
+    def lowest_fares(self, start: int, end: int) -> Array:
+        """Each flight's expected minimum over the steps from `start` until `end`."""
+        return self.flights.expected_minimum(start, end, self.config.bid_interval)
+
+    def predict(self, observation: dict[str, Array], n_scenarios: int) -> Prices:
+        prices = Prices(
+            buy_now=np.full(N_GOODS, np.inf),
+            sell_now=np.zeros(N_GOODS),
+            buy_later=np.full((n_scenarios, N_GOODS), np.inf),
+            sell_later=np.zeros((n_scenarios, N_GOODS)),
+        )
+        if not self.config.one_shot:
+            time = int(observation["time"][0])
+            prices.buy_now[FLIGHTS] = self.lowest_fares(time, stage_end(time))
+            prices.buy_later[:, FLIGHTS] = self.lowest_fares(stage_end(time), GAME_SECONDS)
+            self._predict_tickets(observation, prices)
+        market = self.hotel_market(observation)
+        if market.open.any():
+            closing = np.asarray(self.hotels(market, n_scenarios, self.stream), np.float64)
+            if closing.shape != (n_scenarios, N_HOTELS) or np.isnan(closing).any():
+                raise ValueError(
+                    f"a hotel predictor must return ({n_scenarios}, {N_HOTELS}) prices with no NaN, "
+                    f"not {closing!r}"
+                )
+            closing = np.maximum(closing, market.ask).round(2)
+            prices.buy_later[:, HOTELS] = np.where(market.open, closing, np.inf)
+        return prices
+
+    def hotel_market(self, observation: dict[str, Array]) -> HotelMarket:
+        one_shot, time = self.config.one_shot, int(observation["time"][0])
+        return HotelMarket(
+            clients=observation["clients"],
+            n_unknown=N_CLIENTS * (self.config.n_agents - 1),
+            flight_prices=np.zeros(N_FLIGHTS) if one_shot else self.lowest_fares(time, GAME_SECONDS),
+            ask=observation["ask"][HOTELS].astype(np.float64).round(2),
+            open=observation["open"][HOTELS] == 1,
+            bonus=ENTERTAINMENT_BONUS * (not one_shot),
+        )
+
+    def _predict_tickets(self, observation: dict[str, Array], prices: Prices) -> None:
+        """Each scenario's future is one past game's. So is the present, within the live quotes."""
+        time = int(observation["time"][0])
+        games = draws(self.stream, 0, self.history.n_games - 1, prices.n_scenarios + 1)
+        later = self.history.best(games[1:], stage_end(time), GAME_SECONDS)
+        prices.buy_later[:, TICKETS], prices.sell_later[:, TICKETS] = later
+
+        (buy,), (sell,) = self.history.best(games[:1], time, stage_end(time))
+        buy = np.where(buy == NO_BUY, USUAL_PRICE, buy)
+        sell = np.where(sell == NO_SELL, USUAL_PRICE, sell)
+        live_bid = observation["bid"][TICKETS].astype(np.float64)
+        live_ask = observation["ask"][TICKETS].astype(np.float64)
+        live_ask[live_ask == 0] = np.inf
+        prices.buy_now[TICKETS] = np.maximum(live_bid, np.minimum(buy, live_ask)).round(2)
+        prices.sell_now[TICKETS] = np.minimum(live_ask, np.maximum(sell, live_bid)).round(2)

@@ -1,0 +1,93 @@
+"""Ticket prices predicted from past games (section 4.3)."""
+
+import functools
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from tac_env.jit import Array
+from tac_env.logs.game_log import GameLog
+from tac_env.market.events import Kind
+from tac_env.rules.goods import DOLLAR, FIRST_TICKET, N_TICKETS, N_TICKS, TICK_SECONDS
+from tac_env.rules.streams import draws, new_stream
+
+HISTORY_GAMES = 40
+NO_BUY, NO_SELL = 200.0, 0.0
+"""The paper's prices for buying and for selling before there has been a trade."""
+USUAL_PRICE, USUAL_SPREAD = 80.0, 10.0
+"""The mean and standard deviation of ticket trades in the official server's logs."""
+SHIPPED = Path(__file__).with_name("ticket_history.npz")
+
+
+@dataclass(frozen=True, eq=False)
+class TicketHistory:
+    """The best prices of past games, as (games, 54, 12) arrays with a row for each 10 seconds."""
+
+    buy: Array
+    """The lower of the last trade and the ask."""
+    sell: Array
+    """The higher of the last trade and the bid."""
+
+    @property
+    def n_games(self) -> int:
+        return len(self.buy)
+
+    def best(self, games: Array, start: int, end: int) -> tuple[Array, Array]:
+        """Equations 5 and 6: these games' lowest buy and highest sell prices between two times."""
+        ticks = slice(start // TICK_SECONDS, end // TICK_SECONDS)
+        return (
+            self.buy[games, ticks].min(axis=1, initial=np.inf),
+            self.sell[games, ticks].max(axis=1, initial=0),
+        )
+
+    @classmethod
+    def from_logs(cls, logs: Iterable[GameLog]) -> "TicketHistory":
+        """The history of the last 40 of these games."""
+        games = [_best_prices(log.events) for log in logs][-HISTORY_GAMES:]
+        if not games:
+            raise ValueError("a ticket history needs at least one game")
+        buy, sell = np.stack(games, axis=1)
+        return cls(buy, sell)
+
+    @classmethod
+    def starter(cls) -> "TicketHistory":
+        """Made-up games to begin from, with one trade a minute at the usual prices."""
+        shape = (HISTORY_GAMES, N_TICKS // 6, N_TICKETS, 12)
+        uniform = draws(new_stream(0), 0, 1000, math.prod(shape)).reshape(shape)
+        normal = (uniform.sum(axis=-1) - 6000) / 1000
+        trades = (USUAL_PRICE + USUAL_SPREAD * normal).round(2).repeat(6, axis=1)
+        return cls(trades, trades)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        with Path(path).open("wb") as file:
+            np.savez_compressed(file, buy=self.buy, sell=self.sell)
+
+
+@functools.cache
+def shipped_history() -> TicketHistory:
+    with np.load(SHIPPED) as arrays:
+        return TicketHistory(arrays["buy"], arrays["sell"])
+
+
+def _best_prices(events: Array) -> Array:
+    """(2, 54, 12): one game's best buy and sell prices at any moment of each tick."""
+    best = np.empty((2, N_TICKS, N_TICKETS))
+    priced = np.isin(events["kind"], (Kind.TRADED, Kind.QUOTED))
+    for ticket in range(N_TICKETS):
+        rows = events[priced & (events["good"] == FIRST_TICKET + ticket)]
+        trade_buy, trade_sell, ask, bid = NO_BUY, NO_SELL, np.inf, 0.0
+        buy, sell = best[:, :, ticket]
+        buy[:], sell[:] = NO_BUY, NO_SELL
+        for time, kind, price, detail in rows[["time", "kind", "price", "detail"]].tolist():
+            if kind == Kind.TRADED:
+                trade_buy = trade_sell = price / DOLLAR
+            else:
+                ask, bid = price / DOLLAR or np.inf, detail / DOLLAR
+            tick = min(time // TICK_SECONDS, N_TICKS - 1)
+            buy[tick + 1 :], sell[tick + 1 :] = min(trade_buy, ask), max(trade_sell, bid)
+            buy[tick], sell[tick] = min(buy[tick], trade_buy, ask), max(sell[tick], trade_sell, bid)
+    return best

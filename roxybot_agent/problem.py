@@ -1,0 +1,87 @@
+"""What passes from prediction to optimisation, and from optimisation to the bidding cycle."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from tac_env.jit import Array
+from tac_env.rules.goods import HOTELS, N_CLIENTS, N_GOODS, N_HOTELS
+
+
+@dataclass(frozen=True)
+class Prices:
+    """The linear prices of Table 7. What cannot be bought costs inf; what cannot be sold, 0."""
+
+    buy_now: Array
+    """(28,): flights and tickets in this stage, the paper's M."""
+    sell_now: Array
+    """(28,): tickets in this stage, N."""
+    buy_later: Array
+    """(scenarios, 28): hotels' closing prices, and flights and tickets after this stage, Y."""
+    sell_later: Array
+    """(scenarios, 28): tickets after this stage, Z."""
+
+    @property
+    def n_scenarios(self) -> int:
+        return len(self.buy_later)
+
+    def scenarios(self, which: slice) -> "Prices":
+        return Prices(self.buy_now, self.sell_now, self.buy_later[which], self.sell_later[which])
+
+    def averaged(self) -> "Prices":
+        """The single average scenario of section 5.3.1."""
+        buy, sell = (later.mean(0, keepdims=True) for later in (self.buy_later, self.sell_later))
+        return Prices(self.buy_now, self.sell_now, buy, sell)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One stage's bidding problem (Definition 5.8)."""
+
+    clients: Array
+    """(8, 6)."""
+    holdings: Array
+    """(28,)."""
+    ask: Array
+    """(8,): the hotels' last quotes."""
+    hqw: Array
+    """(8,)."""
+    prices: Prices
+    max_units: int = N_CLIENTS
+    """The most rooms that one bid may ask for."""
+    one_shot: bool = False
+
+    @property
+    def open_hotels(self) -> Array:
+        """The numbers, 0..7, of the hotels still for sale."""
+        return np.flatnonzero(np.isfinite(self.prices.buy_later[0, HOTELS]))
+
+    def at(self, prices: Prices) -> "Problem":
+        return dataclasses.replace(self, prices=prices)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The first-stage decisions: what to bid in this stage."""
+
+    hotel_bids: Array
+    """(8, 8): each hotel's unit prices, highest first, with 0 for no offer."""
+    buy_now: Array
+    """(28,): how many flights and tickets to buy."""
+    sell_now: Array
+    """(28,): how many tickets to sell."""
+
+    @classmethod
+    def empty(cls) -> "Plan":
+        return cls(np.zeros((N_HOTELS, N_CLIENTS)), *np.zeros((2, N_GOODS), np.int64))
+
+
+class Bidder(Protocol):
+    """The optimisation half of an agent."""
+
+    n_scenarios: int
+    """How many scenarios to sample for it."""
+
+    def __call__(self, problem: Problem) -> Plan: ...

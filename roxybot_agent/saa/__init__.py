@@ -1,0 +1,1 @@
+"""Sample average approximation (section 5.3 and Appendix A)."""

@@ -1,0 +1,37 @@
+"""Tailor-made scenarios that stand in for the prices that sampling misses (section 5.3.3)."""
+
+import numpy as np
+
+from roxybot_agent.problem import Prices, Problem
+from tac_env.rules.goods import FIRST_HOTEL, N_DAYS
+
+TOP_PRICES = np.repeat([350.0, 500.0], N_DAYS)
+"""The top of each hotel's range of prices, as in the paper's one-shot experiments."""
+_RISES = ((10, 1.5), (20, 1.75), (30, 2.0), (40, 3.0))
+"""A high price is the mean plus so much, or times so much, whichever is more."""
+
+
+def with_extremes(problem: Problem) -> Problem:
+    """Add the tournament agent's scenarios: for each open hotel, some high prices and one low."""
+    hotels = problem.open_hotels.tolist()
+    mean = problem.prices.averaged().buy_later[0, FIRST_HOTEL:]
+    rises = _RISES[1::2] if len(hotels) >= 7 else _RISES
+    high = [(h, max(mean[h] + plus, mean[h] * times)) for h in hotels for plus, times in rises]
+    return _adding(problem, high + [(hotel, problem.ask[hotel] + 1) for hotel in hotels])
+
+
+def with_top_prices(problem: Problem) -> Problem:
+    """Add the scenarios of SAA* (Algorithm 7): each open hotel at the top of its range."""
+    top = np.maximum(TOP_PRICES, problem.ask + 1)
+    return _adding(problem, [(hotel, top[hotel]) for hotel in problem.open_hotels.tolist()])
+
+
+def _adding(problem: Problem, extremes: list[tuple[int, float]]) -> Problem:
+    """One more scenario for each (hotel, price), with every other good at its mean."""
+    prices, mean = problem.prices, problem.prices.averaged()
+    buy = mean.buy_later.round(2).repeat(len(extremes), axis=0)
+    for scenario, (hotel, price) in enumerate(extremes):
+        buy[scenario, FIRST_HOTEL + hotel] = round(price, 2)
+    sell = mean.sell_later.round(2).repeat(len(extremes), axis=0)
+    later = np.vstack([prices.buy_later, buy]), np.vstack([prices.sell_later, sell])
+    return problem.at(Prices(prices.buy_now, prices.sell_now, *later))

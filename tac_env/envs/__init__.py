@@ -1,0 +1,1 @@
+"""The adapters for reinforcement learning, and the policies that play in them."""

@@ -1,0 +1,77 @@
+"""Reading users' actions into arrays, and saying exactly what is wrong with a malformed one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tac_env.jit import Array
+from tac_env.market.step import Action, passes
+from tac_env.rules.config import Config
+from tac_env.rules.goods import MAX_PRICE
+
+FIELDS = frozenset(Action._fields)
+
+
+def empty_action(config: Config) -> dict[str, Array]:
+    """An action that sends no bid, ready to be filled in."""
+    buy, sell, submit = passes(config.max_units)
+    return {
+        "buy": buy.astype(np.float32),
+        "sell": sell.astype(np.float32),
+        "submit": submit.astype(np.int8),
+    }
+
+
+def numbers(value: Any, shape: tuple[int, ...], who: str, field: str) -> Array:
+    """`value` as a numeric array of this shape."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise ValueError(f"{who}: {field} must be an array of shape {shape}: {error}") from None
+    if array.dtype.kind not in "fiub":
+        raise ValueError(f"{who}: {field} must hold real numbers, not {array.dtype.name} values")
+    if array.shape != shape:
+        raise ValueError(f"{who}: {field} must have shape {shape}, not {array.shape}")
+    return array
+
+
+def check_fields(action: Any, who: str) -> None:
+    if type(action) is not dict and not isinstance(action, Mapping):
+        raise ValueError(
+            f"{who}: an action must be a dict of 'buy', 'sell' and 'submit', "
+            f"not {type(action).__name__}"
+        )
+    if action.keys() != FIELDS:
+        for key in action:
+            if key not in FIELDS:
+                raise ValueError(f"{who}: unknown action key {key!r}; use 'buy', 'sell', 'submit'")
+        raise ValueError(f"{who}: the action has no {min(FIELDS - action.keys())!r}")
+
+
+def copy_action(action: Any, into: tuple[Array, ...], who: str) -> None:
+    """Check an action's keys, shapes and types, and copy it. Its values are not checked."""
+    check_fields(action, who)
+    for field, target in zip(Action._fields, into, strict=False):
+        target[...] = numbers(action[field], target.shape, who, field)
+
+
+def check_values(action: Action, who: str) -> None:
+    """Raise a ValueError for the first value that `well_formed` objects to."""
+    for field, values in zip(Action._fields, action, strict=True):
+        if field == "submit":
+            wrong, rule = (values != 0) & (values != 1), "0 or 1"
+        else:
+            wrong, rule = ~((values >= 0) & (values <= MAX_PRICE)), f"a price in 0..{MAX_PRICE}"
+        if wrong.any():
+            index = np.argwhere(wrong)[0].tolist()
+            raise ValueError(f"{who}: {field}{index} is {values[tuple(index)]}, but must be {rule}")
+
+
+def checked_action(action: Any, config: Config, who: str) -> Action:
+    """One agent's action as new arrays, or a ValueError that names `who` and the field."""
+    arrays = passes(config.max_units)
+    if action is not None:
+        copy_action(action, arrays, who)
+        check_values(arrays, who)
+    return arrays

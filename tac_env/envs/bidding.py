@@ -1,0 +1,19 @@
+"""Help with legal bids, for policies and action forms."""
+
+from tac_env.jit import Array, routine
+from tac_env.rules.goods import MAX_PRICE
+
+
+@routine
+def lift_to_quote(prices: Array, ask: float, hqw: int) -> bool:
+    """Make a hotel bid, highest unit first, beat the quote; False if it is better not sent.
+
+    The rule demands HQW units at the ask + 1, so those are lifted there. An agent that is winning
+    nothing, and would not pay the ask + 1, has no reason to bid.
+    """
+    least = (round(float(ask) * 100) + 100) / 100
+    if least > MAX_PRICE or (hqw == 0 and prices[0] < least - 0.004):
+        return False
+    for unit in range(max(1, hqw)):
+        prices[unit] = max(prices[unit], least)
+    return True

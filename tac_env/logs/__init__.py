@@ -1,0 +1,1 @@
+"""Game records: ours and the official server's."""

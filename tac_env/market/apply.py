@@ -1,0 +1,144 @@
+"""Applying events: the only code that changes a game's state."""
+
+from tac_env.jit import Array, Record, routine
+from tac_env.market.events import NOBODY, Kind
+from tac_env.market.state import BUY, SELL, Market
+from tac_env.rules.goods import (
+    FIRST_HOTEL,
+    N_CLIENTS,
+    N_FLIGHTS,
+    N_GOODS,
+    N_HOTELS,
+    N_TICKS,
+    TICK_SECONDS,
+    is_flight,
+    is_hotel,
+)
+from tac_env.rules.trips import NO_PACKAGE
+
+
+@routine
+def clear(market: Market) -> None:
+    """The state before any event: all auctions open, and nobody holding or offering anything."""
+    game = market.game
+    game.time = game.n_bids = game.n_decided = game.n_applied = 0
+    game.n_open = N_GOODS
+    for good in range(N_GOODS):
+        game.open[good] = True
+        game.ask[good] = game.bid[good] = game.last_price[good] = game.last_trade[good] = 0
+    for flight in range(N_FLIGHTS):
+        game.past_fares[0, flight] = 0
+    for seat in range(len(market.agents)):
+        agent = market.agents[seat]
+        agent.spent = agent.scored = agent.utility = agent.penalty = agent.score = 0
+        for good in range(N_GOODS):
+            agent.holdings[good] = agent.paid[good] = agent.rejected[good] = 0
+            agent.n_offers[good, BUY] = agent.n_offers[good, SELL] = agent.bid_number[good] = 0
+        for hotel in range(N_HOTELS):
+            agent.hqw[hotel] = 0
+        for client in range(N_CLIENTS):
+            agent.packages[client] = NO_PACKAGE
+
+
+@routine
+def commit(market: Market) -> bool:
+    """Apply the events that have been decided, and say whether there were any."""
+    game = market.game
+    pending = game.n_applied < game.n_decided
+    for index in range(game.n_applied, game.n_decided):
+        apply(market, market.journal[index])
+    if not game.keeps_events:
+        game.n_decided = 0
+    game.n_applied = game.n_decided
+    return pending
+
+
+@routine
+def apply(market: Market, event: Record) -> None:
+    game, good, kind = market.game, event.good, event.kind
+    if kind == Kind.TICKED:
+        _tick(game, event.time)
+    elif kind == Kind.QUOTED:
+        game.ask[good], game.bid[good] = event.price, event.detail
+        if is_flight(good):
+            game.past_fares[min(game.time // TICK_SECONDS, N_TICKS), good] = event.price
+        else:
+            game.last_price[good] = game.last_trade[good]
+    elif kind == Kind.CLOSED:
+        _close(market, good)
+    else:
+        agent = market.agents[event.agent]
+        if kind == Kind.ACCEPTED:
+            game.n_bids += 1
+            agent.bid_number[good] = game.n_bids
+            agent.n_offers[good, BUY] = agent.n_offers[good, SELL] = agent.rejected[good] = 0
+        elif kind == Kind.OFFERED:
+            side = BUY if event.quantity > 0 else SELL
+            for _ in range(abs(event.quantity)):
+                offers = market.offers[event.agent, good, side]
+                insert_offer(offers, agent.n_offers[good, side], side, event.price)
+                agent.n_offers[good, side] += 1
+        elif kind == Kind.REJECTED:
+            agent.rejected[good] = event.detail
+        elif kind == Kind.TRADED:
+            game.last_trade[good] = event.price
+            _settle(market, event.agent, BUY, event)
+            if event.detail != NOBODY:
+                _settle(market, event.detail, SELL, event)
+        elif kind == Kind.HQW:
+            agent.hqw[good - FIRST_HOTEL] = event.quantity
+        elif kind == Kind.ENDOWED:
+            agent.holdings[good] += event.quantity
+        elif kind == Kind.ALLOCATED:
+            agent.packages[event.quantity] = event.detail
+        elif kind == Kind.SCORED:
+            agent.scored = True
+            agent.utility, agent.penalty, agent.score = event.quantity, event.detail, event.price
+
+
+@routine
+def insert_offer(offers: Array, count: int, side: int, price: int) -> None:
+    """Add a unit to `count` offers, keeping the highest buy or the lowest sell first."""
+    sign = 1 if side == BUY else -1
+    place = count
+    while place > 0 and sign * price > sign * offers[place - 1]:
+        offers[place] = offers[place - 1]
+        place -= 1
+    offers[place] = price
+
+
+@routine
+def _tick(game: Record, time: int) -> None:
+    for tick in range(game.time // TICK_SECONDS + 1, min(time // TICK_SECONDS, N_TICKS) + 1):
+        for flight in range(N_FLIGHTS):
+            game.past_fares[tick, flight] = game.ask[flight]
+    game.time = time
+
+
+@routine
+def _settle(market: Market, seat: int, side: int, trade: Record) -> None:
+    """One party's side of a trade, which uses up its best offers."""
+    agent, good = market.agents[seat], trade.good
+    units = trade.quantity if side == BUY else -trade.quantity
+    agent.holdings[good] += units
+    agent.paid[good] += units * trade.price
+    agent.spent += units * trade.price
+    left = max(0, agent.n_offers[good, side] - trade.quantity)
+    offers = market.offers[seat, good, side]
+    for unit in range(left):
+        offers[unit] = offers[unit + trade.quantity]
+    agent.n_offers[good, side] = left
+
+
+@routine
+def _close(market: Market, good: int) -> None:
+    game = market.game
+    game.n_open -= game.open[good]
+    game.open[good] = False
+    if not is_flight(good):
+        game.last_price[good] = game.last_trade[good]
+    for seat in range(len(market.agents)):
+        agent = market.agents[seat]
+        agent.n_offers[good, BUY] = agent.n_offers[good, SELL] = 0
+        if is_hotel(good):
+            agent.hqw[good - FIRST_HOTEL] = 0

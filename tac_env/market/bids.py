@@ -1,0 +1,60 @@
+"""A bid's way through the market: accepted or rejected, then traded as far as it can be."""
+
+from tac_env.jit import Array, routine
+from tac_env.market.apply import commit
+from tac_env.market.events import Kind, Rejection
+from tac_env.market.flights import decide_purchase
+from tac_env.market.hotels import beats_quote
+from tac_env.market.state import Market, decide
+from tac_env.market.tickets import decide_ticket_trade
+from tac_env.rules.goods import is_flight, is_hotel, is_ticket
+
+
+@routine
+def place_bid(market: Market, seat: int, good: int, buys: Array, sells: Array) -> None:
+    """Send a bid: unit prices to buy, highest first, and to sell, lowest first."""
+    accepted = decide_bid(market, seat, good, buys, sells)
+    commit(market)
+    while accepted:
+        decide_trade(market, seat, good)
+        if not commit(market):
+            break
+
+
+@routine
+def decide_bid(market: Market, seat: int, good: int, buys: Array, sells: Array) -> bool:
+    """Accept or reject a bid, and say which."""
+    reason = _rejection(market, seat, good, buys, sells)
+    accepted = reason == Rejection.NONE
+    head = market.journal[market.game.n_decided]
+    decide(market, Kind.ACCEPTED if accepted else Kind.REJECTED, seat, good, 0, 0, reason)
+    for prices, sign in ((buys, 1), (sells, -1)):
+        for unit in range(len(prices)):
+            if unit == 0 or prices[unit] != prices[unit - 1]:
+                kind = Kind.OFFERED if accepted else Kind.DECLINED
+                decide(market, kind, seat, good, 0, prices[unit], 0)
+                head.quantity += 1
+            market.journal[market.game.n_decided - 1].quantity += sign
+    return accepted
+
+
+@routine
+def decide_trade(market: Market, seat: int, good: int) -> None:
+    """The next trade, if any, of a bid that has just been accepted."""
+    if is_flight(good):
+        decide_purchase(market, seat, good)
+    elif is_ticket(good):
+        decide_ticket_trade(market, seat, good)
+
+
+@routine
+def _rejection(market: Market, seat: int, good: int, buys: Array, sells: Array) -> Rejection:
+    if not market.game.open[good]:
+        return Rejection.CLOSED
+    if len(sells) and not is_ticket(good):
+        return Rejection.NO_RESALE
+    if len(sells) and len(buys) and buys[0] >= sells[0]:
+        return Rejection.CROSSES_ITSELF
+    if is_hotel(good) and not beats_quote(market, seat, good, buys):
+        return Rejection.BELOW_QUOTE
+    return Rejection.NONE

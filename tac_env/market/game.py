@@ -1,0 +1,156 @@
+"""One game, driven from Python: live by actions, or in replay by recorded events."""
+
+from typing import Any
+
+import numpy as np
+
+from tac_env.jit import Array, kernel
+from tac_env.market.apply import clear, commit
+from tac_env.market.clock import open_market, schedule
+from tac_env.market.events import EVENT
+from tac_env.market.observation import (
+    Observation,
+    empty_observations,
+    observation_layout,
+    observe,
+    row,
+)
+from tac_env.market.results import Result, tally, totals
+from tac_env.market.scoring import LEDGER, pay_reward
+from tac_env.market.state import Markets, new_markets, select
+from tac_env.market.step import WORKSPACE, Action, step, well_formed
+from tac_env.rules.config import Config
+from tac_env.rules.deal import Deal
+from tac_env.rules.goods import N_CLIENTS, N_GOODS
+
+
+class Game:
+    """A market with its whole journal. It starts empty: `open` it, or `apply` a record to it.
+
+    `max_units` makes room for bids longer than the configuration's, as real logs have.
+    """
+
+    def __init__(self, config: Config, clients: Array, *, max_units: int | None = None) -> None:
+        self.config = config
+        self.markets = new_markets(config, 1, max_units=max_units)
+        self.markets.games["keeps_events"] = True
+        self.markets.agents["clients"] = clients
+        self._ledgers = np.zeros(config.n_agents, LEDGER)
+        self._workspace = np.zeros(1, WORKSPACE)
+        self._layout = observation_layout(config)
+        # A bid adds a row, its offers, and at most a trade for each new or standing unit.
+        per_auction = 4 + 6 * self.markets.offers.shape[-1]
+        self._events_per_step = config.n_agents * (N_GOODS * per_auction + N_CLIENTS + 1) + 200
+        self._n_events = 0
+        self.over = False
+        """Whether every auction has closed."""
+        _clear(self.markets)
+
+    def open(self, deal: Deal) -> None:
+        self._reserve(self._events_per_step)
+        self._n_events = _open(self.markets, *deal.arrays())
+
+    def step(self, actions: Action) -> Array | None:
+        """Play every seat's action and return the rewards; or None, unplayed, if malformed."""
+        self._reserve(self._events_per_step)
+        rewards = np.empty(self.config.n_agents)
+        played, self._n_events, self.over = _step(
+            self.markets, actions, self._workspace, self._ledgers, rewards
+        )
+        return rewards if played else None
+
+    def apply(self, events: Array) -> None:
+        """Replay recorded events, which must be in range for this market."""
+        self._reserve(len(events))
+        self.markets.journal[0, self._n_events : self._n_events + len(events)] = events
+        self._n_events += len(events)
+        self.over = _apply(self.markets, self._n_events)
+
+    def resume(self, deal: Deal) -> None:
+        """Make a replayed game playable, as if the rewards so far had been paid."""
+        _resume(self.markets, *deal.arrays()[2:], self._workspace, self._ledgers)
+
+    def observe(self) -> list[dict[str, Array]]:
+        """Each seat's observation, in arrays that nothing will write to again."""
+        arrays = empty_observations(self._layout, self.config.n_agents)
+        _observe(self.markets, arrays)
+        return [dict(zip(self._layout, rows, strict=False)) for rows in zip(*arrays, strict=False)]
+
+    @property
+    def time(self) -> int:
+        return int(self.markets.games["time"][0])
+
+    @property
+    def events(self) -> Array:
+        """The events so far, as a read-only view."""
+        events = self.markets.journal[0, : self._n_events]
+        events.flags.writeable = False
+        return events
+
+    def totals(self) -> list[dict[str, float]]:
+        """Each seat's score and its three parts, as scored."""
+        columns = {name: values[0].tolist() for name, values in totals(self.markets.agents).items()}
+        return [dict(zip(columns, seat, strict=True)) for seat in zip(*columns.values(), strict=True)]
+
+    def results(self, *, reallocate: bool = False) -> list[Result]:
+        return tally(self.markets.agents[0], self.events, reallocate=reallocate)
+
+    def _reserve(self, count: int) -> None:
+        if self._n_events + count > self.markets.journal.shape[1]:
+            journal = np.empty((1, 2 * (self._n_events + count)), EVENT)
+            journal[0, : self._n_events] = self.events
+            self.markets = self.markets._replace(journal=journal)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "markets": self.markets._replace(journal=self.events[None].copy())}
+
+
+@kernel
+def _clear(markets: Markets) -> None:
+    clear(select(markets, 0))
+
+
+@kernel
+def _open(
+    markets: Markets, clients: Array, endowments: Array, fares: Array, closing: Array, turns: Array
+) -> int:
+    open_market(select(markets, 0), clients, endowments, fares, closing, turns)
+    return markets.games[0].n_applied
+
+
+@kernel
+def _step(
+    markets: Markets, actions: Action, workspace: Array, ledgers: Array, rewards: Array
+) -> tuple[bool, int, bool]:
+    market = select(markets, 0)
+    playable = well_formed(actions)
+    if playable:
+        step(market, actions, workspace[0])
+        for seat in range(len(rewards)):
+            rewards[seat] = pay_reward(market, seat, ledgers[seat], workspace[0].solver)
+    return playable, market.game.n_applied, market.game.n_open == 0
+
+
+@kernel
+def _apply(markets: Markets, n_events: int) -> bool:
+    market = select(markets, 0)
+    market.game.n_decided = n_events
+    commit(market)
+    return market.game.n_open == 0
+
+
+@kernel
+def _resume(
+    markets: Markets, fares: Array, closing: Array, turns: Array, workspace: Array, ledgers: Array
+) -> None:
+    market = select(markets, 0)
+    schedule(market, fares, closing, turns)
+    for seat in range(len(ledgers)):
+        pay_reward(market, seat, ledgers[seat], workspace[0].solver)
+
+
+@kernel
+def _observe(markets: Markets, out: Observation) -> None:
+    market = select(markets, 0)
+    for seat in range(len(market.agents)):
+        observe(market, seat, row(out, seat))

@@ -1,0 +1,137 @@
+"""An agent's final score, broken down as in the paper's Table 6."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tac_env.jit import Array
+from tac_env.market.events import Kind
+from tac_env.rules.allocation import allocate
+from tac_env.rules.goods import DOLLAR, FLIGHTS, HOTELS, OVERSELL_PENALTY, TICKETS
+from tac_env.rules.trips import (
+    EVENT_VALUE,
+    PACKAGES,
+    PREMIUM,
+    Trip,
+    trip_penalty,
+)
+
+TABLE_6 = {
+    "hotel_bids": "Hotel bids",
+    "mean_hotel_bid": "Mean hotel bid",
+    "hotels_won": "Hotels won",
+    "hotel_cost": "Hotel costs",
+    "unused_hotels": "Unused hotels",
+    "hotel_bonus": "Hotel bonus",
+    "trip_penalty": "Trip penalty",
+    "flight_cost": "Flight costs",
+    "event_profit": "Event profits",
+    "event_bonus": "Event bonus",
+    "total_event_profit": "Total event profits",
+    "utility": "Utility",
+    "cost": "Cost",
+    "penalty": "Oversell penalty",
+    "score": "Score",
+}
+"""The rows of the paper's table, by `Result` attribute."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """score = utility - cost - penalty."""
+
+    score: float
+    utility: int
+    cost: float
+    """Net spending: what was paid, less what ticket sales brought in."""
+    penalty: int
+    trips: tuple[Trip | None, ...]
+    holdings: tuple[int, ...]
+    hotel_bids: int
+    """Units in accepted hotel bids, over the whole game."""
+    mean_hotel_bid: float
+    hotels_won: int
+    hotel_cost: float
+    unused_hotels: int
+    hotel_bonus: int
+    trip_penalty: int
+    flight_cost: float
+    event_profit: float
+    """Ticket sales less ticket purchases."""
+    event_bonus: int
+    tickets_traded: int
+    """Tickets bought plus tickets sold."""
+    rejected_bids: int
+
+    @property
+    def total_event_profit(self) -> float:
+        return self.event_profit + self.event_bonus
+
+    def breakdown(self) -> dict[str, float]:
+        """Every number here, by name, Table 6's first."""
+        return {name: getattr(self, name) for name in (*TABLE_6, "tickets_traded", "rejected_bids")}
+
+
+def totals(agents: Array) -> dict[str, Array]:
+    """The score and its parts for an array of scored agents: the infos of a game's last step."""
+    return {
+        "score": agents["score"] / DOLLAR,
+        "utility": agents["utility"].astype(np.float64),
+        "cost": agents["spent"] / DOLLAR,
+        "penalty": agents["penalty"].astype(np.float64),
+    }
+
+
+def tally(agents: Array, events: Array, *, reallocate: bool = False) -> list[Result]:
+    """Each seat's result. With `reallocate`, from holdings alone, whatever scores were recorded."""
+    kind, good, quantity = events["kind"], events["good"], events["quantity"]
+
+    def per_seat(rows: Array, weights: Array | None = None, who: str = "agent") -> list[float]:
+        chosen = None if weights is None else weights[rows]
+        return list(np.bincount(events[who][rows], chosen, len(agents)).tolist())
+
+    room_offers = (kind == Kind.OFFERED) & (good >= HOTELS.start) & (good < HOTELS.stop)
+    ticket_trades = (kind == Kind.TRADED) & (good >= TICKETS.start) & (events["detail"] >= 0)
+    units_bid = per_seat(room_offers, quantity)
+    money_bid = per_seat(room_offers, quantity * (events["price"] / DOLLAR))
+    bought, sold = per_seat(ticket_trades, quantity), per_seat(ticket_trades, quantity, "detail")
+    rejected = per_seat(kind == Kind.REJECTED)
+
+    results = []
+    for seat, agent in enumerate(agents):
+        clients, holdings, paid = (agent[key].tolist() for key in ("clients", "holdings", "paid"))
+        if reallocate:
+            utility, trips = allocate(clients, holdings)
+        else:
+            utility = int(agent["utility"])
+            trips = tuple(PACKAGES[package] for package in agent["packages"].tolist())
+        taken = [(client, trip) for client, trip in zip(clients, trips, strict=True) if trip]
+        penalty = OVERSELL_PENALTY * sum(max(0, -units) for units in holdings[TICKETS])
+        results.append(
+            Result(
+                score=((utility - penalty) * DOLLAR - sum(paid)) / DOLLAR,
+                utility=utility,
+                cost=sum(paid) / DOLLAR,
+                penalty=penalty,
+                trips=trips,
+                holdings=tuple(holdings),
+                hotel_bids=int(units_bid[seat]),
+                mean_hotel_bid=money_bid[seat] / max(units_bid[seat], 1),
+                hotels_won=sum(holdings[HOTELS]),
+                hotel_cost=sum(paid[HOTELS]) / DOLLAR,
+                unused_hotels=sum(holdings[HOTELS]) - sum(t.departure - t.arrival for _, t in taken),
+                hotel_bonus=sum(client[PREMIUM] for client, trip in taken if trip.good_hotel),
+                trip_penalty=sum(trip_penalty(c, t.arrival, t.departure) for c, t in taken),
+                flight_cost=sum(paid[FLIGHTS]) / DOLLAR,
+                event_profit=-sum(paid[TICKETS]) / DOLLAR,
+                event_bonus=sum(
+                    client[EVENT_VALUE + event]
+                    for client, trip in taken
+                    for event, day in enumerate(trip.event_days)
+                    if day
+                ),
+                tickets_traded=int(bought[seat] + sold[seat]),
+                rejected_bids=int(rejected[seat]),
+            )
+        )
+    return results

@@ -1,0 +1,31 @@
+"""Entertainment tickets: continuous double auctions with price, then time priority."""
+
+from tac_env.jit import routine
+from tac_env.market.book import best_offer, units_at
+from tac_env.market.events import NOBODY, Kind
+from tac_env.market.state import BUY, SELL, Market, decide
+
+
+@routine
+def decide_ticket_trade(market: Market, seat: int, ticket: int) -> None:
+    """The next trade, if any, of an agent's new bid: at the standing offer's price."""
+    for side, other_side in ((BUY, SELL), (SELL, BUY)):
+        if market.agents[seat].n_offers[ticket, side] == 0:
+            continue
+        other, price = best_offer(market, ticket, other_side)
+        if other != NOBODY:
+            units = min(
+                units_at(market, seat, ticket, side, price),
+                units_at(market, other, ticket, other_side, price),
+            )
+            if units:
+                buyer, seller = (seat, other) if side == BUY else (other, seat)
+                decide(market, Kind.TRADED, buyer, ticket, units, price, seller)
+                return
+
+
+@routine
+def decide_ticket_quote(market: Market, ticket: int) -> None:
+    _, ask = best_offer(market, ticket, SELL)
+    _, bid = best_offer(market, ticket, BUY)
+    decide(market, Kind.QUOTED, NOBODY, ticket, 0, ask, bid)
