@@ -176,7 +176,8 @@ def _trade_tickets(seen: Observation, action: Action, notes: Record) -> None:
         notes.seen[client, event] = notes.busy[client, day] = True
     for good in range(FIRST_TICKET, N_GOODS):
         action.submit[good] = seen.buy[good, 0] > 0 or seen.sell[good - FIRST_TICKET, 0] > 0
-        if notes.spare[good] > 0:
+        # A standing offer may be taken in the step that replaces it: never offer one ticket twice.
+        if notes.spare[good] > (seen.sell[good - FIRST_TICKET, 0] > 0):
             action.sell[good - FIRST_TICKET, 0] = asking
             action.submit[good] = 1
     while True:

@@ -10,8 +10,8 @@ from tac_env.jit import Array
 from tac_env.rules.config import Config
 from tac_env.rules.goods import (
     FIRST_HOTEL,
-    FIRST_TICKET,
     FLIGHTS,
+    GAME_SECONDS,
     HOTELS,
     MINUTE,
     N_CLIENTS,
@@ -19,7 +19,9 @@ from tac_env.rules.goods import (
 )
 from tac_env.rules.trips import EVENT_VALUE, NIGHTS, TRIP_USES, trip_values
 
-NEAR = 1.0
+NEAR_TICKET = 5.0
+"""A standing ticket order this close to the price now wanted is left alone."""
+NEAR_FARE = 1.0
 """A fare this close to its predicted minimum is worth taking."""
 
 
@@ -94,21 +96,33 @@ class BiddingAgent:
         time, fares = int(observation["time"][0]), observation["ask"][FLIGHTS]
         lowest = self.predictor.lowest_fares(time, stage_end(time))
         urgent = wanted > self.config.max_units * (steps_left - 1)
-        for flight in np.flatnonzero((wanted > 0) & (urgent | (fares <= lowest + NEAR))).tolist():
+        for flight in np.flatnonzero((wanted > 0) & (urgent | (fares <= lowest + NEAR_FARE))).tolist():
             action["buy"][flight, : wanted[flight]] = fares[flight]
             action["submit"][flight] = 1
 
     def _trade_tickets(
         self, observation: dict[str, Array], problem: Problem, action: dict[str, Array]
     ) -> None:
-        """At once, a unit at a time, by limit orders that stand until filled or no longer wanted."""
-        held = observation["holdings"][TICKETS]
-        wanted = self._target[TICKETS] - held
-        buy, sell = action["buy"][TICKETS, 0], action["sell"][:, 0]
-        buy[:] = np.where(wanted > 0, problem.prices.buy_now[TICKETS], 0)
-        sell[:] = np.where((wanted < 0) & (held > 0), problem.prices.sell_now[TICKETS], 0)
-        standing_buy, standing_sell = observation["buy"][TICKETS, 0], observation["sell"][:, 0]
-        action["submit"][FIRST_TICKET:] = (buy != standing_buy) | (sell != standing_sell)
+        """At once, a unit at a time, by limit orders that stand until filled or no longer wanted.
+
+        A standing order can be filled in the very step that replaces it, and then both would trade.
+        So the last unit wanted is never repriced in place: it stays if its price is near enough,
+        and is otherwise withdrawn for a step.
+        """
+        wanted = self._target[TICKETS] - observation["holdings"][TICKETS]
+        last_step = observation["time"][0] + self.config.bid_interval >= GAME_SECONDS
+        submit = action["submit"][TICKETS]
+        for key, row, units, limit in (
+            ("buy", TICKETS, wanted, problem.prices.buy_now[TICKETS]),
+            ("sell", slice(None), -wanted, problem.prices.sell_now[TICKETS]),
+        ):
+            standing = observation[key][row, 0]
+            price = np.where(units > 0, limit, 0).astype(np.float32)
+            overbid = (standing - price) * (1 if key == "buy" else -1)
+            near = last_step | ((overbid >= 0) & (overbid <= NEAR_TICKET))
+            price = np.where((units == 1) & (standing > 0), standing * near, price)
+            action[key][row, 0] = price
+            submit |= price != standing
 
 
 def room_worth(problem: Problem) -> Array:

@@ -13,6 +13,7 @@ from roxybot_agent.prediction.tickets import (
     NO_BUY,
     NO_SELL,
     USUAL_PRICE,
+    USUAL_SPREAD,
     TicketHistory,
     shipped_history,
 )
@@ -28,9 +29,14 @@ from tac_env.rules.goods import (
     N_FLIGHTS,
     N_GOODS,
     N_HOTELS,
+    TICKET_QUOTE_SECONDS,
     TICKETS,
 )
 from tac_env.rules.streams import draws, new_stream
+
+LAST_QUOTE = GAME_SECONDS - TICKET_QUOTE_SECONDS
+CONCESSION = 3 * USUAL_SPREAD
+"""After the last quote, the agent meets a price this much worse than history's best."""
 
 
 def stage_end(time: int) -> int:
@@ -107,5 +113,8 @@ class Predictor:
         live_bid = observation["bid"][TICKETS].astype(np.float64)
         live_ask = observation["ask"][TICKETS].astype(np.float64)
         live_ask[live_ask == 0] = np.inf
+        if time >= LAST_QUOTE:  # too late to hope for better: meet the other side
+            buy = np.where(live_ask < buy + CONCESSION, live_ask, buy)
+            sell = np.where((live_bid > 0) & (live_bid > sell - CONCESSION), live_bid, sell)
         prices.buy_now[TICKETS] = np.maximum(live_bid, np.minimum(buy, live_ask)).round(2)
         prices.sell_now[TICKETS] = np.minimum(live_ask, np.maximum(sell, live_bid)).round(2)

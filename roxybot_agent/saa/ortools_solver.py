@@ -11,6 +11,10 @@ from roxybot_agent.saa.program import Program, build_program
 from tac_env.jit import Array
 
 _WHOLE = 1e-5
+_GLOP_SETTINGS = (
+    "use_dual_simplex: true, perturb_costs_in_dual_simplex: true, "
+    "use_preprocessing: false, use_scaling: false"
+)
 
 
 def solve_exactly(problem: Problem) -> Plan:
@@ -33,9 +37,10 @@ def solve_by_rounding(problem: Problem) -> Plan:
         return solve_exactly(problem)
     program = build_program(problem)
     solver = _load(program, "GLOP")
-    solver.SetSolverSpecificParametersAsString("use_dual_simplex: true, use_preprocessing: false")
+    solver.SetSolverSpecificParametersAsString(_GLOP_SETTINGS)
     parameters = pywraplp.MPSolverParameters()
     parameters.SetIntegerParam(parameters.PRESOLVE, parameters.PRESOLVE_OFF)
+    parameters.SetIntegerParam(parameters.SCALING, parameters.SCALING_OFF)
     parameters.SetIntegerParam(parameters.LP_ALGORITHM, parameters.DUAL)
     while True:
         values = _solve(solver, program, parameters)

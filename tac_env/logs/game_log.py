@@ -1,10 +1,149 @@
-"""A game's record."""
-from dataclasses import dataclass
-from typing import Any
-@dataclass
+"""A game's record, and its replay."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+
+from tac_env.files import PathLike
+from tac_env.jit import Array
+from tac_env.logs import tables
+from tac_env.logs.writer import write_log
+from tac_env.market.events import NOBODY, Kind
+from tac_env.market.game import Game
+from tac_env.market.results import Result
+from tac_env.rules.config import Config
+from tac_env.rules.deal import Deal
+from tac_env.rules.goods import GAME_SECONDS, N_GOODS
+from tac_env.versions import package_versions
+
+
+@dataclass(frozen=True, eq=False)
 class GameLog:
-    config: Any
-    deal: Any
-    events: Any
-    seed: Any
-    names: Any
+    """Everything that happened in a game, ours or the official server's.
+
+    Agents are `agent_0`, ... in seat order, as in the environment; `names` says who played each.
+    """
+
+    config: Config
+    clients: Array
+    events: Array
+    names: tuple[str, ...]
+    known_deal: Deal | None = None
+    """None for an official log that stops before the whole deal has shown."""
+    seed: int | None = None
+    dealt_from_seed: bool = False
+    official: bool = False
+    versions: dict[str, str] = field(default_factory=package_versions)
+    cut_short: bool = False
+    """Whether the file stopped in the middle of a line or of its gzip data."""
+    lines: Array | None = None
+    """For a log from a file, the line that each event came from."""
+    altered_lines: tuple[int, ...] = ()
+    """The lines whose checksums do not match what they now say."""
+
+    @property
+    def deal(self) -> Deal:
+        if self.known_deal is None:
+            raise ValueError(
+                f"the game is incomplete: its log stops at {self.end_time} s, "
+                "before all flight prices and hotel closings are known"
+            )
+        return self.known_deal
+
+    @property
+    def end_time(self) -> int:
+        return int(self.events["time"][-1]) if len(self.events) else 0
+
+    @property
+    def scored(self) -> bool:
+        """Whether the log records every agent's score. Some whole official games have none."""
+        return self._count(Kind.SCORED, "agent") == self.config.n_agents
+
+    @property
+    def complete(self) -> bool:
+        """Whether the log holds a whole game."""
+        never_scored = not np.isin(self.events["kind"], (Kind.ALLOCATED, Kind.SCORED)).any()
+        ended = self.scored or (self.official and never_scored)
+        return ended and self._count(Kind.CLOSED, "good") == N_GOODS and not self.cut_short
+
+    @property
+    def caveat(self) -> str | None:
+        """What a reader of this game's scores must be told, if anything."""
+        if not self.complete:
+            return f"The game is incomplete: its log stops at {self.end_time} s."
+        return None if self.scored else "The log has the whole game but no official scores."
+
+    def _count(self, kind: Kind, what: str) -> int:
+        return len(np.unique(self.events[what][self.events["kind"] == kind]))
+
+    def save(self, path: PathLike) -> None:
+        """Write JSON Lines atomically, gzipped if the name ends in `.gz`."""
+        write_log(self, path)
+
+    def results(self) -> dict[str, Result]:
+        """Each agent's result, worked out from the trades. If the game is incomplete, it is what
+        the agent would score had the game ended there.
+        """
+        results = self.replay().results(reallocate=True)
+        return dict(zip(self.config.agent_names, results, strict=True))
+
+    def observation(self, agent: str | int, time: float | None = None) -> dict[str, Array]:
+        """What an agent, by name or seat, saw at `time`, before the bids of that second."""
+        seats = {name: seat for seat, name in enumerate(self.config.agent_names)}
+        if agent not in seats and agent not in seats.values():
+            raise ValueError(f"unknown agent {agent!r}: the agents are agent_0 to {[*seats][-1]}")
+        return self.replay(time).observe()[seats[agent] if isinstance(agent, str) else agent]
+
+    def state(self, time: float | None = None) -> Array:
+        """The environment's `state()` at `time`."""
+        return self.replay(time).state()
+
+    def trades(self) -> Array:
+        """A table of time, good, buyer, seller, quantity and price. A seller of -1 is the market."""
+        return tables.trades(self.events)
+
+    def quotes(self) -> Array:
+        """A table of time, good, ask and bid."""
+        return tables.quotes(self.events)
+
+    def offers(self) -> Array:
+        """A table of every price point bid: time, agent, good, quantity, price and accepted."""
+        return tables.offers(self.events)
+
+    def empty_game(self) -> Game:
+        return Game(self.config, self.clients, max_units=self._longest_bid)
+
+    def replay(self, time: float | None = None) -> Game:
+        """The market at `time`, or at the log's end, made by applying events and nothing else."""
+        game = self.empty_game()
+        game.apply(self.events if time is None else self._until(time))
+        return game
+
+    @cached_property
+    def _longest_bid(self) -> int:
+        bid_number = np.cumsum(self.events["kind"] == Kind.ACCEPTED)
+        offered = self.events["kind"] == Kind.OFFERED
+        quantity = self.events["quantity"][offered]
+        units = np.bincount(2 * bid_number[offered] + (quantity < 0), np.abs(quantity))
+        return int(units.max(initial=self.config.max_units))
+
+    def _until(self, time: float) -> Array:
+        last = GAME_SECONDS if self.complete else self.end_time
+        if not isinstance(time, Real) or not 0 <= float(time) <= last:
+            raise ValueError(f"time must be from 0 to {last} seconds in this log, not {time!r}")
+        events = self.events[: np.searchsorted(self.events["time"], time, side="right")]
+        if time == GAME_SECONDS:
+            return events
+        # Official logs interleave auctions, so each auction stops at its own first bid of `time`.
+        first_bid = np.full(N_GOODS + 1, len(events))  # the last entry serves NOBODY
+        bids = np.flatnonzero(
+            (events["time"] == time) & np.isin(events["kind"], (Kind.ACCEPTED, Kind.REJECTED))
+        )
+        np.minimum.at(first_bid, events["good"][bids], bids)
+        events = events[np.arange(len(events)) < first_bid[events["good"]]]
+        if self.official and (len(events) == 0 or events["time"][-1] < int(time)):
+            tick = np.array([(int(time), Kind.TICKED, NOBODY, NOBODY, 0, 0, 0)], events.dtype)
+            events = np.concatenate([events, tick])
+        return events

@@ -31,7 +31,7 @@ def decide_bid(market: Market, seat: int, good: int, buys: Array, sells: Array) 
     for prices, sign in ((buys, 1), (sells, -1)):
         for unit in range(len(prices)):
             if unit == 0 or prices[unit] != prices[unit - 1]:
-                kind = Kind.OFFERED if accepted else Kind.DECLINED
+                kind = Kind.OFFERED if accepted else Kind.LISTED
                 decide(market, kind, seat, good, 0, prices[unit], 0)
                 head.quantity += 1
             market.journal[market.game.n_decided - 1].quantity += sign

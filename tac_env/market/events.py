@@ -31,9 +31,9 @@ class Kind(IntEnum):
     OFFERED = 3
     """`quantity` units to buy at `price`, or to sell if it is negative."""
     REJECTED = 4
-    """A bid of the `quantity` DECLINED rows that follow broke the rule `detail`, a Rejection."""
-    DECLINED = 5
-    """As OFFERED, in a rejected bid. It changes nothing."""
+    """A bid of the `quantity` LISTED rows that follow broke the rule `detail`, a Rejection."""
+    LISTED = 5
+    """As OFFERED, after REJECTED or STANDING. It changes nothing."""
     TRADED = 6
     """`agent` bought `quantity` of `good` at `price` each from the agent `detail`, or NOBODY."""
     QUOTED = 7
@@ -46,6 +46,8 @@ class Kind(IntEnum):
     """`agent`'s client number `quantity` travels on the package `detail`."""
     SCORED = 11
     """`agent` scored `price`, with the utility `quantity` and the penalty `detail`."""
+    STANDING = 12
+    """The official server said that `agent`'s bid for `good` was the `quantity` rows that follow."""
 
 
 class Rejection(IntEnum):
@@ -60,3 +62,5 @@ class Rejection(IntEnum):
     """The bid's highest buy offer is at or above its lowest sell offer."""
     BELOW_QUOTE = 4
     """A hotel bid needs max(1, HQW) units at the ask + 1 or more."""
+    UNEXPLAINED = 5
+    """Only in an official log: none of the rules explains the server's rejection."""

@@ -47,12 +47,12 @@ class Game:
         _clear(self.markets)
 
     def open(self, deal: Deal) -> None:
-        self._reserve(self._events_per_step)
+        self.reserve(self._events_per_step)
         self._n_events = _open(self.markets, *deal.arrays())
 
     def step(self, actions: Action) -> Array | None:
         """Play every seat's action and return the rewards; or None, unplayed, if malformed."""
-        self._reserve(self._events_per_step)
+        self.reserve(self._events_per_step)
         rewards = np.empty(self.config.n_agents)
         played, self._n_events, self.over = _step(
             self.markets, actions, self._workspace, self._ledgers, rewards
@@ -61,7 +61,7 @@ class Game:
 
     def apply(self, events: Array) -> None:
         """Replay recorded events, which must be in range for this market."""
-        self._reserve(len(events))
+        self.reserve(len(events))
         self.markets.journal[0, self._n_events : self._n_events + len(events)] = events
         self._n_events += len(events)
         self.over = _apply(self.markets, self._n_events)
@@ -69,6 +69,16 @@ class Game:
     def resume(self, deal: Deal) -> None:
         """Make a replayed game playable, as if the rewards so far had been paid."""
         _resume(self.markets, *deal.arrays()[2:], self._workspace, self._ledgers)
+
+    def branch(self) -> "Game":
+        """An independent game in the same state, whose journal starts empty."""
+        twin = object.__new__(Game)
+        vars(twin).update(vars(self))
+        *state, journal = self.markets
+        twin.markets = Markets._make(array.copy() for array in (*state, journal[:, :0]))
+        twin.markets.games["n_decided"] = twin.markets.games["n_applied"] = twin._n_events = 0
+        twin._ledgers = self._ledgers.copy()
+        return twin
 
     def observe(self) -> list[dict[str, Array]]:
         """Each seat's observation, in arrays that nothing will write to again."""
@@ -92,10 +102,16 @@ class Game:
         columns = {name: values[0].tolist() for name, values in totals(self.markets.agents).items()}
         return [dict(zip(columns, seat, strict=True)) for seat in zip(*columns.values(), strict=True)]
 
+    def state(self) -> Array:
+        """Every seat's observation in one vector."""
+        parts = [array.ravel() for seen in self.observe() for array in seen.values()]
+        return np.concatenate(parts, dtype=np.float32)
+
     def results(self, *, reallocate: bool = False) -> list[Result]:
         return tally(self.markets.agents[0], self.events, reallocate=reallocate)
 
-    def _reserve(self, count: int) -> None:
+    def reserve(self, count: int) -> None:
+        """Make room in the journal for this many more events."""
         if self._n_events + count > self.markets.journal.shape[1]:
             journal = np.empty((1, 2 * (self._n_events + count)), EVENT)
             journal[0, : self._n_events] = self.events

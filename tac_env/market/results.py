@@ -9,7 +9,7 @@ from tac_env.market.events import Kind
 from tac_env.rules.allocation import allocate
 from tac_env.rules.goods import DOLLAR, FLIGHTS, HOTELS, OVERSELL_PENALTY, TICKETS
 from tac_env.rules.trips import (
-    EVENT_VALUE,
+    event_bonus,
     PACKAGES,
     PREMIUM,
     Trip,
@@ -124,12 +124,7 @@ def tally(agents: Array, events: Array, *, reallocate: bool = False) -> list[Res
                 trip_penalty=sum(trip_penalty(c, t.arrival, t.departure) for c, t in taken),
                 flight_cost=sum(paid[FLIGHTS]) / DOLLAR,
                 event_profit=-sum(paid[TICKETS]) / DOLLAR,
-                event_bonus=sum(
-                    client[EVENT_VALUE + event]
-                    for client, trip in taken
-                    for event, day in enumerate(trip.event_days)
-                    if day
-                ),
+                event_bonus=sum(event_bonus(client, trip) for client, trip in taken),
                 tickets_traded=int(bought[seat] + sold[seat]),
                 rejected_bids=int(rejected[seat]),
             )

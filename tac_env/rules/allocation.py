@@ -50,7 +50,7 @@ def find_allocation(solver: Record, clients: Array, holdings: Array) -> int:
     set_clients(solver.lp, clients)
     for good in range(N_GOODS):
         for unit in range(MAX_USE):
-            solver.lp.price[good, unit] = 0.0 if unit < holdings[good] else UNAVAILABLE
+            solver.price[good, unit] = 0.0 if unit < holdings[good] else UNAVAILABLE
     resolution = DAY_PENALTY  # every utility is a multiple of this
     for client in range(N_CLIENTS):
         for field in range(PREMIUM, CLIENT_FIELDS):

@@ -1,9 +1,15 @@
-"""Branch and bound over the relaxation: the exact core of allocation and of completion."""
+"""Branch and bound over the relaxation: the exact core of allocation and of completion.
+
+The search narrows *questions*, each with a bit mask of the answers still allowed. There is one for
+each good (how many units are used?) and one for each choice of each client. Goods come first: their
+answers do not depend on which of several like clients gets what, so ties cannot blow up the tree.
+"""
 
 import numpy as np
 
-from tac_env.jit import Array, Record, kernel, record_type, routine
-from tac_env.rules.goods import N_CLIENTS, N_DAYS, N_GOODS
+from tac_env.jit import Record, kernel, record_type, routine
+from tac_env.rules.goods import N_CLIENTS, N_DAYS, N_EVENTS, N_GOODS
+from tac_env.rules.rounding import TRIAL, round_relaxation
 from tac_env.rules.simplex import (
     MAX_USE,
     N_CHOICES,
@@ -12,186 +18,187 @@ from tac_env.rules.simplex import (
     NOBODY,
     PACKAGE_OPTIONS,
     PROGRAM,
-    TRIP,
     UNAVAILABLE,
-    best_package,
-    cost_trips,
-    package_value,
     relax,
 )
-from tac_env.rules.trips import NO_PACKAGE, PACKAGE_GOODS, PACKAGE_SIZE
+from tac_env.rules.trips import NO_PACKAGE
 
-_MAX_DEPTH = N_CLIENTS * (N_OPTIONS + (N_CHOICES - 1) * N_DAYS)
-"""Every branch bans at least one option."""
-_ROUNDING = 1e-4
+_N_ANSWERS = np.array(
+    [MAX_USE + 1] * N_GOODS + [N_OPTIONS] * N_CLIENTS + [N_DAYS + 1] * N_EVENTS * N_CLIENTS
+)
+_N_QUESTIONS = len(_N_ANSWERS)
+_MAX_DEPTH = int(_N_ANSWERS.sum())
+"""Every branch rules out at least one answer."""
+_FRACTION = 1e-3
 
 SOLVER = record_type(
+    # The caller sets the clients and a basis in `lp`, and `price`, the marginal cost of each unit.
     lp=PROGRAM,
+    price=(np.float64, (N_GOODS, MAX_USE)),
     # The best solution so far.
     packages=(np.int64, N_CLIENTS),
     surplus=np.float64,
+    margin=np.float64,  # by which a node must be able to beat it
     nodes=np.int64,
-    # The path to the present node. A branch first insists on an option, and then bans it.
-    allowed=(np.int64, (N_CLIENTS, N_CHOICES)),  # one bit for each option
-    branch_client=(np.int8, _MAX_DEPTH),
-    branch_choice=(np.int8, _MAX_DEPTH),
-    branch_option=(np.int8, _MAX_DEPTH),
-    branch_insists=(np.int8, _MAX_DEPTH),
-    branch_allowed=(np.int32, _MAX_DEPTH),  # what was allowed before the branch
-    branch_bound=(np.float64, _MAX_DEPTH),
+    # The path to the present node.
+    allowed=(np.int64, _N_QUESTIONS),
+    question=(np.int64, _MAX_DEPTH),
+    before=(np.int64, _MAX_DEPTH),  # the answers allowed above the branch
+    untried=(np.int64, _MAX_DEPTH),  # those left for its second half
+    bound=(np.float64, _MAX_DEPTH),  # of that half
     # Scratch space.
-    trial=(np.int64, N_CLIENTS),
-    trial_use=(np.int64, N_GOODS),
-    next_price=(np.float64, N_GOODS),
-    weight=(np.float64, N_ROWS),
-    share=(np.float64, (N_CLIENTS, N_CHOICES, N_OPTIONS)),
+    trial=TRIAL,
+    split=(np.int64, _N_QUESTIONS),
+    share=(np.float64, (_N_QUESTIONS, N_OPTIONS)),
 )
 
 
 @kernel
 def solve(solver: Record, resolution: float) -> float:
-    """Find the best packages for the problem in `solver.lp`, and return their surplus.
+    """Find the best packages, and return their value less their cost.
 
     No solution is better by `resolution` or more; with whole values and prices, 1 is exact.
     """
+    for question in range(_N_QUESTIONS):
+        solver.allowed[question] = (1 << _N_ANSWERS[question]) - 1
+    for good in range(N_GOODS):
+        _allow(solver, good, solver.allowed[good])
     for client in range(N_CLIENTS):
         solver.packages[client] = NO_PACKAGE
-        for choice in range(N_CHOICES):
-            solver.allowed[client, choice] = (1 << (N_OPTIONS if choice == TRIP else N_DAYS + 1)) - 1
     solver.surplus = 0.0
     solver.nodes = 0
-    margin = resolution - min(_ROUNDING, resolution / 2)
+    solver.margin = resolution - min(_FRACTION, resolution / 2)
     depth = 0
     while True:
-        solver.nodes += 1
-        bound = relax(solver.lp)
-        if bound >= solver.surplus + margin:
-            _round(solver)
-        if bound >= solver.surplus + margin and _branch(solver, depth):
-            solver.branch_bound[depth] = bound
+        bound = _visit(solver)
+        if _promising(solver, bound) and _branch(solver, depth, bound):
             depth += 1
             continue
-        depth = _backtrack(solver, depth, solver.surplus + margin)
+        depth = _backtrack(solver, depth)
         if depth == 0:
             return solver.surplus
 
 
 @routine
-def count_use(packages: Array, use: Array) -> None:
-    """Write the units of each good that the packages use."""
-    for good in range(N_GOODS):
-        use[good] = 0
-    for package in packages:
-        for index in range(PACKAGE_SIZE[package]):
-            use[PACKAGE_GOODS[package, index]] += 1
+def _promising(solver: Record, bound: float) -> bool:
+    return bound >= solver.surplus + solver.margin
 
 
 @routine
-def _round(solver: Record) -> None:
-    """Try the relaxation's packages, heaviest first, then the best leftovers for other clients."""
-    lp = solver.lp
-    for good in range(N_GOODS):
-        solver.trial_use[good] = 0
-        solver.next_price[good] = lp.price[good, 0]
-    for place in range(N_ROWS):
-        solver.weight[place] = 0 if lp.client[place] == NOBODY else lp.level[place]
-    for client in range(N_CLIENTS):
-        solver.trial[client] = -1
-    surplus = 0.0
-    while True:
-        heaviest = 0
-        for place in range(N_ROWS):
-            if solver.weight[place] > solver.weight[heaviest]:
-                heaviest = place
-        if solver.weight[heaviest] < _ROUNDING:
+def _visit(solver: Record) -> float:
+    """Bound the present node, and keep its rounded solution if that is the best so far."""
+    solver.nodes += 1
+    bound = relax(solver.lp) - UNAVAILABLE * _units_insisted_on(solver)
+    if _promising(solver, bound):
+        surplus = round_relaxation(solver.lp, solver.price, solver.trial)
+        if surplus > solver.surplus:
+            solver.surplus = surplus
+            for client in range(N_CLIENTS):
+                solver.packages[client] = solver.trial.packages[client]
+    return bound
+
+
+@routine
+def _branch(solver: Record, depth: int, bound: float) -> bool:
+    """Try both halves of each split, and enter the better half of the one that tightens the bound
+    most (strong branching). False if there is nothing to split, or no longer any need.
+    """
+    _list_splits(solver)
+    best, entered = -1.0, 0
+    for question in range(_N_QUESTIONS):
+        before, half = solver.allowed[question], solver.split[question]
+        if half == 0:
+            continue
+        _allow(solver, question, half)
+        high = _visit(solver)
+        _allow(solver, question, before & ~half)
+        low = _visit(solver)
+        _allow(solver, question, before)
+        if low > high:
+            high, low, half = low, high, before & ~half
+        if not _promising(solver, min(bound, high)):
+            return False
+        tightening = max(bound - high, _FRACTION) * max(bound - low, _FRACTION)
+        settled = not _promising(solver, low)
+        if settled or tightening > best:
+            best, entered = tightening, half
+            solver.question[depth], solver.before[depth] = question, before
+            solver.untried[depth], solver.bound[depth] = before & ~half, low
+        if settled:
             break
-        solver.weight[heaviest] = 0
-        if solver.trial[lp.client[heaviest]] < 0:
-            surplus += _try_package(solver, lp.client[heaviest], lp.item[heaviest])
-    for client in range(N_CLIENTS):
-        if solver.trial[client] < 0:
-            cost_trips(lp, solver.next_price)
-            package, _ = best_package(lp, client, solver.next_price, -np.inf)
-            surplus += _try_package(solver, client, package)
-    if surplus > solver.surplus:
-        solver.surplus = surplus
-        for client in range(N_CLIENTS):
-            solver.packages[client] = solver.trial[client] if solver.trial[client] >= 0 else NO_PACKAGE
+    if entered:
+        _allow(solver, solver.question[depth], entered)
+    return entered != 0
 
 
 @routine
-def _try_package(solver: Record, client: int, package: int) -> float:
-    """Add a package to the trial unless it is banned or cannot be had; return what it adds."""
-    lp = solver.lp
-    surplus = package_value(lp, client, package)
-    for index in range(PACKAGE_SIZE[package]):
-        surplus -= solver.next_price[PACKAGE_GOODS[package, index]]
-    if surplus < -UNAVAILABLE / 2:
-        return 0.0
-    solver.trial[client] = package
-    for index in range(PACKAGE_SIZE[package]):
-        good = PACKAGE_GOODS[package, index]
-        solver.trial_use[good] += 1
-        solver.next_price[good] = lp.price[good, min(solver.trial_use[good], MAX_USE - 1)]
-    return surplus
-
-
-@routine
-def _branch(solver: Record, depth: int) -> bool:
-    """Insist on the most undecided option, trips before tickets. False if nothing is left open."""
-    lp = solver.lp
-    share = solver.share
-    for client in range(N_CLIENTS):
-        for choice in range(N_CHOICES):
-            for option in range(N_OPTIONS):
-                share[client, choice, option] = 0
+def _list_splits(solver: Record) -> None:
+    """For each question that the relaxation leaves undecided, one half of its answers; else 0."""
+    lp, share = solver.lp, solver.share
+    for question in range(_N_QUESTIONS):
+        solver.split[question] = 0
+        for answer in range(_N_ANSWERS[question]):
+            share[question, answer] = 0
     for place in range(N_ROWS):
+        item, level = lp.item[place], lp.level[place]
         if lp.client[place] != NOBODY:
             for choice in range(N_CHOICES):
-                option = PACKAGE_OPTIONS[lp.item[place], choice]
-                share[lp.client[place], choice, option] += lp.level[place]
-    most = -1.0
-    for client in range(N_CLIENTS):
-        for choice in range(N_CHOICES):
-            allowed = solver.allowed[client, choice]
-            for option in range(N_OPTIONS):
-                if allowed >> option & 1 and allowed != 1 << option:
-                    part = share[client, choice, option]
-                    doubt = max(0.0, min(part, 1 - part))
-                    if choice == TRIP and doubt > _ROUNDING:
-                        doubt += 1
-                    if doubt > most:
-                        most = doubt
-                        solver.branch_client[depth] = client
-                        solver.branch_choice[depth] = choice
-                        solver.branch_option[depth] = option
-    if most < 0:
-        return False
-    client, choice = solver.branch_client[depth], solver.branch_choice[depth]
-    solver.branch_allowed[depth] = solver.allowed[client, choice]
-    solver.branch_insists[depth] = True
-    _allow(solver, client, choice, 1 << solver.branch_option[depth])
-    return True
+                question = N_GOODS + choice * N_CLIENTS + lp.client[place]
+                share[question, PACKAGE_OPTIONS[item, choice]] += level
+        elif abs(level - round(level)) > _FRACTION:
+            fewer = solver.allowed[item] & ((2 << int(level)) - 1)
+            solver.split[item] = fewer if fewer != solver.allowed[item] else 0
+    spare_question = spare_half = n_splits = 0
+    for question in range(_N_QUESTIONS):
+        allowed, most = solver.allowed[question], _FRACTION
+        for answer in range(_N_ANSWERS[question] if question >= N_GOODS else 0):
+            if allowed >> answer & 1 and allowed != 1 << answer:
+                spare_question, spare_half = question, 1 << answer
+                doubt = min(share[question, answer], 1 - share[question, answer])
+                if doubt > most:
+                    solver.split[question], most = 1 << answer, doubt
+        n_splits += solver.split[question] != 0
+    if n_splits == 0:  # only rounding errors can lead here, and any split keeps the search exact
+        solver.split[spare_question] = spare_half
 
 
 @routine
-def _backtrack(solver: Record, depth: int, to_beat: float) -> int:
+def _backtrack(solver: Record, depth: int) -> int:
     """Move to the next node worth a visit, and return its depth; 0 when there is none."""
     for last in range(depth - 1, -1, -1):
-        client, choice = solver.branch_client[last], solver.branch_choice[last]
-        before = int(solver.branch_allowed[last])
-        if solver.branch_insists[last] and solver.branch_bound[last] >= to_beat:
-            solver.branch_insists[last] = False
-            _allow(solver, client, choice, before & ~(1 << solver.branch_option[last]))
+        untried = solver.untried[last] if _promising(solver, solver.bound[last]) else 0
+        _allow(solver, solver.question[last], untried or solver.before[last])
+        if untried:
+            solver.untried[last] = 0
             return last + 1
-        _allow(solver, client, choice, before)
     return 0
 
 
 @routine
-def _allow(solver: Record, client: int, choice: int, allowed: int) -> None:
-    before = solver.allowed[client, choice]
-    for option in range(N_OPTIONS):
-        change = (allowed >> option & 1) - (before >> option & 1)
-        solver.lp.value[client, choice, option] += change * UNAVAILABLE
-    solver.allowed[client, choice] = allowed
+def _allow(solver: Record, question: int, allowed: int) -> None:
+    """Price the other answers out of the relaxation."""
+    if question < N_GOODS:
+        for unit in range(MAX_USE):
+            must = allowed & ((2 << unit) - 1) == 0
+            cannot = allowed >> (unit + 1) == 0
+            solver.lp.price[question, unit] = solver.price[question, unit] + UNAVAILABLE * (
+                int(cannot) - int(must)
+            )
+    else:
+        choice, client = divmod(question - N_GOODS, N_CLIENTS)
+        for option in range(_N_ANSWERS[question]):
+            change = (allowed >> option & 1) - (solver.allowed[question] >> option & 1)
+            solver.lp.value[client, choice, option] += change * UNAVAILABLE
+    solver.allowed[question] = allowed
+
+
+@routine
+def _units_insisted_on(solver: Record) -> int:
+    """Each earns a bounty of UNAVAILABLE in the relaxation, which its bound must give back."""
+    units = 0
+    for good in range(N_GOODS):
+        least = 0
+        while not solver.allowed[good] >> least & 1:
+            least += 1
+        units += least
+    return units

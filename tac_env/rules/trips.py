@@ -1,6 +1,7 @@
 """Clients, the 20 trips, the 392 packages of a trip with tickets, and what they are worth."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,6 +94,18 @@ def trip_value(client: Array, trip: int) -> int:
     dates = trip % N_DATES
     premium = client[PREMIUM] if trip >= N_DATES else 0
     return TRIP_VALUE - trip_penalty(client, DATES[dates, 0], DATES[dates, 1]) + premium
+
+
+def event_bonus(client: Sequence[int], trip: Trip) -> int:
+    return sum(client[EVENT_VALUE + event] for event, day in enumerate(trip.event_days) if day)
+
+
+def utility_of(client: Any, trip: Trip | None) -> int:
+    """A client's utility for a trip with its tickets."""
+    if trip is None:
+        return 0
+    penalty = trip_penalty(client, trip.arrival, trip.departure)
+    return TRIP_VALUE - penalty + client[PREMIUM] * trip.good_hotel + event_bonus(client, trip)
 
 
 def trip_values(clients: Array) -> Array:

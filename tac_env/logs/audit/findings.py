@@ -1,0 +1,83 @@
+"""What an audit finds."""
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+
+from tac_env.logs.format import encode
+from tac_env.logs.game_log import GameLog
+from tac_env.logs.rows import Row
+
+
+@dataclass(frozen=True)
+class Finding:
+    line: int | None
+    """In the log's file, if it came from one."""
+    event: int
+    """The index in `log.events`."""
+    time: int
+    kind: str
+    """What differs; for an ambiguity, "hotel_tie" or "ticket_cross"."""
+    message: str
+
+
+@dataclass(frozen=True)
+class Audit:
+    checked: int
+    """How many recorded bids, quotes, HQWs, trades, closings, trips and scores were compared."""
+    mismatches: list[Finding]
+    ambiguous: list[Finding]
+    """Outcomes that no log can settle, where the record differs from our market and is accepted."""
+    complete: bool
+
+    @property
+    def ok(self) -> bool:
+        """Whether there is no mismatch. An incomplete game can be ok as far as it goes."""
+        return not self.mismatches
+
+
+def describe(record: list[Row] | None) -> str:
+    if not record:
+        return "nothing"
+    line = encode(record)
+    fields = (f"{key}={json.dumps(line[key])}" for key in line if key not in ("time", "kind"))
+    return f"{line['kind']}({', '.join(fields)})".replace('"', "")
+
+
+class Findings:
+    def __init__(self, log: GameLog) -> None:
+        self._log = log
+        self._mismatches: list[Finding] = []
+        self._ambiguous: list[Finding] = []
+
+    def _at(self, index: int, kind: str, message: str, line: int | None = None) -> Finding:
+        log = self._log
+        if len(log.events) == 0:
+            return Finding(line, 0, 0, kind, message)
+        index = min(index, len(log.events) - 1)
+        if line is None and log.lines is not None:
+            line = int(log.lines[index])
+        return Finding(line, index, int(log.events["time"][index]), kind, message)
+
+    def mismatch(self, index: int, kind: str, message: str, line: int | None = None) -> None:
+        self._mismatches.append(self._at(index, kind, message, line))
+
+    def differ(self, index: int, recorded: list[Row] | None, decided: list[Row] | None) -> None:
+        message = f"the log has {describe(recorded)}, but the market gives {describe(decided)}"
+        self.mismatch(index, encode(recorded or decided or [])["kind"], message)
+
+    def ambiguity(self, index: int, kind: str, message: str) -> None:
+        self._ambiguous.append(self._at(index, kind, message))
+
+    def has(self, index: int) -> bool:
+        return any(finding.event == index for finding in self._mismatches)
+
+    def altered(self, line: int) -> None:
+        if all(finding.line != line for finding in self._mismatches):
+            index = 0 if self._log.lines is None else int(np.searchsorted(self._log.lines, line))
+            self.mismatch(index, "checksum", "the line was changed after it was written", line)
+
+    def report(self, checked: int) -> Audit:
+        self._mismatches.sort(key=lambda finding: (finding.line or 0, finding.event))
+        return Audit(checked, self._mismatches, self._ambiguous, self._log.complete)

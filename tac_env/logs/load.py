@@ -1,0 +1,31 @@
+"""Opening a log of either kind, by what it holds and not by its name."""
+
+import logging
+
+from tac_env.files import PathLike
+from tac_env.logs.game_log import GameLog
+from tac_env.logs.official import LINE_START, read_official
+from tac_env.logs.reader import read_ours
+from tac_env.logs.text import LogError, Text
+
+
+def load_log(path: PathLike) -> GameLog:
+    """Read our log or the official server's, plain or gzipped.
+
+    A log that is cut short loads up to its last whole event, with `complete` False and a warning.
+    Anything else that is wrong raises `LogError`, which names the file, the line and the cause.
+    """
+    text = Text(path)
+    first = next(iter(text), None)
+    if first is None:
+        cause = "the game is incomplete: nothing can be unzipped" if text.cut_short else "it is empty"
+        raise LogError(path, 1, f"not a TAC Travel log: {cause}")
+    if first.text.startswith("{"):
+        log = read_ours(text)
+    elif LINE_START.match(first.text):
+        log = read_official(text)
+    else:
+        raise LogError(path, first.number, f"not a TAC Travel log: it starts {first.text[:30]!r}")
+    if not log.complete:
+        logging.getLogger("tac_env").warning("%s: %s", path, log.caveat)
+    return log

@@ -1,0 +1,45 @@
+"""Writing our log format."""
+
+import dataclasses
+import gzip
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tac_env.files import PathLike, write_atomically
+from tac_env.logs.format import FORMAT, VERSION, checksum, encode
+from tac_env.logs.rows import records
+from tac_env.rules.config import ENV_ID
+
+if TYPE_CHECKING:
+    from tac_env.logs.game_log import GameLog
+
+
+def write_log(log: "GameLog", path: PathLike) -> None:
+    encoder = json.JSONEncoder(ensure_ascii=False)
+    data = "".join(encoder.encode(line) + "\n" for line in _lines(log)).encode(errors="replace")
+    if Path(path).suffix.lower() == ".gz":
+        data = gzip.compress(data, compresslevel=6, mtime=0)
+    write_atomically(path, data)
+
+
+def _lines(log: "GameLog") -> Iterator[dict[str, Any]]:
+    yield {
+        "kind": "header",
+        "format": FORMAT,
+        "version": VERSION,
+        "env": ENV_ID,
+        "config": dataclasses.asdict(log.config),
+        "seed": log.seed,
+        "dealt_from_seed": log.dealt_from_seed,
+        "official": log.official,
+        "cut_short": log.cut_short,
+        "policies": log.names,
+        "versions": log.versions,
+    }
+    arrays = vars(log.known_deal) if log.known_deal else {"clients": log.clients}
+    deal = {name: array.tolist() for name, array in arrays.items()}
+    yield {"kind": "deal", **deal, "crc": checksum(list(deal.values()))}
+    for _, record in records(log.events):
+        yield {**encode(record), "crc": checksum(record)}

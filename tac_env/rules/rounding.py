@@ -1,0 +1,72 @@
+"""Rounding the relaxation to whole packages. It is exact when the relaxation is already whole."""
+
+import numpy as np
+
+from tac_env.jit import Array, Record, record_type, routine
+from tac_env.rules.goods import N_CLIENTS, N_GOODS
+from tac_env.rules.simplex import (
+    MAX_USE,
+    N_ROWS,
+    NOBODY,
+    UNAVAILABLE,
+    best_package,
+    cost_trips,
+    package_value,
+)
+from tac_env.rules.trips import NO_PACKAGE, PACKAGE_GOODS, PACKAGE_SIZE
+
+_NEGLIGIBLE = 1e-3
+
+TRIAL = record_type(
+    packages=(np.int64, N_CLIENTS),
+    served=(np.int8, N_CLIENTS),
+    use=(np.int64, N_GOODS),
+    next_price=(np.float64, N_GOODS),
+    weight=(np.float64, N_ROWS),
+)
+
+
+@routine
+def round_relaxation(lp: Record, price: Array, trial: Record) -> float:
+    """Take the relaxation's packages, heaviest first, then the best of what is left for the other
+    clients. Leaves them in `trial.packages`, and returns their surplus at `price`.
+    """
+    for good in range(N_GOODS):
+        trial.use[good], trial.next_price[good] = 0, price[good, 0]
+    for place in range(N_ROWS):
+        trial.weight[place] = 0 if lp.client[place] == NOBODY else lp.level[place]
+    for client in range(N_CLIENTS):
+        trial.packages[client], trial.served[client] = NO_PACKAGE, False
+    surplus = 0.0
+    while True:
+        heaviest = 0
+        for place in range(N_ROWS):
+            if trial.weight[place] > trial.weight[heaviest]:
+                heaviest = place
+        if trial.weight[heaviest] < _NEGLIGIBLE:
+            break
+        trial.weight[heaviest] = 0
+        if not trial.served[lp.client[heaviest]]:
+            surplus += _take(lp, price, trial, lp.client[heaviest], lp.item[heaviest])
+    for client in range(N_CLIENTS):
+        if not trial.served[client]:
+            cost_trips(lp, trial.next_price)
+            package, _ = best_package(lp, client, trial.next_price, -np.inf)
+            surplus += _take(lp, price, trial, client, package)
+    return surplus
+
+
+@routine
+def _take(lp: Record, price: Array, trial: Record, client: int, package: int) -> float:
+    """Add a package to the trial, unless it is banned or cannot be had; return what it adds."""
+    surplus = package_value(lp, client, package)
+    for index in range(PACKAGE_SIZE[package]):
+        surplus -= trial.next_price[PACKAGE_GOODS[package, index]]
+    if surplus < -UNAVAILABLE / 2:
+        return 0.0
+    trial.packages[client], trial.served[client] = package, True
+    for index in range(PACKAGE_SIZE[package]):
+        good = PACKAGE_GOODS[package, index]
+        trial.use[good] += 1
+        trial.next_price[good] = price[good, min(trial.use[good], MAX_USE - 1)]
+    return surplus
