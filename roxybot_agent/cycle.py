@@ -13,6 +13,7 @@ from tac_env.rules.goods import (
     FLIGHTS,
     GAME_SECONDS,
     HOTELS,
+    MAX_PRICE,
     MINUTE,
     N_CLIENTS,
     TICKETS,
@@ -110,6 +111,8 @@ class BiddingAgent:
         and is otherwise withdrawn for a step.
         """
         wanted = self._target[TICKETS] - observation["holdings"][TICKETS]
+        if not (wanted.any() or observation["sell"].any() or observation["buy"][TICKETS].any()):
+            return
         last_step = observation["time"][0] + self.config.bid_interval >= GAME_SECONDS
         submit = action["submit"][TICKETS]
         for key, row, units, limit in (
@@ -117,7 +120,7 @@ class BiddingAgent:
             ("sell", slice(None), -wanted, problem.prices.sell_now[TICKETS]),
         ):
             standing = observation[key][row, 0]
-            price = np.where(units > 0, limit, 0).astype(np.float32)
+            price = np.where(units > 0, limit.clip(0.01, MAX_PRICE), 0).astype(np.float32)
             overbid = (standing - price) * (1 if key == "buy" else -1)
             near = last_step | ((overbid >= 0) & (overbid <= NEAR_TICKET))
             price = np.where((units == 1) & (standing > 0), standing * near, price)

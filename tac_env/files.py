@@ -1,23 +1,28 @@
 """Writing a file so that it is never seen half written."""
 
+import contextlib
 import os
 import secrets
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 PathLike = str | os.PathLike[str]
 
 
-def write_atomically(path: PathLike, data: bytes) -> None:
-    """Replace the file with `data`; on any failure, leave what was there."""
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` once written. On any failure, what was there stays."""
     target = Path(path)
     if target.exists() and not target.is_file():  # a device or a pipe cannot be swapped for a file
-        target.write_bytes(data)
+        with target.open("wb") as file:
+            yield file
         return
     target = target.resolve()
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    draft = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.tmp")
     try:
         with draft.open("xb") as file:
-            file.write(data)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         draft.replace(target)
@@ -26,3 +31,8 @@ def write_atomically(path: PathLike, data: bytes) -> None:
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def write_atomically(path: PathLike, data: bytes) -> None:
+    with replacing(path) as file:
+        file.write(data)

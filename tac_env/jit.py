@@ -5,6 +5,7 @@ code also holds everything that the function calls. So each kernel is cached in 
 a digest of its module and of every module of this project that it imports, however indirectly.
 """
 
+import contextlib
 import functools
 import hashlib
 import logging
@@ -16,7 +17,9 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from filelock import FileLock
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 from numba.misc.appdirs import user_cache_dir
 from numpy.typing import NDArray
@@ -54,6 +57,7 @@ def kernel(function: _Function) -> _Function:
             dispatcher.enable_caching()
         finally:
             numba.config.CACHE_DIR = users_setting
+        dispatcher.compile = _one_at_a_time(dispatcher.compile, folder / f"{function.__name__}.lock")
     return cast(_Function, dispatcher)
 
 
@@ -69,6 +73,18 @@ def routine(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """Paste a function into its compiled callers, so that it may return views and records."""
     return cast(_Function, numba.njit(inline="always")(function))
+
+
+def _one_at_a_time(compile_or_load: Callable[[Any], Any], lock_file: Path) -> Callable[[Any], Any]:
+    """Make processes that start together wait for the first, and then load what it compiled."""
+
+    def locked(signature: Any) -> Any:
+        with global_compiler_lock, contextlib.ExitStack() as stack:
+            with contextlib.suppress(OSError, NotImplementedError):  # a file system without locks
+                stack.enter_context(FileLock(lock_file))
+            return compile_or_load(signature)
+
+    return locked
 
 
 @functools.cache

@@ -42,6 +42,8 @@ AUCTION = record_type(
     next=(np.int64, MAX_CLIENTS),
     patience=(np.int64, MAX_CLIENTS),
     least_patience=(np.int64, N_TRIPS + 1),
+    runner_up=(np.int64, MAX_CLIENTS),
+    third=(np.int64, MAX_CLIENTS),
 )
 
 
@@ -97,22 +99,51 @@ def _ask_again(auction: Record, trip: int) -> None:
     while client != _END:
         following = auction.next[client]
         if auction.cost[trip] > auction.patience[client]:
-            _choose(auction, client)
+            _reconsider(auction, client)
         else:
             _enlist(auction, client, trip)
         client = following
 
 
 @routine
+def _surplus(auction: Record, client: int, trip: int) -> int:
+    return 0 if trip == HOME else auction.value[client, trip] - auction.cost[trip]
+
+
+@routine
+def _trip_of(surplus: int) -> int:
+    """Undo `ranked`."""
+    return HOME if surplus == 0 else ~surplus & _TIE_MASK
+
+
+@routine
+def _reconsider(auction: Record, client: int) -> None:
+    """While the runner-up still beats what the third trip once offered, only those two matter."""
+    present = _surplus(auction, client, auction.choice[client])
+    rival = _surplus(auction, client, auction.runner_up[client])
+    if rival > auction.third[client]:
+        auction.runner_up[client] = _trip_of(min(present, rival))
+        _move(auction, client, max(present, rival), max(min(present, rival), auction.third[client]))
+    else:
+        _choose(auction, client)
+
+
+@routine
 def _choose(auction: Record, client: int) -> None:
-    """Move a client to its best trip at present prices."""
-    best, second = 0, OUT_OF_REACH
+    best, second, third = 0, OUT_OF_REACH, OUT_OF_REACH
     for trip in range(N_TRIPS):
         surplus = auction.value[client, trip] - auction.cost[trip]
+        third = max(third, min(second, surplus))
         second = max(second, min(best, surplus))
         best = max(best, surplus)
-    trip = HOME if best == 0 else ~best & _TIE_MASK
-    before = auction.choice[client]
+    auction.runner_up[client], auction.third[client] = _trip_of(max(second, 0)), third
+    _move(auction, client, best, second)
+
+
+@routine
+def _move(auction: Record, client: int, best: int, second: int) -> None:
+    """Put a client on the trip whose surplus is `best`, when no other's is above `second`."""
+    before, trip = auction.choice[client], _trip_of(best)
     for hotel in range(N_HOTELS):
         auction.demand[hotel] += TRIP_ROOMS[trip, hotel] - TRIP_ROOMS[before, hotel]
     auction.choice[client] = trip

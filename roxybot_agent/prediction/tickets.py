@@ -1,18 +1,23 @@
 """Ticket prices predicted from past games (section 4.3)."""
 
 import functools
+import io
 import math
 import os
-from collections.abc import Iterable
+import zlib
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from zipfile import BadZipFile
 
 import numpy as np
 
+from tac_env.files import PathLike, write_atomically
 from tac_env.jit import Array
+from tac_env.logs.load import load_log, log_files
 from tac_env.logs.game_log import GameLog
 from tac_env.market.events import Kind
-from tac_env.rules.goods import DOLLAR, FIRST_TICKET, N_TICKETS, N_TICKS, TICK_SECONDS
+from tac_env.rules.goods import DOLLAR, FIRST_TICKET, MAX_PRICE, N_TICKETS, N_TICKS, TICK_SECONDS
 from tac_env.rules.streams import draws, new_stream
 
 HISTORY_GAMES = 40
@@ -32,6 +37,12 @@ class TicketHistory:
     sell: Array
     """The higher of the last trade and the bid."""
 
+    def __post_init__(self) -> None:
+        for prices in (self.buy, self.sell):
+            shape = (max(1, len(self.buy)), N_TICKS, N_TICKETS)
+            if prices.shape != shape or not (np.isfinite(prices) & (prices >= 0)).all():
+                raise ValueError(f"a ticket history needs prices from 0 up, in the shape {shape}")
+
     @property
     def n_games(self) -> int:
         return len(self.buy)
@@ -46,10 +57,10 @@ class TicketHistory:
 
     @classmethod
     def from_logs(cls, logs: Iterable[GameLog]) -> "TicketHistory":
-        """The history of the last 40 of these games."""
-        games = [_best_prices(log.events) for log in logs][-HISTORY_GAMES:]
+        """The history of the last 40 of these games. Incomplete games are left out."""
+        games = [_best_prices(log.events) for log in logs if log.complete][-HISTORY_GAMES:]
         if not games:
-            raise ValueError("a ticket history needs at least one game")
+            raise ValueError("a ticket history needs at least one complete game")
         buy, sell = np.stack(games, axis=1)
         return cls(buy, sell)
 
@@ -62,15 +73,47 @@ class TicketHistory:
         trades = (USUAL_PRICE + USUAL_SPREAD * normal).round(2).repeat(6, axis=1)
         return cls(trades, trades)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        with Path(path).open("wb") as file:
-            np.savez_compressed(file, buy=self.buy, sell=self.sell)
+    def save(self, path: PathLike) -> None:
+        """Write an .npz file that `load_history` reads."""
+        file = io.BytesIO()
+        np.savez_compressed(file, buy=self.buy, sell=self.sell)
+        write_atomically(path, file.getvalue())
+
+
+HistorySource = TicketHistory | GameLog | PathLike | Sequence[GameLog | PathLike]
+
+
+def load_history(source: HistorySource) -> TicketHistory:
+    """A history from logs, paths of logs, a folder of logs in name order, or a saved history."""
+    if isinstance(source, TicketHistory):
+        return source
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        if path.suffix == ".npz":
+            return _read_saved(path)
+        return _read_logs(tuple((file, file.stat().st_mtime_ns) for file in log_files(path)))
+    logs = source if isinstance(source, Sequence) else [source]
+    return TicketHistory.from_logs(log if isinstance(log, GameLog) else load_log(log) for log in logs)
 
 
 @functools.cache
 def shipped_history() -> TicketHistory:
-    with np.load(SHIPPED) as arrays:
-        return TicketHistory(arrays["buy"], arrays["sell"])
+    return _read_saved(SHIPPED)
+
+
+@functools.lru_cache(maxsize=4)
+def _read_logs(files: tuple[tuple[Path, int], ...]) -> TicketHistory:
+    """Cached by name and date, since a tournament makes a new agent for every seat of every game."""
+    return TicketHistory.from_logs(load_log(file) for file, _ in files)
+
+
+def _read_saved(path: Path) -> TicketHistory:
+    with path.open("rb") as file:
+        try:
+            with np.load(file) as arrays:
+                return TicketHistory(arrays["buy"], arrays["sell"])
+        except (ValueError, KeyError, EOFError, TypeError, BadZipFile, zlib.error) as error:
+            raise ValueError(f"{path}: not a saved ticket history: {error}") from None
 
 
 def _best_prices(events: Array) -> Array:
@@ -90,4 +133,4 @@ def _best_prices(events: Array) -> Array:
             tick = min(time // TICK_SECONDS, N_TICKS - 1)
             buy[tick + 1 :], sell[tick + 1 :] = min(trade_buy, ask), max(trade_sell, bid)
             buy[tick], sell[tick] = min(buy[tick], trade_buy, ask), max(sell[tick], trade_sell, bid)
-    return best
+    return best.clip(0, MAX_PRICE)

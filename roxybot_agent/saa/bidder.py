@@ -32,6 +32,7 @@ class SAA:
         check_choice("extremes", self.extremes, tuple(_EXTREMES))
         check_choice("bids", self.bids, ("bottom", "top"))
         check_choice("solver", self.solver, SOLVERS)
+        _solver(self.solver)  # load OR-Tools now, and not in the middle of a game
 
     def __call__(self, problem: Problem) -> Plan:
         if len(problem.open_hotels):

@@ -20,6 +20,7 @@ from tac_env.rules.goods import FIRST_HOTEL, HOTELS, N_GOODS, N_HOTELS, is_hotel
 from tac_env.rules.search import SOLVER, solve
 from tac_env.rules.simplex import (
     MAX_USE,
+    N_COUNTS,
     N_ROWS,
     NOBODY,
     PROGRAM,
@@ -97,7 +98,7 @@ def _pose(problem: Problem, levels: dict[int, Levels]) -> _Stage:
 def _hedge(clients: Array, stage: _Stage, rounds: int) -> None:
     n_scenarios = len(stage.decisions)
     solvers, programs = np.empty(1, SOLVER), np.empty(n_scenarios, PROGRAM)
-    use, pools = np.empty(N_GOODS), np.empty((n_scenarios, 2))
+    use, pools = np.empty(N_COUNTS), np.empty((n_scenarios, 2))
     solver = solvers[0]
     set_clients(solver.lp, clients)
     restart(solver.lp)

@@ -1,9 +1,9 @@
 """The PettingZoo Parallel environment."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, ClassVar
 
-import numpy as np
 from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 
@@ -37,16 +37,23 @@ class TravelEnv(ParallelEnv):
         self.render_mode = render_mode
         self.possible_agents = self.config.agent_names
         self.agents: list[str] = []
-        self.observation_spaces = {
-            agent: spaces.observation_space(self.config) for agent in self.possible_agents
-        }
-        self.action_spaces = {
-            agent: spaces.action_space(self.config) for agent in self.possible_agents
-        }
-        self.state_space = spaces.state_space(self.config)
         self._seats = {agent: seat for seat, agent in enumerate(self.possible_agents)}
         self._seeds = Seeds()
         self._game: Game | None = None
+
+    # Spaces take longer to build than a game does to play, so they wait until someone asks.
+
+    @cached_property
+    def observation_spaces(self) -> dict[str, Space[Any]]:
+        return {agent: spaces.observation_space(self.config) for agent in self.possible_agents}
+
+    @cached_property
+    def action_spaces(self) -> dict[str, Space[Any]]:
+        return {agent: spaces.action_space(self.config) for agent in self.possible_agents}
+
+    @cached_property
+    def state_space(self) -> Space[Any]:
+        return spaces.state_space(self.config)
 
     def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[agent]
@@ -113,8 +120,7 @@ class TravelEnv(ParallelEnv):
 
     def state(self) -> Array:
         """All agents' observations in one vector, for a centralised critic. It has no future."""
-        parts = [array.ravel() for seen in self.game.observe() for array in seen.values()]
-        return np.concatenate(parts, dtype=np.float32)
+        return self.game.state()
 
     def results(self) -> dict[str, Result]:
         """Each agent's score, its breakdown and its clients' trips, once the game is over."""
@@ -132,7 +138,7 @@ class TravelEnv(ParallelEnv):
     def log(self) -> GameLog:
         """The record of the game so far."""
         events = self.game.events.copy()
-        return GameLog(self.config, self._deal, events, self._seed, tuple(self.possible_agents))
+        return GameLog(self.config, self._deal.clients, events, tuple(self.possible_agents), self._deal, self._seed, True)
 
     def render(self) -> Any:
         return None

@@ -1,16 +1,20 @@
 """What a policy is, and how one is found by name."""
 
+import ast
+import contextlib
 import functools
 import importlib
 import inspect
+import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, TypeVar, runtime_checkable
 
 from tac_env.jit import Array
 from tac_env.rules.config import Config
+from tac_env.rules.streams import derive_seed
 
 ENTRY_POINT_GROUP = "tac_env.policies"
 
@@ -22,11 +26,13 @@ class Policy(Protocol):
     def reset(self, *, seed: int, config: Config) -> None:
         """Get ready for a new game. All of a policy's randomness should come from `seed`."""
 
-    def act(self, observation: dict[str, Array]) -> dict[str, Array] | None:
+    def act(self, observation: dict[str, Array]) -> Any:
         """The bids for this step, or None to pass."""
 
 
 PolicyFactory = Callable[..., Policy]
+PolicySpec = str | PolicyFactory
+_Item = TypeVar("_Item")
 
 
 @functools.cache
@@ -63,21 +69,97 @@ def find_factory(name: str) -> PolicyFactory:
     return factory
 
 
-def make_policy(name: str | PolicyFactory, /, **options: Any) -> Policy:
-    """A new policy, from a name such as "roxybot", "package.module:factory", or a factory."""
-    if isinstance(name, str):
-        factory, label = find_factory(name), name
-    elif callable(name):
-        factory, label = name, getattr(name, "__name__", repr(name))
+def split_names(text: str) -> list[str]:
+    """Split at the commas outside brackets: "a,b[x=1,y=2]" has two names."""
+    names, depth = [""], 0
+    for character in text:
+        depth += (character in "[(") - (character in "])")
+        if character == "," and depth == 0:
+            names.append("")
+        else:
+            names[-1] += character
+    return [name.strip() for name in names]
+
+
+def parse_option(text: str) -> tuple[str, Any]:
+    """`key=value`, where the value is a Python or JSON literal, or else plain text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not key.isidentifier():
+        raise ValueError(f"a policy option must be written key=value, not {text!r}")
+    for parse in (json.loads, ast.literal_eval):
+        with contextlib.suppress(ValueError, SyntaxError):
+            return key, parse(value)
+    return key, value
+
+
+def resolve(policy: PolicySpec, options: dict[str, Any]) -> tuple[PolicyFactory, dict[str, Any]]:
+    """A policy's factory and all its options, checked against each other."""
+    if isinstance(policy, str):
+        name, bracket, inside = policy.strip().partition("[")
+        if bracket and not inside.endswith("]"):
+            raise ValueError(f"policy {policy!r} must be written name[key=value,...]")
+        written = [parse_option(part) for part in split_names(inside[:-1]) if part]
+        factory, options = find_factory(name), dict(written) | options
+    elif callable(policy) and not (isinstance(policy, Policy) and not inspect.isclass(policy)):
+        factory = policy
     else:
-        raise ValueError(f"a policy is given by a name, a class or a function, not by {name!r}")
+        raise ValueError(
+            f"give a policy's name, its class or a function that makes it, not a "
+            f"{type(policy).__name__}: each game needs a new one"
+        )
     signature = inspect.signature(factory)
     try:
         signature.bind(**options)
     except TypeError as error:
         known = ", ".join(signature.parameters) or "none"
-        raise ValueError(f"policy {label!r}: {error} (its options: {known})") from None
+        raise ValueError(f"policy {label(policy)!r}: {error} (its options: {known})") from None
+    return factory, options
+
+
+def label(policy: PolicySpec) -> str:
+    """What to call a policy in a table."""
+    if isinstance(policy, str):
+        return policy.strip()
+    if isinstance(policy, functools.partial):
+        plain = (int, float, str, bool, type(None))
+        options = [f"{k}={v}" for k, v in policy.keywords.items() if isinstance(v, plain)]
+        named = policy.func is make_policy and policy.args
+        name = label(policy.args[0] if named else policy.func)
+        return f"{name}[{','.join(options)}]" if options else name
+    return str(getattr(policy, "__name__", type(policy).__name__))
+
+
+def make_policy(name: PolicySpec, /, **options: Any) -> Policy:
+    """A new policy: "roxybot", "roxybot[scenarios=10]", "package.module:factory", or a factory."""
+    factory, options = resolve(name, options)
     policy = factory(**options)
     if not isinstance(policy, Policy):
-        raise ValueError(f"policy {label!r} made a {type(policy).__name__} with no reset() and act()")
+        made = type(policy).__name__
+        raise ValueError(f"policy {label(name)!r} made a {made}, which lacks reset() or act()")
     return policy
+
+
+def as_specs(policies: PolicySpec | Sequence[PolicySpec]) -> list[PolicySpec]:
+    """One policy, a comma-separated string or a sequence, as a list of policies that resolve."""
+    specs: list[PolicySpec]
+    if isinstance(policies, str):
+        specs = list(split_names(policies))
+    else:
+        specs = list(policies) if isinstance(policies, Sequence) else [policies]
+    if not specs:
+        raise ValueError("at least one policy is needed")
+    for spec in specs:
+        resolve(spec, {})
+    return specs
+
+
+def fill_seats(policies: Sequence[_Item], n_seats: int) -> list[_Item]:
+    """Repeat a list to fill the seats."""
+    if len(policies) > n_seats:
+        raise ValueError(f"{len(policies)} policies do not fit in {n_seats} seats")
+    return [policies[seat % len(policies)] for seat in range(n_seats)]
+
+
+def policy_seed(game_seed: int, seat: int) -> int:
+    """The seed that a seat's policy gets. The game's own seed, and so its deal, stays hidden."""
+    return derive_seed(game_seed, "policy", seat)

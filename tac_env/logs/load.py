@@ -1,12 +1,21 @@
 """Opening a log of either kind, by what it holds and not by its name."""
 
 import logging
+from pathlib import Path
 
 from tac_env.files import PathLike
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.official import LINE_START, read_official
 from tac_env.logs.reader import read_ours
 from tac_env.logs.text import LogError, Text
+
+
+def log_files(path: PathLike) -> list[Path]:
+    """A folder's files in name order, but for hidden ones; or just the file given."""
+    path = Path(path)
+    if not path.is_dir():
+        return [path]
+    return sorted(file for file in path.iterdir() if file.is_file() and file.name[0] != ".")
 
 
 def load_log(path: PathLike) -> GameLog:

@@ -17,11 +17,13 @@ if TYPE_CHECKING:
 
 
 def write_log(log: "GameLog", path: PathLike) -> None:
+    write_atomically(path, log_bytes(log, compressed=Path(path).suffix.lower() == ".gz"))
+
+
+def log_bytes(log: "GameLog", *, compressed: bool) -> bytes:
     encoder = json.JSONEncoder(ensure_ascii=False)
     data = "".join(encoder.encode(line) + "\n" for line in _lines(log)).encode(errors="replace")
-    if Path(path).suffix.lower() == ".gz":
-        data = gzip.compress(data, compresslevel=6, mtime=0)
-    write_atomically(path, data)
+    return gzip.compress(data, compresslevel=6, mtime=0) if compressed else data
 
 
 def _lines(log: "GameLog") -> Iterator[dict[str, Any]]:

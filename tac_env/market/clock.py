@@ -84,7 +84,7 @@ def advance(market: Market) -> None:
         _tick(market, game.time + TICK_SECONDS)
         if game.time < GAME_SECONDS:
             _post_fares(market)
-        if game.time % MINUTE == 0:
+        if game.time % MINUTE == 0 and game.time < GAME_SECONDS:
             for hotel in range(FIRST_HOTEL, FIRST_TICKET):
                 if game.open[hotel]:
                     _call_hotel(market, hotel, hotel == game.closing_order[game.time // MINUTE - 1])

@@ -21,7 +21,7 @@ from tac_env.market.state import Markets, new_markets, select
 from tac_env.market.step import WORKSPACE, Action, step, well_formed
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
-from tac_env.rules.goods import N_CLIENTS, N_GOODS
+from tac_env.rules.goods import GAME_SECONDS, N_CLIENTS, N_GOODS
 
 
 class Game:
@@ -39,7 +39,7 @@ class Game:
         self._workspace = np.zeros(1, WORKSPACE)
         self._layout = observation_layout(config)
         # A bid adds a row, its offers, and at most a trade for each new or standing unit.
-        per_auction = 4 + 6 * self.markets.offers.shape[-1]
+        per_auction = 4 + 6 * config.max_units
         self._events_per_step = config.n_agents * (N_GOODS * per_auction + N_CLIENTS + 1) + 200
         self._n_events = 0
         self.over = False
@@ -65,6 +65,7 @@ class Game:
         self.markets.journal[0, self._n_events : self._n_events + len(events)] = events
         self._n_events += len(events)
         self.over = _apply(self.markets, self._n_events)
+        self._events_per_step += len(events)  # recorded bids may be longer, and trade more often
 
     def resume(self, deal: Deal) -> None:
         """Make a replayed game playable, as if the rewards so far had been paid."""
@@ -139,6 +140,8 @@ def _step(
     markets: Markets, actions: Action, workspace: Array, ledgers: Array, rewards: Array
 ) -> tuple[bool, int, bool]:
     market = select(markets, 0)
+    if market.game.time + market.game.bid_interval > GAME_SECONDS:
+        raise RuntimeError("the game has no time left for a step")
     playable = well_formed(actions)
     if playable:
         step(market, actions, workspace[0])

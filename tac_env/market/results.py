@@ -34,6 +34,7 @@ TABLE_6 = {
     "score": "Score",
 }
 """The rows of the paper's table, by `Result` attribute."""
+BREAKDOWN = (*TABLE_6, "tickets_traded", "rejected_bids")
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ class Result:
 
     def breakdown(self) -> dict[str, float]:
         """Every number here, by name, Table 6's first."""
-        return {name: getattr(self, name) for name in (*TABLE_6, "tickets_traded", "rejected_bids")}
+        return {name: getattr(self, name) for name in BREAKDOWN}
 
 
 def totals(agents: Array) -> dict[str, Array]:

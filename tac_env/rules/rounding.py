@@ -6,6 +6,7 @@ from tac_env.jit import Array, Record, record_type, routine
 from tac_env.rules.goods import N_CLIENTS, N_GOODS
 from tac_env.rules.simplex import (
     MAX_USE,
+    N_COUNTS,
     N_ROWS,
     NOBODY,
     UNAVAILABLE,
@@ -21,7 +22,7 @@ TRIAL = record_type(
     packages=(np.int64, N_CLIENTS),
     served=(np.int8, N_CLIENTS),
     use=(np.int64, N_GOODS),
-    next_price=(np.float64, N_GOODS),
+    next_price=(np.float64, N_COUNTS),
     weight=(np.float64, N_ROWS),
 )
 
@@ -33,6 +34,8 @@ def round_relaxation(lp: Record, price: Array, trial: Record) -> float:
     """
     for good in range(N_GOODS):
         trial.use[good], trial.next_price[good] = 0, price[good, 0]
+    for tally in range(N_GOODS, N_COUNTS):
+        trial.next_price[tally] = 0
     for place in range(N_ROWS):
         trial.weight[place] = 0 if lp.client[place] == NOBODY else lp.level[place]
     for client in range(N_CLIENTS):

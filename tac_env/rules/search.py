@@ -1,8 +1,8 @@
 """Branch and bound over the relaxation: the exact core of allocation and of completion.
 
 The search narrows *questions*, each with a bit mask of the answers still allowed. There is one for
-each good (how many units are used?) and one for each choice of each client. Goods come first: their
-answers do not depend on which of several like clients gets what, so ties cannot blow up the tree.
+each good and trip (how many clients use it?) and one for each choice of each client. The counts do
+not depend on which of several like clients gets what, which keeps ties from blowing up the tree.
 """
 
 import numpy as np
@@ -13,6 +13,7 @@ from tac_env.rules.rounding import TRIAL, round_relaxation
 from tac_env.rules.simplex import (
     MAX_USE,
     N_CHOICES,
+    N_COUNTS,
     N_OPTIONS,
     N_ROWS,
     NOBODY,
@@ -24,7 +25,7 @@ from tac_env.rules.simplex import (
 from tac_env.rules.trips import NO_PACKAGE
 
 _N_ANSWERS = np.array(
-    [MAX_USE + 1] * N_GOODS + [N_OPTIONS] * N_CLIENTS + [N_DAYS + 1] * N_EVENTS * N_CLIENTS
+    [MAX_USE + 1] * N_COUNTS + [N_OPTIONS] * N_CLIENTS + [N_DAYS + 1] * N_EVENTS * N_CLIENTS
 )
 _N_QUESTIONS = len(_N_ANSWERS)
 _MAX_DEPTH = int(_N_ANSWERS.sum())
@@ -47,6 +48,7 @@ SOLVER = record_type(
     untried=(np.int64, _MAX_DEPTH),  # those left for its second half
     bound=(np.float64, _MAX_DEPTH),  # of that half
     # Scratch space.
+    parent=PROGRAM,
     trial=TRIAL,
     split=(np.int64, _N_QUESTIONS),
     share=(np.float64, (_N_QUESTIONS, N_OPTIONS)),
@@ -61,7 +63,7 @@ def solve(solver: Record, resolution: float) -> float:
     """
     for question in range(_N_QUESTIONS):
         solver.allowed[question] = (1 << _N_ANSWERS[question]) - 1
-    for good in range(N_GOODS):
+    for good in range(N_COUNTS):
         _allow(solver, good, solver.allowed[good])
     for client in range(N_CLIENTS):
         solver.packages[client] = NO_PACKAGE
@@ -104,6 +106,7 @@ def _branch(solver: Record, depth: int, bound: float) -> bool:
     most (strong branching). False if there is nothing to split, or no longer any need.
     """
     _list_splits(solver)
+    solver.parent = solver.lp
     best, entered = -1.0, 0
     for question in range(_N_QUESTIONS):
         before, half = solver.allowed[question], solver.split[question]
@@ -111,9 +114,10 @@ def _branch(solver: Record, depth: int, bound: float) -> bool:
             continue
         _allow(solver, question, half)
         high = _visit(solver)
+        solver.lp, solver.allowed[question] = solver.parent, before
         _allow(solver, question, before & ~half)
         low = _visit(solver)
-        _allow(solver, question, before)
+        solver.lp, solver.allowed[question] = solver.parent, before
         if low > high:
             high, low, half = low, high, before & ~half
         if not _promising(solver, min(bound, high)):
@@ -143,7 +147,7 @@ def _list_splits(solver: Record) -> None:
         item, level = lp.item[place], lp.level[place]
         if lp.client[place] != NOBODY:
             for choice in range(N_CHOICES):
-                question = N_GOODS + choice * N_CLIENTS + lp.client[place]
+                question = N_COUNTS + choice * N_CLIENTS + lp.client[place]
                 share[question, PACKAGE_OPTIONS[item, choice]] += level
         elif abs(level - round(level)) > _FRACTION:
             fewer = solver.allowed[item] & ((2 << int(level)) - 1)
@@ -151,7 +155,7 @@ def _list_splits(solver: Record) -> None:
     spare_question = spare_half = n_splits = 0
     for question in range(_N_QUESTIONS):
         allowed, most = solver.allowed[question], _FRACTION
-        for answer in range(_N_ANSWERS[question] if question >= N_GOODS else 0):
+        for answer in range(_N_ANSWERS[question] if question >= N_COUNTS else 0):
             if allowed >> answer & 1 and allowed != 1 << answer:
                 spare_question, spare_half = question, 1 << answer
                 doubt = min(share[question, answer], 1 - share[question, answer])
@@ -177,15 +181,14 @@ def _backtrack(solver: Record, depth: int) -> int:
 @routine
 def _allow(solver: Record, question: int, allowed: int) -> None:
     """Price the other answers out of the relaxation."""
-    if question < N_GOODS:
+    if question < N_COUNTS:
         for unit in range(MAX_USE):
             must = allowed & ((2 << unit) - 1) == 0
             cannot = allowed >> (unit + 1) == 0
-            solver.lp.price[question, unit] = solver.price[question, unit] + UNAVAILABLE * (
-                int(cannot) - int(must)
-            )
+            price = solver.price[question, unit] if question < N_GOODS else 0.0
+            solver.lp.price[question, unit] = price + UNAVAILABLE * (int(cannot) - int(must))
     else:
-        choice, client = divmod(question - N_GOODS, N_CLIENTS)
+        choice, client = divmod(question - N_COUNTS, N_CLIENTS)
         for option in range(_N_ANSWERS[question]):
             change = (allowed >> option & 1) - (solver.allowed[question] >> option & 1)
             solver.lp.value[client, choice, option] += change * UNAVAILABLE
@@ -196,7 +199,7 @@ def _allow(solver: Record, question: int, allowed: int) -> None:
 def _units_insisted_on(solver: Record) -> int:
     """Each earns a bounty of UNAVAILABLE in the relaxation, which its bound must give back."""
     units = 0
-    for good in range(N_GOODS):
+    for good in range(N_COUNTS):
         least = 0
         while not solver.allowed[good] >> least & 1:
             least += 1

@@ -4,8 +4,9 @@
     subject to  one package, or home, for each client
 
 A good's cost is convex: `price[good, k]` is what its k-th unit costs, and never falls with k. There
-are 36 rows, one for each good (units in packages = units used) and one for each client, and the
-package columns are generated on demand from the dual prices.
+is a row for each good (units in packages = units used) and for each client, and the package columns
+are generated on demand from the dual prices. Twenty more goods, all free, tally the clients on each
+trip, so that a search can branch on those numbers too.
 
 Whatever is impossible is merely expensive here: a unit that cannot be had costs UNAVAILABLE, and
 branching subtracts as much from an option's value. So every basis is feasible for every problem,
@@ -23,8 +24,7 @@ from tac_env.rules.trips import (
     N_DATES,
     N_TRIPS,
     NO_PACKAGE,
-    PACKAGE_GOODS,
-    PACKAGE_SIZE,
+    PACKAGE_USES,
     PACKAGES,
     TRIPS,
     trip_value,
@@ -33,7 +33,8 @@ from tac_env.rules.trips import (
 UNAVAILABLE = 1e5
 MAX_USE = N_CLIENTS
 """Eight clients can use at most eight units of a good."""
-N_ROWS = N_GOODS + N_CLIENTS
+N_COUNTS = N_GOODS + N_TRIPS
+N_ROWS = N_COUNTS + N_CLIENTS
 N_CHOICES = 1 + N_EVENTS
 """A package is four choices: the trip (0..19, or HOME), then each event's day (1..4, or 0)."""
 TRIP = 0
@@ -49,12 +50,15 @@ PACKAGE_OPTIONS = np.array(
     ]
 )
 """(393, 4): the option that each package takes in each choice."""
+_COLUMNS = np.hstack([PACKAGE_USES, PACKAGE_OPTIONS[:, [TRIP]] == np.arange(N_TRIPS)])
+_COLUMN_SIZE = _COLUMNS.sum(axis=1)
+_COLUMN_ROWS = np.argsort(-_COLUMNS, axis=1, kind="stable")[:, : _COLUMN_SIZE.max()].copy()
 _EVENT_DAYS = np.ascontiguousarray(PACKAGE_OPTIONS[:, 1:], dtype=np.uint8)
 
 _TOLERANCE = 1e-7
 _PIVOT_TOLERANCE = 1e-7
 _FAR = 1e9
-_SLACK = 1e-6 * (1 + (np.arange(N_GOODS) * 0.6180339887498949) % 1)
+_SLACK = 1e-6 * (1 + (np.arange(N_COUNTS) * 0.6180339887498949) % 1)
 """A sliver of extra supply, different for each good, which keeps the method from cycling."""
 _PIVOTS_BETWEEN_RESTARTS = 3000
 """Rounding errors build up in the inverse, so it is rebuilt now and then."""
@@ -62,7 +66,7 @@ _PIVOTS_BETWEEN_RESTARTS = 3000
 PROGRAM = record_type(
     # The problem.
     value=(np.float64, (N_CLIENTS, N_CHOICES, N_OPTIONS)),
-    price=(np.float64, (N_GOODS, MAX_USE)),
+    price=(np.float64, (N_COUNTS, MAX_USE)),
     # Each place in the basis holds a client's package, or (with NOBODY) the units used of a good.
     client=(np.int64, N_ROWS),
     item=(np.int64, N_ROWS),
@@ -71,8 +75,8 @@ PROGRAM = record_type(
     high=(np.float64, N_ROWS),
     inverse=(np.float64, (N_ROWS, N_ROWS)),  # [row, place]
     dual=(np.float64, N_ROWS),
-    in_basis=(np.int8, N_GOODS),
-    used=(np.int64, N_GOODS),  # where a good outside the basis rests
+    in_basis=(np.int8, N_COUNTS),
+    used=(np.int64, N_COUNTS),  # where a good outside the basis rests
     pivots=np.int64,
     # Scratch space.
     direction=(np.float64, N_ROWS),
@@ -83,6 +87,10 @@ PROGRAM = record_type(
 
 @routine
 def set_clients(lp: Record, clients: Array) -> None:
+    """Pose the whole problem but for the prices of the 28 real goods."""
+    for tally in range(N_GOODS, N_COUNTS):
+        for unit in range(MAX_USE):
+            lp.price[tally, unit] = 0
     for client in range(N_CLIENTS):
         for trip in range(N_TRIPS):
             lp.value[client, TRIP, trip] = trip_value(clients[client], trip)
@@ -99,12 +107,12 @@ def restart(lp: Record) -> None:
     for row in range(N_ROWS):
         for place in range(N_ROWS):
             lp.inverse[row, place] = 0
-    for good in range(N_GOODS):
+    for good in range(N_COUNTS):
         lp.inverse[good, good] = -1
         lp.client[good], lp.item[good], lp.level[good] = NOBODY, good, -_SLACK[good]
         lp.in_basis[good] = True
     for client in range(N_CLIENTS):
-        row = N_GOODS + client
+        row = N_COUNTS + client
         lp.inverse[row, row] = 1
         lp.client[row], lp.item[row], lp.level[row] = client, NO_PACKAGE, 1
         lp.low[row], lp.high[row] = 0, _FAR
@@ -125,8 +133,8 @@ def cost_trips(lp: Record, prices: Array) -> None:
     for trip in range(N_TRIPS):
         package = BARE_PACKAGE[trip]
         cost = 0.0
-        for index in range(PACKAGE_SIZE[package]):
-            cost += prices[PACKAGE_GOODS[package, index]]
+        for index in range(_COLUMN_SIZE[package]):
+            cost += prices[_COLUMN_ROWS[package, index]]
         lp.trip_cost[trip] = cost
 
 
@@ -175,8 +183,8 @@ def relax(lp: Record) -> float:
         if _improve(lp):
             bound = 0.0
             for client in range(N_CLIENTS):  # no package beats its client's dual price
-                bound += lp.dual[N_GOODS + client] + _TOLERANCE
-            for good in range(N_GOODS):
+                bound += lp.dual[N_COUNTS + client] + _TOLERANCE
+            for good in range(N_COUNTS):
                 for unit in range(MAX_USE):
                     bound += max(0.0, lp.dual[good] - lp.price[good, unit])
             return bound
@@ -196,7 +204,7 @@ def _improve(lp: Record) -> bool:
             if lp.pivots >= _PIVOTS_BETWEEN_RESTARTS:
                 return False
             cost_trips(lp, lp.dual)
-        now = lp.dual[N_GOODS + client]
+        now = lp.dual[N_COUNTS + client]
         package, surplus = best_package(lp, client, lp.dual, now + _TOLERANCE)
         moved = package >= 0
         if moved:
@@ -239,7 +247,7 @@ def _stretch(lp: Record, good: int, unit: int) -> tuple[float, float]:
 def _move_a_good(lp: Record) -> bool:
     """Use more of a good that is worth more than its next unit costs, or less in the other case."""
     chosen, sign, most = -1, 0, _TOLERANCE
-    for good in range(N_GOODS):
+    for good in range(N_COUNTS):
         if not lp.in_basis[good]:
             more = lp.dual[good] - lp.price[good, lp.used[good]]
             less = lp.price[good, lp.used[good] - 1] - lp.dual[good]
@@ -265,9 +273,9 @@ def _move_a_good(lp: Record) -> bool:
 @routine
 def _enter_package(lp: Record, client: int, package: int, gain: float) -> None:
     for place in range(N_ROWS):
-        lp.direction[place] = lp.inverse[N_GOODS + client, place]
-    for index in range(PACKAGE_SIZE[package]):
-        column = lp.inverse[PACKAGE_GOODS[package, index]]
+        lp.direction[place] = lp.inverse[N_COUNTS + client, place]
+    for index in range(_COLUMN_SIZE[package]):
+        column = lp.inverse[_COLUMN_ROWS[package, index]]
         for place in range(N_ROWS):
             lp.direction[place] += column[place]
     place, step = _advance(lp, _FAR)

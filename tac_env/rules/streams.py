@@ -15,8 +15,10 @@ from tac_env.jit import Array, kernel, routine
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _MULTIPLIER_1 = np.uint64(0xBF58476D1CE4E5B9)
 _MULTIPLIER_2 = np.uint64(0x94D049BB133111EB)
-SEED_BITS = 53
-"""Seeds that we make up survive a trip through JSON, pandas or anything else that uses doubles."""
+SEED_BITS = 52
+"""Seeds that we make up survive a trip through JSON, pandas or anything else that uses doubles,
+and never reach the benchmark's, which start at 2**52.
+"""
 
 
 def as_seed(seed: Any) -> int:

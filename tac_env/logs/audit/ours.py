@@ -36,7 +36,7 @@ def audit_by_step(log: GameLog, findings: Findings) -> int:
         told = list(records(events[start:end]))
         if step == 0:
             live.open(log.deal)
-        elif not live.over:
+        elif not live.over and live.time == (step - 1) * config.bid_interval:
             live.step(_actions([record for _, record in told], config))
         last = end == len(events)
         _compare(told, live, start, findings, may_stop=last and not log.complete)

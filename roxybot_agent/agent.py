@@ -1,0 +1,48 @@
+"""RoxyBot-06, and its twin that needs no OR-Tools."""
+
+from roxybot_agent.cycle import BiddingAgent
+from roxybot_agent.prediction.predictor import Predictor
+from roxybot_agent.prediction.tickets import HistorySource, load_history
+from roxybot_agent.saa.bidder import SAA
+from tac_env.rules.config import check_choice
+
+
+class RoxyBot(BiddingAgent):
+    """The winner of TAC-06: hotel prices by SimAA, and bids by sample average approximation.
+
+    Args:
+        scenarios: How many scenarios to sample each minute.
+        extremes: Whether to add the extreme scenarios.
+        solver: "rounding" (OR-Tools, near-optimal), "exact" (OR-Tools, proven optimal, and many
+            times slower) or "hedging" (Numba, near-optimal).
+        bids: Offer the "bottom" or the "top" of each range of bids that win the same scenarios.
+        history: Past games for ticket prices: logs, paths of logs, or a folder of them.
+        predictor: A `Predictor` to use in place of RoxyBot's own.
+    """
+
+    def __init__(
+        self,
+        scenarios: int = 30,
+        extremes: bool = True,
+        solver: str = "rounding",
+        bids: str = "bottom",
+        history: HistorySource | None = None,
+        predictor: Predictor | None = None,
+    ) -> None:
+        check_choice("extremes", extremes, (True, False))
+        if history is not None:
+            if predictor is not None:
+                raise ValueError("give the history to the predictor, or give no predictor")
+            predictor = Predictor(history=load_history(history))
+        super().__init__(SAA(scenarios, "tournament" if extremes else None, bids, solver), predictor)
+
+
+def fast_roxybot(
+    scenarios: int = 20,
+    extremes: bool = True,
+    bids: str = "bottom",
+    history: HistorySource | None = None,
+    predictor: Predictor | None = None,
+) -> RoxyBot:
+    """`roxybot-fast`: the same predictions and the same program, solved in Numba."""
+    return RoxyBot(scenarios, extremes, "hedging", bids, history, predictor)

@@ -1,0 +1,1 @@
+"""Playing many games reproducibly, and saying what their scores show."""

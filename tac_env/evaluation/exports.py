@@ -1,0 +1,86 @@
+"""The files derived from a run's outcomes: two CSV tables, a JSON summary and a figure."""
+
+import csv
+import io
+import json
+import logging
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from tac_env.evaluation.folder import GAMES, Folder
+from tac_env.evaluation.report import Report
+from tac_env.extras import MissingExtraError, require
+from tac_env.files import PathLike, replacing, write_atomically
+from tac_env.market.results import BREAKDOWN
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def export(folder: Folder, report: Report) -> None:
+    write_atomically(folder.path / "summary.json", json.dumps(report.to_json(), indent=2).encode())
+    write_csv(folder.path / "summary.csv", _summary_rows(report))
+    write_csv(folder.path / "games.csv", _game_rows(folder))
+    try:
+        plot_standings(report, folder.path / "scores.png")
+    except MissingExtraError as error:
+        logging.getLogger("tac_env").warning("No scores.png: %s", error)
+
+
+def write_csv(path: PathLike, rows: Iterable[Sequence[Any]]) -> None:
+    """Text that a spreadsheet would run as a formula gets an apostrophe; NaN is left blank."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+            return f"'{value}"
+        if isinstance(value, float):
+            return "" if math.isnan(value) else round(value, 6)
+        return value
+
+    with replacing(path) as file:
+        text = io.TextIOWrapper(file, "utf-8", errors="replace", newline="")
+        csv.writer(text, lineterminator="\n").writerows(map(cell, row) for row in rows)
+        text.detach()
+
+
+def _summary_rows(report: Report) -> Iterator[list[Any]]:
+    raw, adjusted = ["mean", "low", "high"], ["adjusted", "adjusted_low", "adjusted_high"]
+    yield ["policy", "games", *raw, *adjusted, "cpu_seconds", "failures", *BREAKDOWN]
+    for agent in report.agents:
+        yield [
+            *(agent.name, agent.games, *agent.score, *agent.adjusted),
+            *(agent.cpu_seconds, agent.failures, *agent.breakdown.values()),
+        ]
+
+
+def _game_rows(folder: Folder) -> Iterator[list[Any]]:
+    """A row for each seat of each game, in order, read back from disk one game at a time."""
+    yield ["game", "arm", "seed", "seat", "policy", "counted", "failed", *BREAKDOWN]
+    offsets = {(outcome["game"], outcome["arm"]): at for _, at, outcome in folder.outcomes()}
+    with (folder.path / GAMES).open("rb") as file:
+        for key in sorted(offsets):
+            file.seek(offsets[key])
+            outcome = json.loads(file.readline())
+            failed = {failure["seat"] for failure in outcome["failures"]}
+            for number, seat in enumerate(outcome["seats"]):
+                flags = int(seat["row"] is not None), int(number in failed)
+                values = (seat[name] for name in BREAKDOWN)
+                yield [*key, outcome["seed"], number, seat["policy"], *flags, *values]
+
+
+def plot_standings(report: Report, path: PathLike) -> None:
+    """Mean scores, utilities and costs with 95% intervals, as in the paper's Figure 4."""
+    figures = require("matplotlib.figure", "plots", "drawing a figure")
+    agents = sorted((agent for agent in report.agents if agent.games), key=lambda agent: agent.mean)
+    figure = figures.Figure(figsize=(10, 1.4 + 0.35 * len(agents)), layout="constrained")
+    panels = figure.subplots(1, 3, sharey=True)
+    for axes, quantity in zip(panels, ("score", "utility", "cost"), strict=True):
+        estimates = [getattr(agent, quantity) for agent in agents]
+        means, margins = [e.mean for e in estimates], [e.high - e.mean for e in estimates]
+        axes.errorbar(means, range(len(agents)), xerr=margins, fmt="o", capsize=3)
+        axes.set_title(quantity.capitalize())
+        axes.grid(alpha=0.3)
+    panels[0].set_yticks(range(len(agents)), [agent.name[:40] for agent in agents], parse_math=False)
+    panels[0].set_ylim(-0.6, len(agents) - 0.4)
+    with replacing(path) as file:
+        figure.savefig(file, format="png", dpi=120)

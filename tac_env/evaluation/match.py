@@ -1,0 +1,129 @@
+"""Playing one game between policies, none of which can stop it."""
+
+import dataclasses
+import time
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from tac_env.envs.actions import checked_action
+from tac_env.envs.parallel import TravelEnv
+from tac_env.envs.policy import (
+    Policy,
+    PolicySpec,
+    as_specs,
+    fill_seats,
+    label,
+    make_policy,
+    policy_seed,
+)
+from tac_env.logs.game_log import GameLog
+from tac_env.market.results import Result
+from tac_env.rules.config import Config
+from tac_env.rules.deal import Deal
+from tac_env.rules.streams import as_seed, fresh_seed
+
+MAKING, RESETTING = -2, -1
+"""The step numbers of the two calls before a policy's first `act`."""
+Watcher = Callable[[int, int], None]
+"""Told (seat, step) before each call of a policy, and (-1, step) when the market takes over."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A policy raised, hung or sent a malformed action, and passed from then on."""
+
+    policy: str
+    seed: int
+    seat: int
+    step: int
+    traceback: str
+
+
+class Played(NamedTuple):
+    log: GameLog
+    results: list[Result]
+    """In seat order."""
+    cpu_seconds: list[float]
+    failures: list[Failure]
+
+
+def play(
+    agents: PolicySpec | Sequence[PolicySpec] = "roxybot",
+    *,
+    seed: int | None = None,
+    deal: Deal | None = None,
+    watcher: Watcher | None = None,
+    **options: Any,
+) -> Played:
+    """Play one game in this process, as `tac play` does. `options` are the environment's."""
+    config = Config(**({"n_agents": deal.n_agents} if deal else {}) | options)
+    specs = fill_seats(as_specs(agents), config.n_agents)
+    seed = fresh_seed() if seed is None else as_seed(seed)
+    return Match(config, seed, specs, [label(spec) for spec in specs], deal, watcher).play()
+
+
+@dataclass
+class Match:
+    config: Config
+    seed: int
+    policies: Sequence[PolicySpec]
+    names: Sequence[str]
+    deal: Deal | None = None
+    watcher: Watcher | None = None
+    stopped: Mapping[int, tuple[int, str]] = dataclasses.field(default_factory=dict)
+    """By seat, a step at which an earlier try had to be ended from outside, and why."""
+
+    def play(self) -> Played:
+        self._cpu = [0.0] * self.config.n_agents
+        self._failures: dict[int, Failure] = {}
+        env = TravelEnv(**dataclasses.asdict(self.config))
+        observations, _ = env.reset(seed=self.seed, options={"deal": self.deal})
+        policies: list[Policy] = []
+        for seat, spec in enumerate(self.policies):
+            policies.append(self._call(seat, MAKING, make_policy, spec))
+            self._call(seat, RESETTING, self._reset, policies[seat], seat)
+        for step in range(self.config.n_steps):
+            actions = {
+                agent: self._call(seat, step, _act, policies[seat], observations[agent])
+                for seat, agent in enumerate(env.agents)
+            }
+            if self.watcher:
+                self.watcher(-1, step)
+            try:
+                observations, *_ = env.step(actions)
+            except Exception:  # nothing has changed: find whose fault it is, and go on without them
+                for seat, agent in enumerate(env.agents):
+                    checked = self._call(seat, step, checked_action, actions[agent], self.config, agent)
+                    actions[agent] = checked and checked._asdict()
+                observations, *_ = env.step(actions)
+        log = dataclasses.replace(env.log, names=tuple(self.names))
+        failures = [self._failures[seat] for seat in sorted(self._failures)]
+        return Played(log, list(env.results().values()), self._cpu, failures)
+
+    def _reset(self, policy: Policy, seat: int) -> None:
+        policy.reset(seed=policy_seed(self.seed, seat), config=self.config)
+
+    def _call(self, seat: int, step: int, function: Callable[..., Any], *arguments: Any) -> Any:
+        """The result of a call on a seat's behalf; None if the seat has failed, or fails now."""
+        if seat in self._failures:
+            return None
+        if seat in self.stopped and step >= self.stopped[seat][0]:
+            cause = self.stopped[seat][1]
+        else:
+            if self.watcher:
+                self.watcher(seat, step)
+            start = time.process_time()
+            try:
+                return function(*arguments)
+            except (Exception, SystemExit):
+                cause = traceback.format_exc()
+            finally:
+                self._cpu[seat] += time.process_time() - start
+        self._failures[seat] = Failure(self.names[seat], self.seed, seat, max(step, 0), cause)
+        return None
+
+
+def _act(policy: Policy, observation: Any) -> Any:
+    return policy.act(observation)

@@ -1,0 +1,58 @@
+"""One game as a unit of work, and its outcome as plain data."""
+
+import dataclasses
+import functools
+import pickle
+from dataclasses import dataclass
+from typing import Any
+
+from tac_env.envs.policy import Policy, PolicySpec, make_policy
+from tac_env.evaluation.match import Match, Watcher
+from tac_env.evaluation.statistics import control_variates
+from tac_env.logs.writer import log_bytes
+from tac_env.rules.config import Config
+
+Outcome = dict[str, Any]
+"""A line of games.jsonl; and under "log", if it was asked for, the gzipped log."""
+
+
+@dataclass(frozen=True)
+class Task:
+    game: int
+    arm: int
+    seed: int
+    config: Config
+    names: list[str]
+    policies: list[PolicySpec | bytes]
+    """Factories travel pickled, and are unpickled for each game so that none leaves a trace."""
+    standings: list[int | None]
+    keep_log: bool
+    time_limit: float | None
+    stopped: dict[int, tuple[int, str]] = dataclasses.field(default_factory=dict)
+
+    def run(self, watcher: Watcher | None = None) -> Outcome:
+        specs = [
+            functools.partial(_unpickled, policy) if isinstance(policy, bytes) else policy
+            for policy in self.policies
+        ]
+        played = Match(self.config, self.seed, specs, self.names, None, watcher, self.stopped).play()
+        variates = control_variates(played.log.deal).tolist()
+        outcome: Outcome = {"game": self.game, "arm": self.arm, "seed": self.seed}
+        outcome["seats"] = [
+            {
+                "policy": self.names[seat],
+                "row": self.standings[seat],
+                **result.breakdown(),
+                "variates": variates[seat],
+                "cpu_seconds": round(played.cpu_seconds[seat], 6),
+            }
+            for seat, result in enumerate(played.results)
+        ]
+        outcome["failures"] = [dataclasses.asdict(failure) for failure in played.failures]
+        if self.keep_log:
+            outcome["log"] = log_bytes(played.log, compressed=True)
+        return outcome
+
+
+def _unpickled(policy: bytes) -> Policy:
+    return make_policy(pickle.loads(policy))
