@@ -3,7 +3,7 @@
 from roxybot_agent.agent import RoxyBot, fast_roxybot
 from roxybot_agent.cycle import BiddingAgent
 from roxybot_agent.prediction.flights import FlightPredictor
-from roxybot_agent.prediction.hotels import HotelMarket, HotelPredictor
+from roxybot_agent.prediction.hotels import Equilibrium, HotelMarket, HotelPredictor
 from roxybot_agent.prediction.predictor import Predictor
 from roxybot_agent.prediction.tickets import TicketHistory, load_history
 from roxybot_agent.problem import Bidder, Plan, Prices, Problem
@@ -14,6 +14,7 @@ __all__ = [
     "SAA",
     "Bidder",
     "BiddingAgent",
+    "Equilibrium",
     "FlightPredictor",
     "HotelMarket",
     "HotelPredictor",

@@ -72,7 +72,7 @@ class BiddingAgent:
     def _adopt(self, plan: Plan, problem: Problem) -> None:
         """Keep only the net of a plan to buy and sell one ticket: either order may go unfilled."""
         self._hotel_bids = plan.hotel_bids
-        self._target = problem.holdings + plan.buy_now - plan.sell_now
+        self._target = np.maximum(problem.holdings + plan.buy_now - plan.sell_now, 0)
 
     def _bid_on_hotels(self, problem: Problem, action: dict[str, Array]) -> None:
         """Moments before the minute, and never above a room's worth unless the quote demands it."""

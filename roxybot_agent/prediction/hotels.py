@@ -1,24 +1,18 @@
 """Hotel price scenarios from simulated markets of clients (section 4.2)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
-from roxybot_agent.prediction.simaa import (
-    AUCTION,
-    OUT_OF_REACH,
-    SCALE,
-    TRIP_ROOMS,
-    ascend,
-    ranked,
-    scaled,
-)
-from tac_env.jit import Array, Record, kernel, routine
+from roxybot_agent.prediction.demand import MAX_CLIENTS
+from roxybot_agent.prediction.equilibrium import METHODS, equilibria
+from tac_env.jit import Array, kernel
+from tac_env.rules.config import as_count, check_choice
 from tac_env.rules.deal import draw_client
-from tac_env.rules.goods import FLIGHTS, N_HOTELS, ROOMS
-from tac_env.rules.streams import draw
-from tac_env.rules.trips import CLIENT_FIELDS, N_TRIPS, NIGHTS, TRIP_USES, trip_value
+from tac_env.rules.goods import FLIGHTS, N_FLIGHTS, N_HOTELS
+from tac_env.rules.streams import new_stream
+from tac_env.rules.trips import CLIENT_FIELDS, N_TRIPS, NIGHTS, TRIP_USES
 
 ENTERTAINMENT_BONUS = np.array([71.5, 101.9, 108.4, 108.4])[NIGHTS - 1]
 """For each trip, a client's expected surplus from tickets that cost 80."""
@@ -34,12 +28,27 @@ class HotelMarket:
     """How many other clients there are."""
     flight_prices: Array
     """(8,): what flights are expected to cost."""
-    ask: Array
+    ask: Array = field(default_factory=lambda: np.zeros(N_HOTELS))
     """(8,): each hotel's ask, or its closing price."""
-    open: Array
+    open: Array = field(default_factory=lambda: np.ones(N_HOTELS, bool))
     """(8,) booleans."""
-    bonus: Array
+    bonus: Array = field(default_factory=ENTERTAINMENT_BONUS.copy)
     """(20,): what entertainment adds to each trip, for every client."""
+
+    def __post_init__(self) -> None:
+        as_count("the number of clients", len(self.clients) + self.n_unknown, 1, MAX_CLIENTS)
+        as_count("n_unknown", self.n_unknown, 0)
+        for name, shape, dtype in (
+            ("clients", (len(self.clients), CLIENT_FIELDS), np.int64),
+            ("flight_prices", (N_FLIGHTS,), np.float64),
+            ("ask", (N_HOTELS,), np.float64),
+            ("open", (N_HOTELS,), np.bool_),
+            ("bonus", (N_TRIPS,), np.float64),
+        ):
+            array = np.array(getattr(self, name), dtype, order="C")
+            if array.shape != shape or not ((array >= 0) & (array < 1e9)).all():
+                raise ValueError(f"{name} must be finite numbers from 0 up, in the shape {shape}")
+            object.__setattr__(self, name, array)
 
     @property
     def trip_extras(self) -> Array:
@@ -52,17 +61,43 @@ class HotelPredictor(Protocol):
         """(n_scenarios, 8) closing prices. Those of closed hotels are ignored."""
 
 
-def simaa_scenarios(
-    market: HotelMarket, n_scenarios: int, stream: Array, *, distribute: bool = True
-) -> Array:
-    """RoxyBot's predictor: SimAA on the known clients and fresh random ones for each scenario.
+@dataclass(frozen=True)
+class Equilibrium:
+    """The paper's hotel predictors. The defaults are RoxyBot's."""
 
-    Closed hotels' rooms are distributed to clients (Algorithm 4); or else they stay in the
-    simulation, with their closing prices as floors.
-    """
-    clients = draw_clients(np.array(market.clients, np.int64), market.n_unknown, n_scenarios, stream)
-    closed = ~np.asarray(market.open, bool) & distribute
-    return _simulate(clients, market.trip_extras, np.array(market.ask, np.float64), closed, stream)
+    method: str = "simaa"
+    """Either "simaa", "tatonnement" with a fixed step of 1/24, or "walverine" for its schedule."""
+    clients: str = "random"
+    """The unknown clients: "random" for each scenario, "expected", or none at all if "exact"."""
+    interim: str = "distribution"
+    """Closed hotels: the "distribution" of their rooms, or their closing prices as "floors"."""
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+        check_choice("clients", self.clients, ("random", "expected", "exact"))
+        check_choice("interim", self.interim, ("distribution", "floors"))
+        if (self.clients, self.interim) == ("expected", "distribution"):
+            raise ValueError("rooms cannot be distributed to expected clients: use interim='floors'")
+
+    def __call__(
+        self, market: HotelMarket, n_scenarios: int = 1, stream: Array | None = None
+    ) -> Array:
+        if self.clients == "exact" and market.n_unknown:
+            raise ValueError("an exact prediction needs every client, and an agent sees only its own")
+        stream = new_stream(0) if stream is None else stream
+        distributed = ~market.open & (self.interim == "distribution")
+        n_random = market.n_unknown if self.clients == "random" else 0
+        n_runs = as_count("n_scenarios", n_scenarios, 1) if n_random or distributed.any() else 1
+        prices = equilibria(
+            METHODS.index(self.method),
+            draw_clients(market.clients, n_random, n_runs, stream),
+            float(market.n_unknown - n_random),
+            market.trip_extras,
+            market.ask,
+            distributed,
+            stream,
+        )
+        return prices.repeat(n_scenarios // n_runs, axis=0)
 
 
 @kernel
@@ -71,63 +106,8 @@ def draw_clients(known: Array, n_unknown: int, n_scenarios: int, stream: Array) 
     clients = np.empty((n_scenarios, len(known) + n_unknown, CLIENT_FIELDS), np.int64)
     for scenario in range(n_scenarios):
         for client in range(len(known)):
-            for field in range(CLIENT_FIELDS):
-                clients[scenario, client, field] = known[client, field]
+            for column in range(CLIENT_FIELDS):
+                clients[scenario, client, column] = known[client, column]
         for client in range(len(known), len(known) + n_unknown):
             draw_client(stream, clients[scenario, client])
     return clients
-
-
-@kernel
-def _simulate(clients: Array, extras: Array, ask: Array, closed: Array, stream: Array) -> Array:
-    auctions = np.empty(1, AUCTION)
-    held = np.empty((clients.shape[1], N_HOTELS), np.bool_)
-    prices = np.empty((len(clients), N_HOTELS))
-    for scenario in range(len(clients)):
-        auction = auctions[0]
-        _open_auction(auction, clients[scenario], extras)
-        if closed.any():
-            ascend(auction)
-            distribute_rooms(auction.choice[: len(held)], closed, stream, held)
-            _exclude(auction, closed, held)
-        for hotel in range(N_HOTELS):
-            auction.price[hotel] = 0 if closed[hotel] else scaled(ask[hotel])
-        ascend(auction)
-        for hotel in range(N_HOTELS):
-            prices[scenario, hotel] = ask[hotel] if closed[hotel] else auction.price[hotel] / SCALE
-    return prices
-
-
-@routine
-def _open_auction(auction: Record, clients: Array, extras: Array) -> None:
-    auction.n_clients = len(clients)
-    for trip in range(N_TRIPS):
-        extra = ranked(scaled(extras[trip]), trip)
-        for client in range(len(clients)):
-            auction.value[client, trip] = trip_value(clients[client], trip) * SCALE + extra
-    for hotel in range(N_HOTELS):
-        auction.price[hotel] = 0
-
-
-@routine
-def distribute_rooms(choice: Array, closed: Array, stream: Array, held: Array) -> None:
-    """Algorithm 4: a closed hotel's rooms go to clients whose trips need them, then at random."""
-    for hotel in range(N_HOTELS):
-        left = min(ROOMS, len(choice)) if closed[hotel] else 0
-        for client in range(len(choice)):
-            held[client, hotel] = left > 0 and TRIP_ROOMS[choice[client], hotel] == 1
-            left -= held[client, hotel]
-        while left > 0:
-            client = draw(stream, 0, len(choice) - 1)
-            left -= not held[client, hotel]
-            held[client, hotel] = True
-
-
-@routine
-def _exclude(auction: Record, closed: Array, held: Array) -> None:
-    for hotel in range(N_HOTELS):
-        for client in range(auction.n_clients):
-            if closed[hotel] and not held[client, hotel]:
-                for trip in range(N_TRIPS):
-                    if TRIP_ROOMS[trip, hotel]:
-                        auction.value[client, trip] = OUT_OF_REACH

@@ -7,7 +7,7 @@ from roxybot_agent.prediction.hotels import (
     ENTERTAINMENT_BONUS,
     HotelMarket,
     HotelPredictor,
-    simaa_scenarios,
+    Equilibrium,
 )
 from roxybot_agent.prediction.tickets import (
     NO_BUY,
@@ -47,9 +47,9 @@ class Predictor:
     """RoxyBot's price model. Give it another hotel predictor or history, or override `predict`."""
 
     def __init__(
-        self, hotels: HotelPredictor = simaa_scenarios, history: TicketHistory | None = None
+        self, hotels: HotelPredictor | None = None, history: TicketHistory | None = None
     ) -> None:
-        self.hotels = hotels
+        self.hotels = hotels or Equilibrium()
         self.history = history or shipped_history()
 
     def reset(self, *, seed: int, config: Config) -> None:

@@ -1,0 +1,126 @@
+"""The marginal-utility bidders of the paper's Table 3, and the expected value method.
+
+They differ in their hotel bids. In the full game each takes its flights and tickets from an optimal
+completion, buying or selling now whatever is better priced now than later.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from roxybot_agent.problem import Plan, Problem
+from roxybot_agent.valuation import plan_value
+from tac_env.jit import Array
+from tac_env.rules.completion import complete, unit_values
+from tac_env.rules.config import as_count
+from tac_env.rules.goods import FIRST_HOTEL, HOTELS, N_CLIENTS, N_GOODS
+
+
+class _Scenario:
+    """One scenario as pricelines, with an optimal completion: the target set."""
+
+    def __init__(self, problem: Problem, index: int | None = None) -> None:
+        """Scenario number `index`, or the average scenario."""
+        prices = problem.prices.averaged() if index is None else problem.prices
+        self.buy_later, sell_later = prices.buy_later[index or 0], prices.sell_later[index or 0]
+        self.problem, self.held = problem, np.maximum(problem.holdings, 0)
+        length = max(N_CLIENTS, self.held.max())
+        self.buy = np.minimum(prices.buy_now, self.buy_later)[:, None].repeat(length, axis=1)
+        self.buy[HOTELS, problem.max_units :] = np.inf
+        self.sell = np.maximum(prices.sell_now, sell_later)[:, None].repeat(length, axis=1)
+        completion = complete(problem.clients, self.held, self.buy, self.sell)
+        self.target = completion.buy[HOTELS]
+        net = completion.buy - completion.sell
+        self.buy_now = np.maximum(net, 0) * (prices.buy_now < self.buy_later)
+        self.sell_now = np.maximum(-net, 0) * (prices.sell_now > sell_later)
+
+    def marginal_utilities(self, *, only_target: bool = False, capped: bool = False) -> Array:
+        """(8, 8): those of each open hotel's rooms, or only of the rooms in the target set.
+
+        If `capped`, no more rooms of the other hotels are available than the target set has.
+        """
+        wanted = np.zeros(N_GOODS, np.int64)
+        wanted[FIRST_HOTEL + self.problem.open_hotels] = self.problem.max_units
+        if only_target:
+            wanted[HOTELS] = self.target
+        buy = self.buy.copy()
+        if capped:
+            buy[HOTELS][np.arange(buy.shape[1]) >= self.target[:, None]] = np.inf
+        return unit_values(self.problem.clients, self.held, buy, self.sell, wanted)[HOTELS]
+
+    def plan(self, hotel_bids: Array) -> Plan:
+        return Plan(np.sort(hotel_bids)[:, ::-1].round(2), self.buy_now, self.sell_now)
+
+
+@dataclass
+class _Sampling:
+    n_scenarios: int = 40
+
+    def __post_init__(self) -> None:
+        self.n_scenarios = as_count("scenarios", self.n_scenarios, 1)
+
+
+class EVM(_Sampling):
+    """Algorithm 5: the predicted price, on the units of one optimal completion."""
+
+    def __call__(self, problem: Problem) -> Plan:
+        average = _Scenario(problem)
+        prices = np.maximum(average.buy_later[HOTELS], problem.ask + 1)  # no less can be bid
+        return average.plan(np.where(np.arange(N_CLIENTS) < average.target[:, None], prices[:, None], 0))
+
+
+class SMU(_Sampling):
+    """Straight marginal utilities: those of the average scenario, on every room."""
+
+    def __call__(self, problem: Problem) -> Plan:
+        average = _Scenario(problem)
+        return average.plan(average.marginal_utilities())
+
+
+@dataclass
+class AMU(_Sampling):
+    """Average marginal utilities: each room's, averaged over the scenarios."""
+
+    n_scenarios: int = 15
+
+    def __call__(self, problem: Problem) -> Plan:
+        scenarios = range(problem.prices.n_scenarios)
+        values = [_Scenario(problem, index).marginal_utilities() for index in scenarios]
+        return _Scenario(problem).plan(np.mean(values, axis=0))
+
+
+@dataclass
+class TMU(_Sampling):
+    """Target marginal utilities: the average scenario's, on the rooms of one optimal completion."""
+
+    star: bool = False
+    """TMU*: value each room as if only the target set's other rooms were for sale."""
+
+    def __call__(self, problem: Problem) -> Plan:
+        average = _Scenario(problem)
+        return average.plan(average.marginal_utilities(only_target=True, capped=self.star))
+
+
+@dataclass
+class BE:
+    """Bid evaluator: the TMU bids of single scenarios, and the best of them on other scenarios."""
+
+    n_candidates: int = 25
+    n_judges: int = 15
+    star: bool = False
+    """BE*: the candidates are TMU* bids."""
+
+    def __post_init__(self) -> None:
+        self.n_scenarios = as_count("candidates", self.n_candidates, 1)
+        self.n_scenarios += as_count("judges", self.n_judges, 1)
+
+    def __call__(self, problem: Problem) -> Plan:
+        n_candidates = max(1, min(self.n_candidates, problem.prices.n_scenarios - 1))
+        plans = [
+            scenario.plan(scenario.marginal_utilities(only_target=True, capped=self.star))
+            for scenario in (_Scenario(problem, index) for index in range(n_candidates))
+        ]
+        if len(plans) == 1:
+            return plans[0]
+        judges = problem.at(problem.prices.scenarios(slice(n_candidates, None)))
+        return max(plans, key=lambda plan: plan_value(judges, plan))

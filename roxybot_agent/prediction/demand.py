@@ -1,0 +1,122 @@
+"""How many rooms a crowd of clients wants at given hotel prices.
+
+Prices are counted in 24ths of a cent, so that steps of 1/24 are exact. A client's value for a trip
+carries that trip's rooms, inverted, in its lowest eight bits. One `max` over trips then finds both
+the best trip and its rooms, and the loop over clients compiles to vector instructions. Ties go to
+staying home, then to the cheap hotel, then to the trip that ends first.
+"""
+
+import numpy as np
+
+from tac_env.jit import Array, Record, record_type, routine
+from tac_env.rules.config import MAX_AGENTS
+from tac_env.rules.goods import HOTELS, N_CLIENTS, N_HOTELS
+from tac_env.rules.trips import (
+    DATES,
+    MAX_PREMIUM,
+    MIN_PREMIUM,
+    N_DATES,
+    N_TRIPS,
+    TRIP_USES,
+    trip_value,
+    trip_values,
+)
+
+SCALE = 2400
+STEP = SCALE // 24
+"""The paper's adjustment rate."""
+MAX_CLIENTS = MAX_AGENTS * N_CLIENTS
+TRIP_ROOMS = TRIP_USES[:, HOTELS].copy()
+ROOM_BITS = TRIP_ROOMS @ (1 << np.arange(N_HOTELS))
+AT_HOME = (1 << N_HOTELS) - 1
+"""A surplus of 0, and no rooms."""
+_CEILING = 3000 * SCALE
+"""Above any value, and low enough that 32 bits hold it."""
+_BY_DATES = trip_values(np.column_stack([DATES, np.zeros(N_DATES, np.int64)]))
+"""(10, 20): the value of each trip, before the premium, for each pair of wanted dates."""
+
+CROWD = record_type(
+    size=np.int64,
+    value=(np.int32, (N_TRIPS, MAX_CLIENTS + 16)),  # padded, so that rows do not clash in the cache
+    n_expected=np.float64,  # how many expected clients there are besides
+    extras=(np.float64, N_TRIPS),
+    # What `count_demand` finds.
+    cost=(np.int32, N_TRIPS),
+    rooms=(np.int32, MAX_CLIENTS),  # one bit for each hotel that a client wants
+    demand=(np.float64, N_HOTELS),
+)
+
+
+@routine
+def scaled(money: float) -> int:
+    """Money, rounded to cents, in these units."""
+    return round(money * 100) * (SCALE // 100)
+
+
+@routine
+def gather(crowd: Record, clients: Array, n_expected: float, extras: Array) -> None:
+    """Make a crowd of clients, for whom each trip is worth `extras` more than its own value."""
+    crowd.size, crowd.n_expected = len(clients), n_expected
+    for trip in range(N_TRIPS):
+        crowd.extras[trip] = extra = scaled(extras[trip])
+        for client in range(len(clients)):
+            value = min(max(trip_value(clients[client], trip) * SCALE + extra, 0), _CEILING)
+            crowd.value[trip, client] = (value << N_HOTELS) + AT_HOME - ROOM_BITS[trip]
+
+
+@routine
+def shut_out(crowd: Record, client: int, hotel: int) -> None:
+    for trip in range(N_TRIPS):
+        if TRIP_ROOMS[trip, hotel]:
+            crowd.value[trip, client] = 0
+
+
+@routine
+def count_demand(crowd: Record, prices: Array) -> None:
+    for trip in range(N_TRIPS):
+        cost = 0.0
+        for hotel in range(N_HOTELS):
+            if TRIP_ROOMS[trip, hotel]:
+                cost += prices[hotel]
+        crowd.cost[trip] = int(min(cost, _CEILING)) << N_HOTELS
+    size, rooms = crowd.size, crowd.rooms
+    for client in range(size):
+        rooms[client] = AT_HOME
+    for trip in range(N_TRIPS):
+        values, trip_cost = crowd.value[trip], crowd.cost[trip]
+        for client in range(size):
+            rooms[client] = max(rooms[client], np.int32(values[client] - trip_cost))
+    for client in range(size):
+        rooms[client] = ~rooms[client] & AT_HOME
+    for hotel in range(N_HOTELS):
+        count = np.int32(0)
+        for client in range(size):
+            count = np.int32(count + (rooms[client] >> hotel & 1))
+        crowd.demand[hotel] = count
+    if crowd.n_expected:
+        _add_expected_demand(crowd)
+
+
+@routine
+def _add_expected_demand(crowd: Record) -> None:
+    """Walverine's expected clients: each pair of dates splits between the hotels by premium."""
+    for dates in range(N_DATES):
+        cheap, cheap_surplus = _best_trip(crowd, dates, 0)
+        good, good_surplus = _best_trip(crowd, dates, N_DATES)
+        threshold = (max(cheap_surplus, 0.0) - good_surplus) / SCALE
+        share = min(max((threshold - MIN_PREMIUM) / (MAX_PREMIUM - MIN_PREMIUM), 0.0), 1.0)
+        for hotel in range(N_HOTELS):
+            rooms = share * TRIP_ROOMS[cheap, hotel] * (cheap_surplus > 0)
+            rooms += (1 - share) * TRIP_ROOMS[good, hotel]
+            crowd.demand[hotel] += rooms * crowd.n_expected / N_DATES
+
+
+@routine
+def _best_trip(crowd: Record, dates: int, first: int) -> tuple[int, float]:
+    best, most = first, -np.inf
+    for trip in range(first, first + N_DATES):
+        surplus = _BY_DATES[dates, trip] * SCALE + crowd.extras[trip]
+        surplus -= crowd.cost[trip] >> N_HOTELS
+        if surplus > most:
+            best, most = trip, surplus
+    return best, most
