@@ -2,7 +2,7 @@
 
 It gives clients their best trips one at a time at rule-of-thumb prices, bids part of each trip's
 surplus on its rooms, buys flights once the hotels have closed, and haggles over tickets. It keeps no
-memory and allocates nothing, so `greedy_bids` also runs inside other kernels.
+memory, so `greedy_bids` also runs inside other kernels.
 """
 
 import numpy as np
@@ -29,7 +29,17 @@ from tac_env.rules.goods import (
     is_hotel,
     ticket,
 )
-from tac_env.rules.trips import BARE_PACKAGE, PACKAGE_GOODS, PACKAGE_SIZE, DATES, EVENT_VALUE, HOME, N_DATES, N_TRIPS, trip_value
+from tac_env.rules.trips import (
+    BARE_PACKAGE,
+    DATES,
+    EVENT_VALUE,
+    HOME,
+    N_DATES,
+    N_TRIPS,
+    PACKAGE_GOODS,
+    PACKAGE_SIZE,
+    trip_value,
+)
 
 _USUAL_ROOM_PRICE = np.array([25.0, 70.0, 70.0, 25.0, 65.0, 115.0, 115.0, 65.0])
 _FUN = np.array([0.0, 70.0, 100.0, 110.0, 110.0])
@@ -54,25 +64,28 @@ NOTES = record_type(
 """Scratch space for one decision."""
 
 
+@kernel
+def greedy_bids(seen: Observation, action: Action, bid_interval: int) -> None:
+    """Write one agent's bids into an action that is all zeros."""
+    notes = np.empty(1, NOTES)
+    _decide(seen, action, bid_interval, notes[0])
+
+
 class Greedy:
+    compiled = staticmethod(greedy_bids)
+    """The batch environments call this from inside their kernel."""
+
     def reset(self, *, seed: int, config: Config) -> None:
         self._config = config
-        self._notes = np.zeros(1, NOTES)
 
     def act(self, observation: dict[str, Array]) -> dict[str, Array]:
         action = empty_action(self._config)
-        _act(as_arrays(observation), Action(**action), self._config.bid_interval, self._notes)
+        greedy_bids(as_arrays(observation), Action(**action), self._config.bid_interval)
         return action
 
 
-@kernel
-def _act(seen: Observation, action: Action, bid_interval: int, notes: Array) -> None:
-    greedy_bids(seen, action, bid_interval, notes[0])
-
-
 @routine
-def greedy_bids(seen: Observation, action: Action, bid_interval: int, notes: Record) -> None:
-    """Write one agent's bids into an action that is all zeros."""
+def _decide(seen: Observation, action: Action, bid_interval: int, notes: Record) -> None:
     time = seen.time[0]
     one_shot = not seen.open[0]
     rooms_due = one_shot or (time + bid_interval) % MINUTE == 0

@@ -66,7 +66,9 @@ class EVM(_Sampling):
     def __call__(self, problem: Problem) -> Plan:
         average = _Scenario(problem)
         prices = np.maximum(average.buy_later[HOTELS], problem.ask + 1)  # no less can be bid
-        return average.plan(np.where(np.arange(N_CLIENTS) < average.target[:, None], prices[:, None], 0))
+        return average.plan(
+            np.where(np.arange(N_CLIENTS) < average.target[:, None], prices[:, None], 0)
+        )
 
 
 class SMU(_Sampling):

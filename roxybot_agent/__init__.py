@@ -4,6 +4,7 @@ from roxybot_agent.agent import RoxyBot, fast_roxybot
 from roxybot_agent.cycle import BiddingAgent
 from roxybot_agent.prediction.flights import FlightPredictor
 from roxybot_agent.prediction.hotels import Equilibrium, HotelMarket, HotelPredictor
+from roxybot_agent.prediction.metrics import euclidean_distance, evpp
 from roxybot_agent.prediction.predictor import Predictor
 from roxybot_agent.prediction.tickets import TicketHistory, load_history
 from roxybot_agent.problem import Bidder, Plan, Prices, Problem
@@ -24,6 +25,8 @@ __all__ = [
     "Problem",
     "RoxyBot",
     "TicketHistory",
+    "euclidean_distance",
+    "evpp",
     "fast_roxybot",
     "load_history",
     "plan_value",

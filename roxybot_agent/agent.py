@@ -34,7 +34,9 @@ class RoxyBot(BiddingAgent):
             if predictor is not None:
                 raise ValueError("give the history to the predictor, or give no predictor")
             predictor = Predictor(history=load_history(history))
-        super().__init__(SAA(scenarios, "tournament" if extremes else None, bids, solver), predictor)
+        super().__init__(
+            SAA(scenarios, "tournament" if extremes else None, bids, solver), predictor
+        )
 
 
 def fast_roxybot(

@@ -50,7 +50,9 @@ class BiddingAgent:
             self._adopt(self.bidder(self.problem), self.problem)
             self._planned_until = stage_end(time)
         action = empty_action(self.config)
-        steps_left = 1 if self.config.one_shot else (MINUTE - time % MINUTE) // self.config.bid_interval
+        steps_left = (
+            1 if self.config.one_shot else (MINUTE - time % MINUTE) // self.config.bid_interval
+        )
         if steps_left == 1:
             self._bid_on_hotels(self.problem, action)
         if not self.config.one_shot:
@@ -97,7 +99,9 @@ class BiddingAgent:
         time, fares = int(observation["time"][0]), observation["ask"][FLIGHTS]
         lowest = self.predictor.lowest_fares(time, stage_end(time))
         urgent = wanted > self.config.max_units * (steps_left - 1)
-        for flight in np.flatnonzero((wanted > 0) & (urgent | (fares <= lowest + NEAR_FARE))).tolist():
+        for flight in np.flatnonzero(
+            (wanted > 0) & (urgent | (fares <= lowest + NEAR_FARE))
+        ).tolist():
             action["buy"][flight, : wanted[flight]] = fares[flight]
             action["submit"][flight] = 1
 

@@ -24,7 +24,9 @@ def plan_value(problem: Problem, plan: Plan) -> float:
     recourse = _recourse(problem.clients, stock, held, buy_later, prices.sell_later.copy())
     room_cost = (rooms * np.where(rooms > 0, closing, 0)).sum(axis=1)
     purchases = (plan.buy_now * np.where(plan.buy_now > 0, prices.buy_now, 0)).sum()
-    return float((recourse - room_cost).mean() - purchases + (plan.sell_now * prices.sell_now).sum())
+    return float(
+        (recourse - room_cost).mean() - purchases + (plan.sell_now * prices.sell_now).sum()
+    )
 
 
 @kernel

@@ -36,3 +36,16 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
 def write_atomically(path: PathLike, data: bytes) -> None:
     with replacing(path) as file:
         file.write(data)
+
+
+def check_writable(path: PathLike, source: PathLike | None = None) -> None:
+    """Raise now, and not after the work, if `path` cannot be written or is the input `source`."""
+    target = Path(path)
+    if target.is_dir():
+        raise ValueError(f"{path} is a folder: give a file's name")
+    if not target.parent.is_dir():
+        raise ValueError(f"{path}: the folder {target.parent} does not exist")
+    if not target.exists() and not os.access(target.parent, os.W_OK):
+        raise ValueError(f"{path}: the folder {target.parent} cannot be written to")
+    if source is not None and target.exists() and target.samefile(source):
+        raise ValueError(f"{path} is the log being read: choose another name")

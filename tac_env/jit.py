@@ -41,11 +41,17 @@ def record_type(**fields: Any) -> np.dtype[Any]:
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function that Python calls, or a large one that several kernels share.
+    """Compile a function that Python calls. It is cached on disk and releases the GIL."""
+    return _cached(function, _nrt=True)
 
-    It is cached on disk and releases the GIL.
-    """
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+
+def shared_routine(function: _Function) -> _Function:
+    """A `routine` large enough to be compiled once, and cached, for all the kernels that call it."""
+    return _cached(function, _nrt=False)
+
+
+def _cached(function: _Function, **options: bool) -> _Function:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if numba.config.DISABLE_JIT:
         return function
     _ANNOUNCER.kernels.add(dispatcher)
@@ -57,7 +63,9 @@ def kernel(function: _Function) -> _Function:
             dispatcher.enable_caching()
         finally:
             numba.config.CACHE_DIR = users_setting
-        dispatcher.compile = _one_at_a_time(dispatcher.compile, folder / f"{function.__name__}.lock")
+        dispatcher.compile = _one_at_a_time(
+            dispatcher.compile, folder / f"{function.__name__}.lock"
+        )
     return cast(_Function, dispatcher)
 
 

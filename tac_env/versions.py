@@ -16,4 +16,6 @@ def package_version(name: str) -> str:
 
 
 def package_versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: package_version(name) for name in PACKAGES}
+    return {"python": platform.python_version()} | {
+        name: package_version(name) for name in PACKAGES
+    }

@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from roxybot_agent.prediction.demand import CROWD, SCALE, STEP, count_demand, gather, scaled, shut_out
+from roxybot_agent.prediction.demand import (
+    CROWD,
+    SCALE,
+    STEP,
+    count_demand,
+    gather,
+    scaled,
+    shut_out,
+)
 from roxybot_agent.prediction.simaa import AUCTION, ascend
 from tac_env.jit import Array, Record, kernel, routine
 from tac_env.rules.goods import N_DAYS, N_HOTELS, ROOMS

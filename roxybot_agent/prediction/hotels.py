@@ -77,13 +77,17 @@ class Equilibrium:
         check_choice("clients", self.clients, ("random", "expected", "exact"))
         check_choice("interim", self.interim, ("distribution", "floors"))
         if (self.clients, self.interim) == ("expected", "distribution"):
-            raise ValueError("rooms cannot be distributed to expected clients: use interim='floors'")
+            raise ValueError(
+                "rooms cannot be distributed to expected clients: use interim='floors'"
+            )
 
     def __call__(
         self, market: HotelMarket, n_scenarios: int = 1, stream: Array | None = None
     ) -> Array:
         if self.clients == "exact" and market.n_unknown:
-            raise ValueError("an exact prediction needs every client, and an agent sees only its own")
+            raise ValueError(
+                "an exact prediction needs every client, and an agent sees only its own"
+            )
         stream = new_stream(0) if stream is None else stream
         distributed = ~market.open & (self.interim == "distribution")
         n_random = market.n_unknown if self.clients == "random" else 0

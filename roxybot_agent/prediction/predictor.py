@@ -5,9 +5,9 @@ import numpy as np
 from roxybot_agent.prediction.flights import FlightPredictor
 from roxybot_agent.prediction.hotels import (
     ENTERTAINMENT_BONUS,
+    Equilibrium,
     HotelMarket,
     HotelPredictor,
-    Equilibrium,
 )
 from roxybot_agent.prediction.tickets import (
     NO_BUY,
@@ -94,7 +94,9 @@ class Predictor:
         return HotelMarket(
             clients=observation["clients"],
             n_unknown=N_CLIENTS * (self.config.n_agents - 1),
-            flight_prices=np.zeros(N_FLIGHTS) if one_shot else self.lowest_fares(time, GAME_SECONDS),
+            flight_prices=np.zeros(N_FLIGHTS)
+            if one_shot
+            else self.lowest_fares(time, GAME_SECONDS),
             ask=observation["ask"][HOTELS].astype(np.float64).round(2),
             open=observation["open"][HOTELS] == 1,
             bonus=ENTERTAINMENT_BONUS * (not one_shot),

@@ -58,7 +58,9 @@ def ascend(crowd: Record, auction: Record, prices: Array) -> None:
             _ask_again(auction, trailing_zeros(restless))
             restless &= restless - 1
     for client in range(crowd.size):
-        crowd.rooms[client] = 0 if auction.choice[client] == HOME else ROOM_BITS[auction.choice[client]]
+        crowd.rooms[client] = (
+            0 if auction.choice[client] == HOME else ROOM_BITS[auction.choice[client]]
+        )
 
 
 @routine

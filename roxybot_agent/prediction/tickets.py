@@ -14,8 +14,8 @@ import numpy as np
 
 from tac_env.files import PathLike, write_atomically
 from tac_env.jit import Array
-from tac_env.logs.load import load_log, log_files
 from tac_env.logs.game_log import GameLog
+from tac_env.logs.load import load_log, log_files
 from tac_env.market.events import Kind
 from tac_env.rules.goods import DOLLAR, FIRST_TICKET, MAX_PRICE, N_TICKETS, N_TICKS, TICK_SECONDS
 from tac_env.rules.streams import draws, new_stream
@@ -93,7 +93,9 @@ def load_history(source: HistorySource) -> TicketHistory:
             return _read_saved(path)
         return _read_logs(tuple((file, file.stat().st_mtime_ns) for file in log_files(path)))
     logs = source if isinstance(source, Sequence) else [source]
-    return TicketHistory.from_logs(log if isinstance(log, GameLog) else load_log(log) for log in logs)
+    return TicketHistory.from_logs(
+        log if isinstance(log, GameLog) else load_log(log) for log in logs
+    )
 
 
 @functools.cache

@@ -70,5 +70,7 @@ def _solve(solver: Any, program: Program, parameters: Any) -> Array:
     """The optimal values of the first-stage variables."""
     status = solver.Solve(parameters)
     if status != pywraplp.Solver.OPTIMAL:
-        raise RuntimeError(f"{solver.SolverVersion()} ended with status {status} on the SAA program")
+        raise RuntimeError(
+            f"{solver.SolverVersion()} ended with status {status} on the SAA program"
+        )
     return np.array([solver.variable(i).solution_value() for i in range(program.n_first_stage)])

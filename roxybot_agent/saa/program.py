@@ -117,7 +117,9 @@ def build_program(problem: Problem) -> Program:
 
     obtainable = (held > 0) | np.isfinite(np.minimum(prices.buy_now, prices.buy_later))
     # Unless some are bought now, a ticket that is used could have been sold, or not bought.
-    least_cost = np.where(held > 0, np.minimum(prices.buy_later, prices.sell_later), prices.buy_later)
+    least_cost = np.where(
+        held > 0, np.minimum(prices.buy_later, prices.sell_later), prices.buy_later
+    )
     least_cost = np.where(worth_buying, 0, least_cost)
     _add_clients(lp, problem.clients, supply, obtainable, least_cost[:, TICKETS])
 
@@ -128,7 +130,15 @@ def build_program(problem: Problem) -> Program:
     limit = np.concatenate(lp.limits).astype(np.float64)
     binding = matrix.maximum(0) @ high > limit
     return Program(
-        gain, low, high, matrix[binding], limit[binding], n_first_stage, buy_now, sell_now, hotel_units
+        gain,
+        low,
+        high,
+        matrix[binding],
+        limit[binding],
+        n_first_stage,
+        buy_now,
+        sell_now,
+        hotel_units,
     )
 
 

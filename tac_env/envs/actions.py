@@ -8,18 +8,17 @@ import numpy as np
 from tac_env.jit import Array
 from tac_env.market.step import Action, passes
 from tac_env.rules.config import Config
-from tac_env.rules.goods import MAX_PRICE
+from tac_env.rules.goods import MAX_PRICE, N_GOODS, N_TICKETS
 
 FIELDS = frozenset(Action._fields)
 
 
 def empty_action(config: Config) -> dict[str, Array]:
     """An action that sends no bid, ready to be filled in."""
-    buy, sell, submit = passes(config.max_units)
     return {
-        "buy": buy.astype(np.float32),
-        "sell": sell.astype(np.float32),
-        "submit": submit.astype(np.int8),
+        "buy": np.zeros((N_GOODS, config.max_units), np.float32),
+        "sell": np.zeros((N_TICKETS, config.max_units), np.float32),
+        "submit": np.zeros(N_GOODS, np.int8),
     }
 
 

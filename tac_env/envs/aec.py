@@ -5,8 +5,6 @@ from typing import Any
 
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
-from tac_env.envs.actions import checked_action
-
 
 class TravelAECEnv(parallel_to_aec_wrapper):
     """Bids reach the market together, after the last agent's turn, so no one sees another's."""
@@ -18,5 +16,5 @@ class TravelAECEnv(parallel_to_aec_wrapper):
         """Check and copy the action now, so that a malformed one fails on its own agent's turn."""
         agent = self.agent_selection
         if not self.terminations[agent]:
-            action = checked_action(action, self.env.config, agent)._asdict()
+            action = self.env.forms.checked(action, agent)
         super().step(action)

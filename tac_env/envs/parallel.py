@@ -1,5 +1,6 @@
 """The PettingZoo Parallel environment."""
 
+import dataclasses
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar
@@ -9,32 +10,46 @@ from pettingzoo import ParallelEnv
 
 from tac_env.envs import spaces
 from tac_env.envs.actions import check_values, copy_action
+from tac_env.envs.forms import Forms
 from tac_env.jit import Array
+from tac_env.logs.fork import live_game
 from tac_env.logs.game_log import GameLog
 from tac_env.market.game import Game
+from tac_env.market.observation import as_dicts
 from tac_env.market.results import Result
 from tac_env.market.step import Action, passes
 from tac_env.rules.config import ENV_ID, Config, check_choice
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import Seeds
+from tac_env.views.render import RENDER_MODES, Renderer
 
 Observations = dict[str, Any]
 Infos = dict[str, dict[str, float]]
 
 
 class TravelEnv(ParallelEnv):
-    """TAC Travel for all seats at once. The options are `Config`'s, and `render_mode`."""
+    """TAC Travel for all seats at once. Options other than these are `Config`'s."""
 
     metadata: ClassVar[dict[str, Any]] = {
         "name": ENV_ID,
-        "render_modes": [],
+        "render_modes": list(RENDER_MODES),
+        "render_fps": 4,
         "is_parallelizable": True,
     }
 
-    def __init__(self, *, render_mode: str | None = None, **options: Any) -> None:
-        check_choice("render_mode", render_mode, (None, *self.metadata["render_modes"]))
+    def __init__(
+        self,
+        *,
+        observation_form: str = "dict",
+        action_form: str = "dict",
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        check_choice("render_mode", render_mode, (None, *RENDER_MODES))
         self.config = Config(**options)
+        self.forms = Forms(self.config, observation_form, action_form)
         self.render_mode = render_mode
+        self._renderer = Renderer(render_mode) if render_mode else None
         self.possible_agents = self.config.agent_names
         self.agents: list[str] = []
         self._seats = {agent: seat for seat, agent in enumerate(self.possible_agents)}
@@ -45,11 +60,11 @@ class TravelEnv(ParallelEnv):
 
     @cached_property
     def observation_spaces(self) -> dict[str, Space[Any]]:
-        return {agent: spaces.observation_space(self.config) for agent in self.possible_agents}
+        return {agent: self.forms.observation_space() for agent in self.possible_agents}
 
     @cached_property
     def action_spaces(self) -> dict[str, Space[Any]]:
-        return {agent: spaces.action_space(self.config) for agent in self.possible_agents}
+        return {agent: self.forms.action_space() for agent in self.possible_agents}
 
     @cached_property
     def state_space(self) -> Space[Any]:
@@ -70,19 +85,39 @@ class TravelEnv(ParallelEnv):
             raise ValueError(f"options['deal'] must be a Deal, not a {type(deal).__name__}")
         if deal is not None and deal.n_agents != self.config.n_agents:
             raise ValueError(f"the deal is for {deal.n_agents} agents, not {self.config.n_agents}")
-        self._seed = self._seeds.next(seed)
-        self._deal = deal or Deal.from_seed(self._seed, self.config.n_agents)
-        self._game = Game(self.config, self._deal.clients)
-        self._game.open(self._deal)
-        self.agents = list(self.possible_agents)
+        seed, from_seed = self._seeds.next(seed), deal is None
+        deal = deal or Deal.from_seed(seed, self.config.n_agents)
+        game = Game(self.config, deal.clients)
+        game.open(deal)
+        names = tuple(self.possible_agents)
+        self._begin(
+            game,
+            GameLog(
+                self.config, deal.clients, game.events[:0].copy(), names, deal, seed, from_seed
+            ),
+        )
         return self.observe(), {agent: {} for agent in self.agents}
+
+    def resume(self, log: GameLog, step: int) -> None:
+        """Take up a game with these settings after `step` of its steps. See `tac_env.fork`."""
+        log = dataclasses.replace(log, config=self.config, lines=None, altered_lines=())
+        self._begin(live_game(log, step), dataclasses.replace(log, cut_short=False))
+
+    def _begin(self, game: Game, header: GameLog) -> None:
+        self._game, self._header = game, header
+        self.agents = [] if game.over else list(self.possible_agents)
+        if self.render_mode == "human":
+            self.render()
+
+    def check_playing(self) -> None:
+        if self.game.over:
+            raise RuntimeError("the game is over: call reset() to start another")
 
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        self.check_playing()
         game, agents = self.game, self.possible_agents
-        if game.over:
-            raise RuntimeError("the game is over: call reset() to start another")
         arrays = self._read(actions)
         rewards = game.step(arrays)
         if rewards is None:
@@ -93,6 +128,8 @@ class TravelEnv(ParallelEnv):
         if game.over:
             self.agents = []
             infos = dict(zip(agents, game.totals(), strict=True))
+        if self.render_mode == "human":
+            self.render()
         return (
             self.observe(),
             dict(zip(agents, rewards.tolist(), strict=False)),
@@ -105,18 +142,23 @@ class TravelEnv(ParallelEnv):
         if not isinstance(actions, Mapping):
             raise ValueError(f"actions must be a dict by agent, not a {type(actions).__name__}")
         arrays = buy, sell, submit = passes(self.config.max_units, self.config.n_agents)
+        seen = None if self.forms.action == "dict" else self.game.observe()
         for agent, action in actions.items():
             seat = self._seats.get(agent)
             if seat is None:
                 last = self.possible_agents[-1]
                 raise ValueError(f"unknown agent {agent!r}: the agents are agent_0 to {last}")
+            if seen is not None:
+                action = self.forms.raw_action(action, seen[seat], agent)
             if action is not None:
                 copy_action(action, (buy[seat], sell[seat], submit[seat]), agent)
         return arrays
 
     def observe(self) -> Observations:
         """Every agent's present observation."""
-        return dict(zip(self.possible_agents, self.game.observe(), strict=False))
+        arrays = self.game.observation_arrays()
+        seen = as_dicts(arrays) if self.forms.observation == "dict" else self.forms.vectors(arrays)
+        return dict(zip(self.possible_agents, seen, strict=False))
 
     def state(self) -> Array:
         """All agents' observations in one vector, for a centralised critic. It has no future."""
@@ -138,10 +180,16 @@ class TravelEnv(ParallelEnv):
     def log(self) -> GameLog:
         """The record of the game so far."""
         events = self.game.events.copy()
-        return GameLog(self.config, self._deal.clients, events, tuple(self.possible_agents), self._deal, self._seed, True)
+        return dataclasses.replace(self._header, events=events)
+
+    @property
+    def game_seed(self) -> int | None:
+        """The seed with which `reset` would start this game."""
+        return None if self._game is None else self._header.seed
 
     def render(self) -> Any:
-        return None
+        return self._renderer.render(self.log) if self._renderer else None
 
     def close(self) -> None:
-        pass
+        if self._renderer:
+            self._renderer.close()

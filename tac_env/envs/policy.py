@@ -32,6 +32,7 @@ class Policy(Protocol):
 
 PolicyFactory = Callable[..., Policy]
 PolicySpec = str | PolicyFactory
+Policies = PolicySpec | Sequence[PolicySpec]
 _Item = TypeVar("_Item")
 
 
@@ -139,7 +140,7 @@ def make_policy(name: PolicySpec, /, **options: Any) -> Policy:
     return policy
 
 
-def as_specs(policies: PolicySpec | Sequence[PolicySpec]) -> list[PolicySpec]:
+def as_specs(policies: Policies) -> list[PolicySpec]:
     """One policy, a comma-separated string or a sequence, as a list of policies that resolve."""
     specs: list[PolicySpec]
     if isinstance(policies, str):

@@ -80,7 +80,9 @@ def plot_standings(report: Report, path: PathLike) -> None:
         axes.errorbar(means, range(len(agents)), xerr=margins, fmt="o", capsize=3)
         axes.set_title(quantity.capitalize())
         axes.grid(alpha=0.3)
-    panels[0].set_yticks(range(len(agents)), [agent.name[:40] for agent in agents], parse_math=False)
+    panels[0].set_yticks(
+        range(len(agents)), [agent.name[:40] for agent in agents], parse_math=False
+    )
     panels[0].set_ylim(-0.6, len(agents) - 0.4)
     with replacing(path) as file:
         figure.savefig(file, format="png", dpi=120)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from tac_env.envs.actions import checked_action
 from tac_env.envs.parallel import TravelEnv
 from tac_env.envs.policy import (
+    Policies,
     Policy,
     PolicySpec,
     as_specs,
@@ -50,7 +51,7 @@ class Played(NamedTuple):
 
 
 def play(
-    agents: PolicySpec | Sequence[PolicySpec] = "roxybot",
+    agents: Policies = "roxybot",
     *,
     seed: int | None = None,
     deal: Deal | None = None,
@@ -95,7 +96,9 @@ class Match:
                 observations, *_ = env.step(actions)
             except Exception:  # nothing has changed: find whose fault it is, and go on without them
                 for seat, agent in enumerate(env.agents):
-                    checked = self._call(seat, step, checked_action, actions[agent], self.config, agent)
+                    checked = self._call(
+                        seat, step, checked_action, actions[agent], self.config, agent
+                    )
                     actions[agent] = checked and checked._asdict()
                 observations, *_ = env.step(actions)
         log = dataclasses.replace(env.log, names=tuple(self.names))

@@ -3,14 +3,13 @@
 import functools
 import hashlib
 import inspect
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
-from tac_env.envs.policy import PolicySpec, as_specs, label, make_policy, resolve
+from tac_env.envs.policy import Policies, PolicySpec, as_specs, label, make_policy, resolve
 
 _PLAIN = (int, float, str, bool, bytes, type(None))
 
@@ -32,7 +31,7 @@ class Player:
             ) from error
 
 
-def as_players(*groups: PolicySpec | Sequence[PolicySpec]) -> list[list[Player]]:
+def as_players(*groups: Policies) -> list[list[Player]]:
     """Each group's players. Different policies that would share a name are numbered."""
     known: list[Player] = []
 

@@ -3,13 +3,13 @@
 import contextlib
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from tac_env.envs.policy import PolicySpec
+from tac_env.envs.policy import Policies, PolicySpec
 from tac_env.evaluation import executors
 from tac_env.evaluation.exports import export
 from tac_env.evaluation.folder import Folder
@@ -22,7 +22,6 @@ from tac_env.files import PathLike
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.streams import as_seed
 
-Policies = PolicySpec | Sequence[PolicySpec]
 MAX_GAMES = 10_000_000
 _ESTIMATE_SECONDS = 0.5
 
@@ -110,7 +109,9 @@ def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Report:
 
     def tasks() -> Iterator[Task]:
         for place in np.flatnonzero(~tally.done):
-            game, arm, seed, players, standings = schedule.lineup(*divmod(int(place), schedule.n_arms))
+            game, arm, seed, players, standings = schedule.lineup(
+                *divmod(int(place), schedule.n_arms)
+            )
             names = [player.name for player in players]
             policies = [sendable[name] for name in names]
             limits = run.keep_logs, run.time_limit

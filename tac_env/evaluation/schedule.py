@@ -63,7 +63,9 @@ class Schedule:
             return Lineup(game, arm, seed, [table[place] for place in places], standings)
         # In each block of games the pool, freshly shuffled, rotates once through every seat.
         size = len(self.contestants)
-        order = sorted(range(size), key=lambda i: derive_seed(self.seed or 0, "pool", game // size, i))
+        order = sorted(
+            range(size), key=lambda i: derive_seed(self.seed or 0, "pool", game // size, i)
+        )
         players = [self.contestants[order[(game + seat) % size]] for seat in range(n_seats)]
         return Lineup(game, arm, seed, players, [self.names.index(p.name) for p in players])
 

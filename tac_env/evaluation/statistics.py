@@ -66,7 +66,9 @@ def adjusted_estimate(values: Array, variates: Array) -> Estimate:
     coefficients = inverse @ (design.T @ values)
     degrees_of_freedom = len(values) - design.shape[1]
     variance = ((values - design @ coefficients) ** 2).sum() / degrees_of_freedom
-    return _interval(float(coefficients[0]), math.sqrt(variance * inverse[0, 0]), degrees_of_freedom)
+    return _interval(
+        float(coefficients[0]), math.sqrt(variance * inverse[0, 0]), degrees_of_freedom
+    )
 
 
 def control_variates(deal: Deal) -> Array:
@@ -84,7 +86,8 @@ def control_variates(deal: Deal) -> Array:
     fares = deal.flight_prices[0].sum() - N_FLIGHTS * (MIN_OPENING + MAX_OPENING) / 2
     return np.column_stack(
         [
-            clients[..., EVENT_VALUE:].sum(axis=(1, 2)) - N_CLIENTS * N_EVENTS * MAX_EVENT_VALUE / 2,
+            clients[..., EVENT_VALUE:].sum(axis=(1, 2))
+            - N_CLIENTS * N_EVENTS * MAX_EVENT_VALUE / 2,
             clients[..., PREMIUM].sum(axis=1) - N_CLIENTS * (MIN_PREMIUM + MAX_PREMIUM) / 2,
             np.full(deal.n_agents, fares),
             (rooms @ rooms.sum(axis=0) - crowding).round(6),

@@ -19,7 +19,9 @@ MAX_DEATHS = 3
 """How often a game may lose its process before a policy is blamed, or the run stops."""
 MAKING_SECONDS = 60.0
 """Under a time limit, a factory still gets this long to import and load what it needs."""
-_START = "import sys; sys.path[:] = sys.argv[1:]; from tac_env.evaluation.worker import main; main()"
+_START = (
+    "import sys; sys.path[:] = sys.argv[1:]; from tac_env.evaluation.worker import main; main()"
+)
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 

@@ -35,7 +35,9 @@ class Task:
             functools.partial(_unpickled, policy) if isinstance(policy, bytes) else policy
             for policy in self.policies
         ]
-        played = Match(self.config, self.seed, specs, self.names, None, watcher, self.stopped).play()
+        played = Match(
+            self.config, self.seed, specs, self.names, None, watcher, self.stopped
+        ).play()
         variates = control_variates(played.log.deal).tolist()
         outcome: Outcome = {"game": self.game, "arm": self.arm, "seed": self.seed}
         outcome["seats"] = [

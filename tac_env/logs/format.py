@@ -49,7 +49,9 @@ def encode(record: list[Row]) -> dict[str, Any]:
     elif kind == Kind.CLOSED:
         line = {"kind": "close", "good": good}
     elif kind == Kind.ALLOCATED:
-        line = {"kind": "trip", "agent": agent, "client": quantity} | describe_trip(PACKAGES[detail])
+        line = {"kind": "trip", "agent": agent, "client": quantity} | describe_trip(
+            PACKAGES[detail]
+        )
     elif kind == Kind.SCORED:
         line = {"kind": "score", "agent": agent, "score": dollars(price)}
         line |= {"utility": quantity, "penalty": detail}
@@ -65,7 +67,9 @@ def describe_trip(trip: Trip | None) -> dict[str, Any]:
         "arrival": trip.arrival,
         "departure": trip.departure,
         "hotel": _HOTEL_NAMES[trip.good_hotel],
-        "events": {name: day for name, day in zip(EVENT_NAMES, trip.event_days, strict=True) if day},
+        "events": {
+            name: day for name, day in zip(EVENT_NAMES, trip.event_days, strict=True) if day
+        },
     }
 
 
@@ -109,7 +113,9 @@ def decode(line: dict[str, Any], rows: Rows, n_agents: int) -> None:
     elif kind == "trip":
         good_hotel = bool(named("hotel", {name: i for i, name in enumerate(_HOTEL_NAMES)}))
         days = tuple(dict(line["events"]).get(name, 0) for name in EVENT_NAMES)
-        rows.trip(seat(), line["client"], Trip(line["arrival"], line["departure"], good_hotel, days))
+        rows.trip(
+            seat(), line["client"], Trip(line["arrival"], line["departure"], good_hotel, days)
+        )
     elif kind == "score":
         rows.score(seat(), money(line["score"]), line["utility"], line["penalty"])
     else:

@@ -9,11 +9,12 @@ import numpy as np
 from tac_env.files import PathLike
 from tac_env.jit import Array
 from tac_env.logs import tables
+from tac_env.logs.steps import recorded_actions, step_starts
 from tac_env.logs.writer import write_log
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.game import Game
 from tac_env.market.results import Result
-from tac_env.rules.config import Config
+from tac_env.rules.config import Config, as_count
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import GAME_SECONDS, N_GOODS
 from tac_env.versions import package_versions
@@ -45,6 +46,8 @@ class GameLog:
 
     @property
     def deal(self) -> Deal:
+        if self.known_deal is None and self.complete:
+            raise ValueError("the log's deal breaks the rules: an audit will say where")
         if self.known_deal is None:
             raise ValueError(
                 f"the game is incomplete: its log stops at {self.end_time} s, "
@@ -99,6 +102,16 @@ class GameLog:
     def state(self, time: float | None = None) -> Array:
         """The environment's `state()` at `time`."""
         return self.replay(time).state()
+
+    def actions(self, step: int) -> dict[str, dict[str, Array]]:
+        """The actions of a step. For an official log, each agent's last bids in that interval."""
+        step = as_count("step", step, 0, self.config.n_steps - 1)
+        start, end = [*step_starts(self.events, self.config), len(self.events)][step : step + 2]
+        actions = recorded_actions(self.events[start:end], self.config)
+        return {
+            agent: {key: array[seat] for key, array in actions._asdict().items()}
+            for seat, agent in enumerate(self.config.agent_names)
+        }
 
     def trades(self) -> Array:
         """A table of time, good, buyer, seller, quantity and price. A seller of -1 is the market."""

@@ -24,17 +24,23 @@ def load_log(path: PathLike) -> GameLog:
     A log that is cut short loads up to its last whole event, with `complete` False and a warning.
     Anything else that is wrong raises `LogError`, which names the file, the line and the cause.
     """
-    text = Text(path)
-    first = next(iter(text), None)
-    if first is None:
-        cause = "the game is incomplete: nothing can be unzipped" if text.cut_short else "it is empty"
-        raise LogError(path, 1, f"not a TAC Travel log: {cause}")
-    if first.text.startswith("{"):
-        log = read_ours(text)
-    elif LINE_START.match(first.text):
-        log = read_official(text)
-    else:
-        raise LogError(path, first.number, f"not a TAC Travel log: it starts {first.text[:30]!r}")
+    log = read_log(path)
     if not log.complete:
         logging.getLogger("tac_env").warning("%s: %s", path, log.caveat)
     return log
+
+
+def read_log(path: PathLike) -> GameLog:
+    """`load_log` without the warning, for a caller that deals with an incomplete game itself."""
+    text = Text(path)
+    first = next(iter(text), None)
+    if first is None:
+        cause = (
+            "the game is incomplete: nothing can be unzipped" if text.cut_short else "it is empty"
+        )
+        raise LogError(path, 1, f"not a TAC Travel log: {cause}")
+    if first.text.startswith("{"):
+        return read_ours(text)
+    if LINE_START.match(first.text):
+        return read_official(text)
+    raise LogError(path, first.number, f"not a TAC Travel log: it starts {first.text[:30]!r}")

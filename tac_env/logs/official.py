@@ -70,7 +70,9 @@ def _pairs(fields: list[str]) -> Iterator[tuple[str, str]]:
 
 def _by_client(fields: list[str]) -> list[list[int]]:
     numbers = [_integer(field) for field in fields[: N_CLIENTS * CLIENT_FIELDS]]
-    return [numbers[start : start + CLIENT_FIELDS] for start in range(0, len(numbers), CLIENT_FIELDS)]
+    return [
+        numbers[start : start + CLIENT_FIELDS] for start in range(0, len(numbers), CLIENT_FIELDS)
+    ]
 
 
 class _Reader:
@@ -153,7 +155,9 @@ class _Reader:
             raise ValueError(f"{goods.GOOD_NAMES[good]} already has an auction")
         self.goods[_integer(auction)] = good
 
-    def _bid(self, _id: str, agent: str, auction: str, action: str, _state: str, *rest: str) -> None:
+    def _bid(
+        self, _id: str, agent: str, auction: str, action: str, _state: str, *rest: str
+    ) -> None:
         seat, good = self._seat(agent), self._good(auction)
         points = [(_integer(units), money(_number(price))) for units, price in _pairs(list(rest))]
         points = [(units, price) for units, price in points if units]
@@ -185,7 +189,9 @@ class _Reader:
         for agent, rooms in _pairs(list(rest)):
             self.rows.hqw(self._seat(agent), good, _integer(rooms))
 
-    def _trade(self, buyer: str, seller: str, auction: str, units: str, price: str, *_: str) -> None:
+    def _trade(
+        self, buyer: str, seller: str, auction: str, units: str, price: str, *_: str
+    ) -> None:
         good, paid = self._good(auction), money(_number(price))
         if seller == _AUCTIONEER and goods.is_ticket(good) and paid == 0:
             quantity = whole(_integer(units), "an endowment", 1, MAX_QUANTITY)
@@ -204,10 +210,14 @@ class _Reader:
     def _allocation(self, _game: str, agent: str, *fields: str) -> None:
         for client, (arrival, departure, good_hotel, *days) in enumerate(_by_client(list(fields))):
             if arrival or departure:
-                trip = Trip(arrival, departure, bool(whole(good_hotel, "a hotel", 0, 1)), tuple(days))
+                trip = Trip(
+                    arrival, departure, bool(whole(good_hotel, "a hotel", 0, 1)), tuple(days)
+                )
                 self.rows.trip(self._seat(agent), client, trip)
 
-    def _score(self, _game: str, agent: str, score: str, penalty: str, utility: str, *_: str) -> None:
+    def _score(
+        self, _game: str, agent: str, score: str, penalty: str, utility: str, *_: str
+    ) -> None:
         parts: list[Any] = [_number(utility), _number(penalty)]
         parts = [int(part) if part.is_integer() else part for part in parts]
         self.rows.score(self._seat(agent), money(_number(score)), *parts)

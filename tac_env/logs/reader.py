@@ -49,7 +49,9 @@ def read_ours(text: Text) -> GameLog:
         except ValueError as error:
             raise LogError(text.path, number, str(error)) from None
     if "clients" not in facts:
-        raise LogError(text.path, rows.line, "the game is incomplete: the log stops before the deal")
+        raise LogError(
+            text.path, rows.line, "the game is incomplete: the log stops before the deal"
+        )
     events, lines = rows.arrays()
     facts["cut_short"] |= text.cut_short
     return GameLog(**facts, events=events, lines=lines, altered_lines=tuple(altered))

@@ -75,7 +75,9 @@ class Text:
                 data += stream.decompress(pending)
             except zlib.error as error:
                 line = data.count(b"\n") + 1
-                raise LogError(self.path, line, f"damaged gzip data from here on ({error})") from None
+                raise LogError(
+                    self.path, line, f"damaged gzip data from here on ({error})"
+                ) from None
             pending = stream.unused_data
             self._check_size(len(data))
         self.cut_short = not stream.eof

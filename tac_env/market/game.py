@@ -10,6 +10,7 @@ from tac_env.market.clock import open_market, schedule
 from tac_env.market.events import EVENT
 from tac_env.market.observation import (
     Observation,
+    as_dicts,
     empty_observations,
     observation_layout,
     observe,
@@ -81,11 +82,14 @@ class Game:
         twin._ledgers = self._ledgers.copy()
         return twin
 
-    def observe(self) -> list[dict[str, Array]]:
-        """Each seat's observation, in arrays that nothing will write to again."""
+    def observation_arrays(self) -> Observation:
+        """Every seat's observation, in new arrays that lead with the seat."""
         arrays = empty_observations(self._layout, self.config.n_agents)
         _observe(self.markets, arrays)
-        return [dict(zip(self._layout, rows, strict=False)) for rows in zip(*arrays, strict=False)]
+        return arrays
+
+    def observe(self) -> list[dict[str, Array]]:
+        return as_dicts(self.observation_arrays())
 
     @property
     def time(self) -> int:
@@ -101,7 +105,9 @@ class Game:
     def totals(self) -> list[dict[str, float]]:
         """Each seat's score and its three parts, as scored."""
         columns = {name: values[0].tolist() for name, values in totals(self.markets.agents).items()}
-        return [dict(zip(columns, seat, strict=True)) for seat in zip(*columns.values(), strict=True)]
+        return [
+            dict(zip(columns, seat, strict=True)) for seat in zip(*columns.values(), strict=True)
+        ]
 
     def state(self) -> Array:
         """Every seat's observation in one vector."""

@@ -42,9 +42,9 @@ class Observation(NamedTuple):
 Layout = dict[str, tuple[tuple[int, ...], type[np.generic]]]
 
 
-def observation_layout(config: Config, max_units: int | None = None) -> Layout:
+def observation_layout(config: Config) -> Layout:
     """Each key's shape and dtype. Money is float32 and everything else is int32."""
-    units = max_units or config.max_units
+    units = config.max_units
     return {
         "time": ((1,), np.int32),
         "clients": ((N_CLIENTS, CLIENT_FIELDS), np.int32),
@@ -64,6 +64,10 @@ def observation_layout(config: Config, max_units: int | None = None) -> Layout:
 
 def empty_observations(layout: Layout, count: int) -> Observation:
     return Observation(*[np.empty((count, *shape), dtype) for shape, dtype in layout.values()])
+
+
+def as_dicts(many: Observation) -> list[dict[str, Array]]:
+    return [dict(zip(_DTYPES, arrays, strict=False)) for arrays in zip(*many, strict=False)]
 
 
 def as_arrays(observation: dict[str, Array]) -> Observation:

@@ -9,10 +9,10 @@ from tac_env.market.events import Kind
 from tac_env.rules.allocation import allocate
 from tac_env.rules.goods import DOLLAR, FLIGHTS, HOTELS, OVERSELL_PENALTY, TICKETS
 from tac_env.rules.trips import (
-    event_bonus,
     PACKAGES,
     PREMIUM,
     Trip,
+    event_bonus,
     trip_penalty,
 )
 
@@ -120,7 +120,8 @@ def tally(agents: Array, events: Array, *, reallocate: bool = False) -> list[Res
                 mean_hotel_bid=money_bid[seat] / max(units_bid[seat], 1),
                 hotels_won=sum(holdings[HOTELS]),
                 hotel_cost=sum(paid[HOTELS]) / DOLLAR,
-                unused_hotels=sum(holdings[HOTELS]) - sum(t.departure - t.arrival for _, t in taken),
+                unused_hotels=sum(holdings[HOTELS])
+                - sum(t.departure - t.arrival for _, t in taken),
                 hotel_bonus=sum(client[PREMIUM] for client, trip in taken if trip.good_hotel),
                 trip_penalty=sum(trip_penalty(c, t.arrival, t.departure) for c, t in taken),
                 flight_cost=sum(paid[FLIGHTS]) / DOLLAR,

@@ -1,10 +1,10 @@
 """One step of a game: every agent's bids, then the clock, then scores if the game is over."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tac_env.jit import Array, Record, inlined, record_type, routine
+from tac_env.jit import Array, Record, inlined, record_type, routine, shared_routine
 from tac_env.market.apply import insert_offer
 from tac_env.market.bids import place_bid
 from tac_env.market.clock import advance
@@ -36,12 +36,12 @@ class Action(NamedTuple):
     submit: Array
 
 
-def passes(max_units: int, *leading: int) -> Action:
+def passes(max_units: int, *leading: int, dtype: Any = np.float64) -> Action:
     """Actions that send no bid."""
     return Action(
-        np.zeros((*leading, N_GOODS, max_units)),
-        np.zeros((*leading, N_TICKETS, max_units)),
-        np.zeros((*leading, N_GOODS)),
+        np.zeros((*leading, N_GOODS, max_units), dtype),
+        np.zeros((*leading, N_TICKETS, max_units), dtype),
+        np.zeros((*leading, N_GOODS), dtype),
     )
 
 
@@ -63,7 +63,7 @@ def well_formed(actions: Action) -> bool:
     return faults == 0
 
 
-@routine
+@shared_routine
 def step(market: Market, actions: Action, workspace: Record) -> None:
     """Play well-formed actions, which lead with an agent axis."""
     buys, sells = workspace.prices[BUY], workspace.prices[SELL]

@@ -66,7 +66,9 @@ def _checked(clients: Any, holdings: Any, buy: Any, sell: Any) -> tuple[Array, A
     clients = as_clients(clients)
     holdings = whole_numbers(holdings, "holdings", (N_GOODS,))
     if np.abs(holdings).max() > MAX_HOLDING or holdings[:FIRST_TICKET].min() < 0:
-        raise ValueError(f"holdings must be within {MAX_HOLDING} of 0; only tickets can be negative")
+        raise ValueError(
+            f"holdings must be within {MAX_HOLDING} of 0; only tickets can be negative"
+        )
     if holdings.min() < 0 and clients[:, EVENT_VALUE:].max() > OVERSELL_PENALTY:
         raise ValueError(f"with oversold tickets, event values must be at most {OVERSELL_PENALTY}")
     length = MAX_USE + int(np.abs(holdings).max())

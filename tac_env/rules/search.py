@@ -7,7 +7,7 @@ not depend on which of several like clients gets what, which keeps ties from blo
 
 import numpy as np
 
-from tac_env.jit import Record, kernel, record_type, routine
+from tac_env.jit import Record, record_type, routine, shared_routine
 from tac_env.rules.goods import N_CLIENTS, N_DAYS, N_EVENTS, N_GOODS
 from tac_env.rules.rounding import TRIAL, round_relaxation
 from tac_env.rules.simplex import (
@@ -55,7 +55,7 @@ SOLVER = record_type(
 )
 
 
-@kernel
+@shared_routine
 def solve(solver: Record, resolution: float) -> float:
     """Find the best packages, and return their value less their cost.
 

@@ -15,7 +15,7 @@ and after any change of prices or values the primal simplex method carries on fr
 
 import numpy as np
 
-from tac_env.jit import Array, Record, kernel, record_type, routine
+from tac_env.jit import Array, Record, record_type, routine, shared_routine
 from tac_env.rules.goods import N_CLIENTS, N_DAYS, N_EVENTS, N_GOODS, ticket
 from tac_env.rules.trips import (
     BARE_PACKAGE,
@@ -168,7 +168,7 @@ def best_package(lp: Record, client: int, prices: Array, to_beat: float) -> tupl
     return best, surplus
 
 
-@kernel
+@shared_routine
 def relax(lp: Record) -> float:
     """Solve the relaxation from the present basis, and return an upper bound on the problem.
 

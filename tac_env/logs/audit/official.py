@@ -197,7 +197,9 @@ class _Auction:
         for place, head, rows in told:
             off_price = head.kind == Kind.TRADED and (head.price, head.detail) != (price, NOBODY)
             if wrong[head.agent] or off_price:
-                self.findings.differ(place, rows, [ours[head.agent]] if head.agent in ours else None)
+                self.findings.differ(
+                    place, rows, [ours[head.agent]] if head.agent in ours else None
+                )
                 faults += 1
         if whole and wrong.any() and not faults:
             self.findings.differ(whole.place, None, [ours[int(wrong.argmax())]])

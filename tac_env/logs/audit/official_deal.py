@@ -34,7 +34,9 @@ def _check_endowments(log: GameLog, findings: Findings) -> None:
     for hand in hands.values():
         bundles = events[hand]
         if sorted(bundles["quantity"]) != [2, 4] or len(set(bundles["good"] // N_DAYS)) < 2:
-            message = f"agent {bundles['agent'][0]}'s tickets are not bundles of 4 and 2 of two events"
+            message = (
+                f"agent {bundles['agent'][0]}'s tickets are not bundles of 4 and 2 of two events"
+            )
             for index in [i for i in hand if uneven[events["good"][i]]] or hand:
                 findings.mismatch(index, "endowment", message)
             uneven[bundles["good"]] = False

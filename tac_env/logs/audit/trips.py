@@ -20,7 +20,9 @@ def check_trips(log: GameLog, findings: Findings) -> None:
         chosen = [PACKAGES[package] for package in agent["packages"]]
         worth = sum(map(utility_of, agent["clients"].tolist(), chosen))
         if (PACKAGE_USES[agent["packages"]].sum(axis=0) > agent["holdings"].clip(0)).any():
-            findings.mismatch(place, "trip", f"agent {seat}'s trips use goods that it does not hold")
+            findings.mismatch(
+                place, "trip", f"agent {seat}'s trips use goods that it does not hold"
+            )
         elif worth != agent["utility"] and not findings.has(scored):
             message = f"agent {seat}'s trips are worth {worth}, not its utility {agent['utility']}"
             findings.mismatch(place, "trip", message)

@@ -1,0 +1,3 @@
+from tac_env.cli import main
+
+main()

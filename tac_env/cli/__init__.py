@@ -1,0 +1,56 @@
+"""The `tac` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from tac_env.cli import compare, games
+from tac_env.evaluation.supervisor import RunError
+from tac_env.extras import MissingExtraError
+from tac_env.versions import package_version
+from tac_env.views.text import printable
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (games.play, games.replay, games.audit):
+    app.command()(command)
+for run in (compare.evaluate, compare.tournament, compare.benchmark):
+    app.command()(run)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Play, replay, audit and compare games of TAC Travel."""
+    if version or context.invoked_subcommand is None:
+        typer.echo(package_version("tac-travel") if version else context.get_help())
+        raise typer.Exit
+
+
+def main() -> None:
+    """A user's mistake gets one line and exit status 2; a run that could not go on, status 3."""
+    try:
+        status = app(prog_name="tac", standalone_mode=False)
+    except (KeyboardInterrupt, typer.Abort):
+        status = 130
+    except RunError as error:
+        print(f"tac: {error}", file=sys.stderr)
+        status = 3
+    except OSError as error:
+        status = _mistake(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except (ValueError, MissingExtraError) as error:
+        status = _mistake(str(error))
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # how Typer's usage errors are told in any version
+            raise
+        status = _mistake(error.format_message())
+    if status == 130:
+        print("tac: interrupted", file=sys.stderr)
+    sys.exit(status or 0)
+
+
+def _mistake(message: str) -> int:
+    print(f"tac: {printable(' '.join(message.splitlines()))}", file=sys.stderr)
+    return 2

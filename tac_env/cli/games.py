@@ -1,0 +1,150 @@
+"""The commands for one game: play, replay and audit."""
+
+import contextlib
+import dataclasses
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tac_env.cli import options as opt
+from tac_env.cli.output import print_breakdown, print_failures, print_json
+from tac_env.envs.policy import as_specs, fill_seats
+from tac_env.evaluation import match
+from tac_env.evaluation.players import check_policy
+from tac_env.evaluation.progress import progress_bar
+from tac_env.files import check_writable
+from tac_env.logs import audit as auditing
+from tac_env.logs.format import describe_trip
+from tac_env.logs.game_log import GameLog
+from tac_env.logs.load import load_log, read_log
+from tac_env.market.results import Result
+from tac_env.rules.config import Config
+from tac_env.rules.deal import Deal
+from tac_env.rules.streams import as_seed, fresh_seed
+from tac_env.views.page import save_page
+from tac_env.views.text import printable
+
+_FINDINGS_SHOWN = 50
+
+
+def play(
+    agents: opt.Agents = "roxybot",
+    seed: Annotated[int | None, typer.Option(help="The game's seed. [default: random]")] = None,
+    deal: Annotated[Path | None, typer.Option(help="Play the deal of this log.")] = None,
+    log: Annotated[Path | None, typer.Option(help="Save the game here; .gz compresses.")] = None,
+    n_agents: Annotated[int | None, typer.Option(help="Seats, 2-64. [default: 8]")] = None,
+    bid_interval: opt.BidInterval = 10,
+    mode: opt.Mode = "classic",
+    max_units: opt.MaxUnits = 8,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Play one game and show the scores. The agents are repeated to fill the seats."""
+    seed = fresh_seed() if seed is None else as_seed(seed)
+    dealt = None if deal is None else _deal_of(deal, seed)
+    if n_agents is None:
+        n_agents = dealt.n_agents if dealt else 8
+    if dealt and dealt.n_agents != n_agents:
+        raise ValueError(f"{deal}: its deal is for {dealt.n_agents} agents, not {n_agents}")
+    config = Config(n_agents, bid_interval, mode, max_units)
+    if log:
+        check_writable(log, source=deal)
+    with contextlib.redirect_stdout(sys.stderr):  # whatever a policy prints
+        specs = as_specs(agents)
+        fill_seats(specs, n_agents)
+        for spec in specs:
+            check_policy(spec)
+        with progress_bar("Playing", config.n_steps) as advance:
+            played = match.play(
+                specs,
+                seed=seed,
+                deal=dealt,
+                watcher=lambda seat, _: advance() if seat < 0 else None,
+                **dataclasses.asdict(config),
+            )
+    print_failures(played.failures)
+    if as_json:
+        failures = [dataclasses.asdict(failure) for failure in played.failures]
+        print_json(
+            {"seed": seed, "agents": _agents(played.log, played.results), "failures": failures}
+        )
+    else:
+        _print_scores(
+            f"Seed {seed}" + (f", on the deal of {deal}" if deal else ""),
+            played.log,
+            played.results,
+        )
+    if log:
+        played.log.save(log)
+
+
+def _deal_of(path: Path, seed: int) -> Deal:
+    """A log's deal, with the order of turns, which the official server did not have, from `seed`."""
+    log = read_log(path)
+    try:
+        deal = log.deal
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    return dataclasses.replace(deal, turn_order=Deal.from_seed(seed, deal.n_agents).turn_order)
+
+
+def replay(
+    log: opt.LogFile,
+    html: Annotated[Path | None, typer.Option(help="Write a page that shows the game.")] = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Work out a recorded game's scores from its trades."""
+    game = load_log(log)
+    if html:
+        check_writable(html, source=log)
+        save_page(game, html)
+    results = list(game.results().values())
+    if as_json:
+        print_json({"seed": game.seed, **_status(game), "agents": _agents(game, results)})
+        return
+    _print_scores(str(log) if game.complete else "Scores had the game ended there", game, results)
+    if game.caveat:
+        print(game.caveat)
+
+
+def audit(log: opt.LogFile, as_json: opt.AsJson = False) -> None:
+    """Send a log's bids through our market, and compare. The exit status is 1 on a mismatch."""
+    game = load_log(log)
+    found = auditing.audit(game)
+    if as_json:
+        print_json({"ok": found.ok, **dataclasses.asdict(found), **_status(game)})
+    else:
+        for title, findings in (("MISMATCH", found.mismatches), ("ambiguous", found.ambiguous)):
+            for finding in findings[:_FINDINGS_SHOWN]:
+                print(f"{title} at line {finding.line}, {finding.time} s: {finding.message}")
+            if len(findings) > _FINDINGS_SHOWN:
+                print(f"... and {len(findings) - _FINDINGS_SHOWN} more; --json lists them all.")
+        print(
+            f"{printable(str(log))}: {found.checked:,} events checked, "
+            f"{len(found.mismatches)} mismatched, {len(found.ambiguous)} ambiguous."
+        )
+        if game.caveat:
+            print(game.caveat)
+    raise typer.Exit(0 if found.ok else 1)
+
+
+def _status(log: GameLog) -> dict[str, Any]:
+    return {"complete": log.complete, "scored": log.scored, "caveat": log.caveat}
+
+
+def _agents(log: GameLog, results: Sequence[Result]) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": name,
+            **result.breakdown(),
+            "trips": [describe_trip(t) or None for t in result.trips],
+        }
+        for name, result in zip(log.names, results, strict=True)
+    ]
+
+
+def _print_scores(title: str, log: GameLog, results: Sequence[Result]) -> None:
+    names = [f"{seat}\n{name[:24]}" for seat, name in enumerate(log.names)]
+    print_breakdown(title, names, [result.breakdown() for result in results])

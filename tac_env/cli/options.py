@@ -1,0 +1,25 @@
+"""The options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Agents = Annotated[
+    str, Option(help="Comma-separated policies: a name, name[option=value], or module:factory.")
+]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object in place of tables.")]
+LogFile = Annotated[Path, Argument(help="Our log or the official server's, plain or gzipped.")]
+
+NAgents = Annotated[int, Option(help="Seats in a game, 2-64.")]
+BidInterval = Annotated[int, Option(help="Seconds between steps: 10, 30 or 60.")]
+Mode = Annotated[str, Option(help="classic or one_shot.")]
+MaxUnits = Annotated[int, Option(help="Units on a side of one bid, up to 16.")]
+
+Games = Annotated[int, Option(help="How many deals to play.")]
+Seed = Annotated[int, Option(help="Decides every deal and every policy's seed.")]
+Workers = Annotated[int | None, Option(help="Worker processes. [default: one a core]")]
+Scheduler = Annotated[str | None, Option(help="A Dask scheduler's address, to run on a cluster.")]
+Out = Annotated[Path | None, Option(help="A folder that keeps the run. Run again to resume.")]
+KeepLogs = Annotated[bool, Option("--keep-logs", help="Keep each game's log in the folder.")]
+TimeLimit = Annotated[float | None, Option(help="Seconds that one call of a policy may take.")]

@@ -1,0 +1,71 @@
+"""Tables and JSON on standard output, and everything else on standard error."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from tac_env.evaluation.match import Failure
+from tac_env.market.results import TABLE_6
+from tac_env.views.text import printable
+
+_COLUMNS = 8
+_FRACTIONAL = ("hotels_won", "unused_hotels")
+_FAILURES_SHOWN = 20
+
+
+def print_json(content: dict[str, Any]) -> None:
+    print(json.dumps(content, allow_nan=False))
+
+
+def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """No figure is ever cut to fit: a wide table runs past the terminal's edge."""
+    table = Table(
+        title=Text(printable(title)), title_justify="left", box=box.SIMPLE_HEAD, padding=0
+    )
+    for column, heading in enumerate(headings):
+        lines = "\n".join(printable(line) for line in heading.split("\n", 1))
+        table.add_column(Text(lines), justify="right" if column else "left", no_wrap=True)
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    Console(width=1000).print(table)
+
+
+def print_breakdown(
+    title: str, names: Sequence[str], columns: Sequence[dict[str, float]], *, means: bool = False
+) -> None:
+    """The paper's Table 6, eight columns at a time."""
+    for first in range(0, len(names), _COLUMNS):
+        chosen = columns[first : first + _COLUMNS]
+        rows = [
+            [label, *(_figure(column[key], means and key in _FRACTIONAL) for column in chosen)]
+            for key, label in TABLE_6.items()
+        ]
+        print_table("" if first else title, ["", *names[first : first + _COLUMNS]], rows)
+
+
+def _figure(value: float, fractional: bool) -> str:
+    return f"{value:.2f}" if fractional else f"{value:z,.0f}"
+
+
+def print_failures(failures: Sequence[Failure]) -> None:
+    """Each failure with its seed, and each different traceback once."""
+    shown: set[str] = set()
+    for failure in failures[:_FAILURES_SHOWN]:
+        where = (
+            f"in seat {failure.seat} at step {failure.step} of the game with seed {failure.seed}"
+        )
+        print(
+            f"{printable(failure.policy)} failed {where}, and passed from then on.", file=sys.stderr
+        )
+        if failure.traceback not in shown:
+            shown.add(failure.traceback)
+            print(failure.traceback, file=sys.stderr)
+    if len(failures) > _FAILURES_SHOWN:
+        more = len(failures) - _FAILURES_SHOWN
+        print(f"... and {more} more failures; --json or --out has them all.", file=sys.stderr)

@@ -1,0 +1,55 @@
+"""Making environments, directly or by their registered ids."""
+
+import dataclasses
+from typing import Any
+
+import gymnasium
+import pettingzoo
+from pettingzoo.utils.wrappers import OrderEnforcingWrapper
+
+from tac_env.envs.aec import TravelAECEnv
+from tac_env.envs.batch import BatchEnv
+from tac_env.envs.parallel import TravelEnv
+from tac_env.logs.game_log import GameLog
+from tac_env.rules.config import ENV_ID
+
+GYMNASIUM_ID = "tac/Travel-v0"
+
+
+def parallel_env(**options: Any) -> TravelEnv:
+    """The PettingZoo Parallel environment."""
+    return TravelEnv(**options)
+
+
+def env(**options: Any) -> Any:
+    """The PettingZoo AEC environment."""
+    return OrderEnforcingWrapper(TravelAECEnv(TravelEnv(**options)))
+
+
+def batch_env(num_envs: int = 1, **options: Any) -> BatchEnv:
+    """Every seat of many games, for self-play."""
+    return BatchEnv(num_envs, **options)
+
+
+def fork(log: GameLog, step: int, **options: Any) -> TravelEnv:
+    """A live Parallel environment after `step` steps of a recorded game. Start with `observe()`.
+
+    `options` can set the forms, the reward and the render mode; the rest is the log's.
+    """
+    settings = dataclasses.asdict(log.config)
+    for key in settings.keys() & options.keys() - {"reward"}:
+        if options[key] != settings[key]:
+            raise ValueError(f"a fork keeps its game's {key}, which is {settings[key]!r}")
+    forked = TravelEnv(**settings | options)
+    forked.resume(log, step)
+    return forked
+
+
+def register() -> None:
+    pettingzoo.register("parallel", ENV_ID, entry_point="tac_env:parallel_env")
+    pettingzoo.register("aec", ENV_ID, entry_point="tac_env:env")
+    gymnasium.register(
+        GYMNASIUM_ID,
+        entry_point="tac_env.envs.single:SingleSeatEnv",
+        vector_entry_point="tac_env.envs.batch:SingleSeatVectorEnv",
+    )

@@ -1,0 +1,67 @@
+"""The flat forms: all of an observation or an action, as one float32 vector in -1..1."""
+
+from typing import Any
+
+import numpy as np
+
+from tac_env.envs.actions import checked_action
+from tac_env.jit import Array, kernel
+from tac_env.market.events import Rejection
+from tac_env.market.observation import Observation, observation_layout
+from tac_env.market.step import Action
+from tac_env.rules.config import Config
+from tac_env.rules.goods import GAME_SECONDS, MAX_PRICE, N_GOODS, N_TICKETS, ROOMS
+
+_PRICE_SCALE = 1000
+_SCALES: dict[str, Any] = {
+    "time": GAME_SECONDS,
+    "clients": [5, 5, 200, 200, 200, 200],
+    "holdings": ROOMS,
+    "spent": 20_000,
+    "open": 1,
+    "hqw": ROOMS,
+    "rejected": int(max(Rejection)),
+}
+
+
+def observation_scales(config: Config) -> Array:
+    """What each entry is divided by. They suit sensible play; anything larger is clipped."""
+    parts = [
+        np.full(shape, _SCALES.get(key, _PRICE_SCALE), np.float32).ravel()
+        for key, (shape, _) in observation_layout(config).items()
+    ]
+    return np.concatenate(parts)
+
+
+def encode_observations(seen: Observation, scales: Array) -> Array:
+    rows = [array.reshape(len(array), -1) for array in seen]
+    vectors = np.concatenate(rows, axis=1, dtype=np.float32)
+    vectors /= scales
+    return np.clip(vectors, -1, 1, out=vectors)
+
+
+def action_size(config: Config) -> int:
+    return (N_GOODS + N_TICKETS) * config.max_units + N_GOODS
+
+
+@kernel
+def decode_actions(vectors: Array, actions: Action) -> None:
+    """`buy`, `sell` and `submit` in turn. An entry x > 0 is the price 10,000 x², or sends a row."""
+    for agent in range(len(vectors)):
+        position = 0
+        for prices in (actions.buy, actions.sell):
+            for good in range(prices.shape[1]):
+                for unit in range(prices.shape[2]):
+                    entry = max(np.float64(vectors[agent, position]), 0.0)
+                    prices[agent, good, unit] = MAX_PRICE * entry * entry
+                    position += 1
+        for good in range(N_GOODS):
+            actions.submit[agent, good] = vectors[agent, position + good] > 0
+
+
+def flatten_action(action: Any, config: Config) -> Array:
+    """The flat action that sends the same bids as a raw one, for imitation learning and the like."""
+    buy, sell, submit = checked_action(action, config, "the action")
+    cents = np.floor(np.concatenate([buy.ravel(), sell.ravel()]) * 100 + 0.5)
+    prices = np.where(cents > 0, np.sqrt(cents / 100 / MAX_PRICE), -1)
+    return np.concatenate([prices, 2 * submit - 1], dtype=np.float32)

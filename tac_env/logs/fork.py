@@ -1,0 +1,28 @@
+"""Bringing a recorded game back to life."""
+
+from tac_env.logs.game_log import GameLog
+from tac_env.market.game import Game
+from tac_env.rules.config import as_count
+from tac_env.rules.goods import FIRST_HOTEL, MINUTE, N_GOODS, N_HOTELS
+
+
+def live_game(log: GameLog, step: int) -> Game:
+    """The game after `step` steps, ready for the next."""
+    config, deal = log.config, log.deal
+    step = as_count("step", step, 0, config.n_steps)
+    at_end = step == config.n_steps
+    time = MINUTE if at_end and config.one_shot else step * config.bid_interval
+    on_file = log.complete or (time < log.end_time if log.cut_short else time <= log.end_time)
+    if not on_file or (at_end and not log.scored):
+        raise ValueError(f"the game is incomplete: its log does not have all of {step} steps")
+    game = log.replay(time)
+    is_open = game.markets.games["open"][0]
+    if config.one_shot:
+        closed = set(range(N_GOODS)) - set(range(FIRST_HOTEL, FIRST_HOTEL + N_HOTELS))
+    else:
+        closed = set((FIRST_HOTEL + deal.closing_order[: time // MINUTE]).tolist())
+    due = [not at_end and good not in closed for good in range(N_GOODS)]
+    if game.time != time or is_open.astype(bool).tolist() != due:
+        raise ValueError(f"cannot fork at {time} s: the log's auctions did not close on schedule")
+    game.resume(deal)
+    return game

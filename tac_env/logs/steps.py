@@ -1,0 +1,36 @@
+"""Finding the environment's steps, and their actions, in a stream of events."""
+
+import numpy as np
+
+from tac_env.jit import Array
+from tac_env.logs.rows import records, unit_prices
+from tac_env.market.events import Kind
+from tac_env.market.step import Action, passes
+from tac_env.rules.config import Config
+from tac_env.rules.goods import DOLLAR, FIRST_TICKET, MAX_PRICE, is_ticket
+
+_BIDS = (Kind.ACCEPTED, Kind.REJECTED)
+
+
+def step_starts(events: Array, config: Config) -> list[int]:
+    """A step starts with the first bid at its time, or else with the clock's next tick."""
+    moves = np.flatnonzero(np.isin(events["kind"], (*_BIDS, Kind.TICKED)))
+    began = events["time"][moves] - (events["kind"][moves] == Kind.TICKED)
+    first = np.searchsorted(began, np.arange(config.n_steps) * config.bid_interval)
+    return list(np.append(moves, len(events))[first].tolist())
+
+
+def recorded_actions(events: Array, config: Config) -> Action:
+    """The actions nearest to the recorded bids. They are exact for our own logs."""
+    actions = passes(config.max_units, config.n_agents)
+    for _, ((_, kind, seat, good, *_), *points) in records(events):
+        if kind in _BIDS:
+            buys, sells = unit_prices(points, config.max_units)
+            actions.submit[seat, good], actions.buy[seat, good] = 1, 0
+            actions.buy[seat, good, : len(buys)] = buys
+            if is_ticket(good):
+                row = actions.sell[seat, good - FIRST_TICKET]
+                row[: len(sells)], row[len(sells) :] = sells, 0
+    for prices in (actions.buy, actions.sell):
+        np.clip(prices / DOLLAR, 0, MAX_PRICE, out=prices)
+    return actions

@@ -1,0 +1,151 @@
+"use strict";
+// Text from the log reaches the page only through textContent, and never reaches Plotly.
+
+const game = JSON.parse(document.getElementById("game").textContent);
+const byId = (id) => document.getElementById(id);
+const FLIGHTS = game.goods.slice(0, 8), HOTELS = game.goods.slice(8, 16), TICKETS = game.goods.slice(16);
+const COLOURS = ["#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b",
+                 "#e377c2", "#555555", "#a0a020", "#17becf", "#003f5c", "#f0b000"];
+const quotes = game.quotes.map(([time, good, ask, bid]) => ({time, good, ask, bid}));
+const trades = game.trades.map(([time, good, buyer, seller, quantity, price]) =>
+  ({time, good, buyer, seller, quantity, price}));
+const offers = game.offers.map(([time, good, agent, quantity, price, accepted]) =>
+  ({time, good, agent, quantity, price, accepted}));
+
+const whole = (value) => (Math.round(value) || 0).toLocaleString("en-US");
+const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
+const seat = () => Number(byId("agent").value);
+const frame = () => game.frames[Number(byId("time").value)];
+
+// A cell is text, or {text, style}. Returns the body's rows.
+function fill(id, headings, rows) {
+  const table = byId(id);
+  table.replaceChildren();
+  const head = table.createTHead().insertRow(), body = table.createTBody();
+  for (const text of headings) head.appendChild(document.createElement("th")).textContent = text;
+  return rows.map((cells) => {
+    const row = body.insertRow();
+    for (const cell of cells) {
+      Object.assign(row.insertCell(), {textContent: cell.text ?? cell, className: cell.style ?? ""});
+    }
+    return row;
+  });
+}
+
+function showScores() {
+  const keys = ["score", ...Object.keys(game.rows).filter((key) => key !== "score")];
+  const cells = game.agents.map((agent, n) =>
+    [`${n}. ${agent.name}`, ...keys.map((key) => whole(agent.result[key]))]);
+  fill("scores", ["Agent", ...keys.map((key) => game.rows[key])], cells).forEach((row, n) => {
+    row.className = n === seat() ? "chosen" : "";
+    row.onclick = () => { byId("agent").value = n; showAgent(); };
+  });
+}
+
+function showTrips() {
+  const rows = game.agents[seat()].clients.map(({wants, trip, utility}) => {
+    const [arrival, departure, premium, ...values] = wants;
+    const asked = `${arrival}–${departure}`;
+    const got = trip.hotel ? `${trip.arrival}–${trip.departure}` : "stays home";
+    const tickets = game.events.map((event, n) =>
+      trip.events?.[event] ? `${values[n]} ✓ day ${trip.events[event]}` : `${values[n]}`);
+    return [asked, {text: got, style: got === asked ? "" : "poor"},
+            trip.hotel === "good" ? `${premium} ✓` : `${premium}`, ...tickets, whole(utility)];
+  });
+  fill("trips", ["Wanted", "Got", "Good hotel", ...game.events, "Utility"], rows);
+}
+
+function showHoldings() {
+  const now = frame(), own = now.seats[seat()], rows = [];
+  for (let first = 0; first < game.goods.length; first += 4) {
+    const kind = game.goods[first].split("_")[0];
+    rows.push([kind === "out" ? "out (next day)" : kind, ...[0, 1, 2, 3].map((day) => {
+      const good = first + day, lines = [String(own.holdings[good])];
+      if (own.hqw[good - 8]) lines[0] += ` (winning ${own.hqw[good - 8]})`;
+      if (own.buy[good]) lines.push(`buy ${own.buy[good].map(whole).join(", ")}`);
+      if (own.sell[good - 16]) lines.push(`sell ${own.sell[good - 16].map(whole).join(", ")}`);
+      return {text: lines.join("\n"), style: own.holdings[good] < 0 ? "poor" : now.open[good] ? "" : "closed"};
+    })]);
+  }
+  fill("holdings", ["", "Day 1", "Day 2", "Day 3", "Day 4"], rows);
+  byId("spent").textContent = `spent ${whole(own.spent)}; closed auctions are grey`;
+}
+
+function showBids() {
+  const last = frame() === game.frames.at(-1);
+  const sent = offers.filter((offer) => offer.agent === seat() && (last || offer.time < frame().time));
+  fill("bids", ["Time", "Good", "Offer", "Price", ""], sent.reverse().map((offer) => [
+    clock(offer.time), offer.good, `${offer.quantity > 0 ? "buy" : "sell"} ${Math.abs(offer.quantity)}`,
+    offer.price.toFixed(2), offer.accepted ? "" : {text: "rejected", style: "poor"},
+  ]));
+}
+
+function series(rows, key, good, style) {
+  const own = rows.filter((row) => row.good === good);
+  const blank = TICKETS.includes(good) && key !== "price";  // a ticket quote of 0 means none
+  return {x: own.map((row) => row.time), y: own.map((row) => blank ? row[key] || null : row[key]),
+          name: good, legendgroup: good, showlegend: false, ...style};
+}
+
+function drawChart(id, goods, extras) {
+  const traces = goods.flatMap((good, n) => {
+    const color = COLOURS[n];
+    const line = (key, more) => series(quotes, key, good,
+      {mode: "lines", line: {color, shape: "hv", width: 1.5, ...more}, showlegend: key === "ask"});
+    const marks = (rows, key, marker) => series(rows, key, good, {mode: "markers", marker: {color, ...marker}});
+    return extras(good, line, marks);
+  });
+  Plotly.react(id, traces, {
+    margin: {l: 40, r: 10, t: 6, b: 24}, font: {size: 11}, hovermode: "closest", uirevision: true,
+    xaxis: {range: [0, 548], dtick: 60}, legend: {orientation: "h", y: -0.1}, shapes: [cursor()],
+  }, {responsive: true, displayModeBar: false});
+}
+
+function cursor() {
+  const x = frame().time;
+  return {type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: {color: "#1c2430", width: 1}};
+}
+
+function showCharts() {
+  const own = trades.filter((trade) => trade.buyer === seat() || trade.seller === seat());
+  const bids = offers.filter((offer) => offer.agent === seat() && offer.accepted);
+  const ring = {symbol: "circle-open", size: 11, line: {width: 2}};
+  drawChart("flights", FLIGHTS, (good, line, marks) => [line("ask"), marks(own, "price", ring)]);
+  drawChart("hotels", HOTELS, (good, line, marks) => {
+    const last = quotes.findLast((quote) => quote.good === good);
+    const closing = good in game.closings && last ? [{...last, time: game.closings[good]}] : [];
+    return [line("ask", {width: 2}), marks(closing, "ask", {symbol: "diamond", size: 11}),
+            marks(bids, "price", {symbol: "line-ew-open", size: 8, opacity: 0.7})];
+  });
+  drawChart("tickets", TICKETS, (good, line, marks) => [
+    {...line("ask"), opacity: 0.5}, {...line("bid", {dash: "dot"}), opacity: 0.5},
+    marks(trades, "price", {size: 6}), marks(own, "price", ring)]);
+}
+
+function showTime() {
+  byId("clock").textContent = clock(frame().time);
+  showHoldings();
+  showBids();
+}
+
+function showAgent() {
+  showScores();
+  showTrips();
+  showCharts();
+  showTime();
+}
+
+byId("source").textContent = game.source;
+if (game.caveat) Object.assign(byId("caveat"), {textContent: game.caveat, hidden: false});
+if (!game.complete) {
+  byId("scores-title").textContent = "Scores, had the game ended where the log stops";
+  byId("trips-title").textContent = "Trips, had the game ended where the log stops";
+}
+game.agents.forEach((agent, n) => byId("agent").add(new Option(`${n}. ${agent.name}`, n)));
+Object.assign(byId("time"), {max: game.frames.length - 1, value: game.frames.length - 1});
+byId("agent").onchange = showAgent;
+byId("time").oninput = () => {
+  showTime();
+  for (const id of ["flights", "hotels", "tickets"]) Plotly.relayout(id, {shapes: [cursor()]});
+};
+showAgent();

@@ -1,0 +1,92 @@
+"""A game as one self-contained web page."""
+
+import json
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from tac_env.files import PathLike, write_atomically
+from tac_env.logs.format import describe_trip
+from tac_env.logs.game_log import GameLog
+from tac_env.market.events import Kind
+from tac_env.market.results import TABLE_6
+from tac_env.rules.goods import EVENT_NAMES, GOOD_NAMES, TICK_SECONDS
+from tac_env.rules.trips import utility_of
+
+
+def save_page(log: GameLog, path: PathLike) -> None:
+    """Write a page that needs no network: the game's data and Plotly are inside it."""
+    from plotly.offline import get_plotlyjs  # imported late, to keep the environment quick to start
+
+    assets = files("tac_env.views")
+    # Escaping "<" keeps any text from the log from ending the script element that holds it.
+    data = json.dumps(_page_data(log), separators=(",", ":")).replace("<", "\\u003c")
+    parts = {
+        "STYLE": assets.joinpath("page.css").read_text("utf-8"),
+        "PLOTLY": get_plotlyjs(),
+        "DATA": data,
+        "SCRIPT": assets.joinpath("page.js").read_text("utf-8"),
+    }
+    pieces = assets.joinpath("page.html").read_text("utf-8").split("@@")
+    pieces[1::2] = [parts[name] for name in pieces[1::2]]
+    write_atomically(path, "".join(pieces).encode())
+
+
+def _page_data(log: GameLog) -> dict[str, Any]:
+    closings = log.events[log.events["kind"] == Kind.CLOSED]
+    times = sorted({*range(0, log.end_time, TICK_SECONDS), log.end_time})
+    agents = [
+        {
+            "name": name,
+            "result": result.breakdown(),
+            "clients": [
+                {"wants": client, "trip": describe_trip(trip), "utility": utility_of(client, trip)}
+                for client, trip in zip(clients, result.trips, strict=True)
+            ],
+        }
+        for name, result, clients in zip(
+            log.names, log.results().values(), log.clients.tolist(), strict=True
+        )
+    ]
+    return {
+        "source": "Official server's game" if log.official else f"Seed {log.seed}",
+        "caveat": log.caveat,
+        "complete": log.complete,
+        "goods": GOOD_NAMES,
+        "events": EVENT_NAMES,
+        "rows": TABLE_6,
+        "agents": agents,
+        "closings": {GOOD_NAMES[good]: time for time, good in closings[["time", "good"]].tolist()},
+        "quotes": log.quotes().tolist(),
+        "trades": log.trades().tolist(),
+        "offers": log.offers().tolist(),
+        "frames": [_frame(log, time) for time in times],
+    }
+
+
+def _frame(log: GameLog, time: int) -> dict[str, Any]:
+    """What every agent saw at one position of the slider."""
+
+    def money(values: Any) -> Any:
+        return np.round(np.asarray(values, np.float64), 2).tolist()
+
+    def standing(rows: Any) -> dict[int, list[float]]:
+        return {row: money(rows[row][rows[row] > 0]) for row in np.flatnonzero(rows[:, 0]).tolist()}
+
+    seats = log.replay(None if time == log.end_time else time).observe()
+    return {
+        "time": time,
+        "ask": money(seats[0]["ask"]),
+        "open": seats[0]["open"].tolist(),
+        "seats": [
+            {
+                "holdings": seen["holdings"].tolist(),
+                "hqw": seen["hqw"].tolist(),
+                "spent": money(seen["spent"][0]),
+                "buy": standing(seen["buy"]),
+                "sell": standing(seen["sell"]),
+            }
+            for seen in seats
+        ],
+    }

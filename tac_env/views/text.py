@@ -1,0 +1,31 @@
+"""A game's present state as text."""
+
+from tac_env.logs.game_log import GameLog
+from tac_env.rules.goods import GOOD_NAMES
+
+
+def printable(name: str) -> str:
+    """A name from a log, with anything that could steer a terminal written as an escape."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in name)
+
+
+def market_text(log: GameLog) -> str:
+    """Each auction's quotes and each seat's holdings."""
+    game = log.replay()
+    seats = game.observe()
+    public = seats[0]
+
+    def line(title: str, cells: list[str], quotes: str = "") -> str:
+        return f"{title:<12}{quotes:<25}" + "".join(f"{cell:>8}" for cell in cells)
+
+    lines = [
+        line(f"{game.time} s", [f"seat {n}" for n in range(len(seats))], f"{'ask':>9}{'bid':>9}")
+    ]
+    for good, name in enumerate(GOOD_NAMES):
+        quotes = f"{public['ask'][good]:9.2f}{public['bid'][good]:9.2f}"
+        held = [str(seen["holdings"][good] or ".") for seen in seats]
+        lines.append(line(name, held, quotes + ("" if public["open"][good] else " closed")))
+    lines.append(line("spent", [f"{seen['spent'][0]:.0f}" for seen in seats]))
+    if log.scored:
+        lines.append(line("score", [f"{result.score:.0f}" for result in game.results()]))
+    return "\n".join(lines)
