@@ -1,8 +1,8 @@
 """A scripted trader that plans afresh from each observation, in a few microseconds.
 
 It gives clients their best trips one at a time at rule-of-thumb prices, bids part of each trip's
-surplus on its rooms, buys flights once the hotels have closed, and haggles over tickets. It keeps no
-memory, so `greedy_bids` also runs inside other kernels.
+surplus on its rooms, buys flights once the hotels have closed, and haggles over tickets. It
+keeps no memory, so `greedy_bids` also runs inside other kernels.
 """
 
 import numpy as np
@@ -163,7 +163,7 @@ def _book(seen: Observation, action: Action, notes: Record, package: int, surplu
 
 @routine
 def _needs_flights(seen: Observation) -> bool:
-    """Flights are bought once the last hotel has closed, and then only what a bid had no room for."""
+    """Flights are bought once the last hotel has closed, and later only if a bid was too short."""
     if seen.time[0] == _LAST_CLOSING:
         return True
     return seen.time[0] > _LAST_CLOSING and seen.buy.shape[1] < N_CLIENTS

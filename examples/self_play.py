@@ -19,7 +19,7 @@ n_games, generations = (8, 2) if quick else (256, 25)
 forms = {"observation_form": "compact", "action_form": "compact"}
 env = tac_env.batch_env(n_games, bid_interval=30, **forms)
 rng = np.random.default_rng(0)
-strategy = np.zeros(env.single_action_space.shape[-1])
+strategy = np.zeros(37)
 for generation in range(generations):
     start = time.perf_counter()
     trials = rng.normal(strategy, 0.3, env.action_space.shape).clip(-1, 1)  # (games, agents, 37)

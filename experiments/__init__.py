@@ -1,1 +1,1 @@
-"""The paper's experiments, and ours. Run each from the project's root: python -m experiments.NAME"""
+"""The paper's experiments, and ours. From the project's root: python -m experiments.NAME"""

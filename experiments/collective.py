@@ -1,4 +1,4 @@
-"""Section 7: how near actual hotel prices come to the equilibrium of the actual clients, by field."""
+"""Section 7: how near actual hotel prices come to the equilibrium of the actual clients."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from experiments import games
 from experiments.harness import Experiment, panels, plot_intervals
 from experiments.prediction import AT_THE_START, COLUMNS, errors, intervals
 from tac_env.evaluation.statistics import estimate
+from tac_env.jit import Array
 
 FIELDS = {"RoxyBots": "roxybot-fast", "mixed": games.MIXED_FIELD, "TMU": "tmu", "greedy": "greedy"}
 METHODS = ("simaa exact", "tatonnement exact")
@@ -18,8 +19,8 @@ def measure(source: games.Source) -> list[list[float]]:
 
 
 def main() -> None:
-    run = Experiment("collective", __doc__, games=60, quick=2, logs=games.LOGS_OPTION)
-    found = {}
+    run = Experiment("collective", __doc__, games=40, quick=2, logs=games.LOGS_OPTION)
+    found: dict[tuple[str, str], Array] = {}
     for name, field in ({"logs": ""} if run.args.logs else FIELDS).items():
         values = np.array(run.map(measure, [(source,) for source in games.sources(run, field)]))
         found |= {(name, method): values[:, n] for n, method in enumerate(METHODS)}

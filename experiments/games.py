@@ -15,7 +15,10 @@ from tac_env.rules.streams import derive_seed
 
 MIXED_FIELD = "roxybot-fast,tmu,be-star,greedy,saa[solver=hedging],tmu-star,evm,greedy"
 """Not all RoxyBots, whose bids would make their own predictions come true."""
-LOGS_OPTION: dict[str, Any] = {"type": Path, "help": "a folder of logs, to use in place of our games"}
+LOGS_OPTION: dict[str, Any] = {
+    "type": Path,
+    "help": "a folder of logs, to use in place of our games",
+}
 N_SCENARIOS = 40
 
 Source = tuple[str, int | str]

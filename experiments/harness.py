@@ -26,12 +26,14 @@ def _positive(text: str) -> int:
 
 
 class Experiment:
-    """Parses the command line. `games` is the full size of the experiment, and `quick` its least."""
+    """Parses the command line. `games` is the experiment's full size, and `quick` its least."""
 
     def __init__(
         self, name: str, about: str | None, games: int, quick: int, **more: dict[str, Any]
     ) -> None:
-        self.parser = parser = argparse.ArgumentParser(f"python -m experiments.{name}", description=about)
+        self.parser = parser = argparse.ArgumentParser(
+            f"python -m experiments.{name}", description=about
+        )
         parser.add_argument("--quick", action="store_true", help="only check that it all runs")
         parser.add_argument("--games", type=_positive, help=f"default: {games}")
         parser.add_argument("--seed", type=int, default=0)

@@ -10,6 +10,7 @@ import tac_env
 from experiments.harness import Experiment, panels
 from roxybot_agent import Equilibrium, HotelMarket
 from tac_env.evaluation.statistics import estimate
+from tac_env.jit import Array
 from tac_env.rules.streams import derive_seed, new_stream
 
 SIZES = (1, 2, 4, 9, 19, 49)
@@ -26,15 +27,25 @@ def measure(seed: int) -> list[list[bool]]:
 
 
 def main() -> None:
-    run = Experiment("highest_sample", __doc__, games=4000, quick=20)
+    run = Experiment("highest_sample", __doc__, games=2000, quick=20)
     seeds = [(derive_seed(run.seed, "highest sample", n),) for n in range(run.games)]
-    above = np.array(run.map(measure, seeds))
+    above: Array = np.array(run.map(measure, seeds))
     rows = []
     for column, size in enumerate(SIZES):
-        one = estimate(above[:, column, MIDDLE_NIGHTS].mean(axis=1))
+        one = estimate(np.asarray(above[:, column, MIDDLE_NIGHTS].mean(axis=1)))
         all_eight = estimate(1.0 - above[:, column].any(axis=1))
         rows.append([size, 1 / (size + 1), *one, (size / (size + 1)) ** 8, *all_eight])
-    headings = ["S", "theory", "above", "low", "high", "theory_all_8", "all_8_within", "low_8", "high_8"]
+    headings = [
+        "S",
+        "theory",
+        "above",
+        "low",
+        "high",
+        "theory_all_8",
+        "all_8_within",
+        "low_8",
+        "high_8",
+    ]
     run.table("highest_sample", headings, rows)
     figure, (axes,) = panels(1)
     _, theory, found, _, high, *_ = np.array(rows).T

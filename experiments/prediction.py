@@ -32,7 +32,9 @@ def errors(predictor: Equilibrium, market: HotelMarket, actual: Array, seed: int
     return [euclidean_distance(predicted, actual), evpp(predicted, actual, market)]
 
 
-def measure(source: games.Source, seed: int) -> dict[str, dict[str, list[float] | list[list[float]]]]:
+def measure(
+    source: games.Source, seed: int
+) -> dict[str, dict[str, list[float] | list[list[float]]]]:
     """One game's errors: "start" in all, and "interim" for each open hotel at minutes 0 to 7."""
     log = games.game_of(source)
     actual, markets = games.closing_prices(log), games.markets_by_minute(log)
@@ -69,7 +71,9 @@ def figure_1(run: Experiment, start: dict[str, Array]) -> None:
 
 
 def figure_2(run: Experiment, interim: dict[str, Array]) -> None:
-    rows = [[name, m, *intervals(values[:, m])] for name, values in interim.items() for m in range(8)]
+    rows = [
+        [name, m, *intervals(values[:, m])] for name, values in interim.items() for m in range(8)
+    ]
     run.table("figure2", ["predictor", "minute", *COLUMNS], rows)
     figure, axes = panels(2)
     for column, title in enumerate(("Euclidean distance", "EVPP")):
@@ -83,7 +87,10 @@ def figure_2(run: Experiment, interim: dict[str, Array]) -> None:
 
 def main() -> None:
     run = Experiment("prediction", __doc__, games=165, quick=2, logs=games.LOGS_OPTION)
-    jobs = [(source, derive_seed(run.seed, "scenarios", n)) for n, source in enumerate(games.sources(run))]
+    jobs = [
+        (source, derive_seed(run.seed, "scenarios", n))
+        for n, source in enumerate(games.sources(run))
+    ]
     found = run.map(measure, jobs)
     start, interim = (
         {name: np.array([game[part][name] for game in found]) for name in found[0][part]}
@@ -92,7 +99,9 @@ def main() -> None:
     figure_1(run, start)
     figure_2(run, interim)
     by_part = {"start": start, "interim": {n: v[:, 1:].mean(axis=1) for n, v in interim.items()}}
-    rows = [[a, b, part, *intervals(by_part[part][a] - by_part[part][b])] for a, b, part in COMPARISONS]
+    rows = [
+        [a, b, part, *intervals(by_part[part][a] - by_part[part][b])] for a, b, part in COMPARISONS
+    ]
     run.table("prediction_differences", ["predictor", "less", "when", *COLUMNS], rows)
 
 

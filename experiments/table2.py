@@ -25,12 +25,14 @@ def measure(source: games.Source) -> dict[str, list[float]]:
 
 
 def main() -> None:
-    run = Experiment("table2", __doc__, games=20, quick=2, logs=games.LOGS_OPTION)
+    run = Experiment("table2", __doc__, games=10, quick=2, logs=games.LOGS_OPTION)
     found = run.map(measure, [(source,) for source in games.sources(run)])
     figure, axes = panels(2)
     rows = []
     for column, when in enumerate(("minute 0", "minutes 1-7")):
-        times = {n: estimate(np.array([game[n][column] for game in found])) for n in games.PREDICTORS}
+        times = {
+            n: estimate(np.array([game[n][column] for game in found])) for n in games.PREDICTORS
+        }
         rows += [[when, name, *each] for name, each in times.items()]
         plot_intervals(axes[column], list(times), list(times.values()))
         axes[column].set(title=when.capitalize(), xlabel="milliseconds")

@@ -46,7 +46,7 @@ def kernel(function: _Function) -> _Function:
 
 
 def shared_routine(function: _Function) -> _Function:
-    """A `routine` large enough to be compiled once, and cached, for all the kernels that call it."""
+    """A `routine` large enough to be compiled once, and cached, for all kernels that call it."""
     return _cached(function, _nrt=False)
 
 
@@ -79,7 +79,10 @@ def routine(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """Paste a function into its compiled callers, so that it may return views and records."""
+    """Paste a function into its compiled callers, so that it may return views and records.
+
+    It also suits a thin wrapper of a large function, as every level of calls is optimised afresh.
+    """
     return cast(_Function, numba.njit(inline="always")(function))
 
 

@@ -45,7 +45,7 @@ class HotelMarket:
             ("open", (N_HOTELS,), np.bool_),
             ("bonus", (N_TRIPS,), np.float64),
         ):
-            array = np.array(getattr(self, name), dtype, order="C")
+            array: Array = np.array(getattr(self, name), dtype, order="C")
             if array.shape != shape or not ((array >= 0) & (array < 1e9)).all():
                 raise ValueError(f"{name} must be finite numbers from 0 up, in the shape {shape}")
             object.__setattr__(self, name, array)

@@ -82,8 +82,8 @@ class Predictor:
             closing = np.asarray(self.hotels(market, n_scenarios, self.stream), np.float64)
             if closing.shape != (n_scenarios, N_HOTELS) or np.isnan(closing).any():
                 raise ValueError(
-                    f"a hotel predictor must return ({n_scenarios}, {N_HOTELS}) prices with no NaN, "
-                    f"not {closing!r}"
+                    f"a hotel predictor must return ({n_scenarios}, {N_HOTELS}) prices "
+                    f"with no NaN, not {closing!r}"
                 )
             closing = np.maximum(closing, market.ask).round(2)
             prices.buy_later[:, HOTELS] = np.where(market.open, closing, np.inf)

@@ -105,7 +105,7 @@ def shipped_history() -> TicketHistory:
 
 @functools.lru_cache(maxsize=4)
 def _read_logs(files: tuple[tuple[Path, int], ...]) -> TicketHistory:
-    """Cached by name and date, since a tournament makes a new agent for every seat of every game."""
+    """Cached by name and date, as a tournament makes a new agent for every seat of every game."""
     return TicketHistory.from_logs(load_log(file) for file, _ in files)
 
 

@@ -53,7 +53,7 @@ def _solver(name: str) -> Callable[[Problem], Plan]:
 
 
 def _raise_to_top(problem: Problem, plan: Plan) -> None:
-    """Raise each offer to a cent below the next scenario's price, but not past the hotel's range."""
+    """Raise each offer to a cent below the next scenario's price, within the hotel's range."""
     for hotel in problem.open_hotels.tolist():
         levels, bid = Levels.of(problem, hotel).prices, plan.hotel_bids[hotel]
         ceiling = np.append(levels - 0.01, np.inf)[np.searchsorted(levels, bid, side="right")]

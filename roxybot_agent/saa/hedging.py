@@ -2,7 +2,7 @@
 
 Each scenario makes its own first-stage decisions, as one small linear program that stays warm from
 round to round. A pull towards the scenarios' consensus, and a running charge for past disagreement,
-bring them together. Both only bend the marginal costs of goods, so a scenario is still a completion.
+bring them together. Both only bend the marginal costs of goods, so a scenario stays a completion.
 
 The decisions are two quantities for each good: units BOUGHT now (or won, for a hotel), and units
 KEPT of those held rather than sold now.
@@ -182,7 +182,7 @@ def _read_quantities(decisions: Array, use: float, fallback: float, pull: float)
 
 @routine
 def _agree(stage: _Stage, pull: float, pools: Array) -> None:
-    """Find the nearest decisions that one plan could make, and charge each scenario its distance."""
+    """Find the nearest decisions that one plan could make; charge each scenario its distance."""
     n_scenarios = len(stage.decisions)
     for good in range(N_GOODS):
         for source in (BOUGHT, KEPT):

@@ -53,7 +53,7 @@ def solve_by_rounding(problem: Problem) -> Plan:
 
 
 def _load(program: Program, backend: str) -> Any:
-    model = model_builder_helper.ModelBuilderHelper()
+    model: Any = model_builder_helper.ModelBuilderHelper()
     no_floor = np.full(len(program.limit), -np.inf)
     model.fill_model_from_sparse_data(
         program.low, program.high, program.gain, no_floor, program.limit, program.matrix

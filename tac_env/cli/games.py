@@ -81,7 +81,7 @@ def play(
 
 
 def _deal_of(path: Path, seed: int) -> Deal:
-    """A log's deal, with the order of turns, which the official server did not have, from `seed`."""
+    """A log's deal, with the order of turns, which the official server lacked, from `seed`."""
     log = read_log(path)
     try:
         deal = log.deal

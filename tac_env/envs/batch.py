@@ -189,8 +189,8 @@ class BatchEnv(VectorEnv[Any, Any, Any]):
 class SingleSeatVectorEnv(BatchEnv):
     """`gymnasium.make_vec("tac/Travel-v0")`: one seat of each game, and arrays that lead with env.
 
-    It takes the options of `SingleSeatEnv` and of `BatchEnv`. `greedy` plays inside the kernel; other
-    opponents are called from Python, which is much slower.
+    It takes the options of `SingleSeatEnv` and of `BatchEnv`. `greedy` plays inside the kernel;
+    other opponents are called from Python, which is much slower.
     """
 
     def __init__(

@@ -51,7 +51,7 @@ class BatchGames:
         self.steps_left = self.config.n_steps
         seen, numbers = self._empty_observations(), np.array(seeds, np.uint64)
         self.threads.run(
-            lambda _, *span: deal_games(self._markets, *span, numbers, self._rows, seen)
+            lambda _, first, stop: deal_games(self._markets, first, stop, numbers, self._rows, seen)
         )
         return self._learners_part(seen)
 

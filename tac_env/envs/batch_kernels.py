@@ -54,7 +54,8 @@ def _no_bids(seen: Observation, action: Action, bid_interval: int) -> None:
 @functools.cache
 def as_argument(opponent: Any) -> Any:
     """A compiled opponent as a function pointer, so that one cached kernel can call any of them."""
-    dispatcher, scratch = opponent or _no_bids, new_scratch(Config())
+    dispatcher: Any = opponent or _no_bids
+    scratch = new_scratch(Config())
     if numba.config.DISABLE_JIT:
         return dispatcher
     signature = tuple(map(numba.typeof, (scratch.opponent_sees, scratch.opponent_does, 0)))

@@ -24,8 +24,8 @@ class TravelVecEnv(_VecEnv):
     ) -> None:
         if action_form == "dict":
             raise ValueError("Stable-Baselines3 takes no Dict action: use 'flat' or 'compact'")
-        forms = {"observation_form": observation_form, "action_form": action_form}
-        self.env = SingleSeatVectorEnv(num_envs, autoreset_mode="SameStep", **forms, **options)
+        options |= {"observation_form": observation_form, "action_form": action_form}
+        self.env = SingleSeatVectorEnv(num_envs, autoreset_mode="SameStep", **options)
         super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)
 
     def reset(self) -> Any:

@@ -1,4 +1,4 @@
-"""Splitting work on a range of games between threads. Kernels release the GIL, so all cores work."""
+"""Splitting a range of games between threads. Kernels release the GIL, so all cores work."""
 
 import itertools
 import os

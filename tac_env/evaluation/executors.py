@@ -1,6 +1,6 @@
 """Where games run: here, in local worker processes, or on a Dask cluster.
 
-Each executor takes tasks lazily and yields outcomes as they end, so memory does not grow with a run.
+Each executor takes tasks lazily and yields outcomes as they end, so memory stays flat.
 """
 
 import itertools

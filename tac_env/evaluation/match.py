@@ -59,7 +59,9 @@ def play(
     **options: Any,
 ) -> Played:
     """Play one game in this process, as `tac play` does. `options` are the environment's."""
-    config = Config(**({"n_agents": deal.n_agents} if deal else {}) | options)
+    if deal is not None:
+        options.setdefault("n_agents", deal.n_agents)
+    config = Config(**options)
     specs = fill_seats(as_specs(agents), config.n_agents)
     seed = fresh_seed() if seed is None else as_seed(seed)
     return Match(config, seed, specs, [label(spec) for spec in specs], deal, watcher).play()

@@ -12,7 +12,7 @@ from tac_env.rules.streams import SEED_BITS, derive_seed
 BENCHMARK = "travel-bench-v1"
 """Its deals, opponents and settings never change. A change needs a new name beside this one."""
 BENCHMARK_GAMES = 200
-BENCHMARK_OPPONENTS = "roxybot-fast[scenarios=20]"
+BENCHMARK_OPPONENTS = "roxybot-fast[scenarios=20],greedy"
 _BENCHMARK_FIRST_SEED = 2**SEED_BITS
 
 

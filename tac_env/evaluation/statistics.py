@@ -1,4 +1,4 @@
-"""Means with 95% intervals. The unit is always a game, since the seats of one game move together."""
+"""Means with 95% intervals. The unit is always a game, as the seats of one game move together."""
 
 import math
 from typing import NamedTuple
@@ -58,7 +58,7 @@ def estimate(values: Array) -> Estimate:
 
 
 def adjusted_estimate(values: Array, variates: Array) -> Estimate:
-    """The mean with the luck of the deal regressed out: the intercept, as the variates average 0."""
+    """The mean with the luck of the deal regressed out: the intercept, as variates average 0."""
     if len(values) < MIN_GAMES_TO_ADJUST:
         return UNKNOWN
     design = np.column_stack([np.ones(len(values)), variates])
@@ -74,8 +74,8 @@ def adjusted_estimate(values: Array, variates: Array) -> Estimate:
 def control_variates(deal: Deal) -> Array:
     """(agents, 4): each seat's luck, less its known mean (Wellman et al., 2005).
 
-    They are its clients' event values, their hotel premiums, the opening fares, and its wanted rooms
-    dotted with everyone's.
+    They are its clients' event values, their hotel premiums, the opening fares, and its wanted
+    rooms dotted with everyone's.
     """
     nights = np.arange(1, N_DAYS + 1)
     clients = deal.clients

@@ -1,4 +1,4 @@
-"""The program that a worker process runs: tasks come in on one pipe, and reports leave on another."""
+"""What a worker process runs: tasks come in on one pipe, and reports leave on another."""
 
 import os
 import pickle

@@ -114,7 +114,7 @@ class GameLog:
         }
 
     def trades(self) -> Array:
-        """A table of time, good, buyer, seller, quantity and price. A seller of -1 is the market."""
+        """A table of time, good, buyer, seller (-1 for the market), quantity and price."""
         return tables.trades(self.events)
 
     def quotes(self) -> Array:

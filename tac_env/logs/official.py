@@ -34,9 +34,13 @@ def read_official(text: Text) -> GameLog:
     for number, line, ended in text:
         reader.rows.line = number
         fields = [field.strip() for field in line.split(",")]
-        if not ended and (fields[1:2], len(fields)) not in ((["s"], 8), (["x"], 4)):
-            text.cut_short = True  # only those two can end a log, and their last fields are idle
+        # Only a score or the end can be a log's last line, and nothing reads their last fields.
+        may_be_last = (fields[1:2], len(fields)) in ((["s"], 8), (["x"], 4)) and fields[-1]
+        if not ended and not may_be_last:
+            text.cut_short = True
             break
+        if fields[1:2] == ["a"] and len(fields) > 4:  # a name with commas in it
+            fields[2:-1] = [",".join(line.split(",")[2:-1]).strip()]
         try:
             if not LINE_START.match(line):
                 raise ValueError("it does not start with a time and a kind")
@@ -138,11 +142,11 @@ class _Reader:
     def _version(self, version: str, *_: str) -> None:
         self.versions["server"] = version
 
-    def _agent(self, *fields: str) -> None:
-        if _integer(fields[-1]) in self.seats or len(self.seats) == self.n_agents:
-            raise ValueError(f"agent {fields[-1]} is named twice, or is one too many")
-        self.seats[int(fields[-1])] = len(self.names)
-        self.names.append(",".join(fields[:-1]))
+    def _agent(self, name: str, agent: str) -> None:
+        if _integer(agent) in self.seats or len(self.seats) == self.n_agents:
+            raise ValueError(f"agent {agent} is named twice, or is one too many")
+        self.seats[int(agent)] = len(self.names)
+        self.names.append(name)
 
     def _clients(self, _game: str, agent: str, *fields: str) -> None:
         self.clients[self._seat(agent)] = as_clients(_by_client(list(fields)))
@@ -173,7 +177,7 @@ class _Reader:
             self.rows.bid(Kind.ACCEPTED, seat, good, [])  # as an empty bid withdraws
 
     def _reason(self, good: int, points: list[tuple[int, int]]) -> Rejection:
-        """The server gives no reason, so name the only rule that could apply. The audit tests it."""
+        """The server gives no reason, so name the one rule that could apply. The audit tests it."""
         if good in self.closed:
             return Rejection.CLOSED
         sides = {units > 0 for units, _ in points}

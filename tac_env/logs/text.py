@@ -85,7 +85,7 @@ class Text:
 
 
 def _as_utf8(data: bytes) -> bytes:
-    """Undo a byte-order mark or a wide encoding. A log starts in ASCII, so its zeros give it away."""
+    """Undo a byte-order mark or a wide encoding, which the zeros in a log's ASCII start reveal."""
     for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
         start = data[: len("\n\n".encode(encoding))].decode(encoding, errors="replace")
         if re.fullmatch(r"[\ufeff\t-~][\t-~]", start):

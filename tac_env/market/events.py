@@ -47,7 +47,7 @@ class Kind(IntEnum):
     SCORED = 11
     """`agent` scored `price`, with the utility `quantity` and the penalty `detail`."""
     STANDING = 12
-    """The official server said that `agent`'s bid for `good` was the `quantity` rows that follow."""
+    """The official server said `agent`'s bid for `good` was the `quantity` rows that follow."""
 
 
 class Rejection(IntEnum):

@@ -70,7 +70,8 @@ class Game:
 
     def resume(self, deal: Deal) -> None:
         """Make a replayed game playable, as if the rewards so far had been paid."""
-        _resume(self.markets, *deal.arrays()[2:], self._workspace, self._ledgers)
+        future = deal.flight_prices, deal.closing_order, deal.turn_order
+        _resume(self.markets, *future, self._workspace, self._ledgers)
 
     def branch(self) -> "Game":
         """An independent game in the same state, whose journal starts empty."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tac_env.jit import Array, Record, record_type, routine
+from tac_env.jit import Array, Record, inlined, record_type, routine
 from tac_env.market.apply import commit
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.state import Market, decide
@@ -29,7 +29,7 @@ def oversell_penalty(holdings: Array) -> int:
     return OVERSELL_PENALTY * short
 
 
-@routine
+@inlined
 def decide_score(market: Market, seat: int, solver: Record) -> None:
     agent = market.agents[seat]
     utility = find_allocation(solver, agent.clients, agent.holdings)
@@ -41,7 +41,7 @@ def decide_score(market: Market, seat: int, solver: Record) -> None:
     decide(market, Kind.SCORED, seat, NOBODY, utility, score, penalty)
 
 
-@routine
+@inlined
 def score_game(market: Market, solver: Record) -> None:
     for seat in range(len(market.agents)):
         decide_score(market, seat, solver)

@@ -19,7 +19,7 @@ GAME = record_type(
     reward=np.int64,  # an index into REWARDS
     keeps_events=np.int64,
     # The part of the deal that belongs to no agent.
-    dealt_fares=(np.int64, (N_TICKS, N_FLIGHTS)),
+    dealt_fares=(np.int32, (N_TICKS, N_FLIGHTS)),
     closing_order=(np.int64, N_HOTELS),
     # What events have made of it.
     time=np.int64,
@@ -30,7 +30,7 @@ GAME = record_type(
     bid=(np.int64, N_GOODS),
     last_price=(np.int64, N_GOODS),
     last_trade=(np.int64, N_GOODS),  # becomes last_price at the next quote
-    past_fares=(np.int64, (N_TICKS + 1, N_FLIGHTS)),
+    past_fares=(np.int32, (N_TICKS + 1, N_FLIGHTS)),
     # The journal holds n_decided events, of which n_applied have taken effect.
     n_decided=np.int64,
     n_applied=np.int64,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tac_env.jit import Array, Record, kernel, routine
+from tac_env.jit import Array, Record, inlined, kernel, routine
 from tac_env.rules.goods import N_CLIENTS, N_GOODS
 from tac_env.rules.search import SOLVER, solve
 from tac_env.rules.simplex import MAX_USE, UNAVAILABLE, restart, set_clients
@@ -44,9 +44,15 @@ def best_allocation(clients: Array, holdings: Array, packages: Array) -> int:
     return utility
 
 
-@routine
+@inlined
 def find_allocation(solver: Record, clients: Array, holdings: Array) -> int:
     """Return the optimal utility, and leave the packages in `solver.packages`."""
+    return round(solve(solver, _pose(solver, clients, holdings)))
+
+
+@routine
+def _pose(solver: Record, clients: Array, holdings: Array) -> float:
+    """Set the problem up, and return the least by which two allocations can differ."""
     set_clients(solver.lp, clients)
     for good in range(N_GOODS):
         for unit in range(MAX_USE):
@@ -56,4 +62,4 @@ def find_allocation(solver: Record, clients: Array, holdings: Array) -> int:
         for field in range(PREMIUM, CLIENT_FIELDS):
             resolution = math.gcd(resolution, clients[client, field])
     restart(solver.lp)
-    return round(solve(solver, float(resolution)))
+    return float(resolution)

@@ -160,17 +160,16 @@ def draw_client(stream: Array, client: Array) -> None:
 def _draw_bundles(stream: Array, early: int, late: int, fours: Array, twos: Array) -> None:
     """Split the six tickets of two days into eight hands of a four and a two of another event.
 
-    As in the official server's logs, two tickets of different events go out as 4 + 4, and the
-    other four as 4 + 2 + 2.
+    As in the official server's logs, one ticket of each day goes out as 4 + 4, and the other two as
+    4 + 2 + 2.
     """
     n_fours = n_twos = 0
-    event_without_double = draw(stream, 0, N_EVENTS - 1)
-    for event in range(N_EVENTS):
-        doubled_day = early if draw(stream, 0, 1) else late
-        for day in (early, late):
+    for day in (early, late):
+        doubled = draw(stream, 0, N_EVENTS - 1)
+        for event in range(N_EVENTS):
             which = ticket(event, day) - FIRST_TICKET
             fours[n_fours] = which
-            if day == doubled_day and event != event_without_double:
+            if event == doubled:
                 fours[n_fours + 1] = which
                 n_fours += 2
             else:

@@ -49,7 +49,7 @@ class Trip(NamedTuple):
 DATES = np.array(list(itertools.combinations(range(1, N_DAYS + 2), 2)))
 """The 10 pairs of arrival and departure."""
 N_DATES = len(DATES)
-TRIPS = tuple(Trip(*dates, good) for good in (False, True) for dates in DATES.tolist())
+TRIPS = tuple(Trip(a, d, good) for good in (False, True) for a, d in DATES.tolist())
 """The trips without tickets: each pair of dates in the cheap hotel, then each in the good one."""
 N_TRIPS = len(TRIPS)
 HOME = N_TRIPS

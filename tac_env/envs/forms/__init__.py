@@ -58,7 +58,7 @@ class Forms:
         return compact_observation.encode(seen)
 
     def check_vectors(self, vectors: Array, who: Callable[[int], str]) -> None:
-        """Raise a ValueError, naming `who(row)`, unless these flat or compact actions are in range."""
+        """Raise a ValueError, naming `who(row)`, unless these action vectors are in range."""
         if not (vectors.min() >= -1 and vectors.max() <= 1):
             row, index = np.argwhere(~(np.abs(vectors) <= 1))[0].tolist()
             value = vectors[row, index]

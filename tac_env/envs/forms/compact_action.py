@@ -98,7 +98,7 @@ def _complete(choices: Array, seen: Observation, desk: Record) -> None:
     solver = desk.solver
     margin = _WIDEST_MARGIN * _share(choices[TICKET_MARGIN])
     for good in range(N_GOODS):
-        price, held_price = np.float64(seen.ask[good]), 0.0
+        price, held_price = float(seen.ask[good]), 0.0
         if not seen.open[good]:
             price = UNAVAILABLE
         elif is_hotel(good):

@@ -8,7 +8,6 @@ from tac_env.rules.goods import (
     FIRST_HOTEL,
     FIRST_TICKET,
     GAME_SECONDS,
-    MINUTE,
     N_CLIENTS,
     N_DAYS,
     N_EVENTS,
@@ -20,7 +19,7 @@ from tac_env.rules.goods import (
 from tac_env.rules.trips import ARRIVAL, DEPARTURE, EVENT_VALUE, PREMIUM
 
 # Where each part starts.
-_TIME, _SECOND, _SPENT, _PREMIUM, _EVENT_VALUES = range(5)
+_TIME, _SPENT, _PREMIUM, _EVENT_VALUES = range(4)
 _ARRIVALS = _EVENT_VALUES + N_EVENTS
 _DEPARTURES = _ARRIVALS + N_DAYS
 _NIGHTS = _DEPARTURES + N_DAYS
@@ -38,7 +37,6 @@ def encode(seen: Observation) -> Array:
     for agent in range(len(vectors)):
         out = vectors[agent]
         out[_TIME] = 2 * seen.time[agent, 0] / GAME_SECONDS - 1
-        out[_SECOND] = 2 * (seen.time[agent, 0] % MINUTE) / MINUTE - 1
         out[_SPENT] = seen.spent[agent, 0] / 10_000
         for number in range(N_CLIENTS):
             client = seen.clients[agent, number]

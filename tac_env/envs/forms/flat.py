@@ -60,7 +60,7 @@ def decode_actions(vectors: Array, actions: Action) -> None:
 
 
 def flatten_action(action: Any, config: Config) -> Array:
-    """The flat action that sends the same bids as a raw one, for imitation learning and the like."""
+    """The flat action that sends the same bids as a raw one, for imitation learning."""
     buy, sell, submit = checked_action(action, config, "the action")
     cents = np.floor(np.concatenate([buy.ravel(), sell.ravel()]) * 100 + 0.5)
     prices = np.where(cents > 0, np.sqrt(cents / 100 / MAX_PRICE), -1)

@@ -1,7 +1,7 @@
 """Auditing the official server's logs.
 
-That server keeps no fixed timetable, and interleaves its auctions. So each recorded event is compared
-with what our market decides from the state of its own auction, whenever it came.
+That server keeps no fixed timetable, and interleaves its auctions. So each recorded event is
+compared with what our market decides from the state of its own auction, whenever it came.
 """
 
 from typing import NamedTuple

@@ -1,0 +1,91 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from roxybot_agent import SAA, plan_value
+from roxybot_agent.saa.extremes import with_extremes, with_top_prices
+from tests.agents.real_play import problems_from_play
+from tests.oracles import appendix_a
+
+
+def value(problem, solver):
+    return plan_value(problem, SAA(solver=solver)(problem))
+
+
+@pytest.mark.parametrize(
+    "cases",
+    [
+        [(0, 0), (2, 1), (5, 2), (7, 3), (8, 4)],
+        pytest.param(np.ndindex(9, 4), marks=pytest.mark.slow),
+    ],
+    ids=["some", "many"],
+)
+def test_the_exact_solver_equals_appendix_a_as_printed(problems, cases):
+    for minute, seat in cases:
+        problem = problems[minute][seat]
+        small = problem.at(problem.prices.scenarios(slice(3)))
+        small = dataclasses.replace(small, max_units=max(3, small.hqw.max()))
+        assert value(small, "exact") == pytest.approx(appendix_a.optimum(small), abs=0.02)
+
+
+def shortfalls(problems):
+    """By solver, the mean share of the optimum that its plans give up."""
+    best = np.array([value(problem, "exact") for problem in problems])
+    found = {
+        s: np.array([value(problem, s) for problem in problems]) for s in ("rounding", "hedging")
+    }
+    assert all((values <= best + 0.02).all() for values in found.values())
+    return {solver: float((1 - values / best).mean()) for solver, values in found.items()}
+
+
+def test_the_quick_solvers_are_near_the_optimum(problems):
+    some = [problems[minute][minute] for minute in range(8)]
+    assert max(shortfalls([p.at(p.prices.scenarios(slice(10))) for p in some]).values()) < 0.002
+
+
+@pytest.mark.slow
+def test_the_quick_solvers_are_near_the_optimum_on_roxybots_own_problems():
+    games = [problems_from_play(seed) for seed in range(3)]
+    found = shortfalls([with_extremes(game[m][m]) for game in games for m in range(8)])
+    print(found)
+    assert max(found.values()) < 0.002
+
+
+def test_with_one_scenario_the_numba_solver_is_exact(problems):
+    for minute in problems:
+        problem = minute[0].at(minute[0].prices.scenarios(slice(1)))
+        assert value(problem, "hedging") == pytest.approx(value(problem, "exact"), abs=0.02)
+
+
+@pytest.mark.parametrize("solver", ["rounding", "hedging"])
+def test_plans_cover_the_hqw_sell_only_what_is_held_and_repeat(problems, solver):
+    for problem in (problems[3][0], problems[6][1]):
+        plan, again = SAA(solver=solver)(problem), SAA(solver=solver)(problem)
+        assert problem.hqw.any()
+        assert ((plan.hotel_bids >= problem.ask[:, None] + 0.999).sum(axis=1) >= problem.hqw).all()
+        assert (plan.sell_now <= problem.holdings).all()
+        np.testing.assert_equal(vars(plan), vars(again))
+
+
+def test_extreme_scenarios_move_one_hotel_from_its_mean(problems):
+    for minute, added in ((0, 8 * 3), (1, 7 * 3), (2, 6 * 5), (7, 5)):
+        assert with_extremes(problems[minute][0]).prices.n_scenarios == 30 + added
+    problem = problems[7][0]
+    (hotel,) = problem.open_hotels
+    mean = problem.prices.buy_later.mean(axis=0)
+    extremes, m = with_extremes(problem).prices.buy_later[30:], mean[8 + hotel]
+    highs = [max(m + 10, 1.5 * m), max(m + 20, 1.75 * m), max(m + 30, 2 * m), max(m + 40, 3 * m)]
+    assert extremes[:, 8 + hotel] == pytest.approx([*highs, problem.ask[hotel] + 1], abs=0.01)
+    assert np.delete(extremes[0], 8 + hotel) == pytest.approx(np.delete(mean, 8 + hotel), abs=0.01)
+    tops = with_top_prices(problems[0][0]).prices.buy_later[30:, 8:16].diagonal()
+    assert tops.tolist() == [350] * 4 + [500] * 4
+
+
+def test_top_bids_are_higher_and_win_the_same_scenarios(problems):
+    problem = problems[0][2]
+    bottom, top = (SAA(bids=bids, solver="hedging")(problem) for bids in ("bottom", "top"))
+    assert plan_value(problem, top) == plan_value(problem, bottom)
+    assert top.hotel_bids.sum() > bottom.hotel_bids.sum() and top.hotel_bids.max() in (350, 500)
+    nudged = dataclasses.replace(top, hotel_bids=top.hotel_bids + 0.011 * (top.hotel_bids > 0))
+    assert plan_value(problem, nudged) != plan_value(problem, top)

@@ -1,0 +1,121 @@
+import dataclasses
+import json
+import sys
+
+import pytest
+
+import tac_env
+from tac_env.cli import main
+from tests.official_format import official_lines, write
+
+
+@pytest.fixture
+def tac(monkeypatch, capfd, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def run(command):
+        monkeypatch.setattr(sys, "argv", ["tac", *command.split()])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        out, err = capfd.readouterr()
+        return ended.value.code, json.loads(out) if "--json" in command and out else out, err
+
+    return run
+
+
+def test_play_replay_and_audit_agree(tac, tmp_path):
+    status, played, progress = tac("play --agents greedy,random --seed 4 --log g.jsonl.gz --json")
+    assert (status, played["seed"]) == (0, 4) and "54/54" in progress
+    assert [agent["name"] for agent in played["agents"]] == ["greedy", "random"] * 4
+    for agent in played["agents"]:
+        assert agent["score"] == pytest.approx(agent["utility"] - agent["cost"] - agent["penalty"])
+    status, replayed, _ = tac("replay g.jsonl.gz --html g.html --json")
+    assert (status, replayed["agents"], replayed["complete"]) == (0, played["agents"], True)
+    assert (tmp_path / "g.html").stat().st_size > 10**6
+    status, audited, _ = tac("audit g.jsonl.gz --json")
+    assert (status, audited["ok"], audited["mismatches"], audited["ambiguous"]) == (0, True, [], [])
+
+    table = tac("play --agents greedy,random --seed 4")[1]
+    scores = next(line for line in table.splitlines() if line.split()[:1] == ["Score"])
+    assert scores.split()[1:] == [f"{agent['score']:,.0f}" for agent in played["agents"]]
+    assert "Trip penalty" in table
+
+
+def test_play_takes_an_official_logs_deal(tac, game, tmp_path):
+    write(tmp_path / "real.log", official_lines(game))
+    assert tac("play --agents pass --deal real.log --seed 99 --log again")[0] == 0
+    deal = tac_env.load_log(tmp_path / "again").deal
+    assert dataclasses.replace(deal, turn_order=game.deal.turn_order) == game.deal
+    assert tac("audit again")[0] == 0
+
+
+def test_audit_exits_1_on_a_mismatch_and_a_cut_log_is_called_incomplete(tac, game, tmp_path):
+    lines = official_lines(game)
+    write(tmp_path / "wrong.log", [*lines[:-1], lines[-1].replace(".", "1.")])
+    status, out, _ = tac("audit wrong.log")
+    assert status == 1 and f"MISMATCH at line {len(lines)}" in out
+    write(tmp_path / "cut.log", lines[:400])
+    for command in ("audit", "replay"):
+        assert "The game is incomplete" in tac(f"{command} cut.log")[1]
+        assert tac(f"{command} cut.log --json")[1]["complete"] is False
+    status, _, err = tac("play --deal cut.log")
+    assert status == 2 and err.startswith("tac: cut.log: the game is incomplete")
+
+
+def test_a_name_from_a_log_is_printed_as_text(tac, game, tmp_path):
+    write(tmp_path / "real.log", official_lines(game, ["[/red]\x1b[2J", *game.names[1:]]))
+    assert r"[/red]\x1b[2J" in tac("replay real.log")[1]
+
+
+def test_evaluate_and_tournament_report_json_despite_a_chatty_faulty_policy(tac):
+    agent = "tests.evaluation.faulty:Faulty"
+    quick = "--games 2 --bid-interval 60 --workers 1"
+    status, found, err = tac(
+        f"evaluate {agent} -o fault=raise --reference pass --against greedy {quick} --json"
+    )
+    assert status == 0 and "my bug" in err and str(found["failures"][1]["seed"]) in err
+    assert [(a["games"], a["failures"]) for a in found["agents"]] == [(2, 2), (2, 0)]
+    low, high = found["difference"]["ci95"]
+    assert low < found["difference"]["mean"] == found["agents"][0]["mean"] < high
+    status, found, _ = tac("tournament --agents greedy,pass --games 1 --workers 0 --json")
+    assert [(a["name"], a["ci95"]) for a in found["agents"]] == [
+        ("greedy", [None] * 2),
+        ("pass", [None] * 2),
+    ]
+    out = tac("evaluate greedy --reference pass --against pass --games 3 --workers 0")[1]
+    assert "greedy is better than pass" in out and "Hotel bonus" in out
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("play --agents roxy", "unknown policy 'roxy': use one of amu"),
+        ("play --agents greedy,,pass", "unknown policy ''"),
+        ("play --agents pass,pass,pass --n-agents 2", "3 policies do not fit in 2 seats"),
+        ("play --agents roxybot[solver=magic]", "solver must be one of"),
+        ("play --agents roxybot[history=nowhere]", "nowhere: No such file"),
+        ("play --seed -1", "seed must be"),
+        ("play --seed seven", "--seed"),
+        ("play --log missing/game.jsonl", "the folder missing does not exist"),
+        ("replay missing.log", "missing.log: No such file"),
+        ("audit .", "Is a directory"),
+        ("audit", "Missing argument"),
+        ("tournament --agents greedy --games 0", "games must be"),
+        ("tournament --agents greedy,nobody --out run", "unknown policy 'nobody'"),
+        ("tournament --agents greedy --keep-logs", "needs an output folder"),
+        ("evaluate greedy -o depth", "key=value"),
+        ("evaluate greedy --time-limit 0", "time limit must be above 0"),
+        ("benchmark --agents greedy --games 201", "from 1 to 200"),
+        ("dance", "No such command"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_exit_2(tac, tmp_path, command, message):
+    status, out, err = tac(command)
+    assert (status, out, err.count("\n")) == (2, "", 1) and message in err
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_log_is_never_overwritten_by_its_own_page(tac, game, tmp_path):
+    game.save(tmp_path / "game")
+    assert tac("replay game --html ./game")[0] == 2
+    assert tac_env.load_log(tmp_path / "game").complete
