@@ -33,7 +33,7 @@ def main() -> None:
     rows = []
     for column, size in enumerate(SIZES):
         one = estimate(np.asarray(above[:, column, MIDDLE_NIGHTS].mean(axis=1)))
-        all_eight = estimate(1.0 - above[:, column].any(axis=1))
+        all_eight = estimate(np.where(above[:, column].any(axis=1), 0.0, 1.0))
         rows.append([size, 1 / (size + 1), *one, (size / (size + 1)) ** 8, *all_eight])
     headings = [
         "S",

@@ -48,7 +48,7 @@ function showTrips() {
     const asked = `${arrival}–${departure}`;
     const got = trip.hotel ? `${trip.arrival}–${trip.departure}` : "stays home";
     const tickets = game.events.map((event, n) =>
-      trip.events?.[event] ? `${values[n]} ✓ day ${trip.events[event]}` : `${values[n]}`);
+      trip.events?.[event] ? `${values[n]} ✓ d${trip.events[event]}` : `${values[n]}`);
     return [asked, {text: got, style: got === asked ? "" : "poor"},
             trip.hotel === "good" ? `${premium} ✓` : `${premium}`, ...tickets, whole(utility)];
   });
@@ -59,9 +59,9 @@ function showHoldings() {
   const now = frame(), own = now.seats[seat()], rows = [];
   for (let first = 0; first < game.goods.length; first += 4) {
     const kind = game.goods[first].split("_")[0];
-    rows.push([kind === "out" ? "out (next day)" : kind, ...[0, 1, 2, 3].map((day) => {
+    rows.push([kind === "out" ? "out, a day on" : kind, ...[0, 1, 2, 3].map((day) => {
       const good = first + day, lines = [String(own.holdings[good])];
-      if (own.hqw[good - 8]) lines[0] += ` (winning ${own.hqw[good - 8]})`;
+      if (own.hqw[good - 8]) lines.push(`winning ${own.hqw[good - 8]}`);
       if (own.buy[good]) lines.push(`buy ${own.buy[good].map(whole).join(", ")}`);
       if (own.sell[good - 16]) lines.push(`sell ${own.sell[good - 16].map(whole).join(", ")}`);
       return {text: lines.join("\n"), style: own.holdings[good] < 0 ? "poor" : now.open[good] ? "" : "closed"};
@@ -97,7 +97,7 @@ function drawChart(id, goods, extras) {
   });
   Plotly.react(id, traces, {
     margin: {l: 40, r: 10, t: 6, b: 24}, font: {size: 11}, hovermode: "closest", uirevision: true,
-    xaxis: {range: [0, 548], dtick: 60}, legend: {orientation: "h", y: -0.1}, shapes: [cursor()],
+    xaxis: {range: [0, 548], dtick: 60}, legend: {orientation: "h", y: -0.1, tracegroupgap: 0}, shapes: [cursor()],
   }, {responsive: true, displayModeBar: false});
 }
 

@@ -60,7 +60,7 @@ def _paint(figure: Any, log: GameLog) -> None:
             marks = {"marker": "o", "markevery": [-1]} if closed and len(own) else {}
             axes.step(own["time"], own["ask"], where="post", label=name, **marks)
         axes.set(title=title, xlim=(0, GAME_SECONDS))
-        axes.legend(ncols=2, fontsize=7, loc="upper left")
+        axes.legend(ncols=2, fontsize=7, loc="best", framealpha=0.5)
     sold = trades[np.isin(trades["good"], GOOD_NAMES[TICKETS])]
     tickets.scatter(sold["time"], sold["price"], s=12 * sold["quantity"], alpha=0.6)
     tickets.set(title="Ticket trades", xlim=(0, GAME_SECONDS), xlabel="seconds")
