@@ -17,8 +17,8 @@ from tac_env.jit import Array
 from tac_env.rules.streams import derive_seed, draws, new_stream
 
 BIDDERS = {
-    "SAAB": "saa[bids=bottom]",
-    "SAAT": "saa[bids=top]",
+    "SAAB": "saa[bids=bottom,solver=hedging]",
+    "SAAT": "saa[bids=top,solver=hedging]",
     "SMU": "smu",
     "AMU": "amu",
     "TMU": "tmu",
@@ -26,6 +26,8 @@ BIDDERS = {
     "BE": "be",
     "BE*": "be-star",
 }
+PREDICTION_STEP = 0.5
+"""Rooms cost several hundred in these crowds, and steps of 1/24 would take ten times as long."""
 SETTINGS = ("decision-theoretic", "game-theoretic")
 
 
@@ -36,7 +38,7 @@ def binomial(stream: Array) -> int:
 def guessing_the_crowd(market: HotelMarket, n_scenarios: int, stream: Array) -> Array:
     """As in section 6.1, an agent draws its own idea of how many agents there are."""
     market = dataclasses.replace(market, n_unknown=8 * (binomial(stream) - 1))
-    return Equilibrium()(market, n_scenarios, stream)
+    return Equilibrium(step=PREDICTION_STEP)(market, n_scenarios, stream)
 
 
 def play(seed: int) -> dict[str, list[float]]:

@@ -1,4 +1,4 @@
-"""Table 6 and Figure 4: a tournament of 80 games in a field of eight of our agents."""
+"""Table 6 and Figure 4: a tournament of 40 games in a field of eight of our agents."""
 
 import tac_env
 from experiments.harness import Experiment
@@ -9,7 +9,7 @@ FIELD = "roxybot,saa,evm,tmu,tmu-star,be,be-star,greedy"
 
 
 def main() -> None:
-    run = Experiment("table6", __doc__, games=80, quick=1)
+    run = Experiment("table6", __doc__, games=40, quick=1)
     folder = run.out / "cache" / f"table6-{run.seed}"
     try:
         report = tac_env.tournament(

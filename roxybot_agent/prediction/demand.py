@@ -23,8 +23,6 @@ from tac_env.rules.trips import (
 )
 
 SCALE = 2400
-STEP = SCALE // 24
-"""The paper's adjustment rate."""
 MAX_CLIENTS = MAX_AGENTS * N_CLIENTS
 TRIP_ROOMS = TRIP_USES[:, HOTELS].copy()
 ROOM_BITS = TRIP_ROOMS @ (1 << np.arange(N_HOTELS))

@@ -5,7 +5,6 @@ import numpy as np
 from roxybot_agent.prediction.demand import (
     CROWD,
     SCALE,
-    STEP,
     count_demand,
     gather,
     scaled,
@@ -28,6 +27,7 @@ _CLEARED = 1e-3
 @kernel
 def equilibria(
     method: int,
+    step: int,
     clients: Array,
     n_expected: float,
     extras: Array,
@@ -48,13 +48,13 @@ def equilibria(
         gather(crowd, clients[scenario], n_expected, extras)
         if distributed.any():
             floors.fill(0)
-            _adjust(method, crowd, auctions[0], floors, prices)
+            _adjust(method, step, crowd, auctions[0], floors, prices)
             for hotel in range(N_HOTELS):
                 if distributed[hotel]:
                     distribute(crowd, hotel, stream, held)
         for hotel in range(N_HOTELS):
             floors[hotel] = 0 if distributed[hotel] else scaled(ask[hotel])
-        _adjust(method, crowd, auctions[0], floors, prices)
+        _adjust(method, step, crowd, auctions[0], floors, prices)
         for hotel in range(N_HOTELS):
             found[scenario, hotel] = ask[hotel] if distributed[hotel] else prices[hotel] / SCALE
     return found
@@ -77,14 +77,16 @@ def distribute(crowd: Record, hotel: int, stream: Array, held: Array) -> None:
 
 
 @routine
-def _adjust(method: int, crowd: Record, auction: Record, floors: Array, prices: Array) -> None:
+def _adjust(
+    method: int, step: int, crowd: Record, auction: Record, floors: Array, prices: Array
+) -> None:
     """Move prices by excess demand: SimAA only up, and tatonnement both ways."""
     for hotel in range(N_HOTELS):
         prices[hotel] = max(floors[hotel], _WALVERINE_START[hotel] if method == _WALVERINE else 0)
     if method == _SIMAA and not crowd.n_expected:
-        ascend(crowd, auction, prices)
+        ascend(crowd, auction, prices, step)
         return
-    step = _WALVERINE_STEP if method == _WALVERINE else STEP
+    rate = _WALVERINE_STEP if method == _WALVERINE else step
     rounds = 0
     while True:
         count_demand(crowd, prices)
@@ -97,9 +99,9 @@ def _adjust(method: int, crowd: Record, auction: Record, floors: Array, prices: 
         elif not over_demanded or (method == _TATONNEMENT and rounds == _TATONNEMENT_ROUNDS):
             return
         for hotel in range(N_HOTELS):
-            change = step * (crowd.demand[hotel] - ROOMS)
+            change = rate * (crowd.demand[hotel] - ROOMS)
             least = prices[hotel] if method == _SIMAA else floors[hotel]
             prices[hotel] = max(prices[hotel] + change, least)
         if method == _WALVERINE:
-            step *= _WALVERINE_DECAY
+            rate *= _WALVERINE_DECAY
         rounds += 1

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from roxybot_agent.prediction.demand import MAX_CLIENTS
+from roxybot_agent.prediction.demand import MAX_CLIENTS, SCALE
 from roxybot_agent.prediction.equilibrium import METHODS, equilibria
 from tac_env.jit import Array, kernel
 from tac_env.rules.config import as_count, check_choice
@@ -66,16 +66,20 @@ class Equilibrium:
     """The paper's hotel predictors. The defaults are RoxyBot's."""
 
     method: str = "simaa"
-    """Either "simaa", "tatonnement" with a fixed step of 1/24, or "walverine" for its schedule."""
+    """Either "simaa", "tatonnement" with a fixed step, or "walverine" for its schedule."""
     clients: str = "random"
     """The unknown clients: "random" for each scenario, "expected", or none at all if "exact"."""
     interim: str = "distribution"
     """Closed hotels: the "distribution" of their rooms, or their closing prices as "floors"."""
+    step: float = 1 / 24
+    """How far a price moves in a round for each room too many: the paper's alpha."""
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
         check_choice("clients", self.clients, ("random", "expected", "exact"))
         check_choice("interim", self.interim, ("distribution", "floors"))
+        if not 1 / SCALE <= self.step <= 100:
+            raise ValueError(f"step must be from 1/{SCALE} to 100, not {self.step!r}")
         if (self.clients, self.interim) == ("expected", "distribution"):
             raise ValueError(
                 "rooms cannot be distributed to expected clients: use interim='floors'"
@@ -94,6 +98,7 @@ class Equilibrium:
         n_runs = as_count("n_scenarios", n_scenarios, 1) if n_random or distributed.any() else 1
         prices = equilibria(
             METHODS.index(self.method),
+            round(self.step * SCALE),
             draw_clients(market.clients, n_random, n_runs, stream),
             float(market.n_unknown - n_random),
             market.trip_extras,

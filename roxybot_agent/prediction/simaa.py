@@ -7,7 +7,7 @@ the runner-up. Only then is it asked again. The prices are exactly those of the 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from roxybot_agent.prediction.demand import AT_HOME, MAX_CLIENTS, ROOM_BITS, STEP, TRIP_ROOMS
+from roxybot_agent.prediction.demand import AT_HOME, MAX_CLIENTS, ROOM_BITS, TRIP_ROOMS
 from tac_env.jit import Array, Record, record_type, routine
 from tac_env.rules.goods import N_HOTELS, ROOMS
 from tac_env.rules.trips import HOME, N_TRIPS
@@ -38,7 +38,7 @@ AUCTION = record_type(
 
 
 @routine
-def ascend(crowd: Record, auction: Record, prices: Array) -> None:
+def ascend(crowd: Record, auction: Record, prices: Array, step: int) -> None:
     """Raise `prices` until no hotel is over-demanded, and leave each client's rooms in `crowd`."""
     _begin(crowd, auction, prices)
     raised = True
@@ -46,7 +46,7 @@ def ascend(crowd: Record, auction: Record, prices: Array) -> None:
         raised = False
         restless = 0  # one bit for each trip on which a client may want to move
         for hotel in range(N_HOTELS):
-            rise = STEP * (auction.demand[hotel] - ROOMS)
+            rise = step * (auction.demand[hotel] - ROOMS)
             if rise > 0:
                 raised = True
                 prices[hotel] += rise

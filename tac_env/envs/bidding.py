@@ -12,7 +12,9 @@ def lift_to_quote(prices: Array, ask: float, hqw: int) -> bool:
     nothing, and would not pay the ask + 1, has no reason to bid.
     """
     least = (round(float(ask) * 100) + 100) / 100
-    if least > MAX_PRICE or (hqw == 0 and prices[0] < least - 0.004):
+    if least > MAX_PRICE or hqw > len(prices):  # the second, in a fork of a game with longer bids
+        return False
+    if hqw == 0 and prices[0] < least - 0.004:
         return False
     for unit in range(max(1, hqw)):
         prices[unit] = max(prices[unit], least)

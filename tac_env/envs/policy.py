@@ -6,6 +6,7 @@ import functools
 import importlib
 import inspect
 import json
+import re
 import sys
 from collections.abc import Callable, Sequence
 from importlib.metadata import EntryPoint, entry_points
@@ -17,6 +18,7 @@ from tac_env.rules.config import Config
 from tac_env.rules.streams import derive_seed
 
 ENTRY_POINT_GROUP = "tac_env.policies"
+_QUOTED_OR_CHARACTER = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|.""", re.DOTALL)
 
 
 @runtime_checkable
@@ -63,7 +65,7 @@ def find_factory(name: str) -> PolicyFactory:
     try:
         module = importlib.import_module(module_name)
         factory: Any = functools.reduce(getattr, attribute.split("."), module)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise ValueError(f"cannot load policy {name!r}: {type(error).__name__}: {error}") from error
     if not callable(factory):
         raise ValueError(f"policy {name!r} is not a class or a function")
@@ -71,14 +73,14 @@ def find_factory(name: str) -> PolicyFactory:
 
 
 def split_names(text: str) -> list[str]:
-    """Split at the commas outside brackets: "a,b[x=1,y=2]" has two names."""
+    """Split at the commas outside brackets and quotes: "a,b[x=1,y=2]" has two names."""
     names, depth = [""], 0
-    for character in text:
-        depth += (character in "[(") - (character in "])")
-        if character == "," and depth == 0:
+    for piece in _QUOTED_OR_CHARACTER.findall(text):
+        depth += (piece in ("[", "(", "{")) - (piece in ("]", ")", "}"))
+        if piece == "," and depth == 0:
             names.append("")
         else:
-            names[-1] += character
+            names[-1] += piece
     return [name.strip() for name in names]
 
 

@@ -131,4 +131,5 @@ class Match:
 
 
 def _act(policy: Policy, observation: Any) -> Any:
-    return policy.act(observation)
+    """The environment's arrays are views of one block for all seats, so a policy gets copies."""
+    return policy.act({key: array.copy() for key, array in observation.items()})

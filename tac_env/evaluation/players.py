@@ -1,17 +1,12 @@
 """The policies of a run, in a form that can be sent to workers and recognised on resuming."""
 
-import functools
-import hashlib
 import inspect
 from dataclasses import dataclass
-from typing import Any
 
 import cloudpickle
-import numpy as np
 
 from tac_env.envs.policy import Policies, PolicySpec, as_specs, label, make_policy, resolve
-
-_PLAIN = (int, float, str, bool, bytes, type(None))
+from tac_env.evaluation.fingerprint import fingerprint
 
 
 @dataclass(frozen=True)
@@ -19,7 +14,7 @@ class Player:
     name: str
     policy: PolicySpec
     fingerprint: str
-    """A digest of a user's own code and its plain settings. Built-in policies have a version."""
+    """A digest of a user's own code and settings. Built-in policies have a version."""
 
     def pickled(self) -> bytes:
         try:
@@ -65,25 +60,6 @@ def _digest(spec: PolicySpec) -> str:
     if _is_registered(spec):
         return ""
     factory, _ = resolve(spec, {})
-    subject = (inspect.getmodule(factory) or factory) if isinstance(spec, str) else factory
-    return hashlib.sha256(_describe(subject, 4).encode()).hexdigest()[:16]
-
-
-def _describe(thing: Any, depth: int) -> str:
-    """As much of an object as stays the same from one Python session to the next."""
-    if isinstance(thing, _PLAIN):
-        return repr(thing)
-    if isinstance(thing, np.ndarray) and thing.dtype != object:
-        return hashlib.sha256(thing.tobytes()).hexdigest()
-    parts: Any = ()
-    if isinstance(thing, functools.partial):
-        parts = (thing.func, *thing.args, *sorted(thing.keywords.items()))
-    elif isinstance(thing, tuple):
-        parts = thing
-    elif inspect.isfunction(thing):
-        parts = (*(thing.__defaults__ or ()), *inspect.getclosurevars(thing).nonlocals.values())
-    try:
-        text = inspect.getsource(thing)
-    except (OSError, TypeError):
-        text = getattr(thing, "__qualname__", type(thing).__qualname__)
-    return text + "".join(_describe(part, depth - 1) for part in parts if depth)
+    return fingerprint(
+        (inspect.getmodule(factory) or factory) if isinstance(spec, str) else factory
+    )

@@ -37,7 +37,7 @@ class Standing:
     utility: Estimate
     cost: Estimate
     breakdown: dict[str, float]
-    """The rows of Table 6, averaged over seats."""
+    """The rows of Table 6."""
     cpu_seconds: float
     """For one seat in one game."""
     failures: int
@@ -123,7 +123,7 @@ class Tally:
             values = [[*(seat[key] for key in _PER_GAME), *seat["variates"]] for seat in own]
             self._games[game, row] = np.mean(values, axis=0)
             for column, key in enumerate(BREAKDOWN):
-                self._sums[row][column] += round(sum(seat[key] for seat in own) * DOLLAR)
+                self._sums[row][column] += round(sum(seat[key] for seat in own) * DOLLAR / len(own))
             self._cpu[row] += sum(seat["cpu_seconds"] for seat in own)
             self._seats[row] += len(own)
         for fields in outcome["failures"]:
@@ -145,6 +145,9 @@ class Tally:
             values, reference = _known(scores[:, row] - scores[:, -1]), self.names[-1]
             mean, low, high = estimate(values)
             said = verdict(values, name, reference)
+            for who in (row, -1):
+                if failed := int(self._n_failures[who]):
+                    said += f" ({self.names[who]} failed in {failed} of {len(values)} games)"
             differences.append(Difference(name, reference, len(values), mean, (low, high), said))
         agents = [self._standing(row) for row in range(len(self.names))]
         failures = [self._failures[key] for key in sorted(self._failures)]
@@ -163,7 +166,7 @@ class Tally:
             utility=utility,
             cost=cost,
             breakdown={
-                key: total / DOLLAR / seats
+                key: total / DOLLAR / (len(games) or math.nan)
                 for key, total in zip(BREAKDOWN, self._sums[row], strict=True)
             },
             cpu_seconds=float(self._cpu[row]) / seats,

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -22,11 +23,25 @@ MAKING_SECONDS = 60.0
 _START = (
     "import sys; sys.path[:] = sys.argv[1:]; from tac_env.evaluation.worker import main; main()"
 )
+_POLL_SECONDS = 0.1
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class RunError(RuntimeError):
     """A run could not go on. With `out`, the games that ended are kept."""
+
+
+def _kill(process: "subprocess.Popen[bytes]") -> None:
+    """End a worker, and any process that a policy has started in it."""
+    if process.returncode is None:  # or else its number may be another's by now
+        _kill_group(process.pid)
+        process.kill()
+
+
+def _kill_group(leader: int) -> None:
+    if hasattr(os, "killpg"):
+        with contextlib.suppress(OSError):
+            os.killpg(leader, signal.SIGKILL)
 
 
 class Supervisor:
@@ -66,7 +81,7 @@ class Supervisor:
         with self._lock:
             self._closed = True
             if self._process:
-                self._process.kill()
+                _kill(self._process)
                 self._process.wait()
 
     def _try(self, task: Task, watched: bool) -> tuple[Outcome | None, tuple[int, int]]:
@@ -111,17 +126,20 @@ class Supervisor:
 
     def _watch(self, process: "subprocess.Popen[bytes]") -> None:
         while process.poll() is None:
-            time.sleep(0.1)
+            time.sleep(_POLL_SECONDS)
             deadline = self._deadline
-            if deadline is not None and time.monotonic() > deadline and process is self._process:
-                self._timed_out = True
-                process.kill()
+            if deadline is not None and time.monotonic() > deadline:
+                time.sleep(_POLL_SECONDS)  # after a pause such as Ctrl-Z, let the reader catch up
+                if self._deadline == deadline and process is self._process:
+                    self._timed_out = True
+                    _kill(process)
+        _kill_group(process.pid)  # a child that outlives it would hold the pipe open
 
     def _bury(self) -> int:
         with self._lock:
             process, self._process = self._process, None
         assert process is not None
-        process.kill()
+        _kill(process)
         with contextlib.suppress(OSError), process:  # closes its pipes, and waits
             pass
         return process.wait()

@@ -8,7 +8,7 @@ import numpy as np
 
 from tac_env.jit import Array
 from tac_env.logs.game_log import GameLog
-from tac_env.logs.rows import MAX_QUANTITY, Rows, money, whole
+from tac_env.logs.rows import MAX_MONEY, MAX_QUANTITY, Rows, money, whole
 from tac_env.logs.text import LogError, Text
 from tac_env.market.events import NOBODY, Kind, Rejection
 from tac_env.rules import goods
@@ -31,8 +31,9 @@ _AUCTIONEER = "auction"
 
 def read_official(text: Text) -> GameLog:
     reader = _Reader()
-    for number, line, ended in text:
-        reader.rows.line = number
+    for source in text:
+        number, line, ended, _ = source
+        reader.rows.line, n_rows = number, len(reader.rows.rows)
         fields = [field.strip() for field in line.split(",")]
         # Only a score or the end can be a log's last line, and nothing reads their last fields.
         may_be_last = (fields[1:2], len(fields)) in ((["s"], 8), (["x"], 4)) and fields[-1]
@@ -46,7 +47,10 @@ def read_official(text: Text) -> GameLog:
                 raise ValueError("it does not start with a time and a kind")
             reader.read(int(fields[0]), fields[1], fields[2:])
         except ValueError as error:
-            raise LogError(text.path, number, f"damaged line: {error}") from None
+            if not reader.rows.may_be_cut_at(source, reader.n_agents):
+                raise LogError(text.path, number, f"damaged line: {error}") from None
+            del reader.rows.rows[n_rows:], reader.rows.lines[n_rows:]
+            text.cut_short = True
     try:
         return reader.finish(text.cut_short)
     except ValueError as error:
@@ -64,6 +68,11 @@ def _number(field: str) -> float:
         return float(field)
     except ValueError:
         raise ValueError(f"{field[:40]!r} is not a number") from None
+
+
+def _limit(price: str) -> int:
+    """A bid's price. Some agents say "any price" with the largest number that they can write."""
+    return money(min(_number(price), MAX_MONEY))
 
 
 def _pairs(fields: list[str]) -> Iterator[tuple[str, str]]:
@@ -163,7 +172,7 @@ class _Reader:
         self, _id: str, agent: str, auction: str, action: str, _state: str, *rest: str
     ) -> None:
         seat, good = self._seat(agent), self._good(auction)
-        points = [(_integer(units), money(_number(price))) for units, price in _pairs(list(rest))]
+        points = [(_integer(units), _limit(price)) for units, price in _pairs(list(rest))]
         points = [(units, price) for units, price in points if units]
         if action == "s":
             self.rows.bid(Kind.ACCEPTED, seat, good, points)

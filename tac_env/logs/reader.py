@@ -19,12 +19,13 @@ from tac_env.rules.trips import as_clients
 def read_ours(text: Text) -> GameLog:
     facts: dict[str, Any] = {}
     rows, altered = Rows(), []
-    for number, raw, ended in text:
+    for source in text:
+        number = source.number
         rows.line, first_row = number, len(rows.rows)
         try:
-            line = json.loads(raw)
+            line = json.loads(source.text)
         except (ValueError, RecursionError) as error:
-            if ended:
+            if not rows.may_be_cut_at(source, len(facts.get("names", ()))):
                 cause = getattr(error, "msg", "it is nested too deeply or has too many digits")
                 raise LogError(text.path, number, f"not a line of JSON: {cause}") from None
             text.cut_short = True

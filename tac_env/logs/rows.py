@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tac_env.jit import Array
+from tac_env.logs.text import Line
 from tac_env.market.events import EVENT, NOBODY, Kind
 from tac_env.rules.goods import DOLLAR, N_CLIENTS, is_hotel
 from tac_env.rules.trips import PACKAGES, Trip
@@ -75,7 +76,7 @@ class Rows:
     def hqw(self, agent: int, good: int, quantity: Any) -> None:
         if not is_hotel(good):
             raise ValueError("only a hotel has an HQW")
-        self.add(Kind.HQW, agent, good, whole(quantity, "an HQW", 0, MAX_QUANTITY))
+        self.add(Kind.HQW, agent, good, whole(quantity, "an HQW", 0, 100))
 
     def trip(self, agent: int, client: Any, trip: Trip) -> None:
         if trip not in _PACKAGE_NUMBERS:
@@ -87,6 +88,11 @@ class Rows:
         utility = whole(utility, "a utility", -MAX_MONEY, MAX_MONEY)
         penalty = whole(penalty, "a penalty", -MAX_MONEY, MAX_MONEY)
         self.add(Kind.SCORED, agent, quantity=utility, price=score, detail=penalty)
+
+    def may_be_cut_at(self, line: Line, n_agents: int) -> bool:
+        """Whether a line that cannot be read is the stub of a game that was not yet all scored."""
+        scores = sum(kind == Kind.SCORED for _, kind, *_ in self.rows)
+        return not line.ended or (line.last and bool(self.rows) and scores < n_agents)
 
     def arrays(self) -> tuple[Array, Array]:
         """The events and their line numbers."""

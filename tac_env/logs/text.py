@@ -32,6 +32,7 @@ class Line(NamedTuple):
     text: str
     ended: bool
     """False for a last line with no newline, which may have been cut."""
+    last: bool
 
 
 class Text:
@@ -44,10 +45,13 @@ class Text:
         with Path(path).open("rb") as file:
             data = self._unzip(file) if file.peek(2)[:2] == _GZIP else file.read(MAX_BYTES + 1)
         self._check_size(len(data))
-        self._data = _as_utf8(data).replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        data = _as_utf8(data)
+        if b"\n" in data:
+            data = data.removesuffix(b"\r")  # half of a line ending
+        self._data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
     def __iter__(self) -> Iterator[Line]:
-        number, position = 1, 0
+        number, position, end = 1, 0, len(self._data.rstrip())
         for match in _LINE.finditer(self._data):
             number += self._data.count(b"\n", position, match.start())
             position = match.end()
@@ -55,7 +59,7 @@ class Text:
                 text = match[0].decode()
             except UnicodeDecodeError:  # only names can be outside ASCII, so no figure is at stake
                 text = match[0].decode("cp1252", errors="replace")
-            yield Line(number, text.rstrip(), position < len(self._data))
+            yield Line(number, text.rstrip(), position < len(self._data), position >= end)
 
     def _check_size(self, size: int) -> None:
         if size > MAX_BYTES:

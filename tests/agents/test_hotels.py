@@ -64,6 +64,12 @@ def test_the_good_hotel_clears_at_the_premium_of_the_17th_keenest(method):
     assert prices == pytest.approx([0, 0, 0, 0, 103, 0, 0, 0], abs=0.2)
 
 
+def test_a_coarser_step_gives_nearly_the_same_prices_in_a_crowd():
+    market = HotelMarket(NOBODY, 128, np.zeros(8), bonus=NO_BONUS)
+    fine, coarse = (Equilibrium(step=step)(market, 10).mean(axis=0) for step in (1 / 24, 0.5))
+    assert coarse == pytest.approx(fine, rel=0.02) and not np.array_equal(coarse, fine)
+
+
 def test_tatonnement_lowers_prices_that_simaa_leaves_too_high():
     markets = [
         HotelMarket(deal.clients.reshape(-1, 6), 0, deal.flight_prices[0])

@@ -91,6 +91,17 @@ def test_greedy_is_sensible_and_roxybot_clearly_beats_it():
     assert report.difference.ci95[0] > 300
 
 
+@pytest.mark.parametrize("name", ["greedy", "roxybot-fast"])
+def test_an_agent_winning_more_rooms_than_a_bid_can_hold_leaves_its_bid_alone(name):
+    """That happens in a fork of an official game."""
+    env, policy = tac_env.parallel_env(bid_interval=60), tac_env.make_policy(name)
+    seen = env.reset(seed=0)[0]["agent_0"]
+    seen["hqw"][1] = 12
+    policy.reset(seed=0, config=env.config)
+    action = policy.act(seen)
+    assert not action["submit"][9] and action["submit"][HOTELS].any()
+
+
 def test_pass_scores_nothing_and_random_trades():
     passing, at_random = tac_env.play("pass,random", seed=0).results[:2]
     assert (passing.score, passing.cost) == (0, 0) and at_random.cost != 0

@@ -17,6 +17,11 @@ def test_options_come_as_arguments_or_in_brackets():
     assert (bidder.n_scenarios, bidder.extremes, bidder.bids) == (3, None, "top")
 
 
+def test_an_option_may_hold_commas():
+    policy = make_policy("""tests.evaluation.faulty:Faulty[fault={"a": [1, 2], "b": "x],y"}]""")
+    assert policy.fault == {"a": [1, 2], "b": "x],y"}
+
+
 def test_a_factory_is_found_in_the_current_directory(tmp_path, monkeypatch):
     (tmp_path / "local_agent.py").write_text("from baselines import Greedy as make")
     monkeypatch.chdir(tmp_path)

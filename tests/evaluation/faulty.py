@@ -1,5 +1,6 @@
 """Policies that go wrong, each after buying one flight at step 0."""
 
+import multiprocessing
 import os
 import signal
 import time
@@ -29,6 +30,10 @@ class Faulty:
                 os._exit(9)
             while self.fault == "hang":
                 time.sleep(0.05)
+            if self.fault == "child":
+                child = multiprocessing.get_context("fork").Process(target=time.sleep, args=(900,))
+                child.start()
+                child.join()
             action["sell"][0, 0] = float("nan")
         return action
 

@@ -1,6 +1,8 @@
 import collections
 import functools
+import importlib
 import json
+import sys
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ import pytest
 import tac_env
 from baselines import Greedy
 from tac_env import evaluate, tournament
+from tac_env.evaluation.fingerprint import fingerprint
 from tac_env.evaluation.folder import Folder
 from tac_env.evaluation.players import as_players
 from tac_env.evaluation.schedule import Schedule
@@ -123,6 +126,7 @@ def test_a_killed_run_resumes_and_extends_to_the_same_results(tmp_path):
         ("exit", HERE, "SystemExit"),
         ("nan", HERE, "sell[0, 0] is nan"),
         ("hang", {"workers": 1, "time_limit": 1, **QUICK}, "time limit of 1 s"),
+        ("child", {"workers": 1, "time_limit": 0.5, **QUICK}, "time limit of 0.5 s"),
         ("crash", {"workers": 1, **QUICK}, "died 3 times, last with status 9"),
     ],
 )
@@ -130,7 +134,7 @@ def test_a_faulty_policy_passes_from_then_on_and_its_game_counts(fault, options,
     report = evaluate(functools.partial(Faulty, fault=fault), "pass", "greedy", games=1, **options)
     (failure,) = report.failures
     assert (failure.policy, failure.seat, failure.step) == (f"Faulty[fault={fault}]", 0, 1)
-    assert message in failure.traceback
+    assert message in failure.traceback and "failed in 1 of 1 games" in report.difference.verdict
     assert [(agent.games, agent.failures) for agent in report.agents] == [(1, 1), (1, 0)]
     assert report.agents[0].mean == -tac_env.Deal.from_seed(failure.seed).flight_prices[0, 0]
 
@@ -166,6 +170,34 @@ def test_a_folder_refuses_anything_that_would_mix_or_overwrite_results(tmp_path)
     (tmp_path / "settings.json").unlink()
     with pytest.raises(ValueError, match="holds other files"):
         tournament("pass", games=1, out=tmp_path, **HERE)
+
+
+def test_fingerprints_follow_a_users_values_code_and_modules(tmp_path, monkeypatch):
+    def in_a_notebook(rate):
+        cell = {"__name__": "notebook"}
+        exec(f"RATE = {rate}\nclass Agent:\n    def act(self, seen): return RATE", cell)
+        return cell["Agent"]
+
+    def with_helper(rate):
+        (tmp_path / "fp_helper.py").write_text(f"def rate(): return {rate}")
+        (tmp_path / "fp_agent.py").write_text("from fp_helper import rate")
+        for name in ("fp_agent", "fp_helper"):
+            monkeypatch.delitem(sys.modules, name, raising=False)
+        return importlib.import_module("fp_agent")
+
+    monkeypatch.syspath_prepend(tmp_path)
+    for make in (
+        lambda rate: functools.partial(Faulty, fault={"nested": [rate]}),
+        lambda rate: functools.partial(Faulty, Faulty(np.full(3, rate))),
+        in_a_notebook,
+        with_helper,
+    ):
+        assert fingerprint(make(1)) == fingerprint(make(1)) != fingerprint(make(22))
+
+
+def test_the_breakdown_and_the_mean_weigh_games_alike():
+    greedy = tournament(POOL, games=4, **HERE).agents[0]
+    assert greedy.breakdown["score"] == pytest.approx(greedy.mean, abs=1e-3)
 
 
 def test_a_name_stays_text_in_the_spreadsheet_and_the_figure(tmp_path):

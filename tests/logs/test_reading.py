@@ -66,6 +66,15 @@ def test_a_log_cut_anywhere_loads_a_prefix_and_says_so(source, encode, tmp_path,
         assert tac_env.audit(log).ok
 
 
+@pytest.mark.parametrize("ending", ["\r", "\r\n"])
+def test_a_cut_log_that_was_then_given_line_endings_still_loads(source, ending, tmp_path):
+    lines = source.splitlines()
+    log = load(tmp_path, "\r\n".join([*lines[:499], lines[499][:15]]) + ending)
+    assert not log.complete and log.lines[-1] == 499
+    with pytest.raises(LogError, match=f"line {len(lines) + 1}"):
+        load(tmp_path, source + "junk after a whole game\n")
+
+
 def test_a_log_cut_between_lines_is_incomplete_and_stays_so_when_saved(source, tmp_path):
     lines = source.splitlines(keepends=True)
     for dropped in (1, 2, 9, len(lines) // 2):
