@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar
 
+import numpy as np
 from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 
 from tac_env.envs import spaces
-from tac_env.envs.actions import check_values, copy_action
+from tac_env.envs.actions import FIELDS, check_values, copy_action
 from tac_env.envs.forms import Forms
 from tac_env.jit import Array
 from tac_env.logs.fork import live_game
@@ -53,6 +54,7 @@ class TravelEnv(ParallelEnv):
         self.possible_agents = self.config.agent_names
         self.agents: list[str] = []
         self._seats = {agent: seat for seat, agent in enumerate(self.possible_agents)}
+        self._shapes = [array.shape for array in passes(self.config.max_units, len(self._seats))]
         self._seeds = Seeds()
         self._game: Game | None = None
 
@@ -141,6 +143,8 @@ class TravelEnv(ParallelEnv):
     def _read(self, actions: Mapping[str, Any]) -> Action:
         if not isinstance(actions, Mapping):
             raise ValueError(f"actions must be a dict by agent, not a {type(actions).__name__}")
+        if self.forms.action == "dict" and (stacked := self._read_quickly(actions)):
+            return stacked
         arrays = buy, sell, submit = passes(self.config.max_units, self.config.n_agents)
         seen = None if self.forms.action == "dict" else self.game.observe()
         for agent, action in actions.items():
@@ -153,6 +157,21 @@ class TravelEnv(ParallelEnv):
             if action is not None:
                 copy_action(action, (buy[seat], sell[seat], submit[seat]), agent)
         return arrays
+
+    def _read_quickly(self, actions: Mapping[str, Any]) -> Action | None:
+        """The usual case, in which every agent sends a sound action. None leaves it to `_read`."""
+        try:
+            ordered = [actions[agent] for agent in self.possible_agents]
+            if len(actions) != len(ordered) or any(
+                len(action) != len(FIELDS) for action in ordered
+            ):
+                return None
+            arrays = [np.array([action[field] for action in ordered]) for field in Action._fields]
+        except (LookupError, TypeError, ValueError, RuntimeError):
+            return None
+        if [array.shape for array in arrays if array.dtype.kind in "fiub"] != self._shapes:
+            return None
+        return Action._make([array.astype(np.float64, order="C") for array in arrays])
 
     def observe(self) -> Observations:
         """Every agent's present observation."""

@@ -1,5 +1,6 @@
 """A run's folder: its settings, and each game's outcome as it ends."""
 
+import collections
 import contextlib
 import json
 import logging
@@ -12,11 +13,24 @@ from filelock import FileLock, Timeout
 from tac_env.evaluation.report import Report, Tally
 from tac_env.evaluation.task import Outcome
 from tac_env.files import PathLike, write_atomically
+from tac_env.rules.config import as_count
 from tac_env.versions import package_versions
 
 FORMAT = "tac-travel-results"
 VERSION = 1
+MAX_GAMES = 10_000_000
 SETTINGS, GAMES, LOGS, LOCK = "settings.json", "games.jsonl", "logs", ".lock"
+
+
+def _is_torn(line: bytes) -> bool:
+    """Whether a line is the start of one that a killed run never finished."""
+    if line.endswith(b"\n") or b"\r" in line.rstrip():
+        return False
+    try:
+        json.loads(line)
+    except ValueError:
+        return True
+    return False
 
 
 class Folder:
@@ -47,11 +61,13 @@ class Folder:
         with (self.path / GAMES).open("rb") as file:
             offset = 0
             for number, line in enumerate(file, 1):
-                if line.strip() and line.endswith(b"\n"):
+                if line.strip() and not _is_torn(line):
                     try:
+                        if b"\0" in line or b"\r" in line.rstrip():
+                            raise ValueError("the file must be UTF-8, with LF or CRLF line endings")
                         outcome = json.loads(line)
-                        if min(outcome["game"], outcome["arm"]) < 0:
-                            raise ValueError("a game's number is negative")
+                        for key in ("game", "arm"):
+                            as_count(key, outcome[key], 0, MAX_GAMES)
                     except (ValueError, KeyError, TypeError) as error:
                         raise self._damaged(number, error) from None
                     yield number, offset, outcome
@@ -64,13 +80,13 @@ class Folder:
         for number, _, outcome in self.outcomes():
             try:
                 tally.add(outcome)
-            except (ValueError, LookupError, TypeError) as error:
+            except (ValueError, LookupError, TypeError, OverflowError) as error:
                 raise self._damaged(number, error) from None
 
     def _damaged(self, line: int, error: Exception) -> ValueError:
         return ValueError(
             f"{self.path / GAMES}, line {line}: damaged ({type(error).__name__}: {error}); "
-            "delete the line to have its game played again"
+            "mend it, or delete the line to have its game played again"
         )
 
     @contextlib.contextmanager
@@ -118,8 +134,14 @@ class Folder:
         write_atomically(self.path / SETTINGS, json.dumps(header, indent=2).encode() + b"\n")
 
     def _drop_torn_line(self) -> None:
+        """Leave the file ready for a new line."""
+        self.count_games()  # a damaged file is refused before it is touched
         self._games.seek(0)
-        self._games.truncate(sum(len(line) for line in self._games if line.endswith(b"\n")))
+        for line in collections.deque(self._games, maxlen=1):
+            if _is_torn(line):
+                self._games.truncate(self._games.tell() - len(line))
+            elif not line.endswith(b"\n"):
+                self._games.write(b"\n")
 
     def add(self, outcome: Outcome) -> None:
         """The log goes first, so that every game on record has one."""

@@ -12,7 +12,7 @@ import numpy as np
 from tac_env.envs.policy import Policies, PolicySpec
 from tac_env.evaluation import executors
 from tac_env.evaluation.exports import export
-from tac_env.evaluation.folder import Folder
+from tac_env.evaluation.folder import MAX_GAMES, Folder
 from tac_env.evaluation.players import as_players
 from tac_env.evaluation.progress import progress_bar
 from tac_env.evaluation.report import Report, Tally
@@ -22,7 +22,6 @@ from tac_env.files import PathLike
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.streams import as_seed
 
-MAX_GAMES = 10_000_000
 _ESTIMATE_SECONDS = 0.5
 
 

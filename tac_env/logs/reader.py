@@ -25,7 +25,8 @@ def read_ours(text: Text) -> GameLog:
         try:
             line = json.loads(source.text)
         except (ValueError, RecursionError) as error:
-            if not rows.may_be_cut_at(source, len(facts.get("names", ()))):
+            whole_line = source.ended and source.text.rstrip(",").endswith("}")
+            if whole_line or not rows.may_be_cut_at(source, len(facts.get("names", ()))):
                 cause = getattr(error, "msg", "it is nested too deeply or has too many digits")
                 raise LogError(text.path, number, f"not a line of JSON: {cause}") from None
             text.cut_short = True

@@ -164,7 +164,9 @@ def test_a_malformed_action_names_agent_and_field_and_changes_nothing(change, me
     fine = lively_action(np.random.default_rng(0), env.config)
     before = env.log.events
     with pytest.raises(ValueError, match=f"agent_5: {message}"):
-        env.step({"agent_0": fine, "agent_5": fine | change})
+        env.step(dict.fromkeys(env.agents, fine) | {"agent_5": fine | change})
+    with pytest.raises(ValueError, match=f"agent_0: {message}"):
+        env.step(dict.fromkeys(env.agents, fine | change))
     assert np.array_equal(env.log.events, before)
     with pytest.raises(ValueError, match=f"agent_0: {message}"):
         aec.step(fine | change)

@@ -172,6 +172,19 @@ def test_a_folder_refuses_anything_that_would_mix_or_overwrite_results(tmp_path)
         tournament("pass", games=1, out=tmp_path, **HERE)
 
 
+def test_a_folder_that_an_editor_has_saved_loses_no_game(tmp_path):
+    tournament("random", games=2, out=tmp_path, **HERE)
+    file = tmp_path / "games.jsonl"
+    file.write_bytes(file.read_bytes().replace(b"\n", b"\r\n").rstrip())
+    assert tac_env.load_results(tmp_path).agents[0].games == 2
+    tournament("random", games=3, out=tmp_path, **HERE)
+    assert [json.loads(line)["game"] for line in file.read_bytes().splitlines()] == [0, 1, 2]
+    file.write_bytes(unreadable := file.read_bytes().replace(b"\n", b"\r"))
+    with pytest.raises(ValueError, match="LF or CRLF"):
+        tournament("random", games=4, out=tmp_path, **HERE)
+    assert file.read_bytes() == unreadable
+
+
 def test_fingerprints_follow_a_users_values_code_and_modules(tmp_path, monkeypatch):
     def in_a_notebook(rate):
         cell = {"__name__": "notebook"}
