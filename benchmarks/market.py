@@ -1,15 +1,17 @@
 """The environments, against a toy one."""
 
 import importlib
+import resource
 import tempfile
 import tracemalloc
 from pathlib import Path
 from typing import Any
 
+import gymnasium
 import numpy as np
 
 import tac_env
-from benchmarks.measuring import Row, Setup, limit, seconds, speed_up
+from benchmarks.measuring import Row, Setup, limit, seconds, speed_up, times
 from tac_env.jit import Array
 
 STEPS = 54
@@ -93,6 +95,17 @@ def batch(setup: Setup) -> list[Row]:
         speed_up("  against 1 thread", two, one, 1.7),
         limit("  memory a game, with actions", peak, 1e5, lambda size: f"{size / 1e3:.0f} kB"),
     ]
+
+
+def long_batch(setup: Setup) -> list[Row]:
+    env = gymnasium.make_vec("tac/Travel-v0", 1000, action_form="flat")
+    env.reset(seed=0)
+    actions, peaks = np.zeros((1000, 348), np.float32), []
+    for steps in (setup.size(110), setup.size(1000)):
+        for _ in range(steps):
+            env.step(actions)
+        peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    return [limit("Memory after a million more game-steps", peaks[1] / peaks[0], 1.1, times)]
 
 
 def large_batch(setup: Setup) -> list[Row]:

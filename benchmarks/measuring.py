@@ -26,12 +26,12 @@ class Row(NamedTuple):
 
 def seconds(work: Callable[[], Any], repeats: int = 1, clock: Any = time.perf_counter) -> float:
     """The median time of a few runs."""
-    times = []
+    taken = []
     for _ in range(repeats):
         start = clock()
         work()
-        times.append(clock() - start)
-    return float(sorted(times)[len(times) // 2])
+        taken.append(clock() - start)
+    return float(sorted(taken)[len(taken) // 2])
 
 
 def duration(value: float) -> str:
@@ -39,6 +39,10 @@ def duration(value: float) -> str:
         u for u in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if value >= u[1] or u[1] < 1e-5
     )
     return f"{value / scale:.3g} {unit}"
+
+
+def times(ratio: float) -> str:
+    return f"{ratio:.2f}x"
 
 
 def speed_up(what: str, ours: float, baseline: float, target: float) -> Row:

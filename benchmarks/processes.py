@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 
-from benchmarks.measuring import Row, Setup, limit, seconds, speed_up
+from benchmarks.measuring import Row, Setup, limit, seconds, speed_up, times
 
 _FIRST_STEP = "import tac_env; env = tac_env.parallel_env(); env.reset(seed=0); env.step({})"
 _FIRST_GAME = "import tac_env; tac_env.play('roxybot,greedy', seed=0, n_agents=2, bid_interval=60)"
@@ -46,5 +46,5 @@ def workers(setup: Setup) -> list[Row]:
     (one, _), (_, small), (two, large) = run(3000, 1), run(1000, 2), run(10_000, 2)
     return [
         speed_up("Tournament game of greedy, 2 workers against 1", two, one, 1.7),
-        limit("  memory, 10,000 games against 1,000", large / small, 1.1, lambda x: f"{x:.2f}x"),
+        limit("  memory, 10,000 games against 1,000", large / small, 1.1, times),
     ]

@@ -13,7 +13,13 @@ from tac_env.evaluation.progress import progress_bar
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
-        *(market.pettingzoo, market.batch, market.large_batch, solvers.allocation),
+        *(
+            market.pettingzoo,
+            market.batch,
+            market.long_batch,
+            market.large_batch,
+            solvers.allocation,
+        ),
         *(solvers.scenario, solvers.decision, solvers.agents, market.logs),
         *(processes.start_up, processes.workers),
     )

@@ -19,7 +19,7 @@ def measure(source: games.Source) -> list[list[float]]:
 
 
 def main() -> None:
-    run = Experiment("collective", __doc__, games=40, quick=2, logs=games.LOGS_OPTION)
+    run = Experiment("collective", __doc__, games=24, quick=2, logs=games.LOGS_OPTION)
     found: dict[tuple[str, str], Array] = {}
     for name, field in ({"logs": ""} if run.args.logs else FIELDS).items():
         values = np.array(run.map(measure, [(source,) for source in games.sources(run, field)]))

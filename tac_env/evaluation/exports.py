@@ -3,14 +3,12 @@
 import csv
 import io
 import json
-import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from tac_env.evaluation.folder import GAMES, Folder
 from tac_env.evaluation.report import Report
-from tac_env.extras import MissingExtraError, require
 from tac_env.files import PathLike, replacing, write_atomically
 from tac_env.market.results import BREAKDOWN
 
@@ -21,10 +19,7 @@ def export(folder: Folder, report: Report) -> None:
     write_atomically(folder.path / "summary.json", json.dumps(report.to_json(), indent=2).encode())
     write_csv(folder.path / "summary.csv", _summary_rows(report))
     write_csv(folder.path / "games.csv", _game_rows(folder))
-    try:
-        plot_standings(report, folder.path / "scores.png")
-    except MissingExtraError as error:
-        logging.getLogger("tac_env").warning("No scores.png: %s", error)
+    plot_standings(report, folder.path / "scores.png")
 
 
 def write_csv(path: PathLike, rows: Iterable[Sequence[Any]]) -> None:
@@ -70,9 +65,10 @@ def _game_rows(folder: Folder) -> Iterator[list[Any]]:
 
 def plot_standings(report: Report, path: PathLike) -> None:
     """Mean scores, utilities and costs with 95% intervals, as in the paper's Figure 4."""
-    figures = require("matplotlib.figure", "plots", "drawing a figure")
+    from matplotlib.figure import Figure  # imported late, to keep the environment quick to start
+
     agents = sorted((agent for agent in report.agents if agent.games), key=lambda agent: agent.mean)
-    figure = figures.Figure(figsize=(10, 1.4 + 0.35 * len(agents)), layout="constrained")
+    figure = Figure(figsize=(10, 1.4 + 0.35 * len(agents)), layout="constrained")
     panels = figure.subplots(1, 3, sharey=True)
     for axes, quantity in zip(panels, ("score", "utility", "cost"), strict=True):
         estimates = [getattr(agent, quantity) for agent in agents]

@@ -1,11 +1,12 @@
-"""A game's prices so far and its holdings, drawn with Matplotlib."""
+"""A game's prices so far and its holdings, drawn with Matplotlib.
 
-import importlib
+Matplotlib is imported late, to keep the environment quick to start.
+"""
+
 from typing import Any
 
 import numpy as np
 
-from tac_env.extras import require
 from tac_env.jit import Array
 from tac_env.logs.game_log import GameLog
 from tac_env.rules.goods import FLIGHTS, GAME_SECONDS, GOOD_NAMES, HOTELS, TICKETS
@@ -15,7 +16,6 @@ _SIZE, _DPI = (12, 7), 80
 
 class Picture:
     def __init__(self, window: bool) -> None:
-        require("matplotlib", "plots", "rendering a picture")
         self._window = window
         self._figure: Any = None
 
@@ -32,16 +32,22 @@ class Picture:
 
     def close(self) -> None:
         if self._window and self._figure is not None:
-            importlib.import_module("matplotlib.pyplot").close(self._figure)
+            from matplotlib import pyplot
+
+            pyplot.close(self._figure)
         self._figure = None
 
     def _new_figure(self) -> Any:
         if self._window:
-            figure = importlib.import_module("matplotlib.pyplot").figure("TAC Travel", _SIZE, _DPI)
-            figure.show(warn=True)
+            from matplotlib import pyplot
+
+            figure = pyplot.figure("TAC Travel", _SIZE, _DPI)
+            figure.show()
         else:
-            figure = importlib.import_module("matplotlib.figure").Figure(_SIZE, _DPI)
-            importlib.import_module("matplotlib.backends.backend_agg").FigureCanvasAgg(figure)
+            from matplotlib.backends.backend_agg import FigureCanvasAgg
+            from matplotlib.figure import Figure
+
+            figure = FigureCanvasAgg(Figure(_SIZE, _DPI)).figure
         figure.subplots(
             2, 2, gridspec_kw={"left": 0.06, "right": 0.98, "bottom": 0.14, "top": 0.91}
         )
