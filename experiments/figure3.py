@@ -17,8 +17,8 @@ from tac_env.jit import Array
 from tac_env.rules.streams import derive_seed, draws, new_stream
 
 BIDDERS = {
-    "SAAB": "saa[bids=bottom,solver=hedging]",
-    "SAAT": "saa[bids=top,solver=hedging]",
+    "SAAB": "saa[bids=bottom]",
+    "SAAT": "saa[bids=top,top=1000]",  # flights are free, so a room can be worth a whole trip
     "SMU": "smu",
     "AMU": "amu",
     "TMU": "tmu",
@@ -29,27 +29,37 @@ BIDDERS = {
 PREDICTION_STEP = 0.5
 """Rooms cost several hundred in these crowds, and steps of 1/24 would take ten times as long."""
 SETTINGS = ("decision-theoretic", "game-theoretic")
+GUESS_OPTION = {
+    "choices": ("scenario", "game"),
+    "default": "scenario",
+    "help": "how often an agent guesses the number of agents: for each scenario, or once a game",
+}
 
 
 def binomial(stream: Array) -> int:
     return max(2, int(draws(stream, 0, 1, 32).sum()))
 
 
-def guessing_the_crowd(market: HotelMarket, n_scenarios: int, stream: Array) -> Array:
+def guessing_once(market: HotelMarket, n_scenarios: int, stream: Array) -> Array:
     """As in section 6.1, an agent draws its own idea of how many agents there are."""
     market = dataclasses.replace(market, n_unknown=8 * (binomial(stream) - 1))
     return Equilibrium(step=PREDICTION_STEP)(market, n_scenarios, stream)
 
 
-def play(seed: int) -> dict[str, list[float]]:
+def guessing_afresh(market: HotelMarket, n_scenarios: int, stream: Array) -> Array:
+    """With a new guess in each, the scenarios are draws from the true distribution of prices."""
+    return np.vstack([guessing_once(market, 1, stream) for _ in range(n_scenarios)])
+
+
+def play(seed: int, guess: str) -> dict[str, list[float]]:
     """Each bidder's mean score in the two settings, if it is in this game."""
     stream = new_stream(derive_seed(seed, "field"))
     field = [list(BIDDERS)[i] for i in draws(stream, 0, len(BIDDERS) - 1, binomial(stream))]
     env = tac_env.parallel_env(n_agents=len(field), mode="one_shot")
     seen, _ = env.reset(seed=seed)
-    actions = {}
+    actions, hotels = {}, guessing_once if guess == "game" else guessing_afresh
     for seat, agent in enumerate(env.agents):
-        policy = tac_env.make_policy(BIDDERS[field[seat]], predictor=Predictor(guessing_the_crowd))
+        policy = tac_env.make_policy(BIDDERS[field[seat]], predictor=Predictor(hotels))
         policy.reset(seed=policy_seed(seed, seat), config=env.config)
         actions[agent] = policy.act(seen[agent])
     _, rewards, *_ = env.step(actions)
@@ -68,8 +78,9 @@ def play(seed: int) -> dict[str, list[float]]:
 
 
 def main() -> None:
-    run = Experiment("figure3", __doc__, games=1000, quick=3)
-    games = run.map(play, [(derive_seed(run.seed, "figure3", n),) for n in range(run.games)])
+    run = Experiment("figure3", __doc__, games=1000, quick=3, guess=GUESS_OPTION)
+    seeds = [derive_seed(run.seed, "figure3", n) for n in range(run.games)]
+    games = run.map(play, [(seed, run.args.guess) for seed in seeds])
     scores = np.array([[game.get(name, [np.nan] * 2) for name in BIDDERS] for game in games])
     figure, axes = panels(2)
     rows = []
@@ -83,8 +94,9 @@ def main() -> None:
         plot_intervals(axes[column], list(BIDDERS), means)
         axes[column].set(title=setting.capitalize(), xlabel="mean score")
     versus = [f"less_{name}{end}" for name in ("SAAB", "SAAT") for end in ("", "_low", "_high")]
-    run.table("figure3", ["setting", "bidder", "games", "mean", "low", "high", *versus], rows)
-    run.figure("figure3", figure)
+    stem = "figure3_one_guess" if run.args.guess == "game" else "figure3"
+    run.table(stem, ["setting", "bidder", "games", "mean", "low", "high", *versus], rows)
+    run.figure(stem, figure)
 
 
 if __name__ == "__main__":

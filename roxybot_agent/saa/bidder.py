@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from roxybot_agent.problem import Plan, Problem
-from roxybot_agent.saa.extremes import TOP_PRICES, with_extremes, with_top_prices
+from roxybot_agent.saa.extremes import TOP_PRICE, top_prices, with_extremes, with_top_prices
 from roxybot_agent.saa.hedging import solve_by_hedging
 from roxybot_agent.saa.levels import Levels
+from tac_env.jit import Array
 from tac_env.rules.config import as_count, check_choice
 
 SOLVERS = ("rounding", "exact", "hedging")
-_EXTREMES = {"tournament": with_extremes, "top": with_top_prices, None: lambda problem: problem}
+_EXTREMES = ("tournament", "top", None)
 
 
 @dataclass
@@ -26,20 +27,25 @@ class SAA:
     """Any bid between two adjacent scenario prices wins alike: offer the "bottom" or the "top"."""
     solver: str = "rounding"
     """OR-Tools, by "rounding" the relaxation or "exact"; or "hedging", in Numba."""
+    top: int = TOP_PRICE
+    """Where a cheap room's range of prices ends, for "top" bids and extremes."""
 
     def __post_init__(self) -> None:
         self.n_scenarios = as_count("scenarios", self.n_scenarios, 1)
-        check_choice("extremes", self.extremes, tuple(_EXTREMES))
+        self.top = as_count("top", self.top, 1)
+        check_choice("extremes", self.extremes, _EXTREMES)
         check_choice("bids", self.bids, ("bottom", "top"))
         check_choice("solver", self.solver, SOLVERS)
         _solver(self.solver)  # load OR-Tools now, and not in the middle of a game
 
     def __call__(self, problem: Problem) -> Plan:
-        if len(problem.open_hotels):
-            problem = _EXTREMES[self.extremes](problem)
+        if len(problem.open_hotels) and self.extremes == "tournament":
+            problem = with_extremes(problem)
+        elif len(problem.open_hotels) and self.extremes == "top":
+            problem = with_top_prices(problem, self.top)
         plan = _solver(self.solver)(problem)
         if self.bids == "top":
-            _raise_to_top(problem, plan)
+            _raise_to_top(problem, plan, top_prices(self.top))
         return plan
 
 
@@ -52,9 +58,9 @@ def _solver(name: str) -> Callable[[Problem], Plan]:
     return ortools_solver.solve_exactly if name == "exact" else ortools_solver.solve_by_rounding
 
 
-def _raise_to_top(problem: Problem, plan: Plan) -> None:
+def _raise_to_top(problem: Problem, plan: Plan, tops: Array) -> None:
     """Raise each offer to a cent below the next scenario's price, within the hotel's range."""
     for hotel in problem.open_hotels.tolist():
         levels, bid = Levels.of(problem, hotel).prices, plan.hotel_bids[hotel]
         ceiling = np.append(levels - 0.01, np.inf)[np.searchsorted(levels, bid, side="right")]
-        bid[:] = np.where(bid > 0, np.maximum(bid, np.minimum(ceiling, TOP_PRICES[hotel])), 0)
+        bid[:] = np.where(bid > 0, np.maximum(bid, np.minimum(ceiling, tops[hotel])), 0)

@@ -3,12 +3,19 @@
 import numpy as np
 
 from roxybot_agent.problem import Prices, Problem
+from tac_env.jit import Array
 from tac_env.rules.goods import FIRST_HOTEL, N_DAYS
+from tac_env.rules.trips import MAX_PREMIUM
 
-TOP_PRICES = np.repeat([350.0, 500.0], N_DAYS)
-"""The top of each hotel's range of prices, as in the paper's one-shot experiments."""
+TOP_PRICE = 350
+"""The top of a cheap room's range of prices: a trip's 1,000 less two average fares."""
 _RISES = ((10, 1.5), (20, 1.75), (30, 2.0), (40, 3.0))
 """A high price is the mean plus so much, or times so much, whichever is more."""
+
+
+def top_prices(top: int) -> Array:
+    """(8,): the top of each hotel's range. A good room's is higher by the largest premium."""
+    return np.repeat([top, top + MAX_PREMIUM], N_DAYS)
 
 
 def with_extremes(problem: Problem) -> Problem:
@@ -20,10 +27,10 @@ def with_extremes(problem: Problem) -> Problem:
     return _adding(problem, high + [(hotel, problem.ask[hotel] + 1) for hotel in hotels])
 
 
-def with_top_prices(problem: Problem) -> Problem:
+def with_top_prices(problem: Problem, top: int = TOP_PRICE) -> Problem:
     """Add the scenarios of SAA* (Algorithm 7): each open hotel at the top of its range."""
-    top = np.maximum(TOP_PRICES, problem.ask + 1)
-    return _adding(problem, [(hotel, top[hotel]) for hotel in problem.open_hotels.tolist()])
+    tops = np.maximum(top_prices(top), problem.ask + 1)
+    return _adding(problem, [(hotel, tops[hotel]) for hotel in problem.open_hotels.tolist()])
 
 
 def _adding(problem: Problem, extremes: list[tuple[int, float]]) -> Problem:

@@ -89,3 +89,11 @@ def test_top_bids_are_higher_and_win_the_same_scenarios(problems):
     assert top.hotel_bids.sum() > bottom.hotel_bids.sum() and top.hotel_bids.max() in (350, 500)
     nudged = dataclasses.replace(top, hotel_bids=top.hotel_bids + 0.011 * (top.hotel_bids > 0))
     assert plan_value(problem, nudged) != plan_value(problem, top)
+
+
+def test_a_higher_top_moves_the_top_bids_and_the_top_scenarios(problems):
+    problem = problems[0][2]
+    plan = SAA(bids="top", solver="hedging", top=1000)(problem)
+    assert plan.hotel_bids.max() in (1000, 1150)
+    tops = with_top_prices(problem, 1000).prices.buy_later[30:, 8:16].diagonal()
+    assert tops.tolist() == [1000] * 4 + [1150] * 4
