@@ -13,15 +13,17 @@ from tac_env.evaluation.progress import progress_bar
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
-        *(
-            market.pettingzoo,
-            market.batch,
-            market.long_batch,
-            market.large_batch,
-            solvers.allocation,
-        ),
-        *(solvers.scenario, solvers.decision, solvers.agents, market.logs),
-        *(processes.start_up, processes.workers),
+        market.pettingzoo,
+        market.batch,
+        market.long_batch,
+        market.large_batch,
+        solvers.allocation,
+        solvers.scenario,
+        solvers.decision,
+        solvers.agents,
+        market.logs,
+        processes.start_up,
+        processes.workers,
     )
 }
 

@@ -66,9 +66,8 @@ def scores(policy: str, games: int, seed: int) -> list[float]:
 def main() -> None:
     run = Experiment("learning", __doc__, games=300, quick=2)
     steps, n_games = (144, 8) if run.quick else (STEPS, 512)
-    seeds = [
-        run.seed + 1000 * n for n in range(3)
-    ]  # an environment's games take seed, seed + 1, ...
+    # An environment's games take seed, seed + 1, ..., so the three seeds are far apart.
+    seeds = [run.seed + 1000 * n for n in range(3)]
     stems = [str(run.out / f"ppo-{seed}") for seed in seeds]
     runs = run.map(train, [(s, steps, n_games, stem) for s, stem in zip(seeds, stems, strict=True)])
 

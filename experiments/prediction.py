@@ -86,7 +86,7 @@ def figure_2(run: Experiment, interim: dict[str, Array]) -> None:
 
 
 def main() -> None:
-    run = Experiment("prediction", __doc__, games=100, quick=2, logs=games.LOGS_OPTION)
+    run = Experiment("prediction", __doc__, games=165, quick=2, logs=games.LOGS_OPTION)
     jobs = [
         (source, derive_seed(run.seed, "scenarios", n))
         for n, source in enumerate(games.sources(run))
