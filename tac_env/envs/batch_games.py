@@ -68,7 +68,7 @@ class BatchGames:
             playing = self._rows, actions, opponent, self._scratch[part]
             step_games(self._markets, first, stop, *playing, self._ledgers, rewards, seen)
 
-        self.threads.run(work)
+        self.threads.share(work)
         self.steps_left -= 1
         return self._learners_part(seen), rewards
 

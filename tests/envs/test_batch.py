@@ -163,3 +163,12 @@ def test_a_batch_takes_under_100_kb_a_game_and_does_not_grow():
     tracemalloc.stop()
     assert peak / 256 < 100_000
     assert late - early < 0.01 * early
+
+
+def test_games_shared_out_in_many_ranges_play_as_on_one_thread():
+    def play(threads):
+        env = gymnasium.make_vec(ID, 150, threads=threads, bid_interval=60, action_form="flat")
+        env.reset(seed=0)
+        return [env.step(np.zeros((150, 348), np.float32)) for _ in range(9)]
+
+    np.testing.assert_equal(play(3), play(1))
