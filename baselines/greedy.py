@@ -7,13 +7,10 @@ keeps no memory, so `greedy_bids` also runs inside other kernels.
 
 import numpy as np
 
-from tac_env.envs.actions import empty_action
-from tac_env.envs.bidding import lift_to_quote
 from tac_env.jit import Array, Record, kernel, record_type, routine
-from tac_env.market.apply import insert_offer
-from tac_env.market.observation import Observation, as_arrays
-from tac_env.market.state import BUY
-from tac_env.market.step import Action
+from tac_env.policies.actions import BUY, Action, empty_action
+from tac_env.policies.bidding import insert_offer, lift_to_quote
+from tac_env.policies.observation import Observation, as_arrays
 from tac_env.rules.config import Config
 from tac_env.rules.goods import (
     FIRST_HOTEL,

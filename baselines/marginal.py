@@ -11,9 +11,9 @@ import numpy as np
 from roxybot_agent.problem import Plan, Problem
 from roxybot_agent.valuation import plan_value
 from tac_env.jit import Array
-from tac_env.rules.completion import complete, unit_values
 from tac_env.rules.config import as_count
 from tac_env.rules.goods import FIRST_HOTEL, HOTELS, N_CLIENTS, N_GOODS
+from tac_env.solver.completion import complete, unit_values
 
 
 class _Scenario:

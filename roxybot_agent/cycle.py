@@ -4,9 +4,9 @@ import numpy as np
 
 from roxybot_agent.prediction.predictor import Predictor, stage_end
 from roxybot_agent.problem import Bidder, Plan, Problem
-from tac_env.envs.actions import empty_action
-from tac_env.envs.bidding import lift_to_quote
 from tac_env.jit import Array
+from tac_env.policies.actions import empty_action
+from tac_env.policies.bidding import lift_to_quote
 from tac_env.rules.config import Config
 from tac_env.rules.goods import (
     FIRST_HOTEL,

@@ -4,10 +4,10 @@ import numpy as np
 
 from roxybot_agent.problem import Plan, Problem
 from tac_env.jit import Array, kernel
-from tac_env.rules.completion import RESOLUTION, set_priceline
 from tac_env.rules.goods import HOTELS, N_GOODS
-from tac_env.rules.search import SOLVER, solve
-from tac_env.rules.simplex import MAX_USE, restart, set_clients
+from tac_env.solver.completion import RESOLUTION, set_priceline
+from tac_env.solver.search import SOLVER, solve
+from tac_env.solver.simplex import MAX_USE, restart, set_clients
 
 
 def plan_value(problem: Problem, plan: Plan) -> float:

@@ -3,28 +3,29 @@
 Importing this package registers `tac/travel-v0` with PettingZoo and `tac/Travel-v0` with Gymnasium.
 """
 
-from tac_env.envs.actions import empty_action
 from tac_env.envs.factories import batch_env, env, fork, parallel_env
 from tac_env.envs.factories import register as _register
-from tac_env.envs.forms.flat import flatten_action
-from tac_env.envs.model_policy import ModelPolicy
-from tac_env.envs.policy import Policy, make_policy, policy_names
 from tac_env.evaluation.folder import load_results
 from tac_env.evaluation.match import play
 from tac_env.evaluation.report import Report
 from tac_env.evaluation.runs import benchmark, evaluate, tournament
+from tac_env.forms.flat import flatten_action
+from tac_env.forms.model_policy import ModelPolicy
 from tac_env.logs.audit import audit
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.load import load_log
 from tac_env.logs.text import LogError
-from tac_env.market.events import Rejection
 from tac_env.market.results import Result
-from tac_env.rules.allocation import allocate
-from tac_env.rules.completion import complete, marginal_utilities
+from tac_env.moved import keep_old_paths as _keep_old_paths
+from tac_env.policies.actions import empty_action
+from tac_env.policies.lookup import Policy, make_policy, policy_names
+from tac_env.policies.observation import Rejection
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import FLIGHTS, GOOD_NAMES, HOTELS, TICKETS
 from tac_env.rules.trips import Trip
+from tac_env.solver.allocation import allocate
+from tac_env.solver.completion import complete, marginal_utilities
 from tac_env.versions import package_version as _package_version
 from tac_env.views.page import save_page
 
@@ -66,3 +67,4 @@ __all__ = [
 __version__ = _package_version("tac-travel")
 
 _register()
+_keep_old_paths()

@@ -14,9 +14,7 @@ import numpy as np
 
 from tac_env.files import PathLike, write_atomically
 from tac_env.jit import Array
-from tac_env.logs.game_log import GameLog
-from tac_env.logs.load import load_log, log_files
-from tac_env.market.events import Kind
+from tac_env.logs import GameLog, Kind, load_log, log_files
 from tac_env.rules.goods import DOLLAR, FIRST_TICKET, MAX_PRICE, N_TICKETS, N_TICKS, TICK_SECONDS
 from tac_env.rules.streams import draws, new_stream
 

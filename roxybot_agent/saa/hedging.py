@@ -15,10 +15,10 @@ import numpy as np
 from roxybot_agent.problem import Plan, Problem
 from roxybot_agent.saa.levels import Levels
 from tac_env.jit import Array, Record, kernel, record_type, routine
-from tac_env.rules.completion import RESOLUTION, units_used
 from tac_env.rules.goods import FIRST_HOTEL, HOTELS, N_GOODS, N_HOTELS, is_hotel
-from tac_env.rules.search import SOLVER, solve
-from tac_env.rules.simplex import (
+from tac_env.solver.completion import RESOLUTION, units_used
+from tac_env.solver.search import SOLVER, solve
+from tac_env.solver.simplex import (
     MAX_USE,
     N_COUNTS,
     N_ROWS,

@@ -9,11 +9,11 @@ import typer
 
 from tac_env.cli import options as opt
 from tac_env.cli.output import print_breakdown, print_failures, print_json, print_table
-from tac_env.envs.policy import parse_option
 from tac_env.evaluation import runs
 from tac_env.evaluation.report import Report
 from tac_env.evaluation.schedule import BENCHMARK, BENCHMARK_GAMES
 from tac_env.evaluation.statistics import Estimate
+from tac_env.policies.lookup import parse_option
 from tac_env.views.text import printable
 
 

@@ -11,7 +11,6 @@ import typer
 
 from tac_env.cli import options as opt
 from tac_env.cli.output import print_breakdown, print_failures, print_json
-from tac_env.envs.policy import as_specs, fill_seats
 from tac_env.evaluation import match
 from tac_env.evaluation.players import check_policy
 from tac_env.evaluation.progress import progress_bar
@@ -21,6 +20,7 @@ from tac_env.logs.format import describe_trip
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.load import load_log, read_log
 from tac_env.market.results import Result
+from tac_env.policies.lookup import as_specs, fill_seats
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import as_seed, fresh_seed

@@ -8,7 +8,7 @@ import pettingzoo
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from tac_env.envs.aec import TravelAECEnv
-from tac_env.envs.batch import BatchEnv
+from tac_env.envs.batch.env import BatchEnv
 from tac_env.envs.parallel import TravelEnv
 from tac_env.logs.game_log import GameLog
 from tac_env.rules.config import ENV_ID

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tac_env.envs.policy import Policies, Policy, as_specs, fill_seats, make_policy, policy_seed
+from tac_env.policies.lookup import Policies, Policy, as_specs, fill_seats, make_policy, policy_seed
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.streams import derive_seed
 

@@ -9,16 +9,14 @@ import numpy as np
 from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 
-from tac_env.envs import spaces
-from tac_env.envs.actions import FIELDS, check_values, copy_action
-from tac_env.envs.forms import Forms
+from tac_env.forms import Forms, spaces
 from tac_env.jit import Array
 from tac_env.logs.fork import live_game
 from tac_env.logs.game_log import GameLog
 from tac_env.market.game import Game
-from tac_env.market.observation import as_dicts
 from tac_env.market.results import Result
-from tac_env.market.step import Action, passes
+from tac_env.policies.actions import FIELDS, Action, check_values, copy_action, passes
+from tac_env.policies.observation import as_dicts
 from tac_env.rules.config import ENV_ID, Config, check_choice
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import Seeds

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tac_env.envs.batch import SingleSeatVectorEnv
+from tac_env.envs.batch.env import SingleSeatVectorEnv
 from tac_env.extras import require
 from tac_env.jit import Array
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import gymnasium
 
-from tac_env.envs.forms import Forms
 from tac_env.envs.opponents import Opponents
 from tac_env.envs.parallel import TravelEnv
-from tac_env.envs.policy import Policies
+from tac_env.forms import Forms
 from tac_env.logs.game_log import GameLog
 from tac_env.market.results import Result
+from tac_env.policies.lookup import Policies
 from tac_env.rules.streams import as_seed
 
 

@@ -7,9 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from tac_env.envs.actions import checked_action
 from tac_env.envs.parallel import TravelEnv
-from tac_env.envs.policy import (
+from tac_env.logs.game_log import GameLog
+from tac_env.market.results import Result
+from tac_env.policies.actions import checked_action
+from tac_env.policies.lookup import (
     Policies,
     Policy,
     PolicySpec,
@@ -19,8 +21,6 @@ from tac_env.envs.policy import (
     make_policy,
     policy_seed,
 )
-from tac_env.logs.game_log import GameLog
-from tac_env.market.results import Result
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import as_seed, fresh_seed

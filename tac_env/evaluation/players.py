@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import cloudpickle
 
-from tac_env.envs.policy import Policies, PolicySpec, as_specs, label, make_policy, resolve
 from tac_env.evaluation.fingerprint import fingerprint
+from tac_env.policies.lookup import Policies, PolicySpec, as_specs, label, make_policy, resolve
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from tac_env.envs.policy import Policies, PolicySpec
 from tac_env.evaluation import executors
 from tac_env.evaluation.exports import export
 from tac_env.evaluation.folder import MAX_GAMES, Folder
@@ -19,6 +18,7 @@ from tac_env.evaluation.report import Report, Tally
 from tac_env.evaluation.schedule import BENCHMARK_GAMES, BENCHMARK_OPPONENTS, Schedule
 from tac_env.evaluation.task import Task
 from tac_env.files import PathLike
+from tac_env.policies.lookup import Policies, PolicySpec
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.streams import as_seed
 

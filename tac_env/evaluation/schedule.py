@@ -4,8 +4,8 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from tac_env.envs.policy import fill_seats
 from tac_env.evaluation.players import Player
+from tac_env.policies.lookup import fill_seats
 from tac_env.rules.config import ENV_ID, Config
 from tac_env.rules.streams import SEED_BITS, derive_seed
 

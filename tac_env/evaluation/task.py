@@ -6,10 +6,10 @@ import pickle
 from dataclasses import dataclass
 from typing import Any
 
-from tac_env.envs.policy import Policy, PolicySpec, make_policy
 from tac_env.evaluation.match import Match, Watcher
 from tac_env.evaluation.statistics import control_variates
 from tac_env.logs.writer import log_bytes
+from tac_env.policies.lookup import Policy, PolicySpec, make_policy
 from tac_env.rules.config import Config
 
 Outcome = dict[str, Any]

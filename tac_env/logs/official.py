@@ -10,7 +10,8 @@ from tac_env.jit import Array
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.rows import MAX_MONEY, MAX_QUANTITY, Rows, money, whole
 from tac_env.logs.text import LogError, Text
-from tac_env.market.events import NOBODY, Kind, Rejection
+from tac_env.market.events import NOBODY, Kind
+from tac_env.policies.observation import Rejection
 from tac_env.rules import goods
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal

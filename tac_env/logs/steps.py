@@ -5,7 +5,7 @@ import numpy as np
 from tac_env.jit import Array
 from tac_env.logs.rows import records, unit_prices
 from tac_env.market.events import Kind
-from tac_env.market.step import Action, passes
+from tac_env.policies.actions import Action, passes
 from tac_env.rules.config import Config
 from tac_env.rules.goods import DOLLAR, FIRST_TICKET, MAX_PRICE, is_ticket
 

@@ -1,8 +1,10 @@
 """Applying events: the only code that changes a game's state."""
 
-from tac_env.jit import Array, Record, routine
+from tac_env.jit import Record, routine
 from tac_env.market.events import NOBODY, Kind
-from tac_env.market.state import BUY, SELL, Market
+from tac_env.market.state import Market
+from tac_env.policies.actions import BUY, SELL
+from tac_env.policies.bidding import insert_offer
 from tac_env.rules.goods import (
     FIRST_HOTEL,
     N_CLIENTS,
@@ -94,17 +96,6 @@ def apply(market: Market, event: Record) -> None:
         elif kind == Kind.SCORED:
             agent.scored = True
             agent.utility, agent.penalty, agent.score = event.quantity, event.detail, event.price
-
-
-@routine
-def insert_offer(offers: Array, count: int, side: int, price: int) -> None:
-    """Add a unit to `count` offers, keeping the highest buy or the lowest sell first."""
-    sign = 1 if side == BUY else -1
-    place = count
-    while place > 0 and sign * price > sign * offers[place - 1]:
-        offers[place] = offers[place - 1]
-        place -= 1
-    offers[place] = price
 
 
 @routine

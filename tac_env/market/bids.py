@@ -2,11 +2,12 @@
 
 from tac_env.jit import Array, routine
 from tac_env.market.apply import commit
-from tac_env.market.events import Kind, Rejection
+from tac_env.market.events import Kind
 from tac_env.market.flights import decide_purchase
 from tac_env.market.hotels import beats_quote
 from tac_env.market.state import Market, decide
 from tac_env.market.tickets import decide_ticket_trade
+from tac_env.policies.observation import Rejection
 from tac_env.rules.goods import is_flight, is_hotel, is_ticket
 
 

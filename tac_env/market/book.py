@@ -2,7 +2,8 @@
 
 from tac_env.jit import routine
 from tac_env.market.events import NOBODY
-from tac_env.market.state import BUY, Market
+from tac_env.market.state import Market
+from tac_env.policies.actions import BUY
 
 
 @routine

@@ -48,19 +48,3 @@ class Kind(IntEnum):
     """`agent` scored `price`, with the utility `quantity` and the penalty `detail`."""
     STANDING = 12
     """The official server said `agent`'s bid for `good` was the `quantity` rows that follow."""
-
-
-class Rejection(IntEnum):
-    """Why a bid was rejected: the values of an observation's `rejected`."""
-
-    NONE = 0
-    CLOSED = 1
-    """The auction has closed."""
-    NO_RESALE = 2
-    """Flights and rooms cannot be sold."""
-    CROSSES_ITSELF = 3
-    """The bid's highest buy offer is at or above its lowest sell offer."""
-    BELOW_QUOTE = 4
-    """A hotel bid needs max(1, HQW) units at the ask + 1 or more."""
-    UNEXPLAINED = 5
-    """Only in an official log: none of the rules explains the server's rejection."""

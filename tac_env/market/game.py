@@ -8,18 +8,19 @@ from tac_env.jit import Array, kernel
 from tac_env.market.apply import clear, commit
 from tac_env.market.clock import open_market, schedule
 from tac_env.market.events import EVENT
-from tac_env.market.observation import (
+from tac_env.market.observation import observe
+from tac_env.market.results import Result, tally, totals
+from tac_env.market.scoring import LEDGER, pay_reward
+from tac_env.market.state import Markets, new_markets, select
+from tac_env.market.step import WORKSPACE, step
+from tac_env.policies.actions import Action, well_formed
+from tac_env.policies.observation import (
     Observation,
     as_dicts,
     empty_observations,
     observation_layout,
-    observe,
     row,
 )
-from tac_env.market.results import Result, tally, totals
-from tac_env.market.scoring import LEDGER, pay_reward
-from tac_env.market.state import Markets, new_markets, select
-from tac_env.market.step import WORKSPACE, Action, step, well_formed
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import GAME_SECONDS, N_CLIENTS, N_GOODS

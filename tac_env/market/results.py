@@ -6,7 +6,6 @@ import numpy as np
 
 from tac_env.jit import Array
 from tac_env.market.events import Kind
-from tac_env.rules.allocation import allocate
 from tac_env.rules.goods import DOLLAR, FLIGHTS, HOTELS, OVERSELL_PENALTY, TICKETS
 from tac_env.rules.trips import (
     PACKAGES,
@@ -15,6 +14,7 @@ from tac_env.rules.trips import (
     event_bonus,
     trip_penalty,
 )
+from tac_env.solver.allocation import allocate
 
 TABLE_6 = {
     "hotel_bids": "Hotel bids",

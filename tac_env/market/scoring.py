@@ -6,10 +6,10 @@ from tac_env.jit import Array, Record, inlined, record_type, routine
 from tac_env.market.apply import commit
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.state import Market, decide
-from tac_env.rules.allocation import find_allocation
 from tac_env.rules.config import REWARDS
 from tac_env.rules.goods import DOLLAR, FIRST_TICKET, N_CLIENTS, N_GOODS, OVERSELL_PENALTY
 from tac_env.rules.trips import NO_PACKAGE
+from tac_env.solver.allocation import find_allocation
 
 _CASHFLOW, _POTENTIAL = REWARDS.index("cashflow"), REWARDS.index("potential")
 

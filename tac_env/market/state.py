@@ -10,8 +10,6 @@ from tac_env.rules.config import REWARDS, Config
 from tac_env.rules.goods import N_CLIENTS, N_FLIGHTS, N_GOODS, N_HOTELS, N_TICKS
 from tac_env.rules.trips import CLIENT_FIELDS
 
-BUY, SELL = 0, 1
-
 GAME = record_type(
     # Settings.
     bid_interval=np.int64,

@@ -1,1 +1,1 @@
-"""What the game is: goods, trips, the deal, and the optimal allocation that scores it."""
+"""What the game is: goods, trips, the deal, the fare's walk and the options."""

@@ -15,7 +15,7 @@ from tac_env.logs.format import dollars
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.rows import MAX_QUANTITY, Row, records, unit_prices
 from tac_env.market.events import NOBODY, Kind
-from tac_env.market.state import BUY, SELL
+from tac_env.policies.actions import BUY, SELL
 from tac_env.rules.goods import DOLLAR, GOOD_NAMES, N_GOODS, is_flight, is_hotel
 
 SCORE_TOLERANCE = 0.005

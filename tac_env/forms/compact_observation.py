@@ -3,7 +3,7 @@
 import numpy as np
 
 from tac_env.jit import Array, kernel
-from tac_env.market.observation import Observation
+from tac_env.policies.observation import Observation
 from tac_env.rules.goods import (
     FIRST_HOTEL,
     FIRST_TICKET,

@@ -7,8 +7,6 @@ import numpy as np
 
 from tac_env.jit import Array, Record, inlined, kernel, routine
 from tac_env.rules.goods import N_CLIENTS, N_GOODS
-from tac_env.rules.search import SOLVER, solve
-from tac_env.rules.simplex import MAX_USE, UNAVAILABLE, restart, set_clients
 from tac_env.rules.trips import (
     CLIENT_FIELDS,
     DAY_PENALTY,
@@ -18,6 +16,8 @@ from tac_env.rules.trips import (
     as_clients,
     whole_numbers,
 )
+from tac_env.solver.search import SOLVER, solve
+from tac_env.solver.simplex import MAX_USE, UNAVAILABLE, restart, set_clients
 
 
 class Allocation(NamedTuple):

@@ -4,7 +4,8 @@ import numpy as np
 
 from tac_env.jit import Array, Record, record_type, routine
 from tac_env.rules.goods import N_CLIENTS, N_GOODS
-from tac_env.rules.simplex import (
+from tac_env.rules.trips import NO_PACKAGE, PACKAGE_GOODS, PACKAGE_SIZE
+from tac_env.solver.simplex import (
     MAX_USE,
     N_COUNTS,
     N_ROWS,
@@ -14,7 +15,6 @@ from tac_env.rules.simplex import (
     cost_trips,
     package_value,
 )
-from tac_env.rules.trips import NO_PACKAGE, PACKAGE_GOODS, PACKAGE_SIZE
 
 _NEGLIGIBLE = 1e-3
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tac_env.envs.forms import Forms
+from tac_env.forms import Forms
 from tac_env.jit import Array
 from tac_env.rules.config import Config
 

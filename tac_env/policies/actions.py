@@ -1,16 +1,61 @@
-"""Reading users' actions into arrays, and saying exactly what is wrong with a malformed one."""
+"""What a player sends, and exactly what is wrong with a malformed action."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tac_env.jit import Array
-from tac_env.market.step import Action, passes
+from tac_env.jit import Array, inlined, routine
 from tac_env.rules.config import Config
 from tac_env.rules.goods import MAX_PRICE, N_GOODS, N_TICKETS
 
+BUY, SELL = 0, 1
+"""The two sides of a bid."""
+
+
+class Action(NamedTuple):
+    """An action's arrays, as kernels take them: one agent's, or many with a leading axis."""
+
+    buy: Array
+    sell: Array
+    submit: Array
+
+
 FIELDS = frozenset(Action._fields)
+
+
+def passes(max_units: int, *leading: int, dtype: Any = np.float64) -> Action:
+    """Actions that send no bid."""
+    return Action(
+        np.zeros((*leading, N_GOODS, max_units), dtype),
+        np.zeros((*leading, N_TICKETS, max_units), dtype),
+        np.zeros((*leading, N_GOODS), dtype),
+    )
+
+
+@inlined
+def action_row(many: Action, index: int) -> Action:
+    return Action(many.buy[index], many.sell[index], many.submit[index])
+
+
+@routine
+def well_formed(actions: Action) -> bool:
+    """Whether all prices are in 0..MAX_PRICE, so none is NaN, and all of `submit` is 0 or 1."""
+    faults = 0
+    for price in actions.buy.flat:
+        faults += not (price >= 0) & (price <= MAX_PRICE)
+    for price in actions.sell.flat:
+        faults += not (price >= 0) & (price <= MAX_PRICE)
+    for flag in actions.submit.flat:
+        faults += (flag != 0) & (flag != 1)
+    return faults == 0
+
+
+@routine
+def zero(array: Array) -> None:
+    cells = array.flat
+    for index in range(array.size):
+        cells[index] = 0
 
 
 def empty_action(config: Config) -> dict[str, Array]:

@@ -6,13 +6,10 @@ bids for it are always legal and never sell short.
 
 import numpy as np
 
-from tac_env.envs.bidding import lift_to_quote
 from tac_env.jit import Array, Record, kernel, record_type, routine
-from tac_env.market.apply import insert_offer
-from tac_env.market.observation import Observation, row
-from tac_env.market.state import BUY
-from tac_env.market.step import Action, action_row
-from tac_env.rules.completion import units_used
+from tac_env.policies.actions import BUY, Action, action_row
+from tac_env.policies.bidding import insert_offer, lift_to_quote
+from tac_env.policies.observation import Observation, row
 from tac_env.rules.goods import (
     FIRST_HOTEL,
     FIRST_TICKET,
@@ -27,9 +24,10 @@ from tac_env.rules.goods import (
     is_hotel,
     is_ticket,
 )
-from tac_env.rules.search import SOLVER, solve
-from tac_env.rules.simplex import MAX_USE, UNAVAILABLE, package_value, restart, set_clients
 from tac_env.rules.trips import MAX_EVENT_VALUE, PACKAGE_USES
+from tac_env.solver.completion import units_used
+from tac_env.solver.search import SOLVER, solve
+from tac_env.solver.simplex import MAX_USE, UNAVAILABLE, package_value, restart, set_clients
 
 # Where each group of choices starts.
 ROOM_PRICE = 0

@@ -7,8 +7,6 @@ import numpy as np
 
 from tac_env.jit import Array, Record, kernel, routine
 from tac_env.rules.goods import FIRST_TICKET, GOOD_NAMES, N_CLIENTS, N_GOODS, OVERSELL_PENALTY
-from tac_env.rules.search import SOLVER, solve
-from tac_env.rules.simplex import MAX_USE, UNAVAILABLE, restart, set_clients
 from tac_env.rules.trips import (
     EVENT_VALUE,
     PACKAGE_USES,
@@ -17,6 +15,8 @@ from tac_env.rules.trips import (
     as_clients,
     whole_numbers,
 )
+from tac_env.solver.search import SOLVER, solve
+from tac_env.solver.simplex import MAX_USE, UNAVAILABLE, restart, set_clients
 
 RESOLUTION = 1e-4
 """A completion is optimal to within this much, which is the market's smallest amount of money."""

@@ -11,12 +11,10 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Space
 
-from tac_env.envs import spaces
-from tac_env.envs.actions import checked_action, numbers
-from tac_env.envs.forms import compact_action, compact_observation, flat
+from tac_env.forms import compact_action, compact_observation, flat, spaces
 from tac_env.jit import Array
-from tac_env.market.observation import Observation, as_arrays
-from tac_env.market.step import Action, passes
+from tac_env.policies.actions import Action, checked_action, numbers, passes
+from tac_env.policies.observation import Observation, as_arrays
 from tac_env.rules.config import Config, check_choice
 
 FORMS = ("dict", "flat", "compact")

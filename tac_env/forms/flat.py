@@ -4,11 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from tac_env.envs.actions import checked_action
 from tac_env.jit import Array, kernel
-from tac_env.market.events import Rejection
-from tac_env.market.observation import Observation, observation_layout
-from tac_env.market.step import Action
+from tac_env.policies.actions import Action, checked_action
+from tac_env.policies.observation import Observation, Rejection, observation_layout
 from tac_env.rules.config import Config
 from tac_env.rules.goods import GAME_SECONDS, MAX_PRICE, N_GOODS, N_TICKETS, ROOMS
 

@@ -11,16 +11,16 @@ from gymnasium.spaces import Space
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from tac_env.envs import actions as checks
-from tac_env.envs.batch_games import BatchGames, rows_of
-from tac_env.envs.batch_kernels import all_well_formed
-from tac_env.envs.forms import Forms
+from tac_env.envs.batch.games import BatchGames, rows_of
+from tac_env.envs.batch.kernels import all_well_formed
+from tac_env.envs.batch.threads import Threads
 from tac_env.envs.opponents import Opponents
-from tac_env.envs.policy import Policies
-from tac_env.envs.threads import Threads
+from tac_env.forms import Forms
 from tac_env.jit import Array
-from tac_env.market.observation import Observation
-from tac_env.market.step import Action, passes
+from tac_env.policies import actions as checks
+from tac_env.policies.actions import Action, passes
+from tac_env.policies.lookup import Policies
+from tac_env.policies.observation import Observation
 from tac_env.rules.config import Config, as_count, check_choice
 from tac_env.rules.streams import Seeds, as_seed
 

@@ -4,8 +4,7 @@ import numpy as np
 from gymnasium import spaces
 
 from tac_env.jit import Array
-from tac_env.market.events import Rejection
-from tac_env.market.observation import observation_layout
+from tac_env.policies.observation import Rejection, observation_layout
 from tac_env.rules.config import Config
 from tac_env.rules.flight_walk import MAX_FARE
 from tac_env.rules.goods import (

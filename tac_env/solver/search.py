@@ -9,8 +9,9 @@ import numpy as np
 
 from tac_env.jit import Record, record_type, routine, shared_routine
 from tac_env.rules.goods import N_CLIENTS, N_DAYS, N_EVENTS, N_GOODS
-from tac_env.rules.rounding import TRIAL, round_relaxation
-from tac_env.rules.simplex import (
+from tac_env.rules.trips import NO_PACKAGE
+from tac_env.solver.rounding import TRIAL, round_relaxation
+from tac_env.solver.simplex import (
     MAX_USE,
     N_CHOICES,
     N_COUNTS,
@@ -22,7 +23,6 @@ from tac_env.rules.simplex import (
     UNAVAILABLE,
     relax,
 )
-from tac_env.rules.trips import NO_PACKAGE
 
 _N_ANSWERS = np.array(
     [MAX_USE + 1] * N_COUNTS + [N_OPTIONS] * N_CLIENTS + [N_DAYS + 1] * N_EVENTS * N_CLIENTS

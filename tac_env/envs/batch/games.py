@@ -5,22 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from tac_env.envs.actions import checked_action
-from tac_env.envs.batch_kernels import as_argument, deal_games, new_scratch, step_games
+from tac_env.envs.batch.kernels import as_argument, deal_games, new_scratch, step_games
+from tac_env.envs.batch.threads import Threads
 from tac_env.envs.opponents import Opponents
-from tac_env.envs.policy import Policy
-from tac_env.envs.threads import Threads
 from tac_env.jit import Array
-from tac_env.market.observation import (
+from tac_env.market.results import totals
+from tac_env.market.scoring import LEDGER
+from tac_env.market.state import new_markets
+from tac_env.policies.actions import Action, checked_action, passes
+from tac_env.policies.lookup import Policy
+from tac_env.policies.observation import (
     Observation,
     as_dicts,
     empty_observations,
     observation_layout,
 )
-from tac_env.market.results import totals
-from tac_env.market.scoring import LEDGER
-from tac_env.market.state import new_markets
-from tac_env.market.step import Action, passes
 from tac_env.rules.config import Config
 
 

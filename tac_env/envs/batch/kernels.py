@@ -9,20 +9,14 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from tac_env.envs.actions import empty_action
 from tac_env.jit import Array, kernel, routine
 from tac_env.market.clock import open_market
-from tac_env.market.observation import (
-    Observation,
-    empty_observations,
-    observation_layout,
-    observe,
-    row,
-    zero,
-)
+from tac_env.market.observation import observe
 from tac_env.market.scoring import pay_reward
 from tac_env.market.state import Markets, select
-from tac_env.market.step import WORKSPACE, Action, action_row, passes, step, well_formed
+from tac_env.market.step import WORKSPACE, step
+from tac_env.policies.actions import Action, action_row, empty_action, passes, well_formed, zero
+from tac_env.policies.observation import Observation, empty_observations, observation_layout, row
 from tac_env.rules.config import Config
 from tac_env.rules.deal import draw_deal
 from tac_env.rules.goods import FIRST_TICKET, N_GOODS, is_ticket
