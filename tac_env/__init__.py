@@ -18,6 +18,7 @@ from tac_env.logs.text import LogError
 from tac_env.market.results import Result
 from tac_env.moved import keep_old_paths as _keep_old_paths
 from tac_env.policies.actions import empty_action
+from tac_env.policies.compiled import CompiledPolicy
 from tac_env.policies.lookup import Policy, make_policy, policy_names
 from tac_env.policies.observation import Rejection
 from tac_env.rules.config import Config
@@ -34,6 +35,7 @@ __all__ = [
     "GOOD_NAMES",
     "HOTELS",
     "TICKETS",
+    "CompiledPolicy",
     "Config",
     "Deal",
     "GameLog",
