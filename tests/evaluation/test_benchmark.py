@@ -1,0 +1,40 @@
+"""If one of these fails, the deals, rules or opponents of `travel-bench-v1` have changed."""
+
+import hashlib
+
+import numpy as np
+import pytest
+
+import tac_env
+from roxybot_agent.prediction import predictor
+from tac_env.evaluation.players import as_players
+from tac_env.evaluation.schedule import BENCHMARK_OPPONENTS, Schedule
+from tests.support import ROOT
+
+PINNED = (ROOT / "tests" / "golden" / "benchmark-events.txt").read_text().split()
+"""A digest for each of the first games, as release 0.1.0 played them with `greedy` as candidate."""
+TELLING = (0, 15, 16)
+"""Few games have a late ticket quote far enough off to show that the opponents concede more."""
+FIELDS = ("time", "kind", "agent", "good", "quantity", "price", "detail")
+
+
+def digest(game):
+    schedule = Schedule(tac_env.Config(), None, *as_players("greedy", BENCHMARK_OPPONENTS))
+    lineup = schedule.lineup(game, 0)
+    events = tac_env.play([player.policy for player in lineup.players], seed=lineup.seed).log.events
+    rows = np.column_stack([events[field] for field in FIELDS]).astype("<i8")
+    return hashlib.sha256(rows.tobytes()).hexdigest()[:16]
+
+
+@pytest.mark.parametrize(
+    "game", [pytest.param(n, marks=[pytest.mark.slow] * (n not in TELLING)) for n in range(24)]
+)
+def test_the_benchmark_has_the_events_that_it_was_released_with(game):
+    assert digest(game) == PINNED[game]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("concession", [20.0, 40.0])
+def test_the_pin_notices_a_small_change_in_an_opponent(concession, monkeypatch):
+    monkeypatch.setattr(predictor, "CONCESSION", concession)
+    assert any(digest(game) != PINNED[game] for game in TELLING)
