@@ -1,12 +1,19 @@
-"""The compile cache, tried on a tiny package that uses a copy of the real decorators."""
+"""The decorators and their cache, tried on tiny modules."""
 
+import gc
+import importlib
 import os
 import shutil
 import subprocess
 import sys
+import time
 
+import numba
+import numpy as np
 import pytest
 
+from tac_env import jit
+from tac_env.jit import cache
 from tests.support import ROOT, python
 
 KERNEL = """
@@ -20,10 +27,10 @@ def answer():
     return doubled()
 """
 MIDDLE = """
-from tac_env.jit import routine
+from tac_env.jit import shared_routine
 from tac_env import constants as known
 
-@routine
+@shared_routine
 def doubled():
     return 2 * known.VALUE
 """
@@ -34,7 +41,7 @@ SCRIPT = "from tac_env.top import answer; print(answer())"
 def package(tmp_path):
     folder = tmp_path / "tac_env"
     folder.mkdir()
-    shutil.copy(ROOT / "tac_env" / "jit.py", folder)
+    shutil.copytree(ROOT / "tac_env" / "jit", folder / "jit", ignore=lambda *_: ["__pycache__"])
     files = {"__init__": "", "top": KERNEL, "middle": MIDDLE, "constants": "VALUE = 1", "other": ""}
     for name, text in files.items():
         (folder / f"{name}.py").write_text(text)
@@ -52,6 +59,7 @@ def run(package, **more):
     return int(done.stdout), "Compiling" in done.stderr
 
 
+@pytest.mark.slow
 def test_an_edit_two_imports_away_is_noticed_and_an_unrelated_one_is_not(package):
     assert run(package) == (2, True)
     (package / "other.py").write_text("VALUE = 3")
@@ -60,12 +68,14 @@ def test_an_edit_two_imports_away_is_noticed_and_an_unrelated_one_is_not(package
     assert run(package) == (10, True)
 
 
+@pytest.mark.slow
 def test_it_works_with_nowhere_to_write(package):
     (package / "__pycache__").write_text("a file, so that not even root can write inside it")
     nowhere = str(package / "__pycache__" / "home")
     assert run(package, HOME=nowhere, XDG_CACHE_HOME=nowhere) == (2, True)
 
 
+@pytest.mark.slow
 def test_processes_that_start_together_compile_once(package):
     options = {"cwd": package.parent, "env": os.environ | environment(), "text": True}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
@@ -75,3 +85,124 @@ def test_processes_that_start_together_compile_once(package):
     outputs = [process.communicate() for process in started]
     assert [out for out, _ in outputs] == ["2\n"] * 3
     assert sum("Compiling" in err for _, err in outputs) == 1
+
+
+@pytest.mark.slow
+def test_reloading_part_of_an_edit_does_not_poison_the_cache(package):
+    script = (
+        "import importlib, pathlib; from tac_env import constants, middle, top\n"
+        "pathlib.Path(constants.__file__).write_text('VALUE = 50')\n"
+        "print(importlib.reload(top).answer())\n"
+        "for module in (constants, middle, top): importlib.reload(module)\n"
+        "print(top.answer())"
+    )
+    done = python("-c", script, cwd=package.parent, env=environment())
+    assert done.stdout.split() == ["2", "100"], done.stderr
+    assert run(package) == (100, True)
+
+
+@pytest.mark.slow
+def test_it_works_without_numbas_private_names(package):
+    assert run(package) == (2, True)
+    script = (
+        "import sys, numba.core.registry, numba.core.codegen as c, numba.misc.appdirs as a\n"
+        "del c.JITCodeLibrary, a.user_cache_dir\n"
+        f"{SCRIPT}; print(sys.modules['tac_env.jit'].linking)"
+    )
+    done = python("-c", script, cwd=package.parent, env=environment())
+    assert done.stdout.split() == ["2", "None"], done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("policy", "mode"), [("greedy", "classic"), ("tmu[scenarios=2]", "one_shot")]
+)
+def test_a_game_is_the_same_with_the_compiler_off(policy, mode):
+    script = (
+        f"import tac_env; game = tac_env.play({policy!r}, seed=1, bid_interval=60, n_agents=2, "
+        f"mode={mode!r}); assert not game.failures; print([r.score for r in game.results])"
+    )
+    compiled, interpreted = (
+        python("-W", "error::RuntimeWarning", "-c", script, env={"NUMBA_DISABLE_JIT": off})
+        for off in "01"
+    )
+    assert interpreted.returncode == 0, interpreted.stderr
+    assert interpreted.stdout == compiled.stdout
+
+
+SINGLE = """
+from tac_env.jit import kernel, routine, shared_routine
+
+@routine
+def add(first, second=10):
+    return first + second
+
+@shared_routine
+def checked(number):
+    if number < 0:
+        raise ValueError("below zero")
+    return add(number) + add(second=1, first=number)
+
+@kernel
+def answer(number):
+    return checked(number)
+"""
+
+
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    """Imports a module afresh, as a new process would, with a cache of its own."""
+    (tmp_path / "single.py").write_text(SINGLE)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(cache, "_STARTED", time.time_ns())
+    yield lambda: importlib.reload(importlib.import_module("single"))
+    del sys.modules["single"]
+
+
+def test_a_cached_kernel_finds_its_shared_routine_and_an_edit_after_a_reload(load, tmp_path):
+    assert load().answer(1) == 13
+    module = load()
+    assert (module.answer(2), module.checked(3), module.add(1)) == (15, 17, 11)
+    assert module.answer.stats.cache_hits and gc.isenabled()
+    with pytest.raises(ValueError, match="below zero"):
+        module.answer(-1)
+    (tmp_path / "single.py").write_text(SINGLE.replace("=10", "=200"))
+    assert load().answer(1) == 203
+
+
+DAMAGE = {
+    "empty": lambda data: b"",
+    "truncated": lambda data: data[: len(data) // 2],
+    "garbage": lambda data: data[::-1],
+    "one wrong byte": lambda data: data[:200] + bytes([data[200] ^ 1]) + data[201:],
+}
+
+
+def test_a_damaged_cache_file_is_compiled_again(load, tmp_path):
+    load().answer(1)
+    for damage, files in zip(DAMAGE.values(), ["*.nbc", "*.nbi"] * 2, strict=True):
+        (file,) = (tmp_path / "cache").rglob(f"single.answer{files}")
+        file.write_bytes(damage(file.read_bytes()))
+        module = load()
+        assert module.answer(1) == 13 and not module.answer.stats.cache_hits
+    module = load()
+    assert module.answer(1) == 13 and module.answer.stats.cache_hits
+
+
+def test_a_full_disk_only_loses_the_cache(load, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "replace", full)
+    assert load().answer(1) == 13
+
+
+def test_a_users_own_numba_function_can_call_a_routine_that_prints(capsys):
+    @jit.routine
+    def show(numbers):
+        print("first", numbers[0])
+
+    numba.njit(lambda numbers: show(numbers))(np.array([4]))
+    assert capsys.readouterr().out == "first 4\n"

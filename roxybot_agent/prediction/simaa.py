@@ -5,7 +5,6 @@ the runner-up. Only then is it asked again. The prices are exactly those of the 
 """
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from roxybot_agent.prediction.demand import AT_HOME, MAX_CLIENTS, ROOM_BITS, TRIP_ROOMS
 from tac_env.jit import Array, Record, record_type, routine
@@ -19,6 +18,9 @@ _TRIPS_WITH = np.argsort(-TRIP_ROOMS.T, axis=1, kind="stable").copy()
 _TRIP_OF = np.full(AT_HOME + 1, HOME)
 """The trip that the lowest eight bits of a surplus stand for."""
 _TRIP_OF[AT_HOME - ROOM_BITS] = range(N_TRIPS)
+_BIT_NUMBER = np.zeros(37, np.int64)
+"""The place of a single bit, by its remainder modulo 37."""
+_BIT_NUMBER[(1 << np.arange(N_TRIPS)) % 37] = range(N_TRIPS)
 _NEVER = 2**62
 _END = -1
 
@@ -55,7 +57,7 @@ def ascend(crowd: Record, auction: Record, prices: Array, step: int) -> None:
                     auction.cost[trip] += rise << N_HOTELS
                     restless |= (auction.cost[trip] > auction.least_patience[trip]) << trip
         while restless:
-            _ask_again(auction, trailing_zeros(restless))
+            _ask_again(auction, _BIT_NUMBER[(restless & -restless) % 37])
             restless &= restless - 1
     for client in range(crowd.size):
         crowd.rooms[client] = (

@@ -1,0 +1,145 @@
+"""Compiling each function once. This rests on Numba's private names, and can be done without.
+
+Left to itself, Numba optimises a function and emits its machine code together with all that it
+calls, and does so afresh at every level of calls. Here a routine stops at LLVM's intermediate form,
+a kernel optimises the whole once, and a shared routine is not linked into its callers at all.
+"""
+
+import copy
+import functools
+import hashlib
+import secrets
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from numba.core import compiler, imputils, types
+from numba.core.base import BaseContext
+from numba.core.codegen import JITCodeLibrary
+from numba.core.cpu import CPUTargetOptions
+from numba.core.typing.templates import AbstractTemplate, infer_global
+
+_NEEDED = {
+    JITCodeLibrary: "_optimize_functions _optimize_final_module _finalize_final_module",
+    CPUTargetOptions: "_nrt no_cpython_wrapper no_cfunc_wrapper",
+    compiler: "Compiler",
+    imputils: "lower_builtin user_function",
+    BaseContext: "add_linking_libs active_code_library",
+}
+for _owner, _names in _NEEDED.items():
+    for _name in _names.split():
+        getattr(_owner, _name)
+
+_ENVIRONMENT = "_ZN08NumbaEnv"
+"""How the name starts of the variable in which a function finds its Python objects."""
+
+
+class _RoutineLibrary(JITCodeLibrary):
+    """Code that is only tidied, for kernels to link."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_instruction_combine_pass()
+        passes.run(module, self._codegen._pass_builder())
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        """Give the engine the function's environment, which `print` needs, but none of its code."""
+        code = self._final_module
+        names = (variable.name for variable in code.global_variables)
+        own = next(name for name in names if name.startswith(_ENVIRONMENT))
+        self._final_module = llvm.parse_assembly(f'@"{own}" = common global ptr null')
+        super()._finalize_final_module()
+        self._final_module = code
+
+
+class _KernelLibrary(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        _RoutineLibrary._optimize_functions(self, module)
+
+    def _optimize_final_module(self) -> None:
+        """Routines become private, so that LLVM may drop the arguments that they do not use."""
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr and "NRT_" not in function.name:
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _KernelCompiler(compiler.Compiler):
+    library_class: type = _KernelLibrary
+
+    def define_pipelines(self) -> Any:
+        state = self.state
+        # Numba numbers symbols from 1 in each process, so that one loaded from the cache could
+        # stand in for that of an edited function.
+        state.func_id.unique_id = secrets.randbits(48)
+        state.library = self.library_class(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
+class _RoutineCompiler(_KernelCompiler):
+    library_class = _RoutineLibrary
+
+
+KERNEL = {"pipeline_class": _KernelCompiler, "_nrt": True}
+SHARED = {"pipeline_class": _KernelCompiler, "_nrt": False}
+_ROUTINE = {
+    "pipeline_class": _RoutineCompiler,
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+}
+
+
+def link_into_callers(function: Callable[..., Any]) -> None:
+    """Let compiled code call a plain function, which is compiled once for all its callers."""
+    dispatcher = functools.cache(lambda: numba.njit(**_ROUTINE)(function))
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        compiled = dispatcher().overloads[signature.args]
+        context.add_linking_libs([compiled.library])
+        return imputils.user_function(compiled.fndesc, ())(context, builder, signature, args)
+
+    _register(function, dispatcher, lower)
+
+
+def call_by_address(function: Any, dispatcher: Any) -> None:
+    """Turn compiled code's calls of `function` into calls of the dispatcher's machine code."""
+    function.dispatcher = dispatcher
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        described = copy.copy(dispatcher.overloads[signature.args].fndesc)
+        described.mangled_name = (
+            "tac_" + hashlib.sha256(described.mangled_name.encode()).hexdigest()
+        )
+        bind = functools.partial(_bind, described.mangled_name, function, signature.args)
+        bind()
+        context.active_code_library._reload_init.add(bind)  # for a caller loaded from the cache
+        return imputils.user_function(described, ())(context, builder, signature, args)
+
+    _register(function, lambda: dispatcher, lower)
+
+
+def _bind(symbol: str, function: Any, arguments: tuple[Any, ...]) -> None:
+    function.dispatcher.compile(arguments)
+    compiled = function.dispatcher.overloads[arguments]
+    llvm.add_symbol(symbol, compiled.library.get_pointer_to_function(compiled.fndesc.mangled_name))
+
+
+def _register(function: Any, dispatcher: Callable[[], Any], lower: Callable[..., Any]) -> None:
+    class Calls(AbstractTemplate):
+        key = function
+
+        def generic(self, args: Any, kwargs: Any) -> Any:
+            return types.Dispatcher(dispatcher()).get_call_type(self.context, args, kwargs)
+
+    infer_global(function, types.Function(Calls))
+    imputils.lower_builtin(function, types.VarArg(types.Any))(lower)

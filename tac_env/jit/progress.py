@@ -1,0 +1,62 @@
+"""Explains the wait when a kernel is not in the cache, and pauses the garbage collector for it."""
+
+import gc
+import logging
+import time
+import weakref
+from typing import Any
+
+from numba.core import event
+
+_SECONDS_BETWEEN_REPORTS = 4.0
+_LOG = logging.getLogger("tac_env")
+
+
+class _Progress(event.Listener):
+    """Numba tells it of each function that it starts or ends, under its compiler's lock."""
+
+    def __init__(self) -> None:
+        self.kernels: weakref.WeakSet[Any] = weakref.WeakSet()
+        self.under_way: list[str] = []
+        self.n_compiled = 0
+        self.reported: float | None = None
+        self.was_collecting = False
+
+    def on_start(self, compilation: Any) -> None:
+        dispatcher = compilation.data["dispatcher"]
+        if dispatcher in self.kernels:
+            if not self.under_way:
+                # The compiler keeps most of what it makes, so collecting would only waste time.
+                self.was_collecting = gc.isenabled()
+                gc.disable()
+            self.under_way.append(dispatcher.py_func.__module__)
+        if not self.under_way:
+            return
+        if self.reported is None:
+            _LOG.warning("Compiling the Numba kernels for a first run, in about half a minute.")
+        elif time.monotonic() - self.reported >= _SECONDS_BETWEEN_REPORTS:
+            _LOG.warning("  %d functions compiled; now %s", self.n_compiled, self.under_way[-1])
+        else:
+            return
+        self.reported = time.monotonic()
+
+    def on_end(self, compilation: Any) -> None:
+        if not self.under_way:
+            return
+        self.n_compiled += 1
+        if compilation.data["dispatcher"] in self.kernels:
+            self.under_way.pop()
+            if not self.under_way and self.was_collecting:
+                _resume_collecting()
+
+
+def _resume_collecting() -> None:
+    if not gc.get_freeze_count():  # count what is new as old, or it would be examined three times
+        gc.freeze()
+        gc.unfreeze()
+    gc.enable()
+
+
+_PROGRESS = _Progress()
+event.register("numba:compile", _PROGRESS)
+watch = _PROGRESS.kernels.add
