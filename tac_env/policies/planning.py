@@ -1,0 +1,175 @@
+"""A completion that is kept from step to step, and what each unit of each good is worth to it."""
+
+import numpy as np
+
+from tac_env.jit import Array, Record, record_type, routine, shared_routine
+from tac_env.rules.goods import FIRST_TICKET, N_CLIENTS, N_DAYS, N_EVENTS, N_GOODS, ticket
+from tac_env.rules.trips import (
+    BARE_PACKAGE,
+    EVENT_VALUE,
+    N_DATES,
+    N_TRIPS,
+    NO_PACKAGE,
+    PACKAGE_GOODS,
+    PACKAGE_SIZE,
+    PACKAGE_USES,
+    TRIP_USES,
+    trip_value,
+)
+from tac_env.solver.search import SOLVER, solve
+from tac_env.solver.simplex import MAX_USE, PACKAGE_OPTIONS, UNAVAILABLE, relax
+
+_CLOSE_ENOUGH = 3.0
+"""A plan may be this far from optimal, which is far less than any forecast's error."""
+_DEARER_THAN_ANY_TRIP = 2000.0
+_MOST_PASSES = 4
+
+PLAN = record_type(
+    price=(np.float64, (N_GOODS, MAX_USE)),  # what using each unit costs
+    packages=(np.int64, N_CLIENTS),
+    use=(np.int64, N_GOODS),
+    worth=(np.float64, (N_GOODS, MAX_USE)),  # of a good's first unit, its second, and so on
+    surplus=np.float64,
+)
+
+DESK = record_type(
+    solver=SOLVER,
+    price=(np.float64, N_GOODS),  # to one client, given the others' packages
+    by_trip=(np.float64, N_TRIPS),  # its best surplus on each trip
+    gain=(np.float64, (N_EVENTS, N_DAYS + 1)),
+    by_day=(np.float64, (N_EVENTS, N_DAYS + 1)),  # its best surplus with an event on a day, or none
+)
+"""Scratch space."""
+
+
+@routine
+def set_price(plan: Record, good: int, held: int, buy: float, sell: float) -> None:
+    """A unit that is held costs the sale forgone, and any other its price."""
+    for unit in range(MAX_USE):
+        plan.price[good, unit] = min(sell if unit < held else buy, buy, UNAVAILABLE)
+
+
+@routine
+def replan(plan: Record, desk: Record) -> None:
+    """Find the best packages at the plan's prices, with a solver that knows the clients."""
+    solver = desk.solver
+    for good in range(N_GOODS):
+        for unit in range(MAX_USE):
+            solver.price[good, unit] = plan.price[good, unit]
+        plan.use[good] = 0
+    solve(solver, _CLOSE_ENOUGH)
+    for client in range(N_CLIENTS):
+        plan.packages[client] = NO_PACKAGE
+        _switch(plan, client, solver.packages[client])
+
+
+@routine
+def value_rooms(plan: Record, desk: Record, hotel: int, worth: Array) -> None:
+    """After `replan`: the marginal utilities of an open hotel's rooms, by the linear relaxation.
+
+    Unlike `appraise`, it lets all the clients make way for each other.
+    """
+    lp, below = desk.solver.lp, 0.0
+    for rooms in range(len(worth) + 1):
+        for unit in range(MAX_USE):
+            lp.price[hotel, unit] = 0.0 if unit < rooms else _DEARER_THAN_ANY_TRIP
+        value = relax(lp)
+        if rooms:
+            worth[rooms - 1] = round(min(max(value - below, 0.0), _DEARER_THAN_ANY_TRIP) * 16) / 16
+        below = value
+    for unit in range(MAX_USE):
+        lp.price[hotel, unit] = plan.price[hotel, unit]
+
+
+@shared_routine
+def appraise(plan: Record, desk: Record, clients: Array) -> None:
+    """Let each client adapt to the plan's prices, and fill in `worth` and `surplus`.
+
+    A unit is worth what one client would pay for it if no other client changed its package.
+    """
+    for _ in range(_MOST_PASSES):
+        for good in range(N_GOODS):
+            for unit in range(MAX_USE):
+                plan.worth[good, unit] = 0
+        settled, plan.surplus = True, 0.0
+        for client in range(N_CLIENTS):
+            package, surplus = _survey(plan, desk, clients[client], plan.packages[client])
+            _add_offers(plan, desk)
+            settled &= package == plan.packages[client]
+            _switch(plan, client, package)
+            plan.surplus += surplus
+            for index in range(PACKAGE_SIZE[package]):
+                plan.surplus += desk.price[PACKAGE_GOODS[package, index]]
+        if settled:
+            break
+    for good in range(N_GOODS):
+        for unit in range(plan.use[good]):
+            plan.surplus -= plan.price[good, unit]
+
+
+@routine
+def _switch(plan: Record, client: int, package: int) -> None:
+    for good in range(N_GOODS):
+        plan.use[good] += PACKAGE_USES[package, good] - PACKAGE_USES[plan.packages[client], good]
+    plan.packages[client] = package
+
+
+@routine
+def _survey(plan: Record, desk: Record, client: Array, present: int) -> tuple[int, float]:
+    """Fill in the desk for a client on the package `present`; return its best one and surplus."""
+    for good in range(N_GOODS):
+        desk.price[good] = plan.price[good, plan.use[good] - PACKAGE_USES[present, good]]
+    for event in range(N_EVENTS):
+        desk.gain[event, 0] = desk.by_day[event, 0] = 0.0
+        for day in range(1, N_DAYS + 1):
+            desk.gain[event, day] = client[EVENT_VALUE + event] - desk.price[ticket(event, day)]
+            desk.by_day[event, day] = -np.inf
+    for trip in range(N_TRIPS):
+        desk.by_trip[trip] = trip_value(client, trip)
+        for index in range(PACKAGE_SIZE[BARE_PACKAGE[trip]]):
+            desk.by_trip[trip] -= desk.price[PACKAGE_GOODS[BARE_PACKAGE[trip], index]]
+    now = 0.0
+    if present != NO_PACKAGE:
+        now = desk.by_trip[PACKAGE_OPTIONS[present, 0]] + _fun(desk, present)
+    best, most = (present, now + 1e-6) if now >= 0 else (NO_PACKAGE, 0.0)
+    for dates in range(N_DATES):
+        cheap, good_hotel = desk.by_trip[dates], desk.by_trip[N_DATES + dates]
+        base, most_fun = max(cheap, good_hotel), 0.0
+        for package in range(BARE_PACKAGE[dates], BARE_PACKAGE[dates + 1]):
+            fun = _fun(desk, package)
+            most_fun = max(most_fun, fun)
+            for event in range(N_EVENTS):
+                day = PACKAGE_OPTIONS[package, 1 + event]
+                desk.by_day[event, day] = max(desk.by_day[event, day], base + fun)
+            if base + fun > most:
+                best, most = package + BARE_PACKAGE[N_DATES] * (good_hotel > cheap), base + fun
+        desk.by_trip[dates], desk.by_trip[N_DATES + dates] = cheap + most_fun, good_hotel + most_fun
+    return best, most
+
+
+@routine
+def _fun(desk: Record, package: int) -> float:
+    fun = 0.0
+    for event in range(N_EVENTS):
+        fun += desk.gain[event, PACKAGE_OPTIONS[package, 1 + event]]
+    return fun
+
+
+@routine
+def _add_offers(plan: Record, desk: Record) -> None:
+    """A client offers, for each good, its best surplus with a free unit less its best without."""
+    for good in range(N_GOODS):
+        using, lacking = -np.inf, 0.0
+        if good < FIRST_TICKET:
+            for trip in range(N_TRIPS):
+                using = max(using, desk.by_trip[trip] if TRIP_USES[trip, good] else -np.inf)
+                lacking = max(lacking, 0.0 if TRIP_USES[trip, good] else desk.by_trip[trip])
+        else:
+            event, day = divmod(good - FIRST_TICKET, N_DAYS)
+            using = desk.by_day[event, day + 1]
+            for other in range(N_DAYS + 1):
+                lacking = max(lacking, 0.0 if other == day + 1 else desk.by_day[event, other])
+        offer = using + desk.price[good] - lacking
+        for unit in range(MAX_USE if offer > 0 else 0):
+            higher = max(offer, plan.worth[good, unit])
+            offer, plan.worth[good, unit] = min(offer, plan.worth[good, unit]), higher
