@@ -92,7 +92,8 @@ class Sparring(CompiledPolicy):
     def __post_init__(self) -> None:
         for name, value in dataclasses.asdict(self).items():
             low, high = _RANGES[name]
-            if isinstance(value, bool) or not isinstance(value, Real) or not low <= value <= high:
+            number = isinstance(value, Real) and not isinstance(value, bool)
+            if not (number and low <= float(value) <= high):
                 raise ValueError(f"{name} must be a number from {low} to {high}, not {value!r}")
 
     def prepare(self, memories: Array) -> None:

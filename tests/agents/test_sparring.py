@@ -9,7 +9,7 @@ from tac_env import FLIGHTS, GOOD_NAMES, TICKETS
 STYLES = [
     "sparring",
     "sparring[haste=500,boldness=2]",
-    "sparring[haste=-500,fear=0]",
+    "sparring[haste=-500,fear=0,patience=0]",
     "sparring[trade_from=480,concession=0,margin=1]",
     "sparring[noise=0.4,patience=0]",
     "greedy",
@@ -37,7 +37,7 @@ def test_each_option_sets_its_part_of_the_style(played):
 
 
 def test_its_play_is_frozen(played):
-    assert hashlib.sha256(played.log.events.tobytes()).hexdigest()[:16] == "2216c7d5a425f598"
+    assert hashlib.sha256(played.log.events.tobytes()).hexdigest()[:16] == "5bede42dcda5ce4b"
 
 
 @pytest.mark.parametrize(
