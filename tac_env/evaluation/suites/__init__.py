@@ -1,0 +1,62 @@
+"""The benchmarks: named fields of opponents, each with its own reserved seeds."""
+
+import functools
+import tomllib
+from importlib.resources import files
+from typing import NamedTuple
+
+from tac_env.policies.lookup import fill_seats
+from tac_env.rules.config import Config, check_choice
+
+DEFAULT_SUITE = "travel-bench-v1"
+
+
+class Field(NamedTuple):
+    name: str
+    about: str
+    first_seed: int
+    opponents: list[str]
+
+
+class Fixture(NamedTuple):
+    """One game of a suite."""
+
+    field: Field
+    seed: int
+    seat: int
+    """The candidate's."""
+
+    def seated(self, candidate: str) -> list[str]:
+        """Every seat's policy: the opponents follow the candidate round the table."""
+        n_seats = Config().n_agents
+        table = [candidate, *fill_seats(self.field.opponents, n_seats - 1)]
+        return [table[(seat - self.seat) % n_seats] for seat in range(n_seats)]
+
+
+class Suite(NamedTuple):
+    name: str
+    fields: list[Field]
+    games: int
+    """In each field."""
+    reference: str | None = None
+    """The policy whose results in every game are shipped with the package, if any are."""
+
+    def fixture(self, game: int) -> Fixture:
+        """The fields take turns, so that a shorter run is the start of a longer one."""
+        index, field = divmod(game, len(self.fields))
+        seed = self.fields[field].first_seed + index
+        return Fixture(self.fields[field], seed, index % Config().n_agents)
+
+
+@functools.cache
+def suites() -> dict[str, Suite]:
+    listed = tomllib.loads((files(__name__) / "suites.toml").read_text("utf-8"))
+    return {
+        name: Suite(name, **suite | {"fields": [Field(**field) for field in suite["fields"]]})
+        for name, suite in listed.items()
+    }
+
+
+def find_suite(name: str) -> Suite:
+    check_choice("suite", name, tuple(suites()))
+    return suites()[name]

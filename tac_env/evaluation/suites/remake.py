@@ -1,0 +1,50 @@
+"""Play a suite's reference policy in all its games, and rewrite the results that are shipped."""
+
+import argparse
+from pathlib import Path
+
+from tac_env.evaluation.match import play
+from tac_env.evaluation.progress import progress_bar
+from tac_env.evaluation.suites import Fixture, find_suite
+from tac_env.evaluation.suites.reference import reference_file, write_reference
+from tac_env.logs.game_log import GameLog
+from tac_env.logs.load import load_log
+
+
+def played_once(policy: str, fixture: Fixture, folder: Path) -> GameLog:
+    file = folder / f"{fixture.seed}.jsonl.gz"
+    if not file.exists():
+        played = play(fixture.seated(policy), seed=fixture.seed)
+        if played.failures:
+            raise RuntimeError(played.failures[0].traceback)
+        played.log.save(file)
+    log = load_log(file)
+    if (log.seed, list(log.names), log.complete) != (fixture.seed, fixture.seated(policy), True):
+        raise ValueError(f"{file} is not the suite's game: choose a new folder")
+    return log
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(f"python -m {__package__}.remake", description=__doc__)
+    parser.add_argument("logs", type=Path, help="a folder for the logs; run again to resume")
+    parser.add_argument("--suite", default="travel-bench-v2")
+    parser.add_argument("--games", type=int, help="only the first so many, in all; needs --out")
+    parser.add_argument("--out", type=Path, help="default: the package's own file")
+    args = parser.parse_args()
+    suite = find_suite(args.suite)
+    if suite.reference is None:
+        parser.error(f"{suite.name} ships no results")
+    if args.games is not None and args.out is None:
+        parser.error("--games needs --out, as the package's own file must hold every game")
+    args.logs.mkdir(parents=True, exist_ok=True)
+    fixtures = [suite.fixture(game) for game in range(suite.games * len(suite.fields))]
+    games = []
+    with progress_bar("Games", len(fixtures[: args.games]), 0) as advance:
+        for fixture in fixtures[: args.games]:
+            games.append((fixture, played_once(suite.reference, fixture, args.logs)))
+            advance()
+    write_reference(args.out or reference_file(suite), games)
+
+
+if __name__ == "__main__":
+    main()
