@@ -7,11 +7,11 @@ keeps no memory, so `greedy_bids` also runs inside other kernels.
 
 import numpy as np
 
-from tac_env.jit import Array, Record, kernel, record_type, routine
-from tac_env.policies.actions import BUY, Action, empty_action
+from tac_env.jit import Record, kernel, record_type, routine
+from tac_env.policies.actions import BUY, Action
 from tac_env.policies.bidding import insert_offer, lift_to_quote
-from tac_env.policies.observation import Observation, as_arrays
-from tac_env.rules.config import Config
+from tac_env.policies.compiled import CompiledPolicy
+from tac_env.policies.observation import Observation
 from tac_env.rules.goods import (
     FIRST_HOTEL,
     FIRST_TICKET,
@@ -68,17 +68,16 @@ def greedy_bids(seen: Observation, action: Action, bid_interval: int) -> None:
     _decide(seen, action, bid_interval, notes[0])
 
 
-class Greedy:
+@kernel
+def _bid(seen: Observation, action: Action, memory: Record) -> None:
+    notes = np.empty(1, NOTES)
+    _decide(seen, action, memory.bid_interval, notes[0])
+
+
+class Greedy(CompiledPolicy):
+    decide = staticmethod(_bid)
     compiled = staticmethod(greedy_bids)
-    """The batch environments call this from inside their kernel."""
-
-    def reset(self, *, seed: int, config: Config) -> None:
-        self._config = config
-
-    def act(self, observation: dict[str, Array]) -> dict[str, Array]:
-        action = empty_action(self._config)
-        greedy_bids(as_arrays(observation), Action(**action), self._config.bid_interval)
-        return action
+    """The same bids, for a kernel that has no memory to give."""
 
 
 @routine

@@ -10,6 +10,7 @@ _MODULES = {
     "rules.search": "solver.search",
     "rules.simplex": "solver.simplex",
     "envs.actions": "policies.actions",
+    "envs.aec": "envs.parallel",
     "envs.bidding": "policies.bidding",
     "envs.policy": "policies.lookup",
     "envs.forms": "forms",

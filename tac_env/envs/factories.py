@@ -7,9 +7,8 @@ import gymnasium
 import pettingzoo
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
-from tac_env.envs.aec import TravelAECEnv
-from tac_env.envs.batch.env import BatchEnv
-from tac_env.envs.parallel import TravelEnv
+from tac_env.envs.batch.env import BatchEnv, PerSeatEnv
+from tac_env.envs.parallel import TravelAECEnv, TravelEnv
 from tac_env.logs.game_log import GameLog
 from tac_env.rules.config import ENV_ID
 
@@ -26,9 +25,12 @@ def env(**options: Any) -> Any:
     return OrderEnforcingWrapper(TravelAECEnv(TravelEnv(**options)))
 
 
-def batch_env(num_envs: int = 1, **options: Any) -> BatchEnv:
-    """Every seat of many games, for self-play."""
-    return BatchEnv(num_envs, **options)
+def batch_env(num_envs: int = 1, *, per_seat: bool = False, **options: Any) -> BatchEnv:
+    """Every seat of many games, for self-play.
+
+    Arrays lead with (game, agent); or, with `per_seat`, have one row for each seat of each game.
+    """
+    return (PerSeatEnv if per_seat else BatchEnv)(num_envs, **options)
 
 
 def fork(log: GameLog, step: int, **options: Any) -> TravelEnv:
@@ -46,8 +48,9 @@ def fork(log: GameLog, step: int, **options: Any) -> TravelEnv:
 
 
 def register() -> None:
-    pettingzoo.register("parallel", ENV_ID, entry_point="tac_env:parallel_env")
-    pettingzoo.register("aec", ENV_ID, entry_point="tac_env:env")
+    if hasattr(pettingzoo, "register"):  # 1.26 has no registry
+        pettingzoo.register("parallel", ENV_ID, entry_point="tac_env:parallel_env")
+        pettingzoo.register("aec", ENV_ID, entry_point="tac_env:env")
     gymnasium.register(
         GYMNASIUM_ID,
         entry_point="tac_env.envs.single:SingleSeatEnv",

@@ -1,17 +1,37 @@
 """The policies in the other seats of a one-seat environment."""
 
+import copy
+import functools
+from collections.abc import Sequence
 from typing import Any
 
-from tac_env.policies.lookup import Policies, Policy, as_specs, fill_seats, make_policy, policy_seed
+import numpy as np
+
+from tac_env.envs.seeds import seat_seeds
+from tac_env.forms.model_policy import ModelPolicy
+from tac_env.jit import Array
+from tac_env.policies.compiled import CompiledPolicy, plays_as
+from tac_env.policies.lookup import (
+    Policy,
+    PolicySpec,
+    as_specs,
+    fill_seats,
+    make_policy,
+    policy_seed,
+)
 from tac_env.rules.config import Config, as_count
-from tac_env.rules.streams import derive_seed
+
+Player = PolicySpec | ModelPolicy | CompiledPolicy
+Players = Player | Sequence[Player]
+LEARNER = -1
+"""In a line-up, the seat that is no opponent's."""
 
 
 class Opponents:
     """A fixed line-up, repeated to fill the seats; or a pool from which each seat is drawn."""
 
     def __init__(
-        self, config: Config, seat: int, opponents: Policies | None, pool: Policies | None
+        self, config: Config, seat: int, opponents: Players | None, pool: Players | None
     ) -> None:
         if opponents is not None and pool is not None:
             raise ValueError("give opponents or an opponent_pool, not both")
@@ -19,15 +39,17 @@ class Opponents:
         self.seat = as_count("seat", seat, 0, config.n_agents - 1)
         self.seats = [other for other in range(config.n_agents) if other != self.seat]
         given = opponents if pool is None else pool
-        self.specs = as_specs("greedy" if given is None else given)
+        self.specs = player_specs("greedy" if given is None else given)
         self._fixed = fill_seats(range(len(self.specs)), len(self.seats)) if pool is None else None
         self._policies: dict[tuple[int, int, int], Policy] = {}
 
-    def lineup(self, game_seed: int) -> list[int]:
-        """For each of `seats`, an index into `specs`."""
-        return self._fixed or [
-            derive_seed(game_seed, "opponent", seat) % len(self.specs) for seat in self.seats
-        ]
+    def lineups(self, game_seeds: Sequence[int]) -> Array:
+        """(games, agents): for each seat an index into `specs`, or `LEARNER`."""
+        lineups = np.full((len(game_seeds), self.config.n_agents), LEARNER)
+        lineups[:, self.seats] = self._fixed or (
+            seat_seeds(game_seeds, "opponent", self.seats) % len(self.specs)
+        )
+        return lineups
 
     def ready(self, game: int, game_seed: int, seat: int, index: int) -> Policy:
         """A policy that has been reset. Each is made once, and kept for later games."""
@@ -37,9 +59,35 @@ class Opponents:
         policy.reset(seed=policy_seed(game_seed, seat), config=self.config)
         return policy
 
-    def compiled(self) -> list[Any]:
-        """For each of `specs`, the kernel that its own class offers in place of `act`, or None."""
-        classes = [type(make_policy(spec)) for spec in self.specs]
-        return [
-            getattr(cls, "compiled", None) if "compiled" in vars(cls) else None for cls in classes
-        ]
+    @functools.cached_property
+    def kinds(self) -> list[tuple[Any, list[int]]]:
+        """One policy of each kind, with the indices of the `specs` that it can stand for."""
+        kinds: list[tuple[Any, list[int]]] = []
+        for index, spec in enumerate(self.specs):
+            alike = [indices for _, indices in kinds if spec in (self.specs[i] for i in indices)]
+            if not alike:
+                policy: Any = make_policy(spec)
+                if is_batched(policy):
+                    alike = [
+                        ids for other, ids in kinds if is_batched(other) and policy.same_as(other)
+                    ]
+            if alike:
+                alike[0].append(index)
+            else:
+                kinds.append((policy, [index]))
+        return kinds
+
+
+def is_batched(policy: Any) -> bool:
+    return plays_as(policy, ModelPolicy) and policy.batched
+
+
+def player_specs(players: Players) -> list[PolicySpec]:
+    """As `as_specs`, but a policy whose `reset` is known to renew all its state can be copied."""
+
+    def spec(player: Any) -> Any:
+        known = plays_as(player, ModelPolicy) or plays_as(player, CompiledPolicy)
+        return functools.partial(copy.copy, copy.copy(player)) if known else player
+
+    several = isinstance(players, Sequence) and not isinstance(players, str)
+    return as_specs([spec(each) for each in players] if several else spec(players))  # type: ignore[union-attr]

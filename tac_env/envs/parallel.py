@@ -1,5 +1,6 @@
-"""The PettingZoo Parallel environment."""
+"""The PettingZoo environments."""
 
+import copy
 import dataclasses
 from collections.abc import Mapping
 from functools import cached_property
@@ -8,18 +9,21 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
+from tac_env.envs.seeds import Seeds
 from tac_env.forms import Forms, spaces
+from tac_env.forms.seats import Seats
 from tac_env.jit import Array
 from tac_env.logs.fork import live_game
 from tac_env.logs.game_log import GameLog
 from tac_env.market.game import Game
 from tac_env.market.results import Result
-from tac_env.policies.actions import FIELDS, Action, check_values, copy_action, passes
-from tac_env.policies.observation import as_dicts
+from tac_env.policies.actions import Action, check_values, copy_action, passes
+from tac_env.policies.observation import Observation, as_dicts
 from tac_env.rules.config import ENV_ID, Config, check_choice
 from tac_env.rules.deal import Deal
-from tac_env.rules.streams import Seeds
+from tac_env.rules.streams import derive_seed
 from tac_env.views.render import RENDER_MODES, Renderer
 
 Observations = dict[str, Any]
@@ -51,8 +55,7 @@ class TravelEnv(ParallelEnv):
         self._renderer = Renderer(render_mode) if render_mode else None
         self.possible_agents = self.config.agent_names
         self.agents: list[str] = []
-        self._seats = {agent: seat for seat, agent in enumerate(self.possible_agents)}
-        self._shapes = [array.shape for array in passes(self.config.max_units, len(self._seats))]
+        self._seat_of = {agent: seat for seat, agent in enumerate(self.possible_agents)}
         self._seeds = Seeds()
         self._game: Game | None = None
 
@@ -70,6 +73,12 @@ class TravelEnv(ParallelEnv):
     def state_space(self) -> Space[Any]:
         return spaces.state_space(self.config)
 
+    @cached_property
+    def np_random(self) -> np.random.Generator:
+        """For wrappers, such as SuperSuit's. It follows from the game's seed, and deals nothing."""
+        seed = self.game_seed
+        return np.random.default_rng(None if seed is None else derive_seed(seed, "wrappers"))
+
     def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[agent]
 
@@ -80,31 +89,29 @@ class TravelEnv(ParallelEnv):
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[Observations, Infos]:
         """Deal a game: that of `seed`, the next after the last seed given, or `options["deal"]`."""
-        deal = (options or {}).get("deal")
-        if deal is not None and not isinstance(deal, Deal):
-            raise ValueError(f"options['deal'] must be a Deal, not a {type(deal).__name__}")
-        if deal is not None and deal.n_agents != self.config.n_agents:
-            raise ValueError(f"the deal is for {deal.n_agents} agents, not {self.config.n_agents}")
+        deal = checked_deal((options or {}).get("deal"), self.config)
         seed, from_seed = self._seeds.next(seed), deal is None
         deal = deal or Deal.from_seed(seed, self.config.n_agents)
         game = Game(self.config, deal.clients)
         game.open(deal)
-        names = tuple(self.possible_agents)
-        self._begin(
-            game,
-            GameLog(
-                self.config, deal.clients, game.events[:0].copy(), names, deal, seed, from_seed
-            ),
-        )
-        return self.observe(), {agent: {} for agent in self.agents}
+        names, events = tuple(self.possible_agents), game.events[:0].copy()
+        self._begin(game, GameLog(self.config, deal.clients, events, names, deal, seed, from_seed))
+        return self._see(), {agent: {} for agent in self.agents}
 
     def resume(self, log: GameLog, step: int) -> None:
         """Take up a game with these settings after `step` of its steps. See `tac_env.fork`."""
         log = dataclasses.replace(log, config=self.config, lines=None, altered_lines=())
         self._begin(live_game(log, step), dataclasses.replace(log, cut_short=False))
+        for earlier in range(step if self.forms.remembers else 0):
+            self._seats.remember(
+                log.replay(earlier * self.config.bid_interval).observation_arrays()
+            )
+        self._seats.remember(self.game.observation_arrays())
 
     def _begin(self, game: Game, header: GameLog) -> None:
         self._game, self._header = game, header
+        self._seats = Seats(self.forms, self.config.n_agents)
+        vars(self).pop("np_random", None)
         self.agents = [] if game.over else list(self.possible_agents)
         if self.render_mode == "human":
             self.render()
@@ -124,6 +131,7 @@ class TravelEnv(ParallelEnv):
             for seat, agent in enumerate(agents):
                 check_values(Action(*[field[seat] for field in arrays]), agent)
             raise AssertionError("the market refused well-formed actions")
+        self._seeds.mark_played()
         infos: Infos = {agent: {} for agent in agents}
         if game.over:
             self.agents = []
@@ -131,7 +139,7 @@ class TravelEnv(ParallelEnv):
         if self.render_mode == "human":
             self.render()
         return (
-            self.observe(),
+            self._see(),
             dict(zip(agents, rewards.tolist(), strict=False)),
             dict.fromkeys(agents, game.over),
             dict.fromkeys(agents, False),
@@ -139,43 +147,43 @@ class TravelEnv(ParallelEnv):
         )
 
     def _read(self, actions: Mapping[str, Any]) -> Action:
-        if not isinstance(actions, Mapping):
+        """Every seat's raw action. The market checks the prices as it steps."""
+        if type(actions) is not dict and not isinstance(actions, Mapping):
             raise ValueError(f"actions must be a dict by agent, not a {type(actions).__name__}")
-        if self.forms.action == "dict" and (stacked := self._read_quickly(actions)):
-            return stacked
+        if not actions.keys() <= self._seat_of.keys():
+            agent = next(agent for agent in actions if agent not in self._seat_of)
+            last = self.possible_agents[-1]
+            raise ValueError(f"unknown agent {agent!r}: the agents are agent_0 to {last}")
+        sent = [
+            (self._seat_of[a], a, action) for a, action in actions.items() if action is not None
+        ]
         arrays = buy, sell, submit = passes(self.config.max_units, self.config.n_agents)
-        seen = None if self.forms.action == "dict" else self.game.observe()
-        for agent, action in actions.items():
-            seat = self._seats.get(agent)
-            if seat is None:
-                last = self.possible_agents[-1]
-                raise ValueError(f"unknown agent {agent!r}: the agents are agent_0 to {last}")
-            if seen is not None:
-                action = self.forms.raw_action(action, seen[seat], agent)
-            if action is not None:
+        if self.forms.action == "dict":
+            for seat, agent, action in sent:
                 copy_action(action, (buy[seat], sell[seat], submit[seat]), agent)
+            return arrays
+        vectors = np.zeros((self.config.n_agents, self.forms.action_size))
+        for seat, agent, action in sent:
+            vectors[seat] = self.forms.vector(action, agent)
+        bids = self._seats.bids(vectors, "the actions", self.possible_agents.__getitem__)
+        seats = [seat for seat, _, _ in sent]
+        for target, array in zip(arrays, bids, strict=True):
+            target[seats] = array[seats]
         return arrays
 
-    def _read_quickly(self, actions: Mapping[str, Any]) -> Action | None:
-        """The usual case, in which every agent sends a sound action. None leaves it to `_read`."""
-        try:
-            ordered = [actions[agent] for agent in self.possible_agents]
-            if len(actions) != len(ordered) or any(
-                len(action) != len(FIELDS) for action in ordered
-            ):
-                return None
-            arrays = [np.array([action[field] for action in ordered]) for field in Action._fields]
-        except (LookupError, TypeError, ValueError, RuntimeError):
-            return None
-        if [array.shape for array in arrays if array.dtype.kind in "fiub"] != self._shapes:
-            return None
-        return Action._make([array.astype(np.float64, order="C") for array in arrays])
+    def _see(self) -> Observations:
+        """The observations of a moment that has just begun."""
+        seen = self.game.observation_arrays()
+        self._seats.remember(seen)
+        return self._by_agent(seen)
 
     def observe(self) -> Observations:
         """Every agent's present observation."""
-        arrays = self.game.observation_arrays()
-        seen = as_dicts(arrays) if self.forms.observation == "dict" else self.forms.vectors(arrays)
-        return dict(zip(self.possible_agents, seen, strict=False))
+        return self._by_agent(self.game.observation_arrays())
+
+    def _by_agent(self, seen: Observation) -> Observations:
+        shown = as_dicts(seen) if self.forms.observation == "dict" else self._seats.vectors(seen)
+        return dict(zip(self.possible_agents, shown, strict=False))
 
     def state(self) -> Array:
         """All agents' observations in one vector, for a centralised critic. It has no future."""
@@ -210,3 +218,26 @@ class TravelEnv(ParallelEnv):
     def close(self) -> None:
         if self._renderer:
             self._renderer.close()
+
+
+class TravelAECEnv(parallel_to_aec_wrapper):
+    """Bids reach the market together, after the last agent's turn, so no one sees another's."""
+
+    def observe(self, agent: str) -> Any:
+        return copy.deepcopy(super().observe(agent))
+
+    def step(self, action: Any) -> None:
+        """Check and copy the action now, so that a malformed one fails on its own agent's turn."""
+        agent = self.agent_selection
+        if not self.terminations[agent]:
+            action = self.env.forms.checked(action, agent)
+        super().step(action)
+
+
+def checked_deal(deal: Any, config: Config) -> Deal | None:
+    """The `deal` among the options of a reset."""
+    if deal is not None and not isinstance(deal, Deal):
+        raise ValueError(f"options['deal'] must be a Deal, not a {type(deal).__name__}")
+    if deal is not None and deal.n_agents != config.n_agents:
+        raise ValueError(f"the deal is for {deal.n_agents} agents, not {config.n_agents}")
+    return deal

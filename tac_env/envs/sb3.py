@@ -1,18 +1,24 @@
 """The native vector environment, in the shape that Stable-Baselines3 expects."""
 
+import time
 from typing import Any
 
 import numpy as np
 
-from tac_env.envs.batch.env import SingleSeatVectorEnv
+from tac_env.envs.batch.env import PerSeatEnv, SingleSeatVectorEnv
+from tac_env.envs.opponents import Players
 from tac_env.extras import require
 from tac_env.jit import Array
 
 _VecEnv: Any = require("stable_baselines3.common.vec_env", "train", "training").VecEnv
+_Monitor: Any = require("stable_baselines3.common.monitor", "train", "training").Monitor
 
 
 class TravelVecEnv(_VecEnv):
-    """A `VecEnv` of `num_envs` games. It takes the options of `gymnasium.make_vec`."""
+    """A `VecEnv` of `num_envs` games. It takes the options of `gymnasium.make_vec`.
+
+    With `per_seat` there are no opponents, and every seat of each game is a row, for self-play.
+    """
 
     def __init__(
         self,
@@ -20,43 +26,99 @@ class TravelVecEnv(_VecEnv):
         *,
         observation_form: str = "compact",
         action_form: str = "compact",
+        per_seat: bool = False,
         **options: Any,
     ) -> None:
         if action_form == "dict":
-            raise ValueError("Stable-Baselines3 takes no Dict action: use 'flat' or 'compact'")
+            raise ValueError("Stable-Baselines3 takes no Dict action: use a form that is a vector")
+        if per_seat and options.keys() & {"opponents", "opponent_pool", "seat"}:
+            raise ValueError("with per_seat the learner holds every seat, and has no opponents")
         options |= {"observation_form": observation_form, "action_form": action_form}
-        self.env = SingleSeatVectorEnv(num_envs, autoreset_mode="SameStep", **options)
-        super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)
+        batch: Any = PerSeatEnv if per_seat else SingleSeatVectorEnv
+        self.env = env = batch(num_envs, autoreset_mode="SameStep", **options)
+        self._rows_a_game, self._made = env.num_envs // env.n_games, time.time()
+        super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
+
+    def seed(self, seed: int | None = None) -> list[int]:
+        """Game i gets `seed + i` at the next reset."""
+        first = super().seed(seed)[0]
+        self._seeds = [first + row // self._rows_a_game for row in range(self.num_envs)]
+        return self._seeds
 
     def reset(self) -> Any:
-        observations, _ = self.env.reset(seed=self._seeds)
+        if len(self._options) != self.num_envs:
+            raise ValueError(f"{self.num_envs} envs need as many options, not {len(self._options)}")
+        deals = [(each or {}).get("deal") for each in self._options[:: self._rows_a_game]]
+        seeds = self._seeds[:: self._rows_a_game]
+        observations, _ = self.env.reset(seed=seeds, options={"deal": deals})
         self._reset_seeds()
+        self._reset_options()
+        self._returns, self._length = np.zeros(self.num_envs), 0
         return observations
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
 
     def step_wait(self) -> tuple[Any, Array, Array, list[dict[str, Any]]]:
-        observations, rewards, over, _, last = self.env.step(self._actions)
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for game, info in enumerate(infos if last else []):
-            score = float(last["final_info"]["score"][game])
-            info["terminal_observation"] = last["final_obs"][game]
-            info["episode"] = {"r": score, "l": self.env.config.n_steps}  # as a Monitor would add
-        return observations, rewards.astype(np.float32), over, infos
+        observations, rewards, over, truncated, last = self.env.step(self._actions)
+        self._returns, self._length = self._returns + rewards, self._length + 1
+        cut_short = bool(truncated[0] and not over[0])
+        infos: list[dict[str, Any]] = [
+            {"TimeLimit.truncated": cut_short} for _ in range(self.num_envs)
+        ]
+        if last:
+            self._end_episodes(infos, last)
+        return observations, rewards.astype(np.float32), over | truncated, infos
+
+    def _end_episodes(self, infos: list[dict[str, Any]], last: dict[str, Any]) -> None:
+        """Add the games' last infos, and what a `Monitor` would."""
+        totals = {key: x.tolist() for key, x in last["final_info"].items() if key[0] != "_"}
+        seconds = round(time.time() - self._made, 6)
+        for row, (info, earned) in enumerate(zip(infos, self._returns.tolist(), strict=True)):
+            info |= {key: values[row] for key, values in totals.items()}
+            info["terminal_observation"] = last["final_obs"][row]
+            info["episode"] = {"r": round(earned, 6), "l": self._length, "t": seconds}
+        self._returns, self._length = np.zeros(self.num_envs), 0
+
+    def set_opponents(
+        self, opponents: Players | None = None, *, opponent_pool: Players | None = None
+    ) -> None:
+        """Change the opponents, from the next games on which no step has been played."""
+        self.env.set_opponents(opponents, opponent_pool=opponent_pool)
+
+    def state(self) -> Array:
+        return self.env.state()
 
     def close(self) -> None:
         self.env.close()
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
+        """An attribute that the games share. A space is one row's."""
+        value = getattr(
+            self.env, f"single_{attr_name}" if attr_name.endswith("_space") else attr_name
+        )
+        return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        self._check_all(indices, f"set {attr_name}")
         setattr(self.env, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
-        result = getattr(self.env, method_name)(*args, **kwargs)
-        return [result for _ in self._get_indices(indices)]
+        """Call a method of the batch, once. Only `state` has a result for each row."""
+        if method_name == "state":
+            return list(self.state()[list(self._get_indices(indices))])
+        if method_name in ("reset", "step"):
+            raise ValueError(f"all games move together: call this VecEnv's own {method_name}()")
+        self._check_all(indices, f"call {method_name}")
+        return [getattr(self.env, method_name)(*args, **kwargs)] * self.num_envs
+
+    def _check_all(self, indices: Any, what: str) -> None:
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise ValueError(f"the games are one batch: {what} for all of them, with no indices")
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        """It does a `Monitor`'s work, so evaluation reports scores, however rewards are scaled."""
+        return [issubclass(_Monitor, wrapper_class) for _ in self._get_indices(indices)]
+
+    def get_images(self) -> list[None]:
+        return [None] * self.num_envs

@@ -4,12 +4,12 @@ from typing import Any
 
 import gymnasium
 
-from tac_env.envs.opponents import Opponents
+from tac_env.envs.opponents import Opponents, Players
 from tac_env.envs.parallel import TravelEnv
 from tac_env.forms import Forms
+from tac_env.forms.seats import Seats
 from tac_env.logs.game_log import GameLog
 from tac_env.market.results import Result
-from tac_env.policies.lookup import Policies
 from tac_env.rules.streams import as_seed
 
 
@@ -17,7 +17,8 @@ class SingleSeatEnv(gymnasium.Env[Any, Any]):
     """`gymnasium.make("tac/Travel-v0")`. Options other than these are the Parallel environment's.
 
     Args:
-        opponents: A policy's name or factory, or a list that is repeated to fill the seats.
+        opponents: A policy's name or factory, a `ModelPolicy`, or a list that is repeated to fill
+            the seats.
         opponent_pool: In place of `opponents`, a list from which each seat is drawn each game.
         seat: The learner's.
     """
@@ -26,9 +27,9 @@ class SingleSeatEnv(gymnasium.Env[Any, Any]):
 
     def __init__(
         self,
-        opponents: Policies | None = None,
+        opponents: Players | None = None,
         *,
-        opponent_pool: Policies | None = None,
+        opponent_pool: Players | None = None,
         seat: int = 0,
         observation_form: str = "dict",
         action_form: str = "dict",
@@ -41,40 +42,48 @@ class SingleSeatEnv(gymnasium.Env[Any, Any]):
         self.agent = self._env.possible_agents[self._opponents.seat]
         self.observation_space = self._forms.observation_space()
         self.action_space = self._forms.action_space()
+        self._about_to_start = False
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=None if seed is None else as_seed(seed))
         self._seen, _ = self._env.reset(seed=seed, options=options)
+        self._learner, self._about_to_start = Seats(self._forms, 1), True
+        self._seat_opponents()
+        return self._see(), {}
+
+    def set_opponents(
+        self, opponents: Players | None = None, *, opponent_pool: Players | None = None
+    ) -> None:
+        """Change the opponents, from the next game on which no step has been played."""
+        self._opponents = Opponents(self.config, self._opponents.seat, opponents, opponent_pool)
+        if self._about_to_start:
+            self._seat_opponents()
+
+    def _seat_opponents(self) -> None:
         opponents, game_seed = self._opponents, self._env.game_seed
         assert game_seed is not None
+        lineup = opponents.lineups([game_seed])[0]
         self._policies = {
-            self._env.possible_agents[seat]: opponents.ready(0, game_seed, seat, index)
-            for seat, index in zip(opponents.seats, opponents.lineup(game_seed), strict=True)
+            self._env.possible_agents[seat]: opponents.ready(0, game_seed, seat, lineup[seat])
+            for seat in opponents.seats
         }
-        return self._present(), {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         self._env.check_playing()
-        actions = {self.agent: self._forms.raw_action(action, self._seen[self.agent], self.agent)}
+        own = self.agent
+        actions = {own: self._learner.bids_of_one(action, own)}
+        self._about_to_start = False
         actions |= {
             agent: policy.act(self._seen[agent]) for agent, policy in self._policies.items()
         }
-        self._seen, rewards, terminations, _, infos = self._env.step(actions)
-        return (
-            self._present(),
-            rewards[self.agent],
-            terminations[self.agent],
-            False,
-            infos[self.agent],
-        )
+        self._seen, rewards, over, _, infos = self._env.step(actions)
+        return self._see(), rewards[own], over[own], False, infos[own]
 
-    def _present(self) -> Any:
-        """A copy, as a compact action is decoded against the original."""
-        return self._forms.present(
-            {key: array.copy() for key, array in self._seen[self.agent].items()}
-        )
+    def _see(self) -> Any:
+        """A copy, as the learner's arrays are views of a block that holds every seat's."""
+        return self._learner.see_one({key: x.copy() for key, x in self._seen[self.agent].items()})
 
     def results(self) -> dict[str, Result]:
         return self._env.results()

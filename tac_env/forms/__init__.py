@@ -3,6 +3,7 @@
 Each works on many agents' arrays at once, so every environment and `ModelPolicy` share them.
 """
 
+import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,15 +14,21 @@ from gymnasium.spaces import Box, Space
 
 from tac_env.forms import compact_action, compact_observation, flat, spaces
 from tac_env.jit import Array
-from tac_env.policies.actions import Action, checked_action, numbers, passes
-from tac_env.policies.observation import Observation, as_arrays
+from tac_env.policies.actions import Action, checked_action, numbers
+from tac_env.policies.observation import Observation
 from tac_env.rules.config import Config, check_choice
 
-FORMS = ("dict", "flat", "compact")
+FORMS = ("dict", "flat", "compact", "informed")
+
+
+def _informed() -> Any:
+    return importlib.import_module("tac_env.forms.informed")
 
 
 @dataclass(frozen=True)
 class Forms:
+    """A choice of forms. It holds no game: `seats.Seats` follows one through them."""
+
     config: Config
     observation: str = "dict"
     action: str = "dict"
@@ -33,67 +40,80 @@ class Forms:
     def observation_space(self) -> Space[Any]:
         if self.observation == "dict":
             return spaces.observation_space(self.config)
-        size = len(self._scales) if self.observation == "flat" else compact_observation.SIZE
-        return Box(-1, 1, (size,), np.float32)
+        return Box(-1, 1, (self.observation_size,), np.float32)
 
     def action_space(self) -> Space[Any]:
         if self.action == "dict":
             return spaces.action_space(self.config)
         return Box(-1, 1, (self.action_size,), np.float32)
 
-    @property
+    def state_space(self) -> Box:
+        """Of every agent's observation in one vector."""
+        if self.observation == "dict":
+            return spaces.state_space(self.config)
+        return Box(-1, 1, (self.config.n_agents * self.observation_size,), np.float32)
+
+    @cached_property
+    def observation_size(self) -> int:
+        if self.observation == "informed":
+            return _informed().OBSERVATION_SIZE
+        return compact_observation.SIZE if self.observation == "compact" else len(self._scales)
+
+    @cached_property
     def action_size(self) -> int:
-        return flat.action_size(self.config) if self.action == "flat" else compact_action.SIZE
+        if self.action == "informed":
+            return _informed().ACTION_SIZE
+        return compact_action.SIZE if self.action == "compact" else flat.action_size(self.config)
+
+    @cached_property
+    def remembers(self) -> bool:
+        """Whether a seat's earlier observations matter."""
+        return "informed" in (self.observation, self.action)
 
     @cached_property
     def _scales(self) -> Array:
         return flat.observation_scales(self.config)
 
-    def vectors(self, seen: Observation) -> Array:
-        """(agents, size): flat or compact observations."""
-        if self.observation == "flat":
-            return flat.encode_observations(seen, self._scales)
-        return compact_observation.encode(seen)
+    def new_memories(self, count: int) -> Array:
+        return np.zeros(count, _informed().MEMORY if self.remembers else np.int8)
+
+    def remember(self, seen: Observation, memories: Array) -> None:
+        _informed().remember(seen, self.config.bid_interval, memories)
+
+    def vectors(self, seen: Observation, memories: Array) -> Array:
+        """(agents, size): the observations in any form but the dict."""
+        if self.observation == "informed":
+            return _informed().encode(seen, self.config.bid_interval, memories)
+        if self.observation == "compact":
+            return compact_observation.encode(seen)
+        return flat.encode_observations(seen, self._scales)
+
+    def decode(self, vectors: Array, seen: Observation, memories: Array, out: Action) -> None:
+        """Write the bids that checked float32 vectors stand for into actions that are all zeros."""
+        if self.action == "informed":
+            _informed().decode(vectors, seen, self.config.bid_interval, memories, out)
+        elif self.action == "compact":
+            compact_action.decode(vectors, seen, self.config.bid_interval, out)
+        else:
+            flat.decode_actions(vectors, out)
 
     def check_vectors(self, vectors: Array, who: Callable[[int], str]) -> None:
         """Raise a ValueError, naming `who(row)`, unless these action vectors are in range."""
         if not (vectors.min() >= -1 and vectors.max() <= 1):
-            row, index = np.argwhere(~(np.abs(vectors) <= 1))[0].tolist()
+            row, index = np.argwhere(~((vectors >= -1) & (vectors <= 1)))[0].tolist()
             value = vectors[row, index]
             raise ValueError(f"{who(row)}: action[{index}] is {value}, but must lie in -1..1")
 
-    def bids(self, vectors: Array, seen: Observation) -> Action:
-        """The raw actions that checked flat or compact ones stand for."""
-        actions = passes(self.config.max_units, len(vectors), dtype=np.float32)
-        vectors = np.ascontiguousarray(vectors, np.float32)
-        if self.action == "flat":
-            flat.decode_actions(vectors, actions)
-        else:
-            compact_action.decode(vectors, seen, self.config.bid_interval, actions)
-        return actions
-
-    # The same for one agent, with dicts.
-
-    def present(self, observation: dict[str, Array]) -> Any:
-        return observation if self.observation == "dict" else self.vectors(_one(observation))[0]
+    def vector(self, action: Any, who: str) -> Array:
+        """One agent's action as an array of the right shape. Its values are not checked."""
+        return numbers(action, (self.action_size,), who, f"the {self.action} action")
 
     def checked(self, action: Any, who: str) -> Any:
-        """A copy of an action, or a ValueError that names `who` and what is wrong with it."""
+        """A copy of one agent's action, or a ValueError that names `who` and what is wrong."""
         if action is None:
             return None
         if self.action == "dict":
             return checked_action(action, self.config, who)._asdict()
-        vector = numbers(action, (self.action_size,), who, f"a {self.action} action").copy()
+        vector = self.vector(action, who).copy()
         self.check_vectors(vector[None], lambda _: who)
         return vector
-
-    def raw_action(self, action: Any, observation: dict[str, Array], who: str) -> Any:
-        action = self.checked(action, who)
-        if action is None or self.action == "dict":
-            return action
-        buy, sell, submit = self.bids(action[None], _one(observation))
-        return {"buy": buy[0], "sell": sell[0], "submit": submit[0].astype(np.int8)}
-
-
-def _one(observation: dict[str, Array]) -> Observation:
-    return Observation._make(array[None] for array in as_arrays(observation))

@@ -31,9 +31,13 @@ def observation_scales(config: Config) -> Array:
     return np.concatenate(parts)
 
 
+def joined(seen: Observation) -> Array:
+    """Each agent's arrays end to end, in real units."""
+    return np.concatenate([x.reshape(len(x), -1) for x in seen], axis=1, dtype=np.float32)
+
+
 def encode_observations(seen: Observation, scales: Array) -> Array:
-    rows = [array.reshape(len(array), -1) for array in seen]
-    vectors = np.concatenate(rows, axis=1, dtype=np.float32)
+    vectors = joined(seen)
     vectors /= scales
     return np.clip(vectors, -1, 1, out=vectors)
 
@@ -59,7 +63,16 @@ def decode_actions(vectors: Array, actions: Action) -> None:
 
 def flatten_action(action: Any, config: Config) -> Array:
     """The flat action that sends the same bids as a raw one, for imitation learning."""
-    buy, sell, submit = checked_action(action, config, "the action")
-    cents = np.floor(np.concatenate([buy.ravel(), sell.ravel()]) * 100 + 0.5)
+    one = checked_action(action, config, "the action")
+    return encode_actions(Action._make(array[None] for array in one))[0]
+
+
+def in_cents(prices: Array) -> Array:
+    """Prices as the market rounds them."""
+    return np.floor(prices.astype(np.float64) * 100 + 0.5)
+
+
+def encode_actions(actions: Action) -> Array:
+    cents = np.hstack([in_cents(prices).reshape(len(prices), -1) for prices in actions[:2]])
     prices = np.where(cents > 0, np.sqrt(cents / 100 / MAX_PRICE), -1)
-    return np.concatenate([prices, 2 * submit - 1], dtype=np.float32)
+    return np.hstack([prices, 2 * actions.submit - 1], dtype=np.float32)

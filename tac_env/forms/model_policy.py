@@ -1,32 +1,144 @@
 """A trained model as a policy."""
 
+import dataclasses
+import inspect
 from typing import Any
 
+import numpy as np
+
 from tac_env.forms import Forms
+from tac_env.forms.seats import Seats, Spread, Who, in_one_go, one_row
 from tac_env.jit import Array
-from tac_env.rules.config import Config
+from tac_env.policies.actions import Action
+from tac_env.policies.observation import Observation
+from tac_env.rules.config import BID_INTERVALS, MAX_UNITS, Config
 
 
 class ModelPolicy:
     """Lets a model play raw games, through the forms that it was trained on.
 
-    `model` is a function from an observation to an action; or, as in Stable-Baselines3, it has
-    `predict(observation, deterministic=True)`, whose first result is the action.
+    Args:
+        model: A function from an observation to an action; or, as in Stable-Baselines3, it has
+            `predict(observation, deterministic=True)`, whose first result is the action. If that
+            also takes a `state`, it gets back its second result, until the game ends.
+        batched: Whether the model takes and returns arrays with a leading axis, so that a vector
+            environment can call it once a step. By default only Stable-Baselines3's models do.
     """
 
-    def __init__(self, model: Any, *, observation_form: str, action_form: str) -> None:
+    batched = False
+    _playing: "ModelSeats | None" = None
+
+    def __init__(
+        self, model: Any, *, observation_form: str, action_form: str, batched: bool | None = None
+    ) -> None:
         if not callable(getattr(model, "predict", model)):
             raise ValueError(f"a model must be callable or have predict(), unlike {model!r}")
         self.model = model
         self._forms = Forms(Config(), observation_form, action_form)
+        if batched is None:
+            packages = {cls.__module__.partition(".")[0] for cls in type(model).__mro__}
+            batched = "stable_baselines3" in packages and hasattr(model, "predict")
+        self.batched = batched
 
     def reset(self, *, seed: int, config: Config) -> None:
-        self._forms = Forms(config, self._forms.observation, self._forms.action)
+        self._playing = self.take_seats(config, 1)
 
     def act(self, observation: dict[str, Array]) -> Any:
-        seen = self._forms.present(observation)
-        if hasattr(self.model, "predict"):
-            action = self.model.predict(seen, deterministic=True)[0]
-        else:
-            action = self.model(seen)
-        return self._forms.raw_action(action, observation, "the model")
+        playing = self._playing = self._playing or self.take_seats(Config(), 1)
+        if self.batched:
+            bids = playing.act(one_row(observation), lambda _: "the model")
+            return {field: rows[0] for field, rows in bids._asdict().items()}
+        return playing.seats.bids_of_one(
+            playing.ask(playing.seats.see_one(observation)), "the model"
+        )
+
+    def take_seats(self, config: Config, count: int, spread: Spread = in_one_go) -> "ModelSeats":
+        """Start a game in each of `count` seats."""
+        forms = dataclasses.replace(self._forms, config=config)
+        _check_sizes(self.model, forms)
+        return ModelSeats(self, Seats(forms, count, spread))
+
+    def same_as(self, other: "ModelPolicy") -> bool:
+        """Whether one call of a model can serve both."""
+        ours, theirs = self.model, other.model
+        same_model = ours is theirs or (inspect.ismethod(ours) and ours == theirs)
+        return same_model and (self._forms, self.batched) == (other._forms, other.batched)
+
+
+class ModelSeats:
+    """A model's seats for one game, with what the forms and the model remember of it."""
+
+    def __init__(self, policy: ModelPolicy, seats: Seats) -> None:
+        self._policy, self.seats = policy, seats
+        self._state: Any = None
+        self._starting = True
+        self._takes = _memory_arguments(policy.model)
+        self.chosen: Any = None
+        """What the model last returned."""
+
+    def act(self, seen: Observation, who: Who) -> Action:
+        """Every seat's bids, from one call of a batched model."""
+        return self.seats.bids(self.ask(self.seats.see(seen)), "the batched model", who)
+
+    def ask(self, observations: Any) -> Any:
+        try:
+            self.chosen = self._call(self._policy.model, observations)
+        except Exception as error:
+            forms = self.seats.forms
+            if self._starting and forms.observation in ("flat", "dict"):
+                error.add_note(
+                    f"The size of a {forms.observation} observation depends on bid_interval and "
+                    f"max_units. Was the model trained at {_settings(forms.config)}?"
+                )
+            raise
+        self._starting = False
+        return self.chosen
+
+    def _call(self, model: Any, observations: Any) -> Any:
+        if not hasattr(model, "predict"):
+            return model(observations)
+        memory = {"state": self._state, "episode_start": np.full(self.seats.count, self._starting)}
+        result = model.predict(
+            observations, deterministic=True, **{name: memory[name] for name in self._takes}
+        )
+        if "state" in self._takes and len(result) > 1:
+            self._state = result[1]
+        return result[0]
+
+
+def _memory_arguments(model: Any) -> list[str]:
+    """Which of a recurrent model's arguments its `predict` takes."""
+    try:
+        parameters = inspect.signature(model.predict).parameters
+    except (AttributeError, TypeError, ValueError):
+        return []
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    return [name for name in ("state", "episode_start") if takes_any or name in parameters]
+
+
+def _settings(config: Config) -> str:
+    return f"bid_interval={config.bid_interval}, max_units={config.max_units}"
+
+
+def _check_sizes(model: Any, forms: Forms) -> None:
+    """Refuse a model whose own spaces show that it was made for other forms or settings."""
+    for side in ("observation", "action"):
+        shape = getattr(getattr(model, f"{side}_space", None), "shape", None)
+        form, size = getattr(forms, side), getattr(forms, f"{side}_size")
+        if form == "dict" or not isinstance(shape, tuple) or shape == (size,):
+            continue
+        others = [
+            dataclasses.replace(forms, config=Config(bid_interval=interval, max_units=units))
+            for interval in (
+                BID_INTERVALS if side == "observation" else [forms.config.bid_interval]
+            )
+            for units in range(1, MAX_UNITS + 1)
+        ]
+        fits = [
+            _settings(each.config) for each in others if (getattr(each, f"{side}_size"),) == shape
+        ]
+        cure = f"play it at {' or at '.join(fits)}" if fits else f"is its {side}_form another?"
+        raise ValueError(
+            f"the model's {side} has shape {shape}, but a {form} one has {size} numbers at "
+            f"{_settings(forms.config)}: {cure}"
+        )

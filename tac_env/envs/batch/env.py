@@ -1,5 +1,6 @@
 """The batch environments: Gymnasium vector environments that step all their games in Numba."""
 
+import dataclasses
 import numbers
 from collections.abc import Sequence
 from functools import cached_property
@@ -11,20 +12,17 @@ from gymnasium.spaces import Space
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from tac_env.envs.batch.games import BatchGames, rows_of
-from tac_env.envs.batch.kernels import all_well_formed
+from tac_env.envs.batch.games import BatchGames
 from tac_env.envs.batch.threads import Threads
-from tac_env.envs.opponents import Opponents
-from tac_env.forms import Forms
+from tac_env.envs.opponents import Opponents, Players
+from tac_env.envs.parallel import checked_deal
+from tac_env.envs.seeds import Seeds
+from tac_env.forms import Forms, flat
+from tac_env.forms.seats import Seats
 from tac_env.jit import Array
-from tac_env.policies import actions as checks
-from tac_env.policies.actions import Action, passes
-from tac_env.policies.lookup import Policies
 from tac_env.policies.observation import Observation
 from tac_env.rules.config import Config, as_count, check_choice
-from tac_env.rules.streams import Seeds, as_seed
-
-_AUTORESET_MODES = (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP)
+from tac_env.rules.streams import as_seed
 
 
 class BatchEnv(VectorEnv[Any, Any, Any]):
@@ -32,9 +30,12 @@ class BatchEnv(VectorEnv[Any, Any, Any]):
 
     Args:
         threads: How many cores to use; by default NUMBA_NUM_THREADS, which is all of them.
-        autoreset_mode: "NextStep", Gymnasium's default, or "SameStep".
+        autoreset_mode: "NextStep", Gymnasium's default, "SameStep" or "Disabled".
+        max_episode_steps: Truncates the games, as Gymnasium's `TimeLimit` would.
         options: The Parallel environment's, but for rendering.
     """
+
+    _opponents: Opponents | None = None
 
     def __init__(
         self,
@@ -44,36 +45,46 @@ class BatchEnv(VectorEnv[Any, Any, Any]):
         action_form: str = "dict",
         threads: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         render_mode: None = None,
         **options: Any,
     ) -> None:
         check_choice("a batch's render_mode", render_mode, (None,))
         mode = getattr(autoreset_mode, "value", autoreset_mode)
-        check_choice("autoreset_mode", mode, tuple(each.value for each in _AUTORESET_MODES))
-        self.metadata = {"autoreset_mode": AutoresetMode(mode), "render_modes": []}
-        self.num_envs = as_count("num_envs", num_envs, 1)
+        check_choice("autoreset_mode", mode, tuple(each.value for each in AutoresetMode))
+        self.autoreset_mode = AutoresetMode(mode)
+        self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
+        if max_episode_steps is not None:
+            max_episode_steps = as_count("max_episode_steps", max_episode_steps, 1)
+        self._max_steps = max_episode_steps
+        self.n_games = as_count("num_envs", num_envs, 1)
         self.config = Config(**options)
         self._forms = Forms(self.config, observation_form, action_form)
         n_threads = numba.config.NUMBA_NUM_THREADS if threads is None else threads
-        self._threads = Threads(as_count("threads", n_threads, 1), self.num_envs)
-        self._games = BatchGames(self.config, self.num_envs, self._threads, self._make_opponents())
-        self._seeds = [Seeds() for _ in range(self.num_envs)]
+        self._threads = Threads(min(as_count("threads", n_threads, 1), self.n_games))
+        self._games = BatchGames(self.config, self.n_games, self._threads, self._learners_seats())
+        self.num_envs = self._leading[0]
+        self._seeds = [Seeds() for _ in range(self.n_games)]
         self.game_seeds: list[int] = []
         """Each game's own seed. Give one to a single environment's `reset` to get that deal."""
-        self.single_observation_space = self._for_one_game(self._forms.observation_space())
-        self.single_action_space = self._for_one_game(self._forms.action_space())
+        self._unready: str | None = "there are no games yet"
+        """Why the games need a reset, if they do."""
+        self._follows_all = False
+        """Whether `state` needs memories of the opponents' seats too."""
+        self.single_observation_space = self._for_one_env(self._forms.observation_space())
+        self.single_action_space = self._for_one_env(self._forms.action_space())
 
-    def _make_opponents(self) -> Opponents | None:
-        return None
+    def _learners_seats(self) -> list[int]:
+        return list(range(self.config.n_agents))
 
     @property
     def _leading(self) -> tuple[int, ...]:
-        return self.num_envs, self.config.n_agents
+        return self.n_games, self.config.n_agents
 
-    def _for_one_game(self, space: Space[Any]) -> Space[Any]:
+    def _for_one_env(self, space: Space[Any]) -> Space[Any]:
         return batch_space(space, self._leading[1]) if len(self._leading) > 1 else space
 
-    # A Box keeps several arrays of its whole shape, so these two wait until someone asks.
+    # A Box keeps several arrays of its whole shape, so these wait until someone asks.
 
     @cached_property
     def observation_space(self) -> Space[Any]:  # type: ignore[override]
@@ -83,91 +94,125 @@ class BatchEnv(VectorEnv[Any, Any, Any]):
     def action_space(self) -> Space[Any]:  # type: ignore[override]
         return batch_space(self.single_action_space, self.num_envs)
 
+    @cached_property
+    def single_state_space(self) -> Space[Any]:
+        return self._forms.state_space()
+
+    @cached_property
+    def state_space(self) -> Space[Any]:
+        return batch_space(self.single_state_space, self.num_envs)
+
     def reset(
         self,
         *,
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
-        """Game i gets `seed + i`, or `seed[i]`, and goes on as a single environment would."""
-        if not np.all((options or {}).get("reset_mask", True)) or "deal" in (options or {}):
-            raise ValueError("a batch deals all its games together, and from seeds")
-        seeds: Sequence[int | None]
-        if seed is None:
-            seeds = [None] * self.num_envs
-        elif isinstance(seed, numbers.Number):
-            seeds = range(as_seed(seed), as_seed(seed) + self.num_envs)
-        else:
-            seeds = seed  # type: ignore[assignment]
-        seeds = [None if each is None else as_seed(each) for each in seeds]
-        if len(seeds) != self.num_envs:
-            raise ValueError(f"{self.num_envs} games need as many seeds, not {len(seeds)}")
+        """Game i gets `seed + i`, or `seed[i]`, and goes on as a single environment would.
+
+        `options["deal"]` is a deal for all games, or a list with a deal or None for each.
+        """
+        if not np.all((options or {}).get("reset_mask", True)):
+            raise ValueError("a batch deals all its games together: reset all of them or none")
+        if isinstance(seed, numbers.Number):
+            seed = range(as_seed(seed), as_seed(seed) + self.n_games)
+        seeds = [None if each is None else as_seed(each) for each in self._each(seed, "seeds")]
+        deals = self._each((options or {}).get("deal"), "deals")
+        deals = [checked_deal(deal, self.config) for deal in deals]
+        if seeds[0] is not None:
+            super().reset(seed=seeds[0])
+        self._unready = "the last reset failed"
         self.game_seeds = [
             series.next(each) for series, each in zip(self._seeds, seeds, strict=True)
         ]
-        return self._present(self._games.deal(self.game_seeds)), {}
+        seen = self._games.deal(self.game_seeds, deals)
+        self._games.seat(self.game_seeds, self._opponents)
+        self._learners = Seats(self._forms, self._games.n_learners, self._threads.spread)
+        self._everyone = self._new_followers() if self._follows_all else None
+        observations, self._unready = self._see(seen), None
+        return observations, {}
+
+    def _each(self, given: Any, what: str) -> list[Any]:
+        """One for each game."""
+        items = list(given) if np.iterable(given) else [given] * self.n_games
+        if len(items) != self.n_games:
+            raise ValueError(f"{self.n_games} games need as many {what}, not {len(items)}")
+        return items
 
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
-        if not self.game_seeds:
-            raise RuntimeError("there are no games yet: call reset() first")
+        self._check_ready()
         never = np.zeros(self._leading, bool)
-        if self._games.steps_left == 0:
+        if any(self._ended()):
+            if self.autoreset_mode == AutoresetMode.DISABLED:
+                raise RuntimeError("the games are over: call reset() to start others")
             return self.reset()[0], np.zeros(self._leading), never, never.copy(), {}
-        seen, rewards = self._games.step(self._read(actions))
-        observations, over = self._present(seen), self._games.steps_left == 0
+        bids = self._learners.bids(actions, "the batch", self._who, self._leading)
+        if self._games.steps_played == 0:
+            for series in self._seeds:
+                series.mark_played()
+        self._unready = "the last step stopped part-way"
+        seen, rewards = self._games.step(bids)
+        observations, self._unready = self._see(seen), None
+        over, truncated = self._ended()
         infos = self._last_infos() if over else {}
-        if over and self.metadata["autoreset_mode"] == AutoresetMode.SAME_STEP:
-            infos = self._masked({"final_obs": self._by_game(observations), "final_info": infos})
+        if (over or truncated) and self.autoreset_mode == AutoresetMode.SAME_STEP:
+            infos = self._masked({"final_obs": self._by_env(observations), "final_info": infos})
             observations = self.reset()[0]
-        return observations, rewards.reshape(self._leading), never | over, never, infos
+        return observations, rewards.reshape(self._leading), never | over, never | truncated, infos
+
+    def state(self) -> Array:
+        """For each env, all its game's observations in seat order, as one vector in their form."""
+        self._check_ready()
+        seen, seats = self._games.observe_all(), self._learners
+        if self._forms.observation == "dict":
+            vectors = flat.joined(seen)
+        else:
+            vectors = (self._followers(seen) if self._opponents else seats).vectors(seen)
+        vectors = vectors.reshape(self.n_games, -1)
+        return vectors.repeat(self.config.n_agents, 0) if self.num_envs > self.n_games else vectors
+
+    def _followers(self, seen: Observation) -> Seats:
+        """Every seat's memory. It costs time at each step, so it is kept once it is asked for."""
+        if self._forms.observation != "informed":
+            return self._new_followers()
+        self._follows_all = True
+        if self._everyone is None:
+            if self._games.steps_played:
+                raise RuntimeError(
+                    "an informed state() needs the opponents' memories of the whole game: "
+                    "call it once straight after reset(), and they are kept from then on"
+                )
+            self._everyone = self._new_followers()
+            self._everyone.remember(seen)
+        return self._everyone
+
+    def _new_followers(self) -> Seats:
+        forms = dataclasses.replace(self._forms, action="dict")
+        return Seats(forms, self.n_games * self.config.n_agents, self._threads.spread)
 
     def close_extras(self, **_: Any) -> None:
         self._threads.close()
+
+    def _check_ready(self) -> None:
+        if self._unready:
+            raise RuntimeError(f"{self._unready}: call reset() first")
+
+    def _ended(self) -> tuple[bool, bool]:
+        """Whether the games are over, and whether they are truncated."""
+        played = self._games.steps_played
+        return played == self.config.n_steps, played == self._max_steps
 
     def _who(self, row: int) -> str:
         game, place = divmod(row, len(self._games.seats))
         return f"game {game}, agent_{self._games.seats[place]}"
 
-    def _in_parts(self, work: Any) -> list[Any]:
-        """Run `work(first_row, stop_row)` on each thread's share of the learners."""
-        seats = len(self._games.seats)
-        return self._threads.run(lambda _, first, stop: work(first * seats, stop * seats))
-
-    def _rows(self, value: Any, shape: tuple[int, ...], field: str) -> Array:
-        array = checks.numbers(value, (*self._leading, *shape), "the batch", field)
-        return array.reshape(-1, *shape)
-
-    def _read(self, actions: Any) -> Action:
-        if self._forms.action == "dict":
-            return self._read_raw(actions)
-        vectors = self._rows(actions, (self._forms.action_size,), "actions")
-        self._forms.check_vectors(vectors, self._who)
-        parts = self._in_parts(
-            lambda a, b: self._forms.bids(vectors[a:b], rows_of(self._seen, a, b))
-        )
-        return Action._make(map(np.concatenate, zip(*parts, strict=True)))
-
-    def _read_raw(self, actions: Any) -> Action:
-        checks.check_fields(actions, "the batch")
-        template = passes(self.config.max_units)._asdict()
-        arrays = [self._rows(actions[field], one.shape, field) for field, one in template.items()]
-        dtype = np.float32 if arrays[0].dtype == arrays[1].dtype == np.float32 else np.float64
-        raw = Action._make(np.require(array, dtype, ["C", "W", "A"]) for array in arrays)
-        if not all(self._in_parts(lambda a, b: all_well_formed(Action._make(x[a:b] for x in raw)))):
-            for row, action in enumerate(zip(*raw, strict=True)):
-                checks.check_values(Action(*action), self._who(row))
-        return raw
-
-    def _present(self, seen: Observation) -> Any:
-        self._seen = seen
-        if self._forms.observation != "dict":
-            parts = self._in_parts(lambda a, b: self._forms.vectors(rows_of(seen, a, b)))
-            return np.concatenate(parts).reshape(*self._leading, -1)
-        if (
-            self._forms.action == "compact"
-        ):  # it is decoded against arrays that the user cannot alter
-            self._seen = Observation._make(array.copy() for array in seen)
-        return {key: x.reshape(*self._leading, *x.shape[1:]) for key, x in seen._asdict().items()}
+    def _see(self, seen: Observation) -> Any:
+        if self._everyone:
+            self._everyone.remember(self._games.observe_all())
+        shown = self._learners.see(seen)
+        if isinstance(shown, dict):
+            return {key: x.reshape(*self._leading, *x.shape[1:]) for key, x in shown.items()}
+        return shown.reshape(*self._leading, -1)
 
     def _last_infos(self) -> dict[str, Any]:
         return self._masked({k: x.reshape(self._leading) for k, x in self._games.totals().items()})
@@ -176,38 +221,60 @@ class BatchEnv(VectorEnv[Any, Any, Any]):
         """Gymnasium marks, under `_key`, the environments that have each key."""
         return infos | {f"_{key}": np.ones(self.num_envs, bool) for key in infos}
 
-    def _by_game(self, observations: Any) -> Array:
-        games = np.empty(self.num_envs, object)
-        for game in range(self.num_envs):
+    def _by_env(self, observations: Any) -> Array:
+        envs = np.empty(self.num_envs, object)
+        for env in range(self.num_envs):
             if isinstance(observations, dict):
-                games[game] = {key: array[game] for key, array in observations.items()}
+                envs[env] = {key: array[env] for key, array in observations.items()}
             else:
-                games[game] = observations[game]
-        return games
+                envs[env] = observations[env]
+        return envs
+
+
+class PerSeatEnv(BatchEnv):
+    """The same games with one row a seat, game by game, as single-agent code expects.
+
+    Its `num_envs` counts the rows, and `n_games` the games.
+    """
+
+    @property
+    def _leading(self) -> tuple[int, ...]:
+        return (self.n_games * self.config.n_agents,)
 
 
 class SingleSeatVectorEnv(BatchEnv):
     """`gymnasium.make_vec("tac/Travel-v0")`: one seat of each game, and arrays that lead with env.
 
-    It takes the options of `SingleSeatEnv` and of `BatchEnv`. `greedy` plays inside the kernel;
-    other opponents are called from Python, which is much slower.
+    It takes the options of `SingleSeatEnv` and of `BatchEnv`. A `CompiledPolicy` plays inside the
+    kernel, and a batched `ModelPolicy` is called once a step. Other opponents are much slower.
     """
 
     def __init__(
         self,
         num_envs: int = 1,
         *,
-        opponents: Policies | None = None,
-        opponent_pool: Policies | None = None,
+        opponents: Players | None = None,
+        opponent_pool: Players | None = None,
         seat: int = 0,
         **options: Any,
     ) -> None:
-        self._seating = seat, opponents, opponent_pool
+        self._seat = seat
         super().__init__(num_envs, **options)
+        self.set_opponents(opponents, opponent_pool=opponent_pool)
 
-    def _make_opponents(self) -> Opponents:
-        return Opponents(self.config, *self._seating)
+    def set_opponents(
+        self, opponents: Players | None = None, *, opponent_pool: Players | None = None
+    ) -> None:
+        """Change the opponents, from the next games on which no step has been played."""
+        chosen = Opponents(self.config, self._seat, opponents, opponent_pool)
+        _ = chosen.kinds  # a factory that fails does so now
+        if not self._unready and self._games.steps_played == 0:
+            self._games.seat(self.game_seeds, chosen)
+        self._opponents = chosen
+
+    def _learners_seats(self) -> list[int]:
+        return [as_count("seat", self._seat, 0, self.config.n_agents - 1)]
 
     @property
     def _leading(self) -> tuple[int, ...]:
-        return (self.num_envs,)
+        return (self.n_games,)

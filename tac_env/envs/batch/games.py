@@ -1,104 +1,84 @@
 """Many games in lockstep, in which learners hold some seats and opponents the rest."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from tac_env.envs.batch.kernels import as_argument, deal_games, new_scratch, step_games
+from tac_env.envs.batch import kernels
+from tac_env.envs.batch.kernels import ABSENT
+from tac_env.envs.batch.seating import Seating
 from tac_env.envs.batch.threads import Threads
 from tac_env.envs.opponents import Opponents
 from tac_env.jit import Array
 from tac_env.market.results import totals
 from tac_env.market.scoring import LEDGER
 from tac_env.market.state import new_markets
-from tac_env.policies.actions import Action, checked_action, passes
-from tac_env.policies.lookup import Policy
-from tac_env.policies.observation import (
-    Observation,
-    as_dicts,
-    empty_observations,
-    observation_layout,
-)
+from tac_env.policies.actions import Action, check_values
+from tac_env.policies.observation import Observation, empty_observations, observation_layout
 from tac_env.rules.config import Config
+from tac_env.rules.deal import Deal
 
 
 class BatchGames:
-    """Learners' arrays have a row for each of their seats in each game, game by game."""
+    """Learners' arrays have a row for each of their `seats` in each game, game by game."""
 
-    def __init__(
-        self, config: Config, n_games: int, threads: Threads, opponents: Opponents | None
-    ) -> None:
-        self.config, self.threads, self.opponents = config, threads, opponents
-        self.seats = [opponents.seat] if opponents else list(range(config.n_agents))
-        self.n_learners = n_games * len(self.seats)
-        self.steps_left = 0
+    def __init__(self, config: Config, n_games: int, threads: Threads, seats: list[int]) -> None:
+        self.config, self.n_games, self.threads, self.seats = config, n_games, threads, seats
+        self.n_learners = n_games * len(seats)
+        self.steps_played = 0
         self._markets = new_markets(config, n_games)
-        self._scratch = [new_scratch(config) for _ in threads.ranges]
-        self._compiled = opponents.compiled() if opponents else []
-        self._in_kernel = next(filter(None, self._compiled), None)
-        self._in_python: list[tuple[str, Policy]] = []
-        """The other opponents, whose rows follow the learners'."""
+        self._scratch = [kernels.new_scratch(config) for _ in range(min(threads.count, n_games))]
+        self._layout = observation_layout(config)
+        self._learners = np.full((n_games, config.n_agents), ABSENT)
+        self._learners[:, seats] = np.arange(self.n_learners).reshape(n_games, -1)
 
-    def deal(self, seeds: Sequence[int]) -> Observation:
-        self._rows = np.full(self._markets.agents.shape, -1)
-        self._rows[:, self.seats] = np.arange(self.n_learners).reshape(len(seeds), -1)
-        self._in_python = []
-        if self.opponents and any(k is None or k is not self._in_kernel for k in self._compiled):
-            self._seat_python_opponents(self.opponents, seeds)
-        self._ledgers = np.zeros(self.n_learners, LEDGER)
-        self.steps_left = self.config.n_steps
-        seen, numbers = self._empty_observations(), np.array(seeds, np.uint64)
-        self.threads.run(
-            lambda _, first, stop: deal_games(self._markets, first, stop, numbers, self._rows, seen)
+    def deal(self, seeds: Sequence[int], deals: Sequence[Deal | None]) -> Observation:
+        """Start the games of these seeds, but for those that have a deal. Then `seat` them."""
+        numbers = np.array(seeds, np.uint64)
+        self.threads.spread(
+            lambda a, b: kernels.deal_games(self._markets, a, b, numbers), len(seeds)
         )
-        return self._learners_part(seen)
+        for game, deal in enumerate(deals):
+            if deal is not None:
+                kernels.open_game(self._markets, game, tuple(deal.arrays()))
+        self._ledgers, self.steps_played = np.zeros(self.n_learners, LEDGER), 0
+        return self._observe(self._learners, self.n_learners)
+
+    def seat(self, seeds: Sequence[int], opponents: Opponents | None) -> None:
+        self._seating = Seating(self.config, seeds, opponents, self.threads.spread)
 
     def step(self, actions: Action) -> tuple[Observation, Array]:
-        """Play well-formed actions, and return the observations and rewards."""
-        if self._in_python:
-            actions = Action._make(
-                map(np.concatenate, zip(actions, self._ask_python(), strict=True))
+        """Play the learners' well-formed actions, and return their observations and rewards."""
+        seating = self._seating
+        if seating.n_called:
+            seating.ask(self._observe(seating.rows, seating.n_called))
+        seen, rewards = empty_observations(self._layout, self.n_learners), np.empty(self.n_learners)
+        bids = seating.places(self._learners), actions, seating.bids
+
+        def work(thread: int, first: int, stop: int) -> None:
+            scratch = self._scratch[thread]
+            game, seat = kernels.step_games(
+                self._markets, first, stop, *bids, scratch, self._ledgers, rewards, seen
             )
-        seen, rewards = self._empty_observations(), np.empty(self.n_learners)
-        opponent = as_argument(self._in_kernel)
+            if game != ABSENT:
+                check_values(scratch.opponent_does, f"game {game}, agent_{seat}")
 
-        def work(part: int, first: int, stop: int) -> None:
-            playing = self._rows, actions, opponent, self._scratch[part]
-            step_games(self._markets, first, stop, *playing, self._ledgers, rewards, seen)
+        self.threads.share(work, self.n_games)
+        self.steps_played += 1
+        return seen, rewards
 
-        self.threads.share(work)
-        self.steps_left -= 1
-        return self._learners_part(seen), rewards
+    def observe_all(self) -> Observation:
+        """Every seat's observation, the opponents' too."""
+        count = self._learners.size
+        return self._observe(np.arange(count).reshape(self._learners.shape), count)
 
     def totals(self) -> dict[str, Array]:
         """The learners' scores and their parts, as (games, seats) arrays."""
         return {key: array[:, self.seats] for key, array in totals(self._markets.agents).items()}
 
-    def _seat_python_opponents(self, opponents: Opponents, seeds: Sequence[int]) -> None:
-        for game, seed in enumerate(seeds):
-            for seat, index in zip(opponents.seats, opponents.lineup(seed), strict=True):
-                if self._in_kernel is None or self._compiled[index] is not self._in_kernel:
-                    self._rows[game, seat] = self.n_learners + len(self._in_python)
-                    policy = opponents.ready(game, seed, seat, index)
-                    self._in_python.append((f"game {game}, agent_{seat}", policy))
-
-    def _ask_python(self) -> Action:
-        actions = passes(self.config.max_units, len(self._in_python))
-        for index, (who, policy) in enumerate(self._in_python):
-            action = checked_action(policy.act(self._python_sees[index]), self.config, who)
-            for target, array in zip(actions, action, strict=True):
-                target[index] = array
-        return actions
-
-    def _empty_observations(self) -> Observation:
-        count = self.n_learners + len(self._in_python)
-        return empty_observations(observation_layout(self.config), count)
-
-    def _learners_part(self, seen: Observation) -> Observation:
-        self._python_sees: list[Any] = as_dicts(rows_of(seen, self.n_learners, None))
-        return rows_of(seen, 0, self.n_learners)
-
-
-def rows_of(seen: Observation, first: int, stop: int | None) -> Observation:
-    return Observation._make(array[first:stop] for array in seen)
+    def _observe(self, rows: Array, count: int) -> Observation:
+        seen = empty_observations(self._layout, count)
+        self.threads.spread(
+            lambda a, b: kernels.observe_games(self._markets, a, b, rows, seen), self.n_games
+        )
+        return seen

@@ -1,12 +1,7 @@
-"""Dealing and stepping a range of games in one call, with compiled opponents playing inside it.
+"""Dealing, stepping and observing a range of games in one call, compiled policies and all."""
 
-A seat that Python plays has a *row* in the arrays of observations and actions; any other has -1.
-"""
+from typing import NamedTuple
 
-import functools
-from typing import Any, NamedTuple
-
-import numba
 import numpy as np
 
 from tac_env.jit import Array, kernel, routine
@@ -16,10 +11,27 @@ from tac_env.market.scoring import pay_reward
 from tac_env.market.state import Markets, select
 from tac_env.market.step import WORKSPACE, step
 from tac_env.policies.actions import Action, action_row, empty_action, passes, well_formed, zero
+from tac_env.policies.compiled import decide_at
 from tac_env.policies.observation import Observation, empty_observations, observation_layout, row
 from tac_env.rules.config import Config
 from tac_env.rules.deal import draw_deal
 from tac_env.rules.goods import FIRST_TICKET, N_GOODS, is_ticket
+
+ABSENT = -1
+
+
+class Places(NamedTuple):
+    """Where each seat's bids come from. Just one of the first three is not `ABSENT`."""
+
+    learners: Array
+    """[game, seat]: a row of the learners' actions, rewards and observations."""
+    called: Array
+    """[game, seat]: a row of the bids of opponents that Python has called."""
+    compiled: Array
+    """[game, seat]: an index into `addresses`."""
+    memories: Array
+    """[game, seat, byte]"""
+    addresses: Array
 
 
 class Scratch(NamedTuple):
@@ -41,35 +53,22 @@ def new_scratch(config: Config) -> Scratch:
 
 
 @kernel
-def _no_bids(seen: Observation, action: Action, bid_interval: int) -> None:
-    pass
-
-
-@functools.cache
-def as_argument(opponent: Any) -> Any:
-    """A compiled opponent as a function pointer, so that one cached kernel can call any of them."""
-    dispatcher: Any = opponent or _no_bids
-    scratch = new_scratch(Config())
-    if numba.config.DISABLE_JIT:
-        return dispatcher
-    signature = tuple(map(numba.typeof, (scratch.opponent_sees, scratch.opponent_does, 0)))
-    dispatcher.compile(signature)
-    return numba.types.CompileResultWAP(dispatcher.overloads[signature])
-
-
-@kernel
-def all_well_formed(actions: Action) -> bool:
-    return well_formed(actions)
-
-
-@kernel
-def deal_games(
-    markets: Markets, first: int, stop: int, seeds: Array, rows: Array, out: Observation
-) -> None:
+def deal_games(markets: Markets, first: int, stop: int, seeds: Array) -> None:
     for game in range(first, stop):
         market = select(markets, game)
         clients, endowments, fares, closing, turns = draw_deal(seeds[game], len(market.agents))
         open_market(market, clients, endowments, fares, closing, turns)
+
+
+@kernel
+def open_game(markets: Markets, game: int, deal: tuple[Array, ...]) -> None:
+    clients, endowments, fares, closing, turns = deal
+    open_market(select(markets, game), clients, endowments, fares, closing, turns)
+
+
+@kernel
+def observe_games(markets: Markets, first: int, stop: int, rows: Array, out: Observation) -> None:
+    for game in range(first, stop):
         _observe_rows(markets, game, rows, out)
 
 
@@ -78,35 +77,46 @@ def step_games(
     markets: Markets,
     first: int,
     stop: int,
-    rows: Array,
+    places: Places,
     actions: Action,
-    opponent: Any,
+    called: Action,
     scratch: Scratch,
     ledgers: Array,
     rewards: Array,
     out: Observation,
-) -> None:
+) -> tuple[int, int]:
+    """Returns the game and seat at which a malformed `opponent_does` stopped it, or `ABSENT`."""
     for game in range(first, stop):
-        _gather_actions(markets, game, rows, actions, opponent, scratch)
-        _step_game(markets, game, rows, scratch, ledgers, rewards)
-        _observe_rows(markets, game, rows, out)
+        seat = _gather_actions(markets, game, places, actions, called, scratch)
+        if seat != ABSENT:
+            return game, seat
+        _step_game(markets, game, places.learners, scratch, ledgers, rewards)
+        _observe_rows(markets, game, places.learners, out)
+    return ABSENT, ABSENT
 
 
 @routine
 def _gather_actions(
-    markets: Markets, game: int, rows: Array, actions: Action, opponent: Any, scratch: Scratch
-) -> None:
-    market = select(markets, game)
+    markets: Markets, game: int, places: Places, actions: Action, called: Action, scratch: Scratch
+) -> int:
+    market, bids = select(markets, game), scratch.opponent_does
     for seat in range(len(market.agents)):
-        if rows[game, seat] >= 0:
-            _copy_bids(action_row(actions, rows[game, seat]), action_row(scratch.actions, seat))
+        target = action_row(scratch.actions, seat)
+        if places.learners[game, seat] != ABSENT:
+            _copy_bids(action_row(actions, places.learners[game, seat]), target)
+        elif places.called[game, seat] != ABSENT:
+            _copy_bids(action_row(called, places.called[game, seat]), target)
         else:
             observe(market, seat, scratch.opponent_sees)
-            zero(scratch.opponent_does.buy)
-            zero(scratch.opponent_does.sell)
-            zero(scratch.opponent_does.submit)
-            opponent(scratch.opponent_sees, scratch.opponent_does, market.game.bid_interval)
-            _copy_bids(scratch.opponent_does, action_row(scratch.actions, seat))
+            zero(bids.buy)
+            zero(bids.sell)
+            zero(bids.submit)
+            decide = places.addresses[places.compiled[game, seat]]
+            decide_at(decide, scratch.opponent_sees, bids, places.memories[game, seat])
+            if not well_formed(bids):
+                return seat
+            _copy_bids(bids, target)
+    return ABSENT
 
 
 @routine
@@ -127,8 +137,8 @@ def _step_game(
     market, workspace = select(markets, game), scratch.workspace[0]
     step(market, scratch.actions, workspace)
     for seat in range(len(market.agents)):
-        if 0 <= rows[game, seat] < len(rewards):
-            index = rows[game, seat]
+        index = rows[game, seat]
+        if index != ABSENT:
             rewards[index] = pay_reward(market, seat, ledgers[index], workspace.solver)
 
 
@@ -136,5 +146,5 @@ def _step_game(
 def _observe_rows(markets: Markets, game: int, rows: Array, out: Observation) -> None:
     market = select(markets, game)
     for seat in range(len(market.agents)):
-        if rows[game, seat] >= 0:
+        if rows[game, seat] != ABSENT:
             observe(market, seat, row(out, rows[game, seat]))
