@@ -17,7 +17,7 @@ from tac_env.policies.actions import Action
 from tac_env.policies.compiled import CompiledPolicy
 from tac_env.policies.observation import Observation
 from tac_env.policies.orders import buy_flights, quote_ticket, send_room_bid
-from tac_env.policies.outlook import OUTLOOK, TICKET_PRICE, hotels_open, look, rooms_due
+from tac_env.policies.outlook import OUTLOOK, hotels_open, look, rooms_due
 from tac_env.policies.planning import DESK
 from tac_env.rules.goods import (
     FIRST_HOTEL,
@@ -45,7 +45,7 @@ _SHADE, _PRICE_IMPACT, _SPARE_ROOM = 0.65, 9.0, 0.4
 """A bid binds, so at first it leaves out this share of a room's worth above the forecast. Each
 room raises the price of the others by so much. One room beyond the plan gets this share.
 """
-_OPENING_SPREAD = 33.0
+_USUAL_TICKET, _OPENING_SPREAD = 73.0, 15.0
 """Ticket quotes start this far on the safe side of the usual price."""
 _SAFE_SURPLUS, _WORTH_OF_A_RISE = 75.0, 4.0
 """At first a flight must beat its fare by this, less so many times the next minute's rise."""
@@ -73,11 +73,11 @@ class Sparring(CompiledPolicy):
     """How much it would pay to have a flight now. 500 buys all at once, and -500 at the end."""
     trade_from: float = 0
     """The second at which it starts to trade tickets."""
-    patience: float = 3.5
+    patience: float = 2.0
     """At 0 it comes to the usual ticket price at once, at 1 evenly, and the higher the later."""
-    concession: float = 35.0
+    concession: float = 20.0
     """How far beyond the usual price of a ticket it goes on the last step."""
-    margin: float = 16.0
+    margin: float = 12.0
     """The least that it wants to gain on a ticket. By the end it takes half."""
     noise: float = 0.0
     """By up to what share it misjudges each hotel's worth and each ticket's price, for a game."""
@@ -136,14 +136,10 @@ def _trade_tickets(seen: Observation, action: Action, memory: Record) -> None:
     edge = _OPENING_SPREAD * (1 - lateness**memory.patience)
     edge -= memory.concession * max(0.0, 1 - left / TICKET_QUOTE_SECONDS) ** 2
     margin = memory.margin * (1 - lateness**8 / 2)
-    # An offer and its replacement can both be taken in one step. That is likeliest just after a
-    # quote, and on the last step there is no time to buy a ticket back.
-    just_quoted = seen.time[0] % TICKET_QUOTE_SECONDS == 0
-    risky = left == 0 or (just_quoted and memory.bid_interval < TICKET_QUOTE_SECONDS)
     for good in range(FIRST_TICKET, N_GOODS):
-        if not (risky and seen.sell[good - FIRST_TICKET, 0]):
-            usual, worth = TICKET_PRICE * memory.error[good], memory.outlook.plan.worth[good]
-            quote_ticket(seen, action, good, worth, (usual - edge, usual + edge), (margin, margin))
+        usual, worth = _USUAL_TICKET * memory.error[good], memory.outlook.plan.worth[good]
+        limits = usual - edge, usual + edge
+        quote_ticket(seen, action, good, worth, limits, (margin, margin), memory.bid_interval)
 
 
 @routine

@@ -1,7 +1,7 @@
 """Turning what goods are worth into bids, in compiled policies and action forms."""
 
 from tac_env.jit import Array, routine
-from tac_env.policies.actions import Action
+from tac_env.policies.actions import Action, zero
 from tac_env.policies.bidding import lift_to_quote
 from tac_env.policies.observation import Observation
 from tac_env.rules.goods import (
@@ -50,11 +50,14 @@ def quote_ticket(
     worth: Array,
     limits: tuple[float, float],
     margins: tuple[float, float],
+    bid_interval: int,
 ) -> None:
     """Bid for every ticket wanted and offer every one held, each a margin from its `worth`.
 
-    No bid is above the first limit, and no offer below the second. An unchanged order is not sent
-    again, so that it keeps its place in the queue.
+    No bid is above the first limit, and no offer below the second. An order and its replacement
+    could both trade in one step, so a standing order is only ever withdrawn: at once if it would
+    now lose, and otherwise, if its prices are out of date, on every third step. With steps of 10
+    seconds, the new order is then in the next quote, and the last step starts with none.
     """
     held, row, changed = seen.holdings[good], good - FIRST_TICKET, False
     for unit in range(action.buy.shape[1] if seen.open[good] else 0):
@@ -66,3 +69,9 @@ def quote_ticket(
         changed |= action.buy[good, unit] != seen.buy[good, unit]
         changed |= action.sell[row, unit] != seen.sell[row, unit]
     action.submit[good] = changed
+    bidding, offering = seen.buy[good, 0], seen.sell[row, 0]
+    if changed and (bidding or offering):
+        losing = bidding > unit_worth(worth, held) or 0 < offering < unit_worth(worth, held - 1)
+        action.submit[good] = losing or (GAME_SECONDS - seen.time[0]) // bid_interval % 3 == 2
+        zero(action.buy[good])
+        zero(action.sell[row])

@@ -37,7 +37,7 @@ def test_each_option_sets_its_part_of_the_style(played):
 
 
 def test_its_play_is_frozen(played):
-    assert hashlib.sha256(played.log.events.tobytes()).hexdigest()[:16] == "5bede42dcda5ce4b"
+    assert hashlib.sha256(played.log.events.tobytes()).hexdigest()[:16] == "d5a1b43f4d7bf13b"
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_it_sends_only_legal_bids_and_makes_a_profit(options):
     played = tac_env.play("sparring,greedy", seed=1, **options)
     scores = np.array([result.score for result in played.results])
     assert not played.failures
-    assert not any(result.rejected_bids for result in played.results)
+    assert not any(result.rejected_bids or result.penalty for result in played.results)
     assert scores[::2].min() > 1500
 
 
