@@ -47,7 +47,10 @@ def guessing_once(market: HotelMarket, n_scenarios: int, stream: Array) -> Array
 
 
 def guessing_afresh(market: HotelMarket, n_scenarios: int, stream: Array) -> Array:
-    """With a new guess in each, the scenarios are draws from the true distribution of prices."""
+    """With a new guess in each, the scenarios are draws from the true distribution of prices.
+
+    This is the default, and a departure from the paper.
+    """
     return np.vstack([guessing_once(market, 1, stream) for _ in range(n_scenarios)])
 
 

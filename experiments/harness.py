@@ -1,9 +1,11 @@
 """What all experiments share: their options, resumable parallel work, and their output."""
 
 import argparse
+import contextlib
 import hashlib
 import json
 import multiprocessing
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -15,6 +17,7 @@ from tac_env.cli.output import print_table
 from tac_env.evaluation.executors import available_cores
 from tac_env.evaluation.exports import write_csv
 from tac_env.evaluation.progress import progress_bar
+from tac_env.evaluation.sources import sources_of
 from tac_env.files import write_atomically
 from tac_env.versions import package_versions
 
@@ -23,6 +26,16 @@ def _positive(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"must be a whole number from 1 up, not {text!r}")
     return int(text)
+
+
+def _contents(job: Any) -> list[str]:
+    """A digest of each file that a job names, such as a log or a model's weights."""
+    if isinstance(job, tuple | list):
+        return [digest for part in job for digest in _contents(part)]
+    with contextlib.suppress(OSError):  # text too long to be a file's name
+        if isinstance(job, str | Path) and Path(job).is_file():
+            return [hashlib.sha256(Path(job).read_bytes()).hexdigest()]
+    return []
 
 
 class Experiment:
@@ -48,10 +61,15 @@ class Experiment:
         self.out.mkdir(parents=True, exist_ok=True)
 
     def map(self, work: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> list[Any]:
-        """`work(*job)` for each job. Results are kept under `cache`, so a second run resumes."""
+        """`work(*job)` for each job. Results are kept under `cache`, so a second run resumes,
+        but only while the code, the packages and the files that a job names are the same.
+        """
         cache = self.out / "cache" / self.name
         cache.mkdir(parents=True, exist_ok=True)
-        keys = (repr((work.__name__, job, package_versions())).encode() for job in jobs)
+        spec = sys.modules[work.__module__].__spec__
+        code = sources_of([], [spec.name if spec else Path(work.__code__.co_filename).stem])
+        same = work.__name__, code, package_versions()
+        keys = (repr((same, job, _contents(job))).encode() for job in jobs)
         files = [cache / f"{hashlib.sha256(key).hexdigest()[:24]}.json" for key in keys]
         todo = [(file, job) for file, job in zip(files, jobs, strict=True) if not file.exists()]
         pool = ProcessPoolExecutor(self.args.workers, multiprocessing.get_context("spawn"))

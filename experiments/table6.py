@@ -17,6 +17,8 @@ def main() -> None:
         )
     except ValueError as error:
         run.parser.error(str(error))
+    if report.failures:
+        raise RuntimeError(report.failures[0].traceback)
     agents = report.agents
     rows = [[label, *(agent.breakdown[key] for agent in agents)] for key, label in TABLE_6.items()]
     rows.append(["Score's 95% margin", *(agent.ci95[1] - agent.mean for agent in agents)])

@@ -7,6 +7,7 @@ import pytest
 import tac_env
 from tac_env.cli import main
 from tests.official_format import official_lines, write
+from tests.support import python
 
 
 @pytest.fixture
@@ -69,21 +70,77 @@ def test_a_name_from_a_log_is_printed_as_text(tac, game, tmp_path):
 
 def test_evaluate_and_tournament_report_json_despite_a_chatty_faulty_policy(tac):
     agent = "tests.evaluation.faulty:Faulty"
-    quick = "--games 2 --bid-interval 60 --workers 1"
+    quick = "--games 2 --bid-interval 60 --workers 0"
     status, found, err = tac(
         f"evaluate {agent} -o fault=raise --reference pass --against greedy {quick} --json"
     )
     assert status == 0 and "my bug" in err and str(found["failures"][1]["seed"]) in err
+    assert found["difference"]["verdict"].startswith("no verdict")
     assert [(a["games"], a["failures"]) for a in found["agents"]] == [(2, 2), (2, 0)]
     low, high = found["difference"]["ci95"]
     assert low < found["difference"]["mean"] == found["agents"][0]["mean"] < high
-    status, found, _ = tac("tournament --agents greedy,pass --games 1 --workers 0 --json")
+    status, found, _ = tac(
+        "tournament --agents greedy,pass --games 1 --workers 0 --bid-interval 60 --json"
+    )
     assert [(a["name"], a["ci95"]) for a in found["agents"]] == [
         ("greedy", [None] * 2),
         ("pass", [None] * 2),
     ]
-    out = tac("evaluate greedy --reference pass --against pass --games 3 --workers 0")[1]
+    out = tac(f"evaluate greedy --reference pass --against pass {quick} --games 3")[1]
     assert "greedy is better than pass" in out and "Hotel bonus" in out
+
+
+BROKEN = "tests.evaluation.faulty:Faulty[fault=raise]"
+TINY = "--games 2 --n-agents 2 --bid-interval 60 --workers 0"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        f"evaluate greedy --reference {BROKEN} --against pass {TINY}",
+        f"evaluate greedy --reference pass --against {BROKEN} {TINY}",
+        pytest.param(
+            f"benchmark --agents greedy,{BROKEN} --games 1 --workers 0", marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_a_broken_reference_or_opponent_exits_3_with_the_report(tac, command):
+    status, found, err = tac(f"{command} --json")
+    assert status == 3 and err.endswith(f"tac: no verdict: {found['fault']}\n")
+    assert "KeyError: 'my bug'" in found["fault"] and err.count("Traceback") == 1
+    status, out, _ = tac(command)
+    assert status == 3 and "no verdict" in out and " = " not in out
+
+
+NOISY = """
+import atexit, ctypes, os, subprocess, sys
+from baselines import Greedy
+
+def noise():
+    os.write(1, b"descriptor")
+    print("original", file=sys.__stdout__)
+    ctypes.CDLL(None).printf(b"library")
+    subprocess.run(["echo", "child"])
+
+def agent():
+    noise()
+    return Greedy()
+
+noise()
+atexit.register(noise)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "command", ["play", "tournament --games 1 --workers 0", "tournament --games 1 --workers 1"]
+)
+def test_nothing_that_a_policy_prints_reaches_the_json(command, tmp_path):
+    (tmp_path / "noisy.py").write_text(NOISY)
+    options = "--agents noisy:agent --n-agents 2 --bid-interval 60 --json"
+    done = python("-m", "tac_env", *command.split(), *options.split(), cwd=tmp_path)
+    assert json.loads(done.stdout)["failures"] == []
+    assert all(word in done.stderr for word in ("descriptor", "original", "library", "child"))
 
 
 @pytest.mark.parametrize(
@@ -106,6 +163,7 @@ def test_evaluate_and_tournament_report_json_despite_a_chatty_faulty_policy(tac)
         ("evaluate greedy -o depth", "key=value"),
         ("evaluate greedy --time-limit 0", "time limit must be above 0"),
         ("benchmark --agents greedy --games 201", "from 1 to 200"),
+        ("evaluate mine.py:Mine", "write mine:Mine"),
         ("dance", "No such command"),
     ],
 )

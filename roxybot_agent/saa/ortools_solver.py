@@ -1,14 +1,24 @@
 """Solving the SAA program with OR-Tools: on one thread, and never against the clock."""
 
+import sys
 from typing import Any
 
 import numpy as np
-from ortools.linear_solver import pywraplp
-from ortools.linear_solver.python import model_builder_helper
 
 from roxybot_agent.problem import Plan, Problem
 from roxybot_agent.saa.program import Program, build_program
 from tac_env.jit import Array
+
+try:
+    from ortools.linear_solver import pywraplp
+    from ortools.linear_solver.python import model_builder_helper
+except ImportError as error:
+    if "highspy" not in sys.modules:
+        raise
+    raise ImportError(
+        "OR-Tools cannot be loaded in a process that has imported this version of highspy: "
+        "upgrade highspy to 1.16.1, or use roxybot-fast, which needs no OR-Tools"
+    ) from error
 
 _WHOLE = 1e-5
 _GLOP_SETTINGS = (
@@ -21,6 +31,7 @@ def solve_exactly(problem: Problem) -> Plan:
     """The optimal plan, proven by SCIP."""
     program = build_program(problem)
     solver = _load(program, "SCIP")
+    solver.SetSolverSpecificParametersAsString("misc/catchctrlc = FALSE")  # Ctrl-C is Python's
     for variable in solver.variables():
         variable.SetInteger(True)
     parameters = pywraplp.MPSolverParameters()

@@ -1,11 +1,13 @@
 """The `tac` command."""
 
+import contextlib
 import sys
 from typing import Annotated
 
 import typer
 
 from tac_env.cli import compare, games
+from tac_env.cli.output import only_json_on_stdout
 from tac_env.evaluation.supervisor import RunError
 from tac_env.extras import MissingExtraError
 from tac_env.versions import package_version
@@ -30,9 +32,11 @@ def _root(
 
 
 def main() -> None:
-    """A user's mistake gets one line and exit status 2; a run that could not go on, status 3."""
+    """A user's mistake gets one line and exit status 2; a run that cannot be trusted, 3."""
+    as_json = "--json" in sys.argv and "--help" not in sys.argv
     try:
-        status = app(prog_name="tac", standalone_mode=False)
+        with only_json_on_stdout() if as_json else contextlib.nullcontext():
+            status = app(prog_name="tac", standalone_mode=False)
     except (KeyboardInterrupt, typer.Abort):
         status = 130
     except RunError as error:

@@ -10,9 +10,9 @@ import typer
 from tac_env.cli import options as opt
 from tac_env.cli.output import print_breakdown, print_failures, print_json, print_table
 from tac_env.evaluation import runs
-from tac_env.evaluation.report import Report
+from tac_env.evaluation.report import NO_VERDICT, Report
 from tac_env.evaluation.schedule import BENCHMARK, BENCHMARK_GAMES
-from tac_env.evaluation.statistics import Estimate
+from tac_env.evaluation.supervisor import RunError
 from tac_env.policies.lookup import parse_option
 from tac_env.views.text import printable
 
@@ -87,11 +87,13 @@ def _with_options(agent: str, options: list[str]) -> str:
 def _run(function: Callable[..., Report], as_json: bool, **arguments: Any) -> None:
     with contextlib.redirect_stdout(sys.stderr):  # whatever a policy's module prints
         report = function(**arguments)
-    print_failures(report.failures)
+    print_failures(report.failures, tracebacks=False)  # the run has shown them
     if as_json:
         print_json(report.to_json())
     else:
         _print_report(report)
+    if report.fault:
+        raise RunError(printable(f"{NO_VERDICT}: {report.fault}"))
 
 
 def _print_report(report: Report) -> None:
@@ -116,6 +118,5 @@ def _print_report(report: Report) -> None:
             for a in agents
         ),
     )
-    for each in report.differences:
-        difference = Estimate(each.mean, *each.ci95)
-        print(printable(f"{each.name} - {each.reference} = {difference}: {each.verdict}."))
+    for line in (*(f"{difference}." for difference in report.differences), *report.notes):
+        print(printable(line))

@@ -1,8 +1,12 @@
 """Tables and JSON on standard output, and everything else on standard error."""
 
+import atexit
+import contextlib
+import ctypes
 import json
+import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from rich import box
@@ -11,16 +15,56 @@ from rich.table import Table
 from rich.text import Text
 
 from tac_env.evaluation.match import Failure
+from tac_env.evaluation.progress import tell
 from tac_env.market.results import TABLE_6
 from tac_env.views.text import printable
 
 _COLUMNS = 8
 _FRACTIONAL = ("hotels_won", "unused_hotels")
 _FAILURES_SHOWN = 20
+_held_json: list[str] | None = None
+"""While standard output is diverted, what is to be printed there afterwards."""
 
 
 def print_json(content: dict[str, Any]) -> None:
-    print(json.dumps(content, allow_nan=False))
+    text = json.dumps(content, allow_nan=False)
+    if _held_json is None:
+        print(text)
+    else:
+        _held_json.append(text)
+
+
+@contextlib.contextmanager
+def only_json_on_stdout() -> Iterator[None]:
+    """Send all else to standard error, even from a child process, a C library or an exit hook."""
+    global _held_json
+    stdout = os.dup(1)
+    held = _held_json = []
+    _divert_stdout()
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _flush()
+        os.dup2(stdout, 1)
+        os.close(stdout)
+        atexit.unregister(_divert_stdout)
+        atexit.register(_divert_stdout)  # the last hook to be registered runs first
+        _held_json = None
+        for text in held:
+            print(text, flush=True)
+
+
+def _divert_stdout() -> None:
+    _flush()
+    os.dup2(2, 1)
+
+
+def _flush() -> None:
+    with contextlib.suppress(OSError, ValueError):
+        sys.stdout.flush()
+    if os.name == "posix":
+        ctypes.CDLL(None).fflush(None)
 
 
 def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -53,19 +97,14 @@ def _figure(value: float, fractional: bool) -> str:
     return f"{value:.2f}" if fractional else f"{value:z,.0f}"
 
 
-def print_failures(failures: Sequence[Failure]) -> None:
+def print_failures(failures: Sequence[Failure], *, tracebacks: bool = True) -> None:
     """Each failure with its seed, and each different traceback once."""
     shown: set[str] = set()
     for failure in failures[:_FAILURES_SHOWN]:
-        where = (
-            f"in seat {failure.seat} at step {failure.step} of the game with seed {failure.seed}"
-        )
-        print(
-            f"{printable(failure.policy)} failed {where}, and passed from then on.", file=sys.stderr
-        )
-        if failure.traceback not in shown:
+        print(printable(failure.headline), file=sys.stderr)
+        if tracebacks and failure.traceback not in shown:
             shown.add(failure.traceback)
-            print(failure.traceback, file=sys.stderr)
+            tell(failure.traceback)
     if len(failures) > _FAILURES_SHOWN:
         more = len(failures) - _FAILURES_SHOWN
         print(f"... and {more} more failures; --json or --out has them all.", file=sys.stderr)

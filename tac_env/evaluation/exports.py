@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from tac_env.evaluation.folder import GAMES, Folder
+from tac_env.evaluation.folder import Folder
 from tac_env.evaluation.report import Report
 from tac_env.files import PathLike, replacing, write_atomically
 from tac_env.market.results import BREAKDOWN
@@ -49,18 +49,14 @@ def _summary_rows(report: Report) -> Iterator[list[Any]]:
 
 
 def _game_rows(folder: Folder) -> Iterator[list[Any]]:
-    """A row for each seat of each game, in order, read back from disk one game at a time."""
+    """A row for each seat of each game, in order."""
     yield ["game", "arm", "seed", "seat", "policy", "counted", "failed", *BREAKDOWN]
-    offsets = {(outcome["game"], outcome["arm"]): at for _, at, outcome in folder.outcomes()}
-    with (folder.path / GAMES).open("rb") as file:
-        for key in sorted(offsets):
-            file.seek(offsets[key])
-            outcome = json.loads(file.readline())
-            failed = {failure["seat"] for failure in outcome["failures"]}
-            for number, seat in enumerate(outcome["seats"]):
-                flags = int(seat["row"] is not None), int(number in failed)
-                values = (seat[name] for name in BREAKDOWN)
-                yield [*key, outcome["seed"], number, seat["policy"], *flags, *values]
+    for outcome in folder.sorted_outcomes():
+        game = outcome["game"], outcome["arm"], outcome["seed"]
+        failed = {failure["seat"] for failure in outcome["failures"]}
+        for number, seat in enumerate(outcome["seats"]):
+            flags = int(seat["row"] is not None), int(number in failed)
+            yield [*game, number, seat["policy"], *flags, *(seat[name] for name in BREAKDOWN)]
 
 
 def plot_standings(report: Report, path: PathLike) -> None:

@@ -1,20 +1,24 @@
 """Recognising a user's policy from one Python session to the next, so that a run never mixes two.
 
-The digest covers code, and the values that it is bound to. It cannot see the files that it reads.
+The digest covers code, and the values that it is bound to. It cannot see everything: `resuming`
+also plays games again.
 """
 
 import contextlib
+import dis
 import functools
 import hashlib
 import inspect
 import os
 import sys
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
+from numba.extending import is_jitted
+
+from tac_env.evaluation.sources import is_library
 
 _PLAIN = (int, float, complex, str, bytes, type(None), np.generic, os.PathLike)
 _DEPTH = 8
@@ -61,7 +65,12 @@ def _members(thing: Any) -> list[Any]:
         return [*thing.__bases__, *own]
     if inspect.isfunction(thing):
         names = inspect.getclosurevars(thing)
-        bound = thing.__defaults__, thing.__kwdefaults__, names.nonlocals, names.globals
+        read = dict(names.globals) | {
+            name: thing.__globals__[name]
+            for name in _globals_read(thing.__code__)
+            if name in thing.__globals__
+        }
+        bound = thing.__defaults__, thing.__kwdefaults__, names.nonlocals, read
         return [thing.__code__, *bound]
     if isinstance(thing, CodeType):
         return [*thing.co_consts, *thing.co_names]
@@ -69,6 +78,10 @@ def _members(thing: Any) -> list[Any]:
         return [thing.func, thing.args, thing.keywords]
     if inspect.ismethod(thing):
         return [thing.__func__, thing.__self__]
+    if isinstance(thing, staticmethod | classmethod):
+        return [thing.__func__]
+    if is_jitted(thing):  # the rest of it changes as it compiles
+        return [thing.py_func]
     if isinstance(thing, Mapping):
         return [part for item in thing.items() for part in item]
     if isinstance(thing, list | tuple):
@@ -81,11 +94,15 @@ def _members(thing: Any) -> list[Any]:
     return [type(thing), getattr(thing, "__dict__", None)]
 
 
+def _globals_read(code: CodeType) -> Iterator[str]:
+    """Those of a function, and of the lambdas, comprehensions and classes inside it."""
+    for step in dis.get_instructions(code):
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and not step.argval.startswith("__"):
+            yield step.argval
+        elif isinstance(step.argval, CodeType):
+            yield from _globals_read(step.argval)
+
+
 def _is_installed(thing: Any) -> bool:
-    """Whether it belongs to Python, to a library or to this project, which all have versions."""
     name = thing.__name__ if isinstance(thing, ModuleType) else thing.__module__ or ""
-    package = name.partition(".")[0]
-    if package in (*sys.stdlib_module_names, "tac_env", "roxybot_agent", "baselines"):
-        return True
-    file = getattr(sys.modules.get(name), "__file__", None)
-    return bool(file) and not {"site-packages", "dist-packages"}.isdisjoint(Path(str(file)).parts)
+    return is_library(name, getattr(sys.modules.get(name), "__file__", None))

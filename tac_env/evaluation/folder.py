@@ -1,18 +1,19 @@
 """A run's folder: its settings, and each game's outcome as it ends."""
 
-import collections
 import contextlib
+import errno
 import json
 import logging
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from filelock import FileLock, Timeout
 
 from tac_env.evaluation.report import Report, Tally
+from tac_env.evaluation.sources import Sources
 from tac_env.evaluation.task import Outcome
-from tac_env.files import PathLike, write_atomically
+from tac_env.files import PathLike, replacing, write_atomically
 from tac_env.rules.config import as_count
 from tac_env.versions import package_versions
 
@@ -20,17 +21,33 @@ FORMAT = "tac-travel-results"
 VERSION = 1
 MAX_GAMES = 10_000_000
 SETTINGS, GAMES, LOGS, LOCK = "settings.json", "games.jsonl", "logs", ".lock"
+_WHOLE_NUMBERS = {"game", "arm", "seed", "row", "seat", "step"}
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-def _is_torn(line: bytes) -> bool:
-    """Whether a line is the start of one that a killed run never finished."""
-    if line.endswith(b"\n") or b"\r" in line.rstrip():
+def _parse(line: str) -> Any:
+    """A table library may have written 1.0 for 1."""
+
+    def mended(fields: dict[str, Any]) -> dict[str, Any]:
+        for key in _WHOLE_NUMBERS & fields.keys():
+            if isinstance(fields[key], float) and fields[key].is_integer():
+                fields[key] = int(fields[key])
+        return fields
+
+    return json.loads(line.lstrip("\ufeff"), object_hook=mended)
+
+
+def _is_outcome(line: str) -> bool:
+    """False for a blank line, and for the start of one that a killed run never finished."""
+    if not line.strip("\ufeff\0\x1a \t\n"):
         return False
-    try:
-        json.loads(line)
-    except ValueError:
+    if line.endswith("\n") or not line.startswith("{"):
         return True
-    return False
+    try:
+        json.JSONDecoder().raw_decode(line)
+    except ValueError:
+        return False
+    return True
 
 
 class Folder:
@@ -47,41 +64,63 @@ class Folder:
                 raise ValueError(f"its format is {header['format']!r}")
             newer = header["version"] > VERSION
             Tally(header["settings"], 0)
-            list(header["versions"])
+            list(header["versions"]), dict(header.get("sources", {}))
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(f"{file}: not the settings of a run: {error!r}") from None
         if newer:
             raise ValueError(f"{file}: format version {header['version']} needs a newer tac-travel")
         return dict(header)
 
-    def outcomes(self) -> Iterator[tuple[int, int, Outcome]]:
-        """The line number, byte offset and outcome of each whole line. A kill can tear the last."""
-        if not (self.path / GAMES).exists():
-            return
+    def _open_games(self) -> TextIO:
+        """As text, in whichever form of Unicode and with whichever line endings it was saved."""
         with (self.path / GAMES).open("rb") as file:
-            offset = 0
-            for number, line in enumerate(file, 1):
-                if line.strip() and not _is_torn(line):
+            encoding = json.detect_encoding(file.read(4))
+        return (self.path / GAMES).open(encoding=encoding, errors="replace")
+
+    def _read(self) -> Iterator[tuple[int, int, Outcome]]:
+        """The line number, position and outcome of each whole line. A kill can tear the last."""
+        if not (self.path / GAMES).is_file():
+            return
+        with self._open_games() as file:
+            position = file.tell()
+            for number, line in enumerate(iter(file.readline, ""), 1):
+                if _is_outcome(line):
                     try:
-                        if b"\0" in line or b"\r" in line.rstrip():
-                            raise ValueError("the file must be UTF-8, with LF or CRLF line endings")
-                        outcome = json.loads(line)
+                        outcome = _parse(line)
                         for key in ("game", "arm"):
                             as_count(key, outcome[key], 0, MAX_GAMES)
-                    except (ValueError, KeyError, TypeError) as error:
+                    except (ValueError, KeyError, TypeError, RecursionError) as error:
                         raise self._damaged(number, error) from None
-                    yield number, offset, outcome
-                offset += len(line)
+                    yield number, position, outcome
+                position = file.tell()
+
+    def outcomes(self) -> Iterator[Outcome]:
+        """In the order in which the games ended."""
+        return (outcome for *_, outcome in self._read())
+
+    def sorted_outcomes(self) -> Iterator[Outcome]:
+        """By game and arm, each once, and read back from disk one at a time."""
+        positions: dict[tuple[int, int], int] = {}
+        for _, position, outcome in self._read():
+            positions.setdefault((outcome["game"], outcome["arm"]), position)
+        if positions:
+            with self._open_games() as file:
+                for key in sorted(positions):
+                    file.seek(positions[key])
+                    yield _parse(file.readline())
 
     def count_games(self) -> int:
-        return max((outcome["game"] + 1 for *_, outcome in self.outcomes()), default=0)
+        return max((outcome["game"] + 1 for outcome in self.outcomes()), default=0)
 
-    def restore(self, tally: Tally) -> None:
-        for number, _, outcome in self.outcomes():
+    def tally(self, settings: dict[str, Any], n_games: int | None = None) -> Tally:
+        """Of the first `n_games`, or of them all."""
+        tally = Tally(settings, self.count_games() if n_games is None else n_games)
+        for number, _, outcome in self._read():
             try:
                 tally.add(outcome)
             except (ValueError, LookupError, TypeError, OverflowError) as error:
                 raise self._damaged(number, error) from None
+        return tally
 
     def _damaged(self, line: int, error: Exception) -> ValueError:
         return ValueError(
@@ -100,48 +139,50 @@ class Folder:
         except Timeout:
             raise ValueError(f"{self.path} is in use by another run") from None
         try:
-            self._record(settings)
-            with (self.path / GAMES).open("a+b") as self._games:
-                self._drop_torn_line()
-                yield
+            self._check(settings)  # again, as another run may have come and gone
+            yield
+        except OSError as error:
+            if error.errno not in _NO_ROOM:
+                raise
+            cure = "the games so far are kept, so make room and run the same command to resume"
+            file = error.filename or str(self.path / GAMES)
+            raise OSError(error.errno, f"{error.strerror}; {cure}", file) from None
         finally:
             lock.release()
 
-    def _check(self, settings: dict[str, Any]) -> list[dict[str, str]]:
-        """Refuse another run's folder. Returns the versions that have worked in this one."""
+    def _check(self, settings: dict[str, Any]) -> None:
+        """Refuse another run's folder. Whether the code is the same is for `resuming` to say."""
         if not (self.path / SETTINGS).exists():
             if any(not file.name.startswith(".") for file in self.path.iterdir()):
                 raise ValueError(f"{self.path} holds other files: choose a new or empty folder")
-            return []
-        header = self.read_header()
-        for key, value in settings.items():
-            if (stored := header["settings"].get(key)) != value:
-                change = "a policy's code has changed" if key == "code" else f"{key} is {stored!r}"
-                now = "" if key == "code" else f", not {value!r}"
-                raise ValueError(f"{self.path} holds a run with other settings: {change}{now}")
-        return list(header["versions"])
-
-    def _record(self, settings: dict[str, Any]) -> None:
-        versions = self._check(settings)
-        if package_versions() in versions:
             return
-        if versions:
-            logging.getLogger("tac_env").warning(
-                "%s was begun with other package versions; %s lists them all.", self.path, SETTINGS
-            )
-        header = {"format": FORMAT, "version": VERSION, "settings": settings}
-        header["versions"] = [*versions, package_versions()]
-        write_atomically(self.path / SETTINGS, json.dumps(header, indent=2).encode() + b"\n")
+        stored = self.read_header()["settings"]
+        for key, value in settings.items():
+            if key != "code" and stored.get(key) != value:
+                change = f"{key} is {stored.get(key)!r}, not {value!r}"
+                raise ValueError(f"{self.path} holds a run with other settings: {change}")
 
-    def _drop_torn_line(self) -> None:
-        """Leave the file ready for a new line."""
-        self.count_games()  # a damaged file is refused before it is touched
-        self._games.seek(0)
-        for line in collections.deque(self._games, maxlen=1):
-            if _is_torn(line):
-                self._games.truncate(self._games.tell() - len(line))
-            elif not line.endswith(b"\n"):
-                self._games.write(b"\n")
+    def begin(self, settings: dict[str, Any], sources: Sources) -> None:
+        """Record what is about to play, and leave the games' file ready for a new line."""
+        before = self.read_header() if (self.path / SETTINGS).exists() else {}
+        versions = list(before.get("versions", []))
+        if package_versions() not in versions:
+            if versions:
+                logging.getLogger("tac_env").warning(
+                    "%s was begun with other package versions; %s lists them all.",
+                    *(self.path, SETTINGS),
+                )
+            versions.append(package_versions())
+        header = {"format": FORMAT, "version": VERSION, "settings": settings}
+        header |= {"sources": sources, "versions": versions}
+        if header != before:
+            write_atomically(self.path / SETTINGS, json.dumps(header, indent=2).encode() + b"\n")
+        if (self.path / GAMES).is_file():
+            with self._open_games() as file:
+                ready = file.encoding == "utf-8" and all(line.endswith("\n") for line in file)
+            if not ready:
+                with replacing(self.path / GAMES) as clean:
+                    clean.writelines(map(_line, self.outcomes()))
 
     def add(self, outcome: Outcome) -> None:
         """The log goes first, so that every game on record has one."""
@@ -149,13 +190,15 @@ class Folder:
             (self.path / LOGS).mkdir(exist_ok=True)
             name = f"game-{outcome['game']:06d}-{outcome['arm']}.jsonl.gz"
             write_atomically(self.path / LOGS / name, outcome.pop("log"))
-        self._games.write(json.dumps(outcome).encode() + b"\n")
-        self._games.flush()
+        with (self.path / GAMES).open("ab") as file:
+            file.write(_line(outcome))
+
+
+def _line(outcome: Outcome) -> bytes:
+    return json.dumps(outcome).encode() + b"\n"
 
 
 def load_results(path: PathLike) -> Report:
     """The report on every game in a run's folder, finished or not. Nothing is played or written."""
     folder = Folder(path)
-    tally = Tally(folder.read_header()["settings"], folder.count_games())
-    folder.restore(tally)
-    return tally.report()
+    return folder.tally(folder.read_header()["settings"]).report()

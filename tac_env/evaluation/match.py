@@ -1,14 +1,20 @@
 """Playing one game between policies, none of which can stop it."""
 
 import dataclasses
+import re
 import time
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from tac_env.envs.parallel import TravelEnv
+from tac_env.evaluation.progress import Patience, Tell, tell
+from tac_env.evaluation.sources import up_to_date
 from tac_env.logs.game_log import GameLog
+from tac_env.market.events import Kind
 from tac_env.market.results import Result
 from tac_env.policies.actions import checked_action
 from tac_env.policies.lookup import (
@@ -41,6 +47,19 @@ class Failure:
     step: int
     traceback: str
 
+    @property
+    def cause(self) -> str:
+        """The exception, without the calls that led to it."""
+        after_calls = re.split(r'(?m)^  File ".*\n(?:    .*\n)*', self.traceback)[-1]
+        return after_calls.strip().partition("\n")[0]
+
+    @property
+    def headline(self) -> str:
+        return (
+            f"{self.policy} failed in seat {self.seat} at step {self.step} of the game with seed "
+            f"{self.seed}, and passed from then on."
+        )
+
 
 class Played(NamedTuple):
     log: GameLog
@@ -62,9 +81,32 @@ def play(
     if deal is not None:
         options.setdefault("n_agents", deal.n_agents)
     config = Config(**options)
-    specs = fill_seats(as_specs(agents), config.n_agents)
+    with up_to_date(agents):
+        specs = fill_seats(as_specs(agents), config.n_agents)
     seed = fresh_seed() if seed is None else as_seed(seed)
-    return Match(config, seed, specs, [label(spec) for spec in specs], deal, watcher).play()
+    names = [label(spec) for spec in specs]
+    played = Match(config, seed, specs, names, deal, watcher).play()
+    accounted_for = {name for name, n in zip(names, count_bids(played.log), strict=True) if n}
+    accounted_for |= {failure.policy for failure in played.failures}
+    for note in idleness_notes([name for name in names if name not in accounted_for]):
+        tell(note)
+    return played
+
+
+def count_bids(log: GameLog) -> list[int]:
+    """For each seat, the prices that it offered and the bids that it had rejected."""
+    seats = log.events["agent"][np.isin(log.events["kind"], (Kind.OFFERED, Kind.REJECTED))]
+    return list(np.bincount(seats, minlength=log.config.n_agents).tolist())
+
+
+def idleness_notes(names: Sequence[str]) -> list[str]:
+    """What to say of policies that made no bid, but for the one that is meant not to."""
+    return [
+        f"{name} never bid. Check that act() ends with `return action`, and that it sets both a "
+        'price and action["submit"][good] = 1.'
+        for name in dict.fromkeys(names)
+        if name.rpartition(":")[2].lower() != "pass"
+    ]
 
 
 @dataclass
@@ -77,8 +119,14 @@ class Match:
     watcher: Watcher | None = None
     stopped: Mapping[int, tuple[int, str]] = dataclasses.field(default_factory=dict)
     """By seat, a step at which an earlier try had to be ended from outside, and why."""
+    say: Tell = tell
 
     def play(self) -> Played:
+        self._patience = Patience(self.say)
+        with self._patience:
+            return self._play()
+
+    def _play(self) -> Played:
         self._cpu = [0.0] * self.config.n_agents
         self._failures: dict[int, Failure] = {}
         env = TravelEnv(**dataclasses.asdict(self.config))
@@ -96,16 +144,21 @@ class Match:
                 self.watcher(-1, step)
             try:
                 observations, *_ = env.step(actions)
-            except Exception:  # nothing has changed: find whose fault it is, and go on without them
-                for seat, agent in enumerate(env.agents):
-                    checked = self._call(
-                        seat, step, checked_action, actions[agent], self.config, agent
-                    )
-                    actions[agent] = checked and checked._asdict()
+            except Exception:
+                if not self._drop_malformed(actions, step):
+                    raise  # the fault is the market's own
                 observations, *_ = env.step(actions)
         log = dataclasses.replace(env.log, names=tuple(self.names))
         failures = [self._failures[seat] for seat in sorted(self._failures)]
         return Played(log, list(env.results().values()), self._cpu, failures)
+
+    def _drop_malformed(self, actions: dict[str, Any], step: int) -> bool:
+        """Fail the seats whose actions are malformed, if any are. Such a step changes nothing."""
+        before = len(self._failures)
+        for seat, (agent, action) in enumerate(actions.items()):
+            checked = self._call(seat, step, checked_action, action, self.config, agent)
+            actions[agent] = checked and checked._asdict()
+        return len(self._failures) > before
 
     def _reset(self, policy: Policy, seat: int) -> None:
         policy.reset(seed=policy_seed(self.seed, seat), config=self.config)
@@ -120,11 +173,15 @@ class Match:
             if self.watcher:
                 self.watcher(seat, step)
             start = time.process_time()
+            self._patience.call = self.names[seat], time.monotonic()
             try:
                 return function(*arguments)
-            except (Exception, SystemExit):
+            except (Exception, SystemExit) as error:
+                if isinstance(error.__cause__, KeyboardInterrupt):  # wrapped by compiled code
+                    raise KeyboardInterrupt from None
                 cause = traceback.format_exc()
             finally:
+                self._patience.call = None
                 self._cpu[seat] += time.process_time() - start
         self._failures[seat] = Failure(self.names[seat], self.seed, seat, max(step, 0), cause)
         return None

@@ -1,11 +1,13 @@
 """The policies of a run, in a form that can be sent to workers and recognised on resuming."""
 
+import contextlib
 import inspect
 from dataclasses import dataclass
 
 import cloudpickle
 
 from tac_env.evaluation.fingerprint import fingerprint
+from tac_env.evaluation.sources import up_to_date
 from tac_env.policies.lookup import Policies, PolicySpec, as_specs, label, make_policy, resolve
 
 
@@ -14,7 +16,7 @@ class Player:
     name: str
     policy: PolicySpec
     fingerprint: str
-    """A digest of a user's own code and settings. Built-in policies have a version."""
+    """A digest of a user's own code and settings. A registered policy has none."""
 
     def pickled(self) -> bytes:
         try:
@@ -40,7 +42,10 @@ def as_players(*groups: Policies) -> list[list[Player]]:
         known.append(Player(f"{name} #{namesakes + 1}" if namesakes else name, spec, _digest(spec)))
         return known[-1]
 
-    return [[player(spec) for spec in as_specs(group)] for group in groups]
+    with contextlib.ExitStack() as stack:
+        for group in groups:
+            stack.enter_context(up_to_date(group))
+        return [[player(spec) for spec in as_specs(group)] for group in groups]
 
 
 def _is_registered(spec: PolicySpec) -> bool:
@@ -54,6 +59,9 @@ def check_policy(spec: PolicySpec) -> None:
             make_policy(spec)
         except (ValueError, TypeError) as error:
             raise ValueError(f"policy {label(spec)!r}: {error}") from error
+        except Exception as error:  # unless a file is missing, the games will report it
+            if isinstance(error, OSError) and error.filename:
+                raise
 
 
 def _digest(spec: PolicySpec) -> str:

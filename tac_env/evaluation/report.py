@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tac_env.evaluation.match import Failure
+from tac_env.evaluation.match import Failure, idleness_notes
 from tac_env.evaluation.statistics import (
     N_VARIATES,
     Estimate,
@@ -22,6 +22,7 @@ from tac_env.market.results import BREAKDOWN
 from tac_env.rules.goods import DOLLAR
 
 _PER_GAME = ("score", "utility", "cost")
+NO_VERDICT = "no verdict"
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,13 @@ class Difference:
     mean: float
     ci95: tuple[float, float]
     verdict: str
+    """It begins "no verdict", and gives the cause, if failures leave the figures meaningless."""
+
+    def __str__(self) -> str:
+        if self.verdict.startswith(NO_VERDICT):
+            return f"{self.name} - {self.reference}: {self.verdict}"
+        figure = Estimate(self.mean, *self.ci95)
+        return f"{self.name} - {self.reference} = {figure}: {self.verdict}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +76,10 @@ class Report:
     failures: list[Failure]
     scores: Array
     """(games, agents): each one's score in each game, or NaN where it did not play."""
+    fault: str | None = None
+    """In a comparison, how the reference or an opponent failed. No figure can then be trusted."""
+    notes: list[str] = dataclasses.field(default_factory=list)
+    """Likely mistakes that are not failures."""
 
     @property
     def difference(self) -> Difference | None:
@@ -81,7 +93,12 @@ class Report:
     def __str__(self) -> str:
         lines = [f"{agent.name}: {agent.score} in {agent.games} games" for agent in self.agents]
         for each in self.differences:
-            lines.append(f"difference: {Estimate(each.mean, *each.ci95)}; {each.verdict}")
+            withheld = each.verdict.startswith(NO_VERDICT)
+            figure = "" if withheld else f"{Estimate(each.mean, *each.ci95)}; "
+            lines.append(f"difference: {figure}{each.verdict}")
+        if self.fault and not self.differences:
+            lines.append(f"{NO_VERDICT}: {self.fault}")
+        lines += self.notes
         if self.failures:
             lines.append(f"{len(self.failures)} failures, the first:\n{self.failures[0].traceback}")
         return "\n".join(lines)
@@ -112,6 +129,9 @@ class Tally:
         self._sums = [[0] * len(BREAKDOWN) for _ in range(n_rows)]  # whole, so order cannot matter
         self._cpu, self._seats, self._n_failures = np.zeros((3, n_rows))
         self._failures: dict[tuple[int, int, int], Failure] = {}
+        self._rows_failed: dict[tuple[int, int, int], int | None] = {}
+        self._active: dict[str, bool] = {}
+        """Whether each policy that has played has ever bid, or failed."""
 
     def add(self, outcome: Outcome) -> None:
         game, arm, seats = outcome["game"], outcome["arm"], outcome["seats"]
@@ -129,8 +149,21 @@ class Tally:
         for fields in outcome["failures"]:
             failure = Failure(**fields | {"traceback": sys.intern(fields["traceback"])})
             self._failures[game, arm, failure.seat] = failure
-            if (row := seats[failure.seat]["row"]) is not None:
+            row = self._rows_failed[game, arm, failure.seat] = seats[failure.seat]["row"]
+            if row is not None:
                 self._n_failures[row] += 1
+            self._active[failure.policy] = True
+        for seat in seats:
+            if "bids" in seat:  # older folders do not say
+                name = seat["policy"]
+                self._active[name] = self._active.get(name, False) or seat["bids"] > 0
+
+    def notes(self) -> list[str]:
+        return idleness_notes(sorted(name for name, active in self._active.items() if not active))
+
+    def failures(self, row: int | None) -> list[Failure]:
+        """Those of one row of the report, or with None those of the opponents."""
+        return [self._failures[k] for k in sorted(self._failures) if self._rows_failed[k] == row]
 
     def running_estimate(self) -> str:
         scores = self._games[..., 0]
@@ -140,18 +173,36 @@ class Tally:
 
     def report(self) -> Report:
         scores = self._games[..., 0].copy()
+        fault = self._fault() if self.paired else None
         differences = []
         for row, name in enumerate(self.names[:-1] if self.paired else []):
             values, reference = _known(scores[:, row] - scores[:, -1]), self.names[-1]
             mean, low, high = estimate(values)
-            said = verdict(values, name, reference)
-            for who in (row, -1):
-                if failed := int(self._n_failures[who]):
-                    said += f" ({self.names[who]} failed in {failed} of {len(values)} games)"
+            said = f"{NO_VERDICT}: {fault}" if fault else self._verdict(row, values)
             differences.append(Difference(name, reference, len(values), mean, (low, high), said))
         agents = [self._standing(row) for row in range(len(self.names))]
         failures = [self._failures[key] for key in sorted(self._failures)]
-        return Report(self.settings, agents, differences, failures, scores)
+        return Report(self.settings, agents, differences, failures, scores, fault, self.notes())
+
+    def _fault(self) -> str | None:
+        reference = self.failures(len(self.names) - 1) if len(self.names) > 1 else []
+        faults = []
+        for role, failures in (("reference", reference), ("opponent", self.failures(None))):
+            for name in dict.fromkeys(failure.policy for failure in failures):
+                own = [failure for failure in failures if failure.policy == name]
+                games = f"{len({f.seed for f in own})} of {int(self.done.any(axis=1).sum())} games"
+                faults.append(f"the {role} {name} failed in {games} ({own[0].cause})")
+        return "; ".join(faults) or None
+
+    def _verdict(self, row: int, differences: Array) -> str:
+        said = verdict(differences, self.names[row], self.names[-1])
+        if not (failures := self.failures(row)):
+            return said
+        played = int(self.done[:, row].sum())
+        failed = f"{self.names[row]} failed in {len(failures)} of {played} games"
+        if len(failures) == played:
+            return f"{NO_VERDICT}: {failed} ({failures[0].cause})"
+        return f"{said} ({failed})"
 
     def _standing(self, row: int) -> Standing:
         games = self._games[~np.isnan(self._games[:, row, 0]), row]

@@ -3,19 +3,24 @@
 import contextlib
 import math
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from tac_env.evaluation import executors
+from tac_env.evaluation.executors import Executor
 from tac_env.evaluation.exports import export
 from tac_env.evaluation.folder import MAX_GAMES, Folder
+from tac_env.evaluation.match import Failure
 from tac_env.evaluation.players import as_players
-from tac_env.evaluation.progress import progress_bar
+from tac_env.evaluation.progress import progress_bar, tell
 from tac_env.evaluation.report import Report, Tally
+from tac_env.evaluation.resuming import Resumption
 from tac_env.evaluation.schedule import BENCHMARK_GAMES, BENCHMARK_OPPONENTS, Schedule
+from tac_env.evaluation.sources import sources_of
 from tac_env.evaluation.task import Task
 from tac_env.files import PathLike
 from tac_env.policies.lookup import Policies, PolicySpec
@@ -23,6 +28,7 @@ from tac_env.rules.config import Config, as_count
 from tac_env.rules.streams import as_seed
 
 _ESTIMATE_SECONDS = 0.5
+_TRACEBACKS_EACH = 3
 
 
 @dataclass(frozen=True)
@@ -100,51 +106,92 @@ def _split(options: dict[str, Any]) -> tuple[RunOptions, Config]:
 def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Report:
     n_games = as_count("games", n_games, 1, MAX_GAMES)
     settings = schedule.settings() | {"time_limit": run.time_limit, "keep_logs": run.keep_logs}
-    tally = Tally(settings, n_games)
-    sendable = {
-        player.name: player.policy if run.workers == 0 else player.pickled()
-        for player in (*schedule.contestants, *(schedule.opponents or ()))
-    }
+    players = {p.name: p for p in (*schedule.contestants, *(schedule.opponents or ()))}
+    sendable = {name: p.policy if run.workers == 0 else p.pickled() for name, p in players.items()}
+    needs_sources = run.workers != 0 or run.out is not None
+    sources = sources_of(p.policy for p in players.values()) if needs_sources else {}
 
-    def tasks() -> Iterator[Task]:
-        for place in np.flatnonzero(~tally.done):
-            game, arm, seed, players, standings = schedule.lineup(
-                *divmod(int(place), schedule.n_arms)
-            )
-            names = [player.name for player in players]
-            policies = [sendable[name] for name in names]
-            limits = run.keep_logs, run.time_limit
-            yield Task(game, arm, seed, schedule.config, names, policies, standings, *limits)
+    def task(game: int, arm: int) -> Task:
+        *_, seed, seated, standings = schedule.lineup(game, arm)
+        names = [player.name for player in seated]
+        policies = [sendable[name] for name in names]
+        rest = standings, run.keep_logs, run.time_limit, sources
+        return Task(game, arm, seed, schedule.config, names, policies, *rest)
 
-    if run.out is None:
-        _play(tasks(), tally, None, run)
-        return tally.report()
-    folder = Folder(run.out)
-    with folder.claimed(settings):
-        folder.restore(tally)
-        _play(tasks(), tally, folder, run)
+    news = _News()
+    with contextlib.ExitStack() as stack:
+        if run.out is None:
+            tally = Tally(settings, n_games)
+            _play(task, stack.enter_context(_executor(run, news)), tally, None, run, news)
+            return tally.report()
+        folder = Folder(run.out)
+        stack.enter_context(folder.claimed(settings))
+        folder.tally(settings)  # damage anywhere is refused before anything is played
+        tally = folder.tally(settings, n_games)
+        with _executor(run, news) as executor:
+            Resumption(folder, task, executor, run.progress).check(settings, sources)
+            folder.begin(settings, sources)
+            _play(task, executor, tally, folder, run, news)
         report = tally.report()
         if folder.count_games() == n_games:  # a shorter look leaves the longer run's tables alone
             export(folder, report)
-    return report
+        return report
 
 
-def _play(tasks: Iterator[Task], tally: Tally, folder: Folder | None, run: RunOptions) -> None:
+class _News:
+    """Says each thing once, as soon as it is known."""
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+        self._tracebacks: Counter[str] = Counter()
+
+    def say(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            tell(message)
+
+    def failed(self, failure: Failure) -> None:
+        key = failure.policy + failure.traceback
+        if key not in self._said and self._tracebacks[failure.policy] < _TRACEBACKS_EACH:
+            self._said.add(key)
+            self._tracebacks[failure.policy] += 1
+            tell(f"{failure.headline}\n{failure.traceback}")
+
+
+def _executor(run: RunOptions, news: _News) -> contextlib.AbstractContextManager[Executor]:
+    if run.scheduler:
+        return executors.on_dask(run.scheduler, news.say)
+    if run.workers == 0:
+        return executors.here(news.say)
+    return executors.in_workers(run.workers or executors.available_cores(), news.say)
+
+
+def _play(
+    task: Callable[[int, int], Task],
+    executor: Executor,
+    tally: Tally,
+    folder: Folder | None,
+    run: RunOptions,
+    news: _News,
+) -> None:
+    """Play the games that the tally lacks."""
+    for failure in tally.report().failures if tally.done.any() else ():
+        news.failed(failure)
     if tally.done.all():
         return
-    if run.scheduler:
-        outcomes = executors.run_on_dask(tasks, run.scheduler)
-    elif run.workers == 0:
-        outcomes = executors.run_here(tasks)
-    else:
-        outcomes = executors.run_in_workers(tasks, run.workers or executors.available_cores())
+    n_arms = tally.done.shape[1]
+    tasks = (task(*divmod(int(place), n_arms)) for place in np.flatnonzero(~tally.done))
     bar = progress_bar("Games", tally.done.size, int(tally.done.sum()), shown=run.progress)
-    with contextlib.closing(outcomes), bar as advance:
+    with bar as advance:
         next_estimate = 0.0
-        for outcome in outcomes:
+        for outcome in executor(tasks):
             if folder:
                 folder.add(outcome)
             tally.add(outcome)
+            for failure_fields in outcome["failures"]:
+                news.failed(Failure(**failure_fields))
+            for note in tally.notes():
+                news.say(note)
             due = run.progress and (time.monotonic() > next_estimate or tally.done.all())
             advance(tally.running_estimate() if due else None)
             next_estimate = time.monotonic() + _ESTIMATE_SECONDS if due else next_estimate

@@ -6,7 +6,9 @@ import pickle
 from dataclasses import dataclass
 from typing import Any
 
-from tac_env.evaluation.match import Match, Watcher
+from tac_env.evaluation.match import Match, Watcher, count_bids
+from tac_env.evaluation.progress import Tell, tell
+from tac_env.evaluation.sources import Sources
 from tac_env.evaluation.statistics import control_variates
 from tac_env.logs.writer import log_bytes
 from tac_env.policies.lookup import Policy, PolicySpec, make_policy
@@ -28,23 +30,27 @@ class Task:
     standings: list[int | None]
     keep_log: bool
     time_limit: float | None
+    sources: Sources
+    """The code that a worker must have."""
     stopped: dict[int, tuple[int, str]] = dataclasses.field(default_factory=dict)
 
-    def run(self, watcher: Watcher | None = None) -> Outcome:
+    def run(self, watcher: Watcher | None = None, say: Tell = tell) -> Outcome:
         specs = [
             functools.partial(_unpickled, policy) if isinstance(policy, bytes) else policy
             for policy in self.policies
         ]
         played = Match(
-            self.config, self.seed, specs, self.names, None, watcher, self.stopped
+            self.config, self.seed, specs, self.names, None, watcher, self.stopped, say
         ).play()
         variates = control_variates(played.log.deal).tolist()
+        bids = count_bids(played.log)
         outcome: Outcome = {"game": self.game, "arm": self.arm, "seed": self.seed}
         outcome["seats"] = [
             {
                 "policy": self.names[seat],
                 "row": self.standings[seat],
                 **result.breakdown(),
+                "bids": bids[seat],
                 "variates": variates[seat],
                 "cpu_seconds": round(played.cpu_seconds[seat], 6),
             }

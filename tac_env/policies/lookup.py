@@ -18,6 +18,10 @@ from tac_env.rules.config import Config
 from tac_env.rules.streams import derive_seed
 
 ENTRY_POINT_GROUP = "tac_env.policies"
+_SHAPE = (
+    "a policy is a class with reset(self, *, seed, config) and act(self, observation), "
+    "or a function that makes such an object"
+)
 _QUOTED_OR_CHARACTER = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|.""", re.DOTALL)
 
 
@@ -48,25 +52,65 @@ def policy_names() -> list[str]:
     return sorted(_entry_points())
 
 
-def find_factory(name: str) -> PolicyFactory:
-    """The factory behind a registered name, or behind `package.module:factory`."""
-    if ":" not in name:
-        if name not in _entry_points():
-            raise ValueError(
-                f"unknown policy {name!r}: use one of {', '.join(policy_names())}, "
-                "or module:factory"
-            )
-        return _entry_points()[name].load()
-    module_name, _, attribute = name.partition(":")
-    if not all(part.isidentifier() for part in f"{module_name}.{attribute}".split(".")):
-        raise ValueError(f"policy {name!r} must be written package.module:factory")
+def search_here() -> None:
+    """Let `module:factory` find a module in the working directory."""
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # last, so that it shadows nothing
+
+
+def module_of(policy: str) -> str:
+    """The module that a policy's name leads to, or "" if there is none."""
+    name = policy.strip().partition("[")[0]
+    if name in _entry_points():
+        return _entry_points()[name].module
+    module = name.partition(":")[0]
+    return module if ":" in name and _is_dotted(module) else ""
+
+
+def _is_dotted(name: str) -> bool:
+    return all(part.isidentifier() for part in name.split("."))
+
+
+def _as_module(name: str) -> str:
+    """For a policy that was named by its file, or with a dot for the colon, what to write."""
+    place, colon, factory = name.rpartition(":") if ":" in name else (name, "", "")
+    file = Path(place.replace("\\", "/"))
+    if not colon and file.suffix not in ("", ".py"):
+        file, factory = file.with_suffix(""), file.suffix[1:]
+    if not file.name or not (
+        file.suffix == ".py" or file.parent.name or Path(f"{file}.py").is_file()
+    ):
+        return ""
+    module = file.name.removesuffix(".py")
+    if not module.isidentifier():
+        return f"; Python cannot import {module!r}, so rename the file with letters, digits and _"
+    where = f", and run from {file.parent} or put it on PYTHONPATH" if file.parent.name else ""
+    return f"; name the module and not its file: write {module}:{factory or 'ClassName'}{where}"
+
+
+def find_factory(name: str) -> PolicyFactory:
+    """The factory behind a registered name, or behind `package.module:factory`."""
+    module_name, colon, attribute = name.partition(":")
+    if not colon and name not in _entry_points():
+        raise ValueError(
+            f"unknown policy {name!r}: use one of {', '.join(policy_names())}, "
+            f"or module:factory{_as_module(name)}"
+        )
+    if colon and not _is_dotted(f"{module_name}.{attribute}"):
+        raise ValueError(
+            f"policy {name!r} must be written package.module:factory{_as_module(name)}"
+        )
     try:
+        if not colon:
+            return _entry_points()[name].load()
+        search_here()
         module = importlib.import_module(module_name)
         factory: Any = functools.reduce(getattr, attribute.split("."), module)
     except (Exception, SystemExit) as error:
-        raise ValueError(f"cannot load policy {name!r}: {type(error).__name__}: {error}") from error
+        cure = _as_module(name) if module_name.endswith(".py") else ""
+        raise ValueError(
+            f"cannot load policy {name!r}: {type(error).__name__}: {error}{cure}"
+        ) from error
     if not callable(factory):
         raise ValueError(f"policy {name!r} is not a class or a function")
     return factory
@@ -115,7 +159,12 @@ def resolve(policy: PolicySpec, options: dict[str, Any]) -> tuple[PolicyFactory,
         signature.bind(**options)
     except TypeError as error:
         known = ", ".join(signature.parameters) or "none"
-        raise ValueError(f"policy {label(policy)!r}: {error} (its options: {known})") from None
+        cure = ""
+        if not inspect.isclass(factory) and str(error).startswith("missing"):
+            cure = f"; if it maps an observation to an action, put it in a class: {_SHAPE}"
+        raise ValueError(
+            f"policy {label(policy)!r}: {error} (its options: {known}){cure}"
+        ) from None
     return factory, options
 
 
@@ -138,7 +187,9 @@ def make_policy(name: PolicySpec, /, **options: Any) -> Policy:
     policy = factory(**options)
     if not isinstance(policy, Policy):
         made = type(policy).__name__
-        raise ValueError(f"policy {label(name)!r} made a {made}, which lacks reset() or act()")
+        raise ValueError(
+            f"policy {label(name)!r} made a {made}, which lacks reset() or act(): {_SHAPE}"
+        )
     return policy
 
 

@@ -27,6 +27,8 @@ def test_a_factory_is_found_in_the_current_directory(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path / "elsewhere")  # so that sys.path is restored
     assert isinstance(make_policy("local_agent:make"), Greedy)
+    with pytest.raises(ValueError, match="write local_agent:make"):
+        make_policy("local_agent.make")
 
 
 @pytest.mark.parametrize(
@@ -38,6 +40,12 @@ def test_a_factory_is_found_in_the_current_directory(tmp_path, monkeypatch):
         ("roxybot[scenarios", r"must be written name\[key=value"),
         ("no_such_module:make", "cannot load policy .* No module named"),
         ("agent.py:", "must be written package.module:factory"),
+        ("mine.py:Mine", "not its file: write mine:Mine$"),
+        ("mine.py", "write mine:ClassName$"),
+        ("./agents/mine.py:Mine", "write mine:Mine, and run from agents or put it on PYTHONPATH"),
+        ("my-agent.py:Mine", "rename the file"),
+        (lambda observation: None, r"put it in a class: .*act\(self, observation\)"),
+        (lambda observation=None: {}, r"made a dict, .*act\(self, observation\)"),
         ("math:pi", "not a class or a function"),
         (lambda: 3, "made a int, which lacks reset"),
         (Greedy(), "each game needs a new one"),

@@ -1,0 +1,132 @@
+"""Whether the present code is what played a folder's games.
+
+No digest can cover everything that a policy depends on, so some finished games are played again.
+"""
+
+import dataclasses
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from tac_env.evaluation.executors import Executor
+from tac_env.evaluation.folder import Folder
+from tac_env.evaluation.progress import progress_bar, tell
+from tac_env.evaluation.sources import PROJECT, Sources
+from tac_env.evaluation.supervisor import was_stopped
+from tac_env.evaluation.task import Outcome, Task
+from tac_env.market.results import BREAKDOWN
+
+FEW_GAMES = 3
+MANY_GAMES = 24
+"""For each policy, when this project's code is not known to be what began the folder."""
+
+
+@dataclasses.dataclass
+class Resumption:
+    folder: Folder
+    task: Callable[[int, int], Task]
+    """Makes the task of a game and an arm."""
+    executor: Executor
+    progress: bool
+
+    def check(self, settings: dict[str, Any], sources: Sources) -> None:
+        """Raise ValueError, with the folder untouched, if more games would not be like its own."""
+        if not (few := self._sample(FEW_GAMES)):
+            return
+        header = self.folder.read_header()
+        before = header.get("sources", {})
+        edited = [name for name in sources if before.get(name, sources[name]) != sources[name]]
+        if users := [name for name in edited if name not in PROJECT]:
+            self._refuse(f"a policy's code has changed, in {', '.join(users)}")
+        # A release keeps its agents' play, but not their text, nor the insides of its objects.
+        same_project = bool(before) and not edited
+        same_values = header["settings"].get("code") == settings["code"]
+        if same_project and not same_values:
+            self._refuse("a policy's code has changed")
+
+        erratic = self._replay(few)
+        if not same_project and not erratic:
+            more = [each for each in self._sample(MANY_GAMES) if each not in few]
+            erratic = self._replay(more)
+            if len(few) + len(more) < sum(1 for _ in self.folder.outcomes()):
+                tell(
+                    f"{self.folder.path} was begun with another copy of tac-travel. "
+                    f"{len(few) + len(more)} of its games were played again to compare."
+                )
+        if not erratic:
+            return
+        cause = f"a game of {_names(erratic[0])} does not repeat even with itself"
+        if not same_values or (edited and erratic == few):
+            self._refuse(f"a policy's code has changed, and {cause}")
+        tell(
+            f"Warning: {cause}, so only the code's digest was checked before resuming, and a "
+            "change such as new weights would pass. Take all randomness from reset()'s seed."
+        )
+
+    def _sample(self, games_each: int) -> list[Outcome]:
+        """The first games of each policy, and the first in which it failed."""
+        chosen = []
+        counts: Counter[str] = Counter()
+        failed: set[str] = set()
+        for outcome in self.folder.outcomes():
+            names = {seat["policy"] for seat in outcome["seats"]}
+            failing = {failure["policy"] for failure in outcome["failures"]}
+            if failing - failed or any(counts[name] < games_each for name in names):
+                chosen.append(outcome)
+                counts.update(names)
+                failed |= failing
+        return chosen
+
+    def _replay(self, stored: list[Outcome]) -> list[Outcome]:
+        """Refuse if a game now has another result every time. Returns those that vary."""
+        tasks = {_key(outcome): self._retracing(outcome) for outcome in stored}
+        again = {}
+        with progress_bar("Checking", len(tasks), shown=self.progress and bool(tasks)) as advance:
+            for outcome in self.executor(iter(tasks.values())):
+                again[_key(outcome)] = outcome
+                advance()
+        erratic = [outcome for outcome in stored if not _alike(outcome, again[_key(outcome)])]
+        for outcome in erratic:
+            # One at a time, and so in one process, to show up state that outlives a game.
+            repeats = (
+                each for _ in range(2) for each in self.executor(iter([tasks[_key(outcome)]]))
+            )
+            if all(_alike(each, again[_key(outcome)]) for each in repeats):
+                self._refuse(
+                    f"game {outcome['game']} ({_names(outcome)}) now plays differently, so a "
+                    "policy's code has changed, or something that it reads"
+                )
+        return erratic
+
+    def _retracing(self, outcome: Outcome) -> Task:
+        """A call that ran out of time or died need not do so twice."""
+        stopped = {
+            failure["seat"]: (failure["step"], failure["traceback"])
+            for failure in outcome["failures"]
+            if was_stopped(failure["traceback"])
+        }
+        return dataclasses.replace(self.task(*_key(outcome)), keep_log=False, stopped=stopped)
+
+    def _refuse(self, cause: str) -> NoReturn:
+        raise ValueError(
+            f"{self.folder.path} holds a run with other settings: {cause}; choose a new folder"
+        )
+
+
+def _key(outcome: Outcome) -> tuple[int, int]:
+    return outcome["game"], outcome["arm"]
+
+
+def _names(outcome: Outcome) -> str:
+    return ", ".join(dict.fromkeys(seat["policy"] for seat in outcome["seats"]))
+
+
+def _alike(one: Outcome, other: Outcome) -> bool:
+    """The same failures, and every figure of every seat the same to a hundredth of a cent."""
+    failed = [[(f["seat"], f["step"]) for f in outcome["failures"]] for outcome in (one, other)]
+    return failed[0] == failed[1] and all(
+        math.isclose(a[figure], b[figure], abs_tol=5e-5)
+        for a, b in zip(one["seats"], other["seats"], strict=True)
+        for figure in BREAKDOWN
+    )

@@ -1,0 +1,252 @@
+import functools
+import importlib
+import json
+import shutil
+import sys
+from importlib.metadata import EntryPoint
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tac_env
+from baselines import Random
+from experiments.harness import Experiment
+from tac_env import evaluate, tournament
+from tac_env.evaluation.fingerprint import fingerprint
+from tac_env.evaluation.folder import Folder
+from tac_env.evaluation.sources import differing, sources_of
+from tac_env.policies import lookup
+from tests.evaluation.faulty import FLYER, TINY, Faulty, Flyer, flights_bought
+from tests.support import ROOT
+
+HERE = {"workers": 0, **TINY}
+GOLDEN = ROOT / "tests" / "golden"
+AGENTS = {
+    "constant": "from params import N\ndef agent(): return Flyer(lambda: N)",
+    "inner import": "def agent():\n    import params\n    return Flyer(lambda: params.N)",
+    "partial": "import functools, params\nagent = functools.partial(Flyer, lambda: params.N)",
+}
+
+
+def contents(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+def run(agent, out, games=2):
+    return tournament([agent, "pass"], games=games, out=out, **HERE)
+
+
+def edit_header(folder, change):
+    header = json.loads((folder / "settings.json").read_text())
+    change(header)
+    (folder / "settings.json").write_text(json.dumps(header))
+
+
+@pytest.mark.parametrize("name", ["mine:agent", "plugin"])
+@pytest.mark.parametrize("kind", AGENTS)
+def test_an_edit_is_played_and_the_old_folder_refused(kind, name, code, tmp_path, monkeypatch):
+    plugin = EntryPoint("plugin", "mine:agent", lookup.ENTRY_POINT_GROUP)
+    monkeypatch.setitem(lookup._entry_points(), "plugin", plugin)
+    code(mine=FLYER + AGENTS[kind], params="N = 1")
+    run(name, tmp_path / "run", games=1)
+    assert flights_bought(run(name, tmp_path / "run")) == 1
+    code(params="N = 2")
+    assert flights_bought(run(name, None)) == 2
+    with pytest.raises(ValueError, match="code has changed, in params"):
+        run(name, tmp_path / "run")
+
+
+def test_new_weights_in_a_file_are_refused_and_the_folder_is_untouched(code, tmp_path):
+    def agent():
+        return Flyer(lambda: int(Path("weights").read_text()))
+
+    Path("weights").write_text("1")
+    run(agent, tmp_path / "run")
+    before = contents(tmp_path / "run")
+    Path("weights").write_text("2")
+    for games in (1, 2, 3):
+        with pytest.raises(ValueError, match=r"game 0 \(.*agent.*\) now plays differently"):
+            run(agent, tmp_path / "run", games)
+    assert contents(tmp_path / "run") == before
+
+
+def test_a_built_in_policy_is_judged_by_its_play(tmp_path, monkeypatch, capsys):
+    """Another copy of the project resumes a folder, unless a game shows that it plays otherwise."""
+    run("random", tmp_path, games=26)
+    edit_header(tmp_path, lambda header: header["sources"].update(baselines="another"))
+    assert run("random", tmp_path, games=27).agents[0].games == 27
+    assert "24 of its games were played again" in capsys.readouterr().err
+
+    edit_header(tmp_path, lambda header: header["sources"].update(baselines="another"))
+    late = list(Folder(tmp_path).outcomes())[20]["seed"]
+    rare, reset = {lookup.policy_seed(late, seat) for seat in (0, 1)}, Random.reset
+    monkeypatch.setattr(
+        Random,
+        "reset",
+        lambda me, seed, config: reset(me, seed=seed + (seed in rare), config=config),
+    )
+    with pytest.raises(ValueError, match=r"game 20 .* now plays differently"):
+        run("random", tmp_path, games=28)
+
+
+def test_a_policy_that_does_not_repeat_gets_a_warning_and_the_digest_check(code, tmp_path, capsys):
+    text = "turns = iter(range(99))\nagent = lambda: Flyer(lambda: next(turns) % 7 + 1)"
+    code(mine=FLYER + text)
+    run("mine:agent", tmp_path / "run")
+    assert run("mine:agent", tmp_path / "run", games=3).agents[0].games == 3
+    assert "does not repeat even with itself" in capsys.readouterr().err
+    code(mine=FLYER + text.replace("7", "5"))
+    with pytest.raises(ValueError, match="code has changed"):
+        run("mine:agent", tmp_path / "run", games=4)
+
+
+@pytest.mark.slow
+def test_a_run_with_a_timed_out_call_resumes_without_a_warning(tmp_path, capsys):
+    pool = [functools.partial(Faulty, fault="hang"), "pass"]
+    for _ in range(2):
+        report = tournament(pool, games=1, out=tmp_path, workers=1, time_limit=0.5, **TINY)
+    assert len(report.failures) == 1 and "Warning" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("digest", [None, "as another release worked it out"])
+def test_a_folder_of_the_first_release_opens_and_resumes(digest, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(GOLDEN)
+    out = shutil.copytree(GOLDEN / "released-run", tmp_path / "run")
+    if digest:
+        edit_header(out, lambda h: h["settings"]["code"].update({"released_agent:Flyer": digest}))
+    kept, stored = (out / "games.jsonl").read_bytes(), tac_env.load_results(out)
+    assert flights_bought(stored) == 1 and not stored.notes
+    again = functools.partial(evaluate, "released_agent:Flyer", "pass", "random", games=4, **HERE)
+    with monkeypatch.context() as patch, pytest.raises(ValueError, match="plays differently"):
+        patch.setattr(importlib.import_module("released_agent").Flyer, "act", lambda *_: None)
+        again(out=out)
+    assert np.array_equal(again(out=out).scores, again().scores)
+    assert (out / "games.jsonl").read_bytes().startswith(kept)
+
+
+def test_the_benchmarks_folder_of_the_first_release_resumes(tmp_path):
+    out = shutil.copytree(GOLDEN / "benchmark", tmp_path / "run")
+    stored = tac_env.load_results(out)
+    again = tac_env.benchmark("greedy", games=2, workers=0, progress=False, out=out)
+    assert again.settings == stored.settings and np.array_equal(again.scores, stored.scores)
+    assert [outcome["seed"] for outcome in Folder(out).outcomes()] == [2**52, 2**52 + 1]
+
+
+def through_pandas(text):
+    lines = [json.loads(line) for line in text.splitlines()]
+    table = pd.DataFrame(lines).astype({"game": float, "arm": float})
+    return table.to_json(orient="records", lines=True).encode()
+
+
+RESAVINGS = {
+    "utf-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+    "utf-16, no mark, torn": lambda text: (text + '{"game": 9').encode("utf-16-be")[:-1],
+    "utf-32": lambda text: text.encode("utf-32"),
+    "utf-8 with a mark": lambda text: text.encode("utf-8-sig"),
+    "CRLF, unended": lambda text: text.replace("\n", "\r\n").rstrip().encode(),
+    "CR": lambda text: text.replace("\n", "\r").encode(),
+    "blank lines, and zeros": lambda text: text.replace("\n", "\n \n").encode() + bytes(9),
+    "pandas": through_pandas,
+}
+
+
+@pytest.mark.parametrize("form", RESAVINGS)
+def test_a_folder_that_another_program_has_saved_reads_and_resumes_alike(form, tmp_path):
+    scores = run("random", None, games=3).scores
+    run("random", tmp_path)
+    games, settings = tmp_path / "games.jsonl", tmp_path / "settings.json"
+    games.write_bytes(RESAVINGS[form](games.read_text()))
+    settings.write_text(settings.read_text(), "utf-16")
+    assert np.array_equal(tac_env.load_results(tmp_path).scores, scores[:2])
+    assert [outcome["game"] for outcome in Folder(tmp_path).sorted_outcomes()] == [0, 1]
+    run("random", tmp_path, games=3)
+    assert np.array_equal(tac_env.load_results(tmp_path).scores, scores)
+
+
+def test_a_folder_refuses_anything_that_would_mix_or_overwrite_results(tmp_path):
+    def agent(fault):
+        return lambda: Faulty(fault)
+
+    run(agent("nan"), tmp_path, games=3)
+    before = contents(tmp_path)
+    for pool, change, message in (
+        ([agent("nan"), "pass"], {"seed": 1}, "seed is 0, not 1"),
+        ([agent("nan"), "pass"], {"max_units": 4}, "config is"),
+        ([agent("nan"), "random"], {}, "contestants is"),
+        ([agent("raise"), "pass"], {}, "code has changed"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            tournament(pool, games=3, out=tmp_path, **HERE | change)
+    assert run(agent("nan"), tmp_path).agents[0].games == 2
+    assert contents(tmp_path) == before
+
+    with Folder(tmp_path).claimed({}), pytest.raises(ValueError, match="in use by another run"):
+        run(agent("nan"), tmp_path, games=4)
+    for damaged in (b"oops\n" + before["games.jsonl"], b"\x1f\x8b no line at all"):
+        (tmp_path / "games.jsonl").write_bytes(damaged)
+        with pytest.raises(ValueError, match=r"games\.jsonl, line 1: damaged"):
+            run(agent("nan"), tmp_path, games=4)
+        assert (tmp_path / "games.jsonl").read_bytes() == damaged
+    (tmp_path / "settings.json").unlink()
+    with pytest.raises(ValueError, match="holds other files"):
+        run("pass", tmp_path)
+
+
+def test_fingerprints_follow_a_users_values_code_and_modules(code):
+    def in_a_notebook(text):
+        def make(rate):
+            cell = {"__name__": "notebook"}
+            exec(f"RATE = {rate}\n{text}", cell)
+            return cell["Agent"]
+
+        return make
+
+    def with_helper(rate):
+        code(fp_helper=f"def rate(): return {rate}", fp_agent="from fp_helper import rate")
+        for name in ("fp_agent", "fp_helper"):
+            sys.modules.pop(name, None)
+        return importlib.import_module("fp_agent")
+
+    for make in (
+        lambda rate: functools.partial(Faulty, fault={"nested": [rate]}),
+        lambda rate: functools.partial(Faulty, Faulty(np.full(3, rate))),
+        in_a_notebook("class Agent:\n    def act(self, seen): return RATE"),
+        in_a_notebook("def Agent(): return lambda seen: [RATE for _ in seen]"),
+        in_a_notebook("import numba\nclass Agent: f = staticmethod(numba.njit(lambda: RATE))"),
+        with_helper,
+    ):
+        assert fingerprint(make(1)) == fingerprint(make(1)) != fingerprint(make(22))
+
+
+def test_sources_follow_packages_relative_imports_and_factories(code):
+    Path("pack").mkdir()
+    files = {"pack/__init__": "", "pack/a": "from . import b", "pack/b": "", "pack/unused": ""}
+    code(**files, other="import numpy")
+
+    def factory():
+        from pack import a
+
+        return a, tac_env.make_policy("other:agent")
+
+    sources = sources_of([factory])
+    assert [*sources][3:] == ["pack", "pack.b", "pack.a", "other"] and not differing(sources)
+    Path("pack/b.py").write_text("N = 1")
+    Path("other.py").unlink()
+    assert differing(sources) == ["pack.b", "other"]
+
+
+@pytest.mark.slow
+def test_an_experiments_cache_follows_its_code_and_its_files(code, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["trial", "--workers", "1"])
+    work = "import os, params\ndef work(file): return params.N, open(file).read(), os.getpid()"
+    code(trial=work, params="N = 1")
+    Path("data").write_text("a")
+    experiment = Experiment("trial", None, 1, 1)
+    result = functools.partial(experiment.map, importlib.import_module("trial").work, [("data",)])
+    assert result() == result()  # the process id shows that the second came from the cache
+    code(params="N = 22")
+    assert result()[0][:2] == [22, "a"]
+    Path("data").write_text("b")
+    assert result()[0][:2] == [22, "b"]
