@@ -1,6 +1,7 @@
 """Bringing a recorded game back to life."""
 
 from tac_env.logs.game_log import GameLog
+from tac_env.market.events import Kind
 from tac_env.market.game import Game
 from tac_env.rules.config import as_count
 from tac_env.rules.goods import FIRST_HOTEL, MINUTE, N_GOODS, N_HOTELS
@@ -25,4 +26,6 @@ def live_game(log: GameLog, step: int) -> Game:
     if game.time != time or is_open.astype(bool).tolist() != due:
         raise ValueError(f"cannot fork at {time} s: the log's auctions did not close on schedule")
     game.resume(deal)
+    if game.server_rules and not at_end:
+        game.mark(Kind.FORKED, time)
     return game

@@ -57,7 +57,7 @@ def encode(record: list[Row]) -> dict[str, Any]:
         line = {"kind": "score", "agent": agent, "score": dollars(price)}
         line |= {"utility": quantity, "penalty": detail}
     else:
-        line = {"kind": "tick"}
+        line = {"kind": "fork" if kind == Kind.FORKED else "tick"}
     return {"time": time, **line}
 
 
@@ -109,6 +109,8 @@ def decode(line: dict[str, Any], rows: Rows, n_agents: int) -> None:
     elif kind == "endowment":
         quantity = whole(line["quantity"], "quantity", 1, MAX_QUANTITY)
         rows.add(Kind.ENDOWED, seat(), named("good", _GOODS), quantity)
+    elif kind == "fork":
+        rows.add(Kind.FORKED)
     elif kind == "close":
         rows.add(Kind.CLOSED, good=named("good", _GOODS))
     elif kind == "trip":

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,15 @@ from tac_env.rules.config import Config, as_count
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import GAME_SECONDS, N_GOODS
 from tac_env.versions import package_versions
+
+
+class PolicyFailure(NamedTuple):
+    """A seat's policy failed, and passed from then on."""
+
+    seat: int
+    step: int
+    """Counted from 0, and negative before the first `act`."""
+    error: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +53,13 @@ class GameLog:
     """For a log from a file, the line that each event came from."""
     altered_lines: tuple[int, ...] = ()
     """The lines whose checksums do not match what they now say."""
+    server_rules: bool = False
+    """Whether the game began under the official server's rules, as every official one did."""
+    failures: tuple[PolicyFailure, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "server_rules", self.server_rules or self.official)
+        object.__setattr__(self, "failures", tuple(map(PolicyFailure._make, self.failures)))
 
     @property
     def deal(self) -> Deal:
@@ -126,7 +143,8 @@ class GameLog:
         return tables.offers(self.events)
 
     def empty_game(self) -> Game:
-        return Game(self.config, self.clients, max_units=self._longest_bid)
+        units = self.longest_bid
+        return Game(self.config, self.clients, max_units=units, server_rules=self.server_rules)
 
     def replay(self, time: float | None = None) -> Game:
         """The market at `time`, or at the log's end, made by applying events and nothing else."""
@@ -135,7 +153,8 @@ class GameLog:
         return game
 
     @cached_property
-    def _longest_bid(self) -> int:
+    def longest_bid(self) -> int:
+        """The most units on one side of an accepted bid, and at least `config.max_units`."""
         bid_number = np.cumsum(self.events["kind"] == Kind.ACCEPTED)
         offered = self.events["kind"] == Kind.OFFERED
         quantity = self.events["quantity"][offered]
@@ -156,7 +175,7 @@ class GameLog:
         )
         np.minimum.at(first_bid, events["good"][bids], bids)
         events = events[np.arange(len(events)) < first_bid[events["good"]]]
-        if self.official and (len(events) == 0 or events["time"][-1] < int(time)):
+        if self.server_rules and (len(events) == 0 or events["time"][-1] < int(time)):
             tick = np.array([(int(time), Kind.TICKED, NOBODY, NOBODY, 0, 0, 0)], events.dtype)
             events = np.concatenate([events, tick])
         return events

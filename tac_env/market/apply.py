@@ -1,6 +1,7 @@
 """Applying events: the only code that changes a game's state."""
 
 from tac_env.jit import Record, routine
+from tac_env.market.book import units_at
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.state import Market
 from tac_env.policies.actions import BUY, SELL
@@ -68,6 +69,8 @@ def apply(market: Market, event: Record) -> None:
             game.last_price[good] = game.last_trade[good]
     elif kind == Kind.CLOSED:
         _close(market, good)
+    elif kind == Kind.FORKED:
+        game.server_rules = False
     else:
         agent = market.agents[event.agent]
         if kind == Kind.ACCEPTED:
@@ -108,7 +111,10 @@ def _tick(game: Record, time: int) -> None:
 
 @routine
 def _settle(market: Market, seat: int, side: int, trade: Record) -> None:
-    """One party's side of a trade, which uses up its best offers."""
+    """One party's side of a trade, which uses up its best offers.
+
+    The server uses up the least eager of those that would trade at the price.
+    """
     agent, good = market.agents[seat], trade.good
     units = trade.quantity if side == BUY else -trade.quantity
     agent.holdings[good] += units
@@ -116,7 +122,10 @@ def _settle(market: Market, seat: int, side: int, trade: Record) -> None:
     agent.spent += units * trade.price
     left = max(0, agent.n_offers[good, side] - trade.quantity)
     offers = market.offers[seat, good, side]
-    for unit in range(left):
+    kept = 0
+    if market.game.server_rules:
+        kept = max(0, units_at(market, seat, good, side, trade.price) - trade.quantity)
+    for unit in range(kept, left):
         offers[unit] = offers[unit + trade.quantity]
     agent.n_offers[good, side] = left
 

@@ -6,7 +6,7 @@ from tac_env.market.events import Kind
 from tac_env.market.flights import decide_purchase
 from tac_env.market.hotels import beats_quote
 from tac_env.market.state import Market, decide
-from tac_env.market.tickets import decide_ticket_trade
+from tac_env.market.tickets import decide_ticket_quote, decide_ticket_trade
 from tac_env.policies.observation import Rejection
 from tac_env.rules.goods import is_flight, is_hotel, is_ticket
 
@@ -20,6 +20,9 @@ def place_bid(market: Market, seat: int, good: int, buys: Array, sells: Array) -
         decide_trade(market, seat, good)
         if not commit(market):
             break
+    if market.game.server_rules and accepted and is_ticket(good):
+        decide_ticket_quote(market, good)
+        commit(market)
 
 
 @routine
@@ -52,10 +55,15 @@ def decide_trade(market: Market, seat: int, good: int) -> None:
 def _rejection(market: Market, seat: int, good: int, buys: Array, sells: Array) -> Rejection:
     if not market.game.open[good]:
         return Rejection.CLOSED
+    if len(sells) and len(buys):
+        if market.game.server_rules:
+            crosses = buys[0] >= sells[len(sells) - 1]
+        else:
+            crosses = buys[0] >= sells[0] and is_ticket(good)
+        if crosses:
+            return Rejection.CROSSES_ITSELF
     if len(sells) and not is_ticket(good):
         return Rejection.NO_RESALE
-    if len(sells) and len(buys) and buys[0] >= sells[0]:
-        return Rejection.CROSSES_ITSELF
     if is_hotel(good) and not beats_quote(market, seat, good, buys):
         return Rejection.BELOW_QUOTE
     return Rejection.NONE

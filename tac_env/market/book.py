@@ -7,13 +7,16 @@ from tac_env.policies.actions import BUY
 
 
 @routine
-def best_offer(market: Market, good: int, side: int) -> tuple[int, int]:
-    """The agent and price at the head of one side, by price and then time; or (NOBODY, 0)."""
+def best_offer(market: Market, good: int, side: int, but: int = NOBODY) -> tuple[int, int]:
+    """The agent and price at the head of one side, by price and then time; or (NOBODY, 0).
+
+    The offers of the agent `but` are passed over.
+    """
     sign = 1 if side == BUY else -1
     best, best_price = NOBODY, 0
     for seat in range(len(market.agents)):
         agent = market.agents[seat]
-        if agent.n_offers[good, side]:
+        if agent.n_offers[good, side] and seat != but:
             price = market.offers[seat, good, side, 0]
             if (
                 best == NOBODY

@@ -81,14 +81,14 @@ def advance(market: Market) -> None:
             _call_hotel(market, hotel, True)
         return
     for _ in range(game.bid_interval // TICK_SECONDS):
-        _tick(market, game.time + TICK_SECONDS)
+        _tick(market, (game.time // TICK_SECONDS + 1) * TICK_SECONDS)
         if game.time < GAME_SECONDS:
             _post_fares(market)
         if game.time % MINUTE == 0 and game.time < GAME_SECONDS:
             for hotel in range(FIRST_HOTEL, FIRST_TICKET):
                 if game.open[hotel]:
                     _call_hotel(market, hotel, hotel == game.closing_order[game.time // MINUTE - 1])
-        if game.time % TICKET_QUOTE_SECONDS == 0:
+        if game.time % TICKET_QUOTE_SECONDS == 0 and not game.server_rules:
             for ticket in range(FIRST_TICKET, N_GOODS):
                 decide_ticket_quote(market, ticket)
                 commit(market)

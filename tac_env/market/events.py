@@ -48,3 +48,10 @@ class Kind(IntEnum):
     """`agent` scored `price`, with the utility `quantity` and the penalty `detail`."""
     STANDING = 12
     """The official server said `agent`'s bid for `good` was the `quantity` rows that follow."""
+    FORKED = 13
+    """A game begun under the server's rules goes on from here under those of `tac/travel-v0`."""
+
+
+def most_lines(n_agents: int) -> int:
+    """The lines that a log may have. An agent in an environment can cause 18,900 at most."""
+    return max(400_000, 20_000 * n_agents)

@@ -19,7 +19,7 @@ def decide_purchase(market: Market, seat: int, flight: int) -> None:
 @routine
 def decide_standing_purchase(market: Market, flight: int) -> None:
     """The best standing units, if the ask has fallen to them, are bought at their own price."""
-    seat, price = best_offer(market, flight, BUY)
+    seat, price = best_offer(market, flight, BUY, NOBODY)
     if seat != NOBODY and price >= market.game.ask[flight]:
         units = units_at(market, seat, flight, BUY, price)
         decide(market, Kind.TRADED, seat, flight, units, price, NOBODY)

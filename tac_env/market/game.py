@@ -1,13 +1,13 @@
 """One game, driven from Python: live by actions, or in replay by recorded events."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from tac_env.jit import Array, kernel
 from tac_env.market.apply import clear, commit
 from tac_env.market.clock import open_market, schedule
-from tac_env.market.events import EVENT
+from tac_env.market.events import EVENT, NOBODY, Kind
 from tac_env.market.observation import observe
 from tac_env.market.results import Result, tally, totals
 from tac_env.market.scoring import LEDGER, pay_reward
@@ -23,7 +23,7 @@ from tac_env.policies.observation import (
 )
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
-from tac_env.rules.goods import GAME_SECONDS, N_CLIENTS, N_GOODS
+from tac_env.rules.goods import GAME_SECONDS, N_CLIENTS, N_GOODS, TICK_SECONDS
 
 
 class Game:
@@ -32,10 +32,18 @@ class Game:
     `max_units` makes room for bids longer than the configuration's, as real logs have.
     """
 
-    def __init__(self, config: Config, clients: Array, *, max_units: int | None = None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        clients: Array,
+        *,
+        max_units: int | None = None,
+        server_rules: bool = False,
+    ) -> None:
         self.config = config
         self.markets = new_markets(config, 1, max_units=max_units)
         self.markets.games["keeps_events"] = True
+        self.markets.games["server_rules"] = server_rules
         self.markets.agents["clients"] = clients
         self._ledgers = np.zeros(config.n_agents, LEDGER)
         self._workspace = np.zeros(1, WORKSPACE)
@@ -74,9 +82,9 @@ class Game:
         future = deal.flight_prices, deal.closing_order, deal.turn_order
         _resume(self.markets, *future, self._workspace, self._ledgers)
 
-    def branch(self) -> "Game":
+    def branch(self) -> Self:
         """An independent game in the same state, whose journal starts empty."""
-        twin = object.__new__(Game)
+        twin = object.__new__(type(self))
         vars(twin).update(vars(self))
         *state, journal = self.markets
         twin.markets = Markets._make(array.copy() for array in (*state, journal[:, :0]))
@@ -96,6 +104,20 @@ class Game:
     @property
     def time(self) -> int:
         return int(self.markets.games["time"][0])
+
+    @property
+    def server_rules(self) -> bool:
+        return bool(self.markets.games["server_rules"][0])
+
+    def standing(self, seat: int, good: int) -> tuple[list[int], list[int]]:
+        """The unit prices that a seat offers, to buy and to sell, each side's best first."""
+        n_buys, n_sells = self.markets.agents["n_offers"][0, seat, good]
+        buys, sells = self.markets.offers[0, seat, good]
+        return buys[:n_buys].tolist(), sells[:n_sells].tolist()
+
+    def mark(self, kind: Kind, time: int) -> None:
+        """Apply an event that concerns no agent and no good."""
+        self.apply(np.array([(time, kind, NOBODY, NOBODY, 0, 0, 0)], EVENT))
 
     @property
     def events(self) -> Array:
@@ -148,7 +170,8 @@ def _step(
     markets: Markets, actions: Action, workspace: Array, ledgers: Array, rewards: Array
 ) -> tuple[bool, int, bool]:
     market = select(markets, 0)
-    if market.game.time + market.game.bid_interval > GAME_SECONDS:
+    last_tick = market.game.time - market.game.time % TICK_SECONDS
+    if last_tick + market.game.bid_interval > GAME_SECONDS:
         raise RuntimeError("the game has no time left for a step")
     playable = well_formed(actions)
     if playable:

@@ -8,18 +8,23 @@ from tac_env.policies.actions import BUY
 from tac_env.rules.goods import DOLLAR, FIRST_HOTEL, ROOMS
 
 _ABOVE_ALL = 2**62
+SERVER_INCREMENT = DOLLAR * 99 // 100
 
 
 @routine
 def beats_quote(market: Market, seat: int, hotel: int, buys: Array) -> bool:
     """Whether a bid, highest unit first, has max(1, HQW) units at the published ask + 1 or more."""
     needed = max(1, market.agents[seat].hqw[hotel - FIRST_HOTEL])
-    return len(buys) >= needed and buys[needed - 1] >= market.game.ask[hotel] + DOLLAR
+    increment = SERVER_INCREMENT if market.game.server_rules else DOLLAR
+    return len(buys) >= needed and buys[needed - 1] >= market.game.ask[hotel] + increment
 
 
 @routine
 def clearing_prices(market: Market, hotel: int) -> tuple[int, int]:
-    """The 16th and 17th highest unit bids, each 0 if there is none."""
+    """The 16th and 17th highest unit bids, each 0 if there is none.
+
+    With no 17th, the server repeats its last bid quote.
+    """
     ask, price, units = 0, _ABOVE_ALL, 0
     while units <= ROOMS:
         price, count = _next_price_down(market, hotel, price)
@@ -28,6 +33,8 @@ def clearing_prices(market: Market, hotel: int) -> tuple[int, int]:
         if units < ROOMS <= units + count:
             ask = price
         units += count
+    if units <= ROOMS and market.game.server_rules:
+        price = market.game.bid[hotel]
     return ask, price
 
 

@@ -16,6 +16,7 @@ GAME = record_type(
     one_shot=np.int64,
     reward=np.int64,  # an index into REWARDS
     keeps_events=np.int64,
+    server_rules=np.int64,
     # The part of the deal that belongs to no agent.
     dealt_fares=(np.int32, (N_TICKS, N_FLIGHTS)),
     closing_order=(np.int64, N_HOTELS),

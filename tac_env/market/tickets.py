@@ -9,11 +9,14 @@ from tac_env.policies.actions import BUY, SELL
 
 @routine
 def decide_ticket_trade(market: Market, seat: int, ticket: int) -> None:
-    """The next trade, if any, of an agent's new bid: at the standing offer's price."""
-    for side, other_side in ((BUY, SELL), (SELL, BUY)):
+    """The next trade, if any, of an agent's new bid: at the standing offer's price.
+
+    Only the server's rules let a bid cross itself, and so let both sides of a later bid trade.
+    """
+    for side, other_side in ((SELL, BUY), (BUY, SELL)):
         if market.agents[seat].n_offers[ticket, side] == 0:
             continue
-        other, price = best_offer(market, ticket, other_side)
+        other, price = best_offer(market, ticket, other_side, seat)
         if other != NOBODY:
             units = min(
                 units_at(market, seat, ticket, side, price),
@@ -27,6 +30,6 @@ def decide_ticket_trade(market: Market, seat: int, ticket: int) -> None:
 
 @routine
 def decide_ticket_quote(market: Market, ticket: int) -> None:
-    _, ask = best_offer(market, ticket, SELL)
-    _, bid = best_offer(market, ticket, BUY)
+    _, ask = best_offer(market, ticket, SELL, NOBODY)
+    _, bid = best_offer(market, ticket, BUY, NOBODY)
     decide(market, Kind.QUOTED, NOBODY, ticket, 0, ask, bid)

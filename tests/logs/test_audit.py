@@ -21,6 +21,12 @@ def test_every_real_game_audits_and_its_scores_are_recomputed(official_games):
         assert [r.score for r in log.results().values()] == pytest.approx(official, abs=0.01)
 
 
+def test_games_among_student_agents_audit_under_the_servers_rules(student_games):
+    for path in student_games:
+        found = audit(load_log(path))
+        assert (found.mismatches, found.complete) == ([], True) and found.checked > 2500
+
+
 def test_real_logs_without_scores_or_an_end(official_logs):
     unscored, cut = (load_log(official_logs / name) for name in ("unscored.log", "cut-short.log"))
     assert (unscored.complete, unscored.scored, audit(unscored).ok) == (True, False, True)

@@ -2,7 +2,7 @@
 
 from tac_env.logs.audit.findings import Audit, Finding, Findings
 from tac_env.logs.audit.official import audit_by_auction
-from tac_env.logs.audit.ours import audit_by_step
+from tac_env.logs.audit.ours import audit_by_bid, audit_by_step
 from tac_env.logs.audit.trips import check_trips
 from tac_env.logs.game_log import GameLog
 
@@ -15,7 +15,10 @@ def audit(log: GameLog) -> Audit:
     After a difference the audit carries on from what the log says.
     """
     findings = Findings(log)
-    checked = audit_by_auction(log, findings) if log.official else audit_by_step(log, findings)
+    if log.official:
+        checked = audit_by_auction(log, findings)
+    else:
+        checked = (audit_by_bid if log.server_rules else audit_by_step)(log, findings)
     check_trips(log, findings)
     for line in log.altered_lines:
         findings.altered(line)

@@ -18,7 +18,7 @@ class Finding:
     """The index in `log.events`."""
     time: int
     kind: str
-    """What differs; for an ambiguity, "hotel_tie" or "ticket_cross"."""
+    """What differs, or the kind of ambiguity: see docs/logs.md."""
     message: str
 
 

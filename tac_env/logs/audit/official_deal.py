@@ -54,7 +54,8 @@ def _check_fares(log: GameLog, flight: int, findings: Findings) -> None:
         low, high = walk.MIN_FARE, walk.MAX_FARE
         if before_time is None and time < TICK_SECONDS:
             low, high = walk.MIN_OPENING, walk.MAX_OPENING
-        elif before_time == time - TICK_SECONDS and time < GAME_SECONDS:  # the server was on time
+        elif before_time is not None and time < min(before_time + 2 * TICK_SECONDS, GAME_SECONDS):
+            # One move apart, though a busy server makes its moves late.
             fall, rise = walk.move_range(time + TICK_SECONDS, walk.MAX_TREND)
             low, high = max(low, before + fall), min(high, before + rise)
         if bid or price % DOLLAR or not low <= price // DOLLAR <= high:

@@ -2,13 +2,18 @@
 
 import itertools
 
+import numpy as np
+
 from tac_env.logs.audit.findings import Findings
 from tac_env.logs.game_log import GameLog
-from tac_env.logs.rows import Row, records
+from tac_env.logs.rows import Row, records, unit_prices
 from tac_env.logs.steps import recorded_actions, step_starts
 from tac_env.market.events import Kind
 from tac_env.market.game import Game
+from tac_env.market.live import MAX_BID_UNITS, LiveGame
+from tac_env.policies.observation import Rejection
 from tac_env.rules.deal import Deal
+from tac_env.rules.goods import TICK_SECONDS
 
 _DEAL_LINE = 2
 
@@ -16,11 +21,7 @@ _DEAL_LINE = 2
 def audit_by_step(log: GameLog, findings: Findings) -> int:
     """Play each step's recorded bids in the live game, starting from the recorded state."""
     config, events = log.config, log.events
-    if log.dealt_from_seed and (
-        log.seed is None or log.deal != Deal.from_seed(log.seed, config.n_agents)
-    ):
-        line = None if log.lines is None else _DEAL_LINE
-        findings.mismatch(0, "deal", f"the deal is not that of seed {log.seed}", line)
+    _check_seed(log, findings)
     recorded = log.empty_game()
     recorded.resume(log.deal)
     starts = step_starts(events, config)
@@ -39,6 +40,47 @@ def audit_by_step(log: GameLog, findings: Findings) -> int:
         if last:
             break
     return checked
+
+
+def audit_by_bid(log: GameLog, findings: Findings) -> int:
+    """The same for a live game, in which each bid and each move of the clock stands alone."""
+    events = log.events
+    _check_seed(log, findings)
+    recorded = LiveGame(log.config, log.clients, max_units=log.longest_bid)
+    recorded.resume(log.deal)
+    causes = (Kind.ACCEPTED, Kind.REJECTED, Kind.TICKED, Kind.FORKED)
+    starts = np.flatnonzero(np.isin(events["kind"], causes)).tolist()
+    checked = 0
+    for number, (start, end) in enumerate(itertools.pairwise([0, *starts, len(events)])):
+        live = recorded.branch()
+        told = list(records(events[start:end]))
+        if number == 0:
+            live.open(log.deal)
+        else:
+            _repeat(live, told[0][1])
+        _compare(told, live, start, findings, may_stop=end == len(events) and not log.complete)
+        checked += sum(record[0][1] != Kind.TICKED for _, record in told)
+        recorded.apply(events[start:end])
+    return checked
+
+
+def _repeat(live: LiveGame, record: list[Row]) -> None:
+    (time, kind, seat, good, _, _, reason), *points = record
+    if kind == Kind.FORKED:
+        live.mark(Kind.FORKED, time)
+    elif kind != Kind.TICKED:
+        bid = unit_prices(points, MAX_BID_UNITS)
+        live.send(seat, good, *bid, stale=reason == Rejection.UNEXPLAINED)
+    elif not live.over:
+        live.advance(min(time, (live.time // TICK_SECONDS + 1) * TICK_SECONDS))
+
+
+def _check_seed(log: GameLog, findings: Findings) -> None:
+    if log.dealt_from_seed and (
+        log.seed is None or log.deal != Deal.from_seed(log.seed, log.config.n_agents)
+    ):
+        line = None if log.lines is None else _DEAL_LINE
+        findings.mismatch(0, "deal", f"the deal is not that of seed {log.seed}", line)
 
 
 def _compare(
