@@ -13,7 +13,7 @@ import numpy as np
 from tac_env.envs.parallel import TravelEnv
 from tac_env.evaluation.progress import Patience, Tell, tell
 from tac_env.evaluation.sources import up_to_date
-from tac_env.logs.game_log import GameLog
+from tac_env.logs.game_log import GameLog, PolicyFailure
 from tac_env.market.events import Kind
 from tac_env.market.results import Result
 from tac_env.policies.actions import checked_action
@@ -129,6 +129,7 @@ class Match:
     def _play(self) -> Played:
         self._cpu = [0.0] * self.config.n_agents
         self._failures: dict[int, Failure] = {}
+        self._logged: list[PolicyFailure] = []
         env = TravelEnv(**dataclasses.asdict(self.config))
         observations, _ = env.reset(seed=self.seed, options={"deal": self.deal})
         policies: list[Policy] = []
@@ -148,7 +149,7 @@ class Match:
                 if not self._drop_malformed(actions, step):
                     raise  # the fault is the market's own
                 observations, *_ = env.step(actions)
-        log = dataclasses.replace(env.log, names=tuple(self.names))
+        log = dataclasses.replace(env.log, names=tuple(self.names), failures=tuple(self._logged))
         failures = [self._failures[seat] for seat in sorted(self._failures)]
         return Played(log, list(env.results().values()), self._cpu, failures)
 
@@ -184,6 +185,7 @@ class Match:
                 self._patience.call = None
                 self._cpu[seat] += time.process_time() - start
         self._failures[seat] = Failure(self.names[seat], self.seed, seat, max(step, 0), cause)
+        self._logged.append(PolicyFailure(seat, step, self._failures[seat].cause))
         return None
 
 

@@ -14,6 +14,7 @@ import tac_env
 from baselines import Greedy
 from tac_env import evaluate, tournament
 from tac_env.evaluation import progress
+from tac_env.evaluation.match import MAKING
 from tac_env.evaluation.supervisor import RunError
 from tac_env.market.game import Game
 from tests.evaluation.faulty import DAWDLER, TINY, Faulty, Flyer
@@ -87,6 +88,14 @@ def test_the_first_failure_is_shown_before_the_next_game_and_only_once(monkeypat
 
     tournament([Broken, witness], games=3, **HERE)
     assert shown == [0, 1, 1] and "Traceback" in stderr.getvalue()
+
+
+def test_a_games_log_records_each_failure_without_its_paths():
+    log = tac_env.play([Broken, "pass", lambda: 1 / 0], n_agents=3, bid_interval=60).log
+    assert log.failures == (
+        (2, MAKING, "ZeroDivisionError: division by zero"),
+        (0, 1, "KeyError: 'my bug'"),
+    )
 
 
 def test_the_markets_own_error_is_not_hidden(monkeypatch):
