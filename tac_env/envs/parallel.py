@@ -2,9 +2,10 @@
 
 import copy
 import dataclasses
+import operator
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from gymnasium.spaces import Space
@@ -19,7 +20,7 @@ from tac_env.logs.fork import live_game
 from tac_env.logs.game_log import GameLog
 from tac_env.market.game import Game
 from tac_env.market.results import Result
-from tac_env.policies.actions import Action, check_values, copy_action, passes
+from tac_env.policies.actions import FIELDS, Action, empty_action, numbers, passes
 from tac_env.policies.observation import Observation, as_dicts
 from tac_env.rules.config import ENV_ID, Config, check_choice
 from tac_env.rules.deal import Deal
@@ -28,6 +29,7 @@ from tac_env.views.render import RENDER_MODES, Renderer
 
 Observations = dict[str, Any]
 Infos = dict[str, dict[str, float]]
+_fields_of = operator.itemgetter(*Action._fields)
 
 
 class TravelEnv(ParallelEnv):
@@ -55,7 +57,12 @@ class TravelEnv(ParallelEnv):
         self._renderer = Renderer(render_mode) if render_mode else None
         self.possible_agents = self.config.agent_names
         self.agents: list[str] = []
-        self._seat_of = {agent: seat for seat, agent in enumerate(self.possible_agents)}
+        self._nobody_acts = dict.fromkeys(self.possible_agents)
+        self._bids = passes(self.config.max_units, self.config.n_agents)
+        self._stand_in: Any = (
+            empty_action(self.config) if action_form == "dict" else np.zeros(self.forms.action_size)
+        )
+        """Takes the place of a passing agent's action."""
         self._seeds = Seeds()
         self._game: Game | None = None
 
@@ -125,12 +132,9 @@ class TravelEnv(ParallelEnv):
     ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         self.check_playing()
         game, agents = self.game, self.possible_agents
-        arrays = self._read(actions)
-        rewards = game.step(arrays)
+        rewards = game.step(self._read(actions))
         if rewards is None:
-            for seat, agent in enumerate(agents):
-                check_values(Action(*[field[seat] for field in arrays]), agent)
-            raise AssertionError("the market refused well-formed actions")
+            self._blame(actions)
         self._seeds.mark_played()
         infos: Infos = {agent: {} for agent in agents}
         if game.over:
@@ -150,26 +154,34 @@ class TravelEnv(ParallelEnv):
         """Every seat's raw action. The market checks the prices as it steps."""
         if type(actions) is not dict and not isinstance(actions, Mapping):
             raise ValueError(f"actions must be a dict by agent, not a {type(actions).__name__}")
-        if not actions.keys() <= self._seat_of.keys():
-            agent = next(agent for agent in actions if agent not in self._seat_of)
-            last = self.possible_agents[-1]
+        by_seat = {**self._nobody_acts, **actions}
+        if len(by_seat) > self.config.n_agents:
+            agent, last = [*by_seat][self.config.n_agents], self.possible_agents[-1]
             raise ValueError(f"unknown agent {agent!r}: the agents are agent_0 to {last}")
-        sent = [
-            (self._seat_of[a], a, action) for a, action in actions.items() if action is not None
-        ]
-        arrays = buy, sell, submit = passes(self.config.max_units, self.config.n_agents)
-        if self.forms.action == "dict":
-            for seat, agent, action in sent:
-                copy_action(action, (buy[seat], sell[seat], submit[seat]), agent)
-            return arrays
-        vectors = np.zeros((self.config.n_agents, self.forms.action_size))
-        for seat, agent, action in sent:
-            vectors[seat] = self.forms.vector(action, agent)
-        bids = self._seats.bids(vectors, "the actions", self.possible_agents.__getitem__)
-        seats = [seat for seat, _, _ in sent]
-        for target, array in zip(arrays, bids, strict=True):
-            target[seats] = array[seats]
-        return arrays
+        given = [self._stand_in if action is None else action for action in by_seat.values()]
+        try:
+            columns: Any
+            if self.forms.action != "dict":
+                columns = self._seats.bids(given, "the agents", self.possible_agents.__getitem__)
+                columns.submit[[action is None for action in by_seat.values()]] = 0
+            elif all(action.keys() == FIELDS for action in given):
+                columns = zip(*map(_fields_of, given), strict=False)
+            else:
+                raise KeyError
+            for target, column in zip(self._bids, columns, strict=False):
+                target[...] = numbers(column, target.shape, "the agents", "each field")
+        except (AttributeError, LookupError, TypeError, ValueError):
+            self._blame(actions)
+        return self._bids
+
+    def _blame(self, actions: Mapping[str, Any]) -> NoReturn:
+        """Raise the ValueError that says whose action is malformed, and how."""
+        for agent, action in actions.items():
+            try:
+                self.forms.checked(action, agent)
+            except ValueError as error:
+                raise error from None
+        raise AssertionError("well-formed actions were refused")
 
     def _see(self) -> Observations:
         """The observations of a moment that has just begun."""

@@ -3,7 +3,6 @@
 Each works on many agents' arrays at once, so every environment and `ModelPolicy` share them.
 """
 
-import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,17 +11,20 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Space
 
-from tac_env.forms import compact_action, compact_observation, flat, spaces
+from tac_env.forms import (
+    compact_action,
+    compact_approximation,
+    compact_observation,
+    flat,
+    informed,
+    spaces,
+)
 from tac_env.jit import Array
 from tac_env.policies.actions import Action, checked_action, numbers
 from tac_env.policies.observation import Observation
 from tac_env.rules.config import Config, check_choice
 
 FORMS = ("dict", "flat", "compact", "informed")
-
-
-def _informed() -> Any:
-    return importlib.import_module("tac_env.forms.informed")
 
 
 @dataclass(frozen=True)
@@ -56,13 +58,13 @@ class Forms:
     @cached_property
     def observation_size(self) -> int:
         if self.observation == "informed":
-            return _informed().OBSERVATION_SIZE
+            return informed.OBSERVATION_SIZE
         return compact_observation.SIZE if self.observation == "compact" else len(self._scales)
 
     @cached_property
     def action_size(self) -> int:
         if self.action == "informed":
-            return _informed().ACTION_SIZE
+            return informed.ACTION_SIZE
         return compact_action.SIZE if self.action == "compact" else flat.action_size(self.config)
 
     @cached_property
@@ -75,15 +77,15 @@ class Forms:
         return flat.observation_scales(self.config)
 
     def new_memories(self, count: int) -> Array:
-        return np.zeros(count, _informed().MEMORY if self.remembers else np.int8)
+        return np.zeros(count, informed.MEMORY if self.remembers else np.int8)
 
     def remember(self, seen: Observation, memories: Array) -> None:
-        _informed().remember(seen, self.config.bid_interval, memories)
+        informed.remember(seen, self.config.bid_interval, memories)
 
     def vectors(self, seen: Observation, memories: Array) -> Array:
         """(agents, size): the observations in any form but the dict."""
         if self.observation == "informed":
-            return _informed().encode(seen, self.config.bid_interval, memories)
+            return informed.encode(seen, self.config.bid_interval, memories)
         if self.observation == "compact":
             return compact_observation.encode(seen)
         return flat.encode_observations(seen, self._scales)
@@ -91,11 +93,19 @@ class Forms:
     def decode(self, vectors: Array, seen: Observation, memories: Array, out: Action) -> None:
         """Write the bids that checked float32 vectors stand for into actions that are all zeros."""
         if self.action == "informed":
-            _informed().decode(vectors, seen, self.config.bid_interval, memories, out)
+            informed.decode(vectors, seen, self.config.bid_interval, memories, out)
         elif self.action == "compact":
             compact_action.decode(vectors, seen, self.config.bid_interval, out)
         else:
             flat.decode_actions(vectors, out)
+
+    def approximate(self, bids: Action, seen: Observation, memories: Array) -> Array:
+        """The vectors for raw bids: exact in the flat form, and only near them in the others."""
+        if self.action == "informed":
+            return informed.approximate(bids, seen, self.config.bid_interval, memories)
+        if self.action == "compact":
+            return compact_approximation.approximate(bids, seen, self.config.bid_interval)
+        return flat.encode_actions(bids)
 
     def check_vectors(self, vectors: Array, who: Callable[[int], str]) -> None:
         """Raise a ValueError, naming `who(row)`, unless these action vectors are in range."""
@@ -104,16 +114,12 @@ class Forms:
             value = vectors[row, index]
             raise ValueError(f"{who(row)}: action[{index}] is {value}, but must lie in -1..1")
 
-    def vector(self, action: Any, who: str) -> Array:
-        """One agent's action as an array of the right shape. Its values are not checked."""
-        return numbers(action, (self.action_size,), who, f"the {self.action} action")
-
     def checked(self, action: Any, who: str) -> Any:
         """A copy of one agent's action, or a ValueError that names `who` and what is wrong."""
         if action is None:
             return None
         if self.action == "dict":
             return checked_action(action, self.config, who)._asdict()
-        vector = self.vector(action, who).copy()
+        vector = numbers(action, (self.action_size,), who, f"the {self.action} action").copy()
         self.check_vectors(vector[None], lambda _: who)
         return vector

@@ -42,7 +42,7 @@ TICKET_MARGIN = TICKET_WORTH + N_TICKETS
 """How far below its worth to bid for a ticket, and above it to offer one: from 0 to 40."""
 SIZE = TICKET_MARGIN + 1
 
-_HIGHEST_RISE, _WIDEST_MARGIN = 200.0, 40.0
+HIGHEST_RISE, WIDEST_MARGIN = 200.0, 40.0
 _RESOLUTION = 1.0
 """Prices are rounded to whole dollars for the completion, which makes this exact."""
 
@@ -94,13 +94,13 @@ def _decode(choices: Array, seen: Observation, interval: int, action: Action, de
 def _complete(choices: Array, seen: Observation, desk: Record) -> None:
     """A ticket is valued at its worth whether it is held or not, and traded a margin from there."""
     solver = desk.solver
-    margin = _WIDEST_MARGIN * _share(choices[TICKET_MARGIN])
+    margin = WIDEST_MARGIN * _share(choices[TICKET_MARGIN])
     for good in range(N_GOODS):
         price, held_price = float(seen.ask[good]), 0.0
         if not seen.open[good]:
             price = UNAVAILABLE
         elif is_hotel(good):
-            price += 1 + _HIGHEST_RISE * _share(choices[ROOM_PRICE + good - FIRST_HOTEL]) ** 2
+            price += 1 + HIGHEST_RISE * _share(choices[ROOM_PRICE + good - FIRST_HOTEL]) ** 2
         elif is_ticket(good):
             price = held_price = MAX_EVENT_VALUE * _share(
                 choices[TICKET_WORTH + good - FIRST_TICKET]

@@ -52,6 +52,10 @@ class ModelPolicy:
             playing.ask(playing.seats.see_one(observation)), "the model"
         )
 
+    def seats_in_play(self) -> Seats | None:
+        """The seat that `act` plays."""
+        return self._playing.seats if self._playing else None
+
     def take_seats(self, config: Config, count: int, spread: Spread = in_one_go) -> "ModelSeats":
         """Start a game in each of `count` seats."""
         forms = dataclasses.replace(self._forms, config=config)
@@ -73,8 +77,6 @@ class ModelSeats:
         self._state: Any = None
         self._starting = True
         self._takes = _memory_arguments(policy.model)
-        self.chosen: Any = None
-        """What the model last returned."""
 
     def act(self, seen: Observation, who: Who) -> Action:
         """Every seat's bids, from one call of a batched model."""
@@ -82,7 +84,7 @@ class ModelSeats:
 
     def ask(self, observations: Any) -> Any:
         try:
-            self.chosen = self._call(self._policy.model, observations)
+            actions = self._call(self._policy.model, observations)
         except Exception as error:
             forms = self.seats.forms
             if self._starting and forms.observation in ("flat", "dict"):
@@ -92,7 +94,7 @@ class ModelSeats:
                 )
             raise
         self._starting = False
-        return self.chosen
+        return actions
 
     def _call(self, model: Any, observations: Any) -> Any:
         if not hasattr(model, "predict"):

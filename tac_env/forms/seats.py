@@ -48,10 +48,12 @@ class Seats:
     def __init__(self, forms: Forms, count: int, spread: Spread = in_one_go) -> None:
         self.forms, self.count, self._spread = forms, count, spread
         self.memories = forms.new_memories(count)
+        self.chosen: Array | None = None
+        """The vectors sent since the last observations, if any were."""
 
     def remember(self, seen: Observation) -> None:
         """Take in the next observations. Each must be given once, and in order."""
-        forms = self.forms
+        forms, self.chosen = self.forms, None
         if forms.action != "dict":  # it is decoded against arrays that no user can alter
             shared = forms.observation == "dict"
             self._seen = Observation._make([array.copy() for array in seen]) if shared else seen
@@ -70,10 +72,13 @@ class Seats:
         self._spread(encode, self.count)
         return vectors
 
-    def see(self, seen: Observation) -> Any:
-        """Remember the next observations, and give them in their form."""
+    def see(self, seen: Observation, leading: tuple[int, ...] = ()) -> Any:
+        """Remember the next observations, and give them in their form, with these leading axes."""
         self.remember(seen)
-        return seen._asdict() if self.forms.observation == "dict" else self.vectors(seen)
+        leading = leading or (self.count,)
+        if self.forms.observation == "dict":
+            return {key: x.reshape(leading + x.shape[1:]) for key, x in seen._asdict().items()}
+        return self.vectors(seen).reshape(*leading, -1)
 
     def bids(self, actions: Any, name: str, who: Who, leading: tuple[int, ...] = ()) -> Action:
         """Well-formed raw actions for those in the form; or a ValueError, and nothing changes.
@@ -96,7 +101,7 @@ class Seats:
         return self._checked(Action(*[rows(actions[k], x.shape[1:], k) for k, x in fields]), who)
 
     def _decoded(self, vectors: Array) -> Action:
-        vectors = np.require(vectors, np.float32, "CWA")
+        vectors = self.chosen = np.require(vectors, np.float32, "CWA")
         bids = no_bids(self.forms.config, self.count)
 
         def decode(a: int, b: int) -> None:

@@ -79,7 +79,27 @@ def empty_observations(layout: Layout, count: int) -> Observation:
 
 
 def as_dicts(many: Observation) -> list[dict[str, Array]]:
-    return [dict(zip(_DTYPES, arrays, strict=False)) for arrays in zip(*many, strict=False)]
+    """Each agent's observation. Naming the keys is twice as fast as zipping them in."""
+    return [
+        {
+            "time": time,
+            "clients": clients,
+            "holdings": holdings,
+            "spent": spent,
+            "ask": ask,
+            "bid": bid,
+            "last_price": last,
+            "open": is_open,
+            "hqw": hqw,
+            "flight_ticks": ticks,
+            "buy": buy,
+            "sell": sell,
+            "rejected": rejected,
+        }
+        for (
+            time, clients, holdings, spent, ask, bid, last, is_open, hqw, ticks, buy, sell, rejected
+        ) in zip(*many, strict=False)
+    ]  # fmt: skip
 
 
 def as_arrays(observation: dict[str, Array]) -> Observation:

@@ -42,24 +42,6 @@ def derive_seed(seed: int, *path: int | str) -> int:
     return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8]) >> (64 - SEED_BITS)
 
 
-class Seeds:
-    """An environment's series of game seeds: the one given, then others that follow from it.
-
-    With none given it starts from entropy at its first use, so copies made earlier differ.
-    """
-
-    def __init__(self) -> None:
-        self._root: int | None = None
-        self._count = 0
-
-    def next(self, seed: int | None = None) -> int:
-        if seed is None and self._root is not None:
-            self._count += 1
-            return derive_seed(self._root, "game", self._count)
-        self._root, self._count = fresh_seed() if seed is None else as_seed(seed), 0
-        return self._root
-
-
 def new_stream(seed: int) -> Array:
     return np.array([as_seed(seed)], dtype=np.uint64)
 

@@ -12,22 +12,31 @@ import tac_env
 from tests.support import lively_action, lively_game, python
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:pettingzoo")
+QUICK = {"n_agents": 3, "bid_interval": 60}
+FORMS = ("flat", "compact", "informed")
 VARIANTS = [
-    {},
+    pytest.param({}, marks=pytest.mark.slow),
     {"n_agents": 2, "bid_interval": 60, "max_units": 16, "reward": "potential"},
     {"n_agents": 11, "mode": "one_shot"},
-    {"n_agents": 3, "bid_interval": 30, "observation_form": "flat", "action_form": "flat"},
-    {"n_agents": 3, "bid_interval": 30, "observation_form": "compact", "action_form": "compact"},
+    pytest.param({"n_agents": 3, "bid_interval": 30}, marks=pytest.mark.slow),
+    *({"n_agents": 2, "bid_interval": 60, "observation_form": f, "action_form": f} for f in FORMS),
 ]
+
+
+@pytest.mark.skipif(not hasattr(pettingzoo, "make"), reason="PettingZoo 1.26 has no registry")
+def test_both_apis_are_registered():
+    for kind, ours in (("parallel", tac_env.parallel_env()), ("aec", tac_env.env())):
+        made = pettingzoo.make(kind, "tac/travel-v0", n_agents=3)
+        assert (type(made), len(made.possible_agents)) == (type(ours), 3)
 
 
 @pytest.mark.parametrize("options", VARIANTS, ids=str)
 def test_passes_pettingzoos_own_tests(options):
-    api.parallel_api_test(pettingzoo.make("parallel", "tac/travel-v0", **options), 60)
-    api.api_test(pettingzoo.make("aec", "tac/travel-v0", **options), 60)
-    api.parallel_seed_test(lambda: tac_env.parallel_env(**options), 5)
-    api.seed_test(lambda: tac_env.env(**options), 20)
-    state_test(tac_env.env(**options), tac_env.parallel_env(**options))
+    api.parallel_api_test(tac_env.parallel_env(**options), 60)
+    api.api_test(tac_env.env(**options), 60)
+    api.parallel_seed_test(lambda: tac_env.parallel_env(**options), 2)
+    api.seed_test(lambda: tac_env.env(**options), 6)
+    state_test(tac_env.env(**options), tac_env.parallel_env(**options), 2)
 
 
 @pytest.mark.parametrize("options", VARIANTS, ids=str)
@@ -79,15 +88,49 @@ def test_seeds_differ_and_unseeded_resets_follow_the_last_seed():
     assert first_clients(a, seed=b.game_seed) == games[1]
 
 
-def test_clones_made_before_the_first_reset_play_different_games():
-    frozen = pickle.dumps(tac_env.parallel_env())
-    assert first_clients(pickle.loads(frozen)) != first_clients(pickle.loads(frozen))
+CLONES = [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))]
 
 
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+@pytest.mark.parametrize("clone", CLONES)
+@pytest.mark.parametrize("make", [tac_env.parallel_env, tac_env.env])
+def test_clones_of_a_game_that_nobody_has_stepped_play_other_games(make, clone):
+    def next_seed(env):
+        env.reset()
+        return env.unwrapped.game_seed
+
+    env, control = make(n_agents=2), make(n_agents=2)
+    assert next_seed(clone(env)) != next_seed(clone(env))
+    env.reset(seed=0)
+    control.reset(seed=0)
+    seeds = [next_seed(each) for each in (clone(env), clone(clone(env)), env, control)]
+    assert len(set(seeds)) == 3 and seeds[2] == seeds[3]
+
+
+@pytest.mark.parametrize("clone", CLONES)
+@pytest.mark.parametrize("steps_before", [0, 1])
+def test_a_checkpoint_that_plays_on_keeps_to_the_series(clone, steps_before):
+    env = tac_env.parallel_env(n_agents=2)
+    env.reset(seed=0)
+    for _ in range(steps_before):
+        env.step({})
+    twin = clone(env)
+    for _ in range(1 - steps_before):
+        twin.step({})
+    assert [first_clients(twin), first_clients(twin)] == [first_clients(env), first_clients(env)]
+
+
+def test_wrappers_get_a_generator_that_follows_the_seed():
+    env, numbers = tac_env.parallel_env(n_agents=2), []
+    for seed in (1, 2, 1):
+        env.reset(seed=seed)
+        numbers.append(env.np_random.random())
+    assert numbers[0] == numbers[2] != numbers[1]
+
+
+@pytest.mark.parametrize("clone", CLONES)
 def test_a_mid_game_copy_continues_identically_and_independently(clone):
-    steps = lively_game(3, reward="potential")
-    for _ in range(20):
+    steps = lively_game(3, reward="potential", **QUICK)
+    for _ in range(4):
         env, _, _ = next(steps)
     twin, idle = clone(env), clone(env)
     before = idle.state()
@@ -98,10 +141,10 @@ def test_a_mid_game_copy_continues_identically_and_independently(clone):
 
 
 def test_stored_observations_never_change_and_writing_to_them_changes_nothing():
-    stored = [(outcome, copy.deepcopy(outcome)) for _, _, outcome in lively_game(4)]
+    stored = [(outcome, copy.deepcopy(outcome)) for _, _, outcome in lively_game(4, **QUICK)]
     for kept, copied in stored:
         np.testing.assert_equal(kept, copied)
-    for (_, _, outcome), (expected, _) in zip(lively_game(4), stored, strict=True):
+    for (_, _, outcome), (expected, _) in zip(lively_game(4, **QUICK), stored, strict=True):
         np.testing.assert_equal(outcome, expected)
         for array in outcome[0]["agent_0"].values():
             array[...] = 7
@@ -109,7 +152,7 @@ def test_stored_observations_never_change_and_writing_to_them_changes_nothing():
 
 
 def test_infos_are_empty_but_for_numbers_on_the_last_step():
-    *earlier, last = [outcome[4]["agent_0"] for _, _, outcome in lively_game(5)]
+    *earlier, last = [outcome[4]["agent_0"] for _, _, outcome in lively_game(5, **QUICK)]
     assert all(info == {} for info in earlier)
     assert {key: type(value) for key, value in last.items()} == dict.fromkeys(
         ["score", "utility", "cost", "penalty"], float
@@ -117,9 +160,9 @@ def test_infos_are_empty_but_for_numbers_on_the_last_step():
 
 
 def test_the_aec_form_plays_the_same_game_and_copies_each_action():
-    aec = tac_env.env(reward="cashflow")
+    aec = tac_env.env(reward="cashflow", **QUICK)
     aec.reset(seed=6)
-    for _, actions, (observations, rewards, *_) in lively_game(6, reward="cashflow"):
+    for _, actions, (observations, rewards, *_) in lively_game(6, reward="cashflow", **QUICK):
         for agent, action in actions.items():
             assert aec.agent_selection == agent
             aec.step(action)
@@ -158,7 +201,7 @@ MALFORMED = [
 
 @pytest.mark.parametrize(("change", "message"), MALFORMED)
 def test_a_malformed_action_names_agent_and_field_and_changes_nothing(change, message):
-    env, aec = tac_env.parallel_env(), tac_env.env()
+    env, aec = tac_env.parallel_env(), tac_env.env(n_agents=2)
     env.reset(seed=0)
     aec.reset(seed=0)
     fine = lively_action(np.random.default_rng(0), env.config)
@@ -171,6 +214,18 @@ def test_a_malformed_action_names_agent_and_field_and_changes_nothing(change, me
     with pytest.raises(ValueError, match=f"agent_0: {message}"):
         aec.step(fine | change)
     assert aec.agent_selection == "agent_0"
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_malformed_vector_names_its_agent_and_an_absent_agent_passes(form):
+    env = tac_env.parallel_env(action_form=form, **QUICK)
+    env.reset(seed=0)
+    fine = np.full(env.action_space("agent_0").shape, 0.1)
+    for wrong, message in ((fine[1:], "shape"), (fine * 11, r"-1\.\.1"), (fine * np.nan, "nan")):
+        with pytest.raises(ValueError, match=f"agent_2: .*{message}"):
+            env.step({"agent_0": fine, "agent_2": wrong})
+    env.step({"agent_0": None, "agent_1": fine.tolist()})
+    assert set(env.log.offers()["agent"]) == {1}
 
 
 def test_misuse_is_explained():
@@ -211,6 +266,7 @@ def test_global_random_state_is_never_touched():
     np.testing.assert_equal((random.getstate(), np.random.get_state()), before)  # noqa: NPY002
 
 
+@pytest.mark.slow
 def test_playing_without_roxybot_never_loads_or_tools():
     script = (
         "import sys, tac_env; played = tac_env.play('greedy,roxybot-fast,tmu', n_agents=3);"

@@ -1,5 +1,7 @@
 """The real libraries on the real environment. They need PyTorch: `pytest -m torch`."""
 
+from unittest import mock
+
 import gymnasium
 import numpy as np
 import pytest
@@ -20,14 +22,14 @@ def trained_weights(make_env, seed):
     return after
 
 
-def single():
-    return gymnasium.make("tac/Travel-v0", bid_interval=60, **FORMS)
+def single(**options):
+    return gymnasium.make("tac/Travel-v0", bid_interval=60, **FORMS, **options)
 
 
-def native():
+def native(**options):
     from tac_env.envs.sb3 import TravelVecEnv
 
-    return TravelVecEnv(2, bid_interval=60, **FORMS)
+    return TravelVecEnv(2, bid_interval=60, **FORMS, **options)
 
 
 @pytest.mark.parametrize("make_env", [single, native])
@@ -37,28 +39,94 @@ def test_seeded_stable_baselines_training_repeats_exactly(make_env):
     assert not np.array_equal(first, trained_weights(make_env, 2))
 
 
-def test_stable_baselines_accepts_the_env_and_the_native_vec_env_equals_its_own():
+@pytest.mark.parametrize("limit", [None, 4])
+def test_the_native_vec_env_keeps_the_contract_of_stable_baselines_own(limit):
     from stable_baselines3.common.env_checker import check_env
+    from stable_baselines3.common.monitor import Monitor
     from stable_baselines3.common.vec_env import DummyVecEnv
 
     check_env(single())
-    ours, theirs = native(), DummyVecEnv([single, single])
-    ours.seed(5)
-    theirs.seed(5)
+    options = {"max_episode_steps": limit, "reward": "cashflow"}
+    ours, theirs = native(**options), DummyVecEnv([lambda: Monitor(single(**options))] * 2)
+    for env in (ours, theirs):
+        env.set_options([{}, {"deal": tac_env.Deal.from_seed(77), "not ours": 1}])
+    assert ours.seed(5) == theirs.seed(5)
     assert np.array_equal(ours.reset(), theirs.reset())
     for step in range(20):
         actions = np.random.default_rng(step).uniform(-1, 1, (2, 37))
-        (*mine, my_infos), (*other, other_infos) = ours.step(actions), theirs.step(actions)
+        mine, other = ours.step(actions), theirs.step(actions)
+        for info in (*mine[3], *other[3]):
+            assert info.get("episode", {"t": 0}).pop("t") >= 0
         np.testing.assert_equal(mine, other)
-        last = [infos[1].get("terminal_observation") for infos in (my_infos, other_infos)]
-        np.testing.assert_equal(*last)
+    assert np.array_equal(ours.reset(), theirs.reset())
+    for name in ("action_space", "observation_space", "config", "render_mode"):
+        assert ours.get_attr(name, 1) == theirs.get_attr(name, 1)
+    for wrapper in (Monitor, gymnasium.wrappers.ClipAction):
+        assert ours.env_is_wrapped(wrapper) == theirs.env_is_wrapped(wrapper)
+    assert not ours.has_attr("action_masks")
+    with pytest.raises(ValueError, match="for all of them"):
+        ours.env_method("set_opponents", "pass", indices=[0])
+    with pytest.raises(ValueError, match="for all of them"):
+        ours.set_attr("note", 1, indices=0)
+
+
+def test_evaluation_reports_scores_under_normalised_rewards_and_opponents_can_change():
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.evaluation import evaluate_policy
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    model = PPO("MlpPolicy", native(), seed=0)
+    env = VecNormalize(native(reward="potential"), norm_obs=False)
+    env.set_opponents("pass")
+    env.seed(1)
+    scores, _ = evaluate_policy(model, env, 2, return_episode_rewards=True)
+    seats = [lambda: tac_env.ModelPolicy(model, **FORMS), *["pass"] * 7]
+    played = [tac_env.play(seats, seed=seed, bid_interval=60).results[0].score for seed in (1, 2)]
+    assert scores == pytest.approx(played, abs=1)
+    [failure] = tac_env.play(seats, seed=0).failures
+    assert "bid_interval=60" in failure.traceback.splitlines()[-1]
+
+
+def test_stable_baselines_trains_on_every_seat():
+    from stable_baselines3 import PPO
+
+    env = native(per_seat=True)
+    model = PPO("MlpPolicy", env, n_steps=9, batch_size=144, n_epochs=1, seed=3).learn(144)
+    assert len(model.ep_info_buffer) == env.num_envs == 16
+    env.seed(3)
+    env.reset()
+    assert env.env.game_seeds == [3, 4]
+
+
+def test_a_recurrent_opponent_is_called_once_a_step_with_the_state_of_its_own_loop():
+    from sb3_contrib import RecurrentPPO
+
+    model = RecurrentPPO("MlpLstmPolicy", native(), policy_kwargs={"lstm_hidden_size": 8}, seed=0)
+    model.policy.action_net.weight.data *= 100
+    batch, state = tac_env.batch_env(2, per_seat=True, bid_interval=60, **FORMS), None
+    seen, theirs, expected = batch.reset(seed=0)[0], np.arange(16) % 8 > 0, []
+    for _ in range(9):
+        actions = np.zeros((16, 37), np.float32)
+        actions[theirs], state = model.predict(seen[theirs], state=state, deterministic=True)
+        seen = batch.step(actions)[0]
+        expected.append(seen[~theirs])
+    env = native(opponents=lambda: tac_env.ModelPolicy(model, **FORMS))
+    for _ in range(2):
+        env.seed(0)
+        env.reset()
+        with mock.patch.object(model, "predict", wraps=model.predict) as predict:
+            steps = [env.step(np.zeros((2, 37), np.float32))[0] for _ in range(8)]
+        np.testing.assert_equal(steps, expected[:8])
+        assert predict.call_count == 8
 
 
 def test_supersuit_clones_play_different_games_and_keep_the_last_infos():
     import supersuit
     from stable_baselines3 import PPO
 
-    seats = supersuit.pettingzoo_env_to_vec_env_v1(tac_env.parallel_env(bid_interval=60, **FORMS))
+    game = tac_env.parallel_env(bid_interval=60, **FORMS)
+    game.reset(seed=0)
+    seats = supersuit.pettingzoo_env_to_vec_env_v1(game)
     env = supersuit.concat_vec_envs_v1(seats, 2, base_class="stable_baselines3")
     observations = env.reset()
     assert not np.array_equal(observations[:8], observations[8:])
@@ -80,3 +148,22 @@ def test_torchrl_rolls_out_a_whole_game(forms):
     assert rollout.shape == (9,)
     scores = [result.score for result in inner.results().values()]
     assert rollout["next", "agent", "reward"].sum(0).flatten().tolist() == pytest.approx(scores)
+
+
+def test_supersuit_skips_frames():
+    import supersuit
+
+    env = supersuit.frame_skip_v0(tac_env.parallel_env(bid_interval=60), 3)
+    env.reset(seed=0)
+    seen, *_ = env.step(dict.fromkeys(env.agents))
+    assert seen["agent_0"]["time"] == 180
+
+
+@pytest.mark.parametrize("mode", ["SameStep", "Disabled"])
+def test_torchrl_takes_the_vector_env(mode):
+    from torchrl.envs import GymWrapper
+
+    games = gymnasium.make_vec("tac/Travel-v0", 2, autoreset_mode=mode, bid_interval=60, **FORMS)
+    rollout = GymWrapper(games).rollout(20, break_when_any_done=False)["next"]
+    assert rollout["done"][0].flatten().nonzero().flatten().tolist() == [8, 17]
+    assert (rollout["observation"][:, [8, 17], 0] == 1).all()  # the time of a game's end

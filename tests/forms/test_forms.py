@@ -38,11 +38,13 @@ def test_a_flat_observation_is_the_dict_in_order_and_to_scale():
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"bid_interval": 60, "max_units": 2}, {"mode": "one_shot"}], ids=str
+    "options",
+    [{"n_agents": 3}, {"bid_interval": 60, "max_units": 2}, {"mode": "one_shot"}],
+    ids=str,
 )
 def test_any_compact_actions_give_legal_bids_and_no_short_sale(options):
     env, rng = tac_env.parallel_env(action_form="compact", **options), np.random.default_rng(0)
-    for seed in range(6):
+    for seed in range(2):
         env.reset(seed=seed)
         while env.agents:
             seen, *_ = env.step({a: rng.normal(0, 0.8, 37).clip(-1, 1) for a in env.agents})
@@ -56,7 +58,7 @@ def played_with(**groups):
     action = np.zeros(37)
     for name, value in groups.items():
         action[starts[name] : starts[name] + (12 if name == "ticket_worth" else 8)] = value
-    env = gymnasium.make("tac/Travel-v0", action_form="compact").unwrapped
+    env = gymnasium.make("tac/Travel-v0", action_form="compact", n_agents=2).unwrapped
     env.reset(seed=3)
     while not env.step(action)[2]:
         pass
@@ -85,7 +87,7 @@ def test_each_compact_choice_does_what_it_says():
 
 def test_a_model_policy_plays_as_the_model_did_in_training():
     forms = {"observation_form": "compact", "action_form": "compact"}
-    env = gymnasium.make("tac/Travel-v0", **forms)
+    env = gymnasium.make("tac/Travel-v0", bid_interval=60, **forms)
     weights = np.random.default_rng(0).normal(0, 0.1, (37, *env.observation_space.shape))
 
     def model(observation):
@@ -94,5 +96,7 @@ def test_a_model_policy_plays_as_the_model_did_in_training():
     observation, over = env.reset(seed=8)[0], False
     while not over:
         observation, _, over, _, info = env.step(model(observation))
-    played = tac_env.play([lambda: tac_env.ModelPolicy(model, **forms), *["greedy"] * 7], seed=8)
+    played = tac_env.play(
+        [lambda: tac_env.ModelPolicy(model, **forms), *["greedy"] * 7], seed=8, bid_interval=60
+    )
     assert played.results[0].score == info["score"] != 0

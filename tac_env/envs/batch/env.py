@@ -2,7 +2,7 @@
 
 import dataclasses
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -62,7 +62,9 @@ class BatchEnv(VectorEnv[Any, Any, Any]):
         self._forms = Forms(self.config, observation_form, action_form)
         n_threads = numba.config.NUMBA_NUM_THREADS if threads is None else threads
         self._threads = Threads(min(as_count("threads", n_threads, 1), self.n_games))
-        self._games = BatchGames(self.config, self.n_games, self._threads, self._learners_seats())
+        self.seats = self._learners_seats()
+        """Those of each game whose actions `step` takes."""
+        self._games = BatchGames(self.config, self.n_games, self._threads, self.seats)
         self.num_envs = self._leading[0]
         self._seeds = [Seeds() for _ in range(self.n_games)]
         self.game_seeds: list[int] = []
@@ -190,6 +192,10 @@ class BatchEnv(VectorEnv[Any, Any, Any]):
         forms = dataclasses.replace(self._forms, action="dict")
         return Seats(forms, self.n_games * self.config.n_agents, self._threads.spread)
 
+    def spread(self, work: Callable[[int, int], None], n_rows: int) -> None:
+        """Call `work(first, stop)` on this batch's threads, for ranges that cover the rows."""
+        self._threads.spread(work, n_rows)
+
     def close_extras(self, **_: Any) -> None:
         self._threads.close()
 
@@ -203,16 +209,13 @@ class BatchEnv(VectorEnv[Any, Any, Any]):
         return played == self.config.n_steps, played == self._max_steps
 
     def _who(self, row: int) -> str:
-        game, place = divmod(row, len(self._games.seats))
-        return f"game {game}, agent_{self._games.seats[place]}"
+        game, place = divmod(row, len(self.seats))
+        return f"game {game}, agent_{self.seats[place]}"
 
     def _see(self, seen: Observation) -> Any:
         if self._everyone:
             self._everyone.remember(self._games.observe_all())
-        shown = self._learners.see(seen)
-        if isinstance(shown, dict):
-            return {key: x.reshape(*self._leading, *x.shape[1:]) for key, x in shown.items()}
-        return shown.reshape(*self._leading, -1)
+        return self._learners.see(seen, self._leading)
 
     def _last_infos(self) -> dict[str, Any]:
         return self._masked({k: x.reshape(self._leading) for k, x in self._games.totals().items()})

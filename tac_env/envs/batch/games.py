@@ -6,6 +6,7 @@ import numpy as np
 
 from tac_env.envs.batch import kernels
 from tac_env.envs.batch.kernels import ABSENT
+from tac_env.envs.batch.recycling import Recycler
 from tac_env.envs.batch.seating import Seating
 from tac_env.envs.batch.threads import Threads
 from tac_env.envs.opponents import Opponents
@@ -14,7 +15,7 @@ from tac_env.market.results import totals
 from tac_env.market.scoring import LEDGER
 from tac_env.market.state import new_markets
 from tac_env.policies.actions import Action, check_values
-from tac_env.policies.observation import Observation, empty_observations, observation_layout
+from tac_env.policies.observation import Observation
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 
@@ -28,7 +29,7 @@ class BatchGames:
         self.steps_played = 0
         self._markets = new_markets(config, n_games)
         self._scratch = [kernels.new_scratch(config) for _ in range(min(threads.count, n_games))]
-        self._layout = observation_layout(config)
+        self._for_learners, self._for_called, self._for_all = (Recycler(config) for _ in range(3))
         self._learners = np.full((n_games, config.n_agents), ABSENT)
         self._learners[:, seats] = np.arange(self.n_learners).reshape(n_games, -1)
 
@@ -42,7 +43,7 @@ class BatchGames:
             if deal is not None:
                 kernels.open_game(self._markets, game, tuple(deal.arrays()))
         self._ledgers, self.steps_played = np.zeros(self.n_learners, LEDGER), 0
-        return self._observe(self._learners, self.n_learners)
+        return self._observe(self._learners, self._for_learners.take(self.n_learners))
 
     def seat(self, seeds: Sequence[int], opponents: Opponents | None) -> None:
         self._seating = Seating(self.config, seeds, opponents, self.threads.spread)
@@ -51,8 +52,8 @@ class BatchGames:
         """Play the learners' well-formed actions, and return their observations and rewards."""
         seating = self._seating
         if seating.n_called:
-            seating.ask(self._observe(seating.rows, seating.n_called))
-        seen, rewards = empty_observations(self._layout, self.n_learners), np.empty(self.n_learners)
+            seating.ask(self._observe(seating.rows, self._for_called.take(seating.n_called)))
+        seen, rewards = self._for_learners.take(self.n_learners), np.empty(self.n_learners)
         bids = seating.places(self._learners), actions, seating.bids
 
         def work(thread: int, first: int, stop: int) -> None:
@@ -69,15 +70,14 @@ class BatchGames:
 
     def observe_all(self) -> Observation:
         """Every seat's observation, the opponents' too."""
-        count = self._learners.size
-        return self._observe(np.arange(count).reshape(self._learners.shape), count)
+        rows = np.arange(self._learners.size).reshape(self._learners.shape)
+        return self._observe(rows, self._for_all.take(rows.size))
 
     def totals(self) -> dict[str, Array]:
         """The learners' scores and their parts, as (games, seats) arrays."""
         return {key: array[:, self.seats] for key, array in totals(self._markets.agents).items()}
 
-    def _observe(self, rows: Array, count: int) -> Observation:
-        seen = empty_observations(self._layout, count)
+    def _observe(self, rows: Array, seen: Observation) -> Observation:
         self.threads.spread(
             lambda a, b: kernels.observe_games(self._markets, a, b, rows, seen), self.n_games
         )

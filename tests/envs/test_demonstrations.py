@@ -1,0 +1,79 @@
+import gymnasium
+import numpy as np
+import pytest
+
+import tac_env
+from tac_env.envs.demonstrations import demonstrations
+
+QUICK = {"n_agents": 3, "bid_interval": 60}
+
+
+def at(arrays, step):
+    return (
+        {k: x[:, step] for k, x in arrays.items()} if isinstance(arrays, dict) else arrays[:, step]
+    )
+
+
+def model(batched, form):
+    size = tac_env.parallel_env(action_form=form).forms.action_size
+    forms = {"observation_form": "flat", "action_form": form}
+    return tac_env.ModelPolicy(lambda seen: seen[..., :size] / 3, batched=batched, **forms)
+
+
+@pytest.mark.parametrize(
+    ("policy", "observation", "action"),
+    [
+        ("greedy", "dict", "dict"),
+        ("random", "informed", "flat"),
+        (model(True, "compact"), "compact", "compact"),
+        (model(False, "informed"), "flat", "informed"),
+        (model(True, "informed"), "dict", "flat"),
+    ],
+)
+def test_exact_actions_replay_their_games(policy, observation, action):
+    options = {"observation_form": observation, "action_form": action, **QUICK}
+    options |= {"seat": 1, "reward": "cashflow", "opponents": "greedy,random"}
+    shown = demonstrations(policy, 2, seed=5, **options)
+    env = gymnasium.make_vec("tac/Travel-v0", 2, **options)
+    seen, _ = env.reset(seed=shown.seeds.tolist())
+    for step in range(9):
+        np.testing.assert_equal(at(shown.observations, step), seen)
+        assert env.action_space.contains(at(shown.actions, step))
+        seen, rewards, *_ = env.step(at(shown.actions, step))
+        assert np.array_equal(shown.rewards[:, step], rewards)
+    assert shown.exact and shown.rewards.any(axis=1).all()
+
+
+def test_they_are_the_games_that_play_gives_in_any_number_of_rounds(monkeypatch):
+    monkeypatch.setattr("tac_env.envs.demonstrations._GAMES_AT_ONCE", 2)
+    shown = demonstrations("random", 3, seed=7, per_seat=True, **QUICK)
+    games = [tac_env.play("random", seed=seed, **QUICK) for seed in (7, 8, 9)]
+    assert shown.rewards.sum(1).tolist() == [each.score for game in games for each in game.results]
+    assert shown.seeds.tolist() == [7, 7, 7, 8, 8, 8, 9, 9, 9]
+
+
+@pytest.mark.parametrize("form", ["compact", "informed"])
+def test_other_actions_are_called_approximate_and_the_rewards_stay_real(form):
+    near, raw = (demonstrations("greedy", 2, action_form=f, **QUICK) for f in (form, "dict"))
+    assert not near.exact and np.abs(near.actions).max() <= 1
+    assert np.array_equal(near.rewards, raw.rewards)
+
+
+def test_the_compact_approximation_finds_the_choices_behind_compact_bids():
+    choices = np.repeat([-0.5, -1, 1, -0.5, 0], [8, 8, 8, 12, 1])
+
+    class Hidden(tac_env.ModelPolicy):
+        def __init__(self):
+            super().__init__(lambda _: choices, observation_form="dict", action_form="compact")
+
+        def act(self, observation):
+            return super().act(observation)
+
+    near, raw = (demonstrations(Hidden, 1, action_form=f, **QUICK) for f in ("compact", "dict"))
+    found, buy = near.actions[0], raw.actions["buy"][0].any(2)
+    rooms, tickets = buy[0, 8:16], buy[0, 16:]
+    assert not near.exact and rooms.any() and tickets.any() and buy[8, :8].any()
+    assert found[0, :8][rooms] == pytest.approx(-0.5, abs=0.02)
+    assert found[0, 8:16][rooms] == pytest.approx(-1)
+    assert found[0, 24:36][tickets] == pytest.approx(-0.5)
+    assert np.array_equal(found[:, 16:24], np.where(buy[:, :8], -1, 1))
