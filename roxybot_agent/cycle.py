@@ -10,12 +10,14 @@ from tac_env.policies.bidding import lift_to_quote
 from tac_env.rules.config import Config
 from tac_env.rules.goods import (
     FIRST_HOTEL,
+    FIRST_TICKET,
     FLIGHTS,
     GAME_SECONDS,
     HOTELS,
     MAX_PRICE,
     MINUTE,
     N_CLIENTS,
+    N_EVENTS,
     TICKETS,
 )
 from tac_env.rules.trips import EVENT_VALUE, NIGHTS, TRIP_USES, trip_values
@@ -24,6 +26,8 @@ NEAR_TICKET = 5.0
 """A standing ticket order this close to the price now wanted is left alone."""
 NEAR_FARE = 1.0
 """A fare this close to its predicted minimum is worth taking."""
+_FLIES, _STAYS = TRIP_USES[:, FLIGHTS] == 1, TRIP_USES[:, HOTELS] == 1
+_LAST_EVENT = np.minimum(NIGHTS, N_EVENTS) - 1
 
 
 class BiddingAgent:
@@ -42,7 +46,7 @@ class BiddingAgent:
 
     def act(self, observation: dict[str, Array]) -> dict[str, Array]:
         time = int(observation["time"][0])
-        hotels_open = bool(observation["open"][HOTELS].any())
+        hotels_open = any(observation["open"][HOTELS].tolist())
         self.predictor.observe(observation)
         # With every hotel closed nothing is uncertain, and planning is cheap enough for each step.
         if self.problem is None or time >= self._planned_until or not hotels_open:
@@ -78,14 +82,16 @@ class BiddingAgent:
 
     def _bid_on_hotels(self, problem: Problem, action: dict[str, Array]) -> None:
         """Moments before the minute, and never above a room's worth unless the quote demands it."""
-        if len(problem.open_hotels) == 0:
+        hotels = problem.open_hotels.tolist()
+        if not hotels:
             return
-        worth = room_worth(problem)
-        for hotel in problem.open_hotels.tolist():
-            bid = np.zeros(self.config.max_units)
-            prices = np.sort(self._hotel_bids[hotel])[::-1][: problem.max_units]
-            bid[: len(prices)] = prices.clip(0, worth[hotel]).round(2)
-            if lift_to_quote(bid, problem.ask[hotel], int(problem.hqw[hotel])):
+        prices = np.sort(self._hotel_bids)[:, ::-1][:, : problem.max_units]
+        prices = np.minimum(np.maximum(prices, 0), room_worth(problem)[:, None]).round(2)
+        spare = [0.0] * (self.config.max_units - prices.shape[1])
+        bids, asks, hqws = prices.tolist(), problem.ask.tolist(), problem.hqw.tolist()
+        for hotel in hotels:
+            bid = np.array(bids[hotel] + spare)
+            if lift_to_quote(bid, asks[hotel], hqws[hotel]):
                 action["buy"][FIRST_HOTEL + hotel] = bid
                 action["submit"][FIRST_HOTEL + hotel] = 1
 
@@ -93,17 +99,16 @@ class BiddingAgent:
         self, observation: dict[str, Array], action: dict[str, Array], steps_left: int
     ) -> None:
         """When the fare is near its predicted minimum for the stage, or time is running out."""
-        wanted = (self._target - observation["holdings"])[FLIGHTS]
-        if not (wanted > 0).any():
+        wanted = (self._target - observation["holdings"])[FLIGHTS].tolist()
+        if max(wanted) <= 0:
             return
-        time, fares = int(observation["time"][0]), observation["ask"][FLIGHTS]
+        time, fares = int(observation["time"][0]), observation["ask"][FLIGHTS].tolist()
         lowest = self.predictor.lowest_fares(time, stage_end(time))
-        urgent = wanted > self.config.max_units * (steps_left - 1)
-        for flight in np.flatnonzero(
-            (wanted > 0) & (urgent | (fares <= lowest + NEAR_FARE))
-        ).tolist():
-            action["buy"][flight, : wanted[flight]] = fares[flight]
-            action["submit"][flight] = 1
+        for flight, units in enumerate(wanted):
+            urgent = units > self.config.max_units * (steps_left - 1)
+            if units > 0 and (urgent or fares[flight] <= lowest[flight] + NEAR_FARE):
+                action["buy"][flight, :units] = fares[flight]
+                action["submit"][flight] = 1
 
     def _trade_tickets(
         self, observation: dict[str, Array], problem: Problem, action: dict[str, Array]
@@ -114,22 +119,23 @@ class BiddingAgent:
         So the last unit wanted is never repriced in place: it stays if its price is near enough,
         and is otherwise withdrawn for a step.
         """
-        wanted = self._target[TICKETS] - observation["holdings"][TICKETS]
-        if not (wanted.any() or observation["sell"].any() or observation["buy"][TICKETS].any()):
-            return
-        last_step = observation["time"][0] + self.config.bid_interval >= GAME_SECONDS
-        submit = action["submit"][TICKETS]
-        for key, row, units, limit in (
-            ("buy", TICKETS, wanted, problem.prices.buy_now[TICKETS]),
-            ("sell", slice(None), -wanted, problem.prices.sell_now[TICKETS]),
+        wanted = (self._target - observation["holdings"])[TICKETS].tolist()
+        last_step = int(observation["time"][0]) + self.config.bid_interval >= GAME_SECONDS
+        for key, first, sign, limits in (
+            ("buy", FIRST_TICKET, 1, problem.prices.buy_now),
+            ("sell", 0, -1, problem.prices.sell_now),
         ):
-            standing = observation[key][row, 0]
-            price = np.where(units > 0, limit.clip(0.01, MAX_PRICE), 0).astype(np.float32)
-            overbid = (standing - price) * (1 if key == "buy" else -1)
-            near = last_step | ((overbid >= 0) & (overbid <= NEAR_TICKET))
-            price = np.where((units == 1) & (standing > 0), standing * near, price)
-            action[key][row, 0] = price
-            submit |= price != standing
+            for ticket, standing in enumerate(observation[key][first:, 0].tolist()):
+                units, good = sign * wanted[ticket], FIRST_TICKET + ticket
+                if units <= 0 and not standing:
+                    continue
+                price = np.float32(min(max(limits[good], 0.01), MAX_PRICE) if units > 0 else 0)
+                if units == 1 and standing > 0:
+                    near = last_step or 0 <= sign * (np.float32(standing) - price) <= NEAR_TICKET
+                    price = np.float32(standing if near else 0)
+                action[key][first + ticket, 0] = price
+                if price != standing:
+                    action["submit"][good] = 1
 
 
 def room_worth(problem: Problem) -> Array:
@@ -140,8 +146,8 @@ def room_worth(problem: Problem) -> Array:
     prices = problem.prices
     fares = np.minimum(prices.buy_now, prices.buy_later.min(axis=0))[FLIGHTS]
     fares = np.where(problem.holdings[FLIGHTS] > 0, 0, fares)
-    travel = np.where(TRIP_USES[:, FLIGHTS] == 1, fares, 0).sum(axis=1)
+    travel = np.where(_FLIES, fares, 0).sum(axis=1)
     events = np.sort(problem.clients[:, EVENT_VALUE:])[:, ::-1].cumsum(axis=1)
-    fun = events[:, np.minimum(NIGHTS, events.shape[1]) - 1] * (not problem.one_shot)
+    fun = events[:, _LAST_EVENT] * (not problem.one_shot)
     surplus = (trip_values(problem.clients) + fun).max(axis=0) - travel
-    return np.where(TRIP_USES[:, HOTELS] == 1, surplus[:, None], 0).max(axis=0)
+    return np.where(_STAYS, surplus[:, None], 0).max(axis=0)

@@ -32,7 +32,8 @@ class Prices:
 
     def averaged(self) -> "Prices":
         """The single average scenario of section 5.3.1."""
-        buy, sell = (later.mean(0, keepdims=True) for later in (self.buy_later, self.sell_later))
+        buy = self.buy_later.sum(0, keepdims=True) / len(self.buy_later)
+        sell = self.sell_later.sum(0, keepdims=True) / len(self.sell_later)
         return Prices(self.buy_now, self.sell_now, buy, sell)
 
 
@@ -56,7 +57,7 @@ class Problem:
     @property
     def open_hotels(self) -> Array:
         """The numbers, 0..7, of the hotels still for sale."""
-        return np.flatnonzero(np.isfinite(self.prices.buy_later[0, HOTELS]))
+        return np.isfinite(self.prices.buy_later[0, HOTELS]).nonzero()[0]
 
     def at(self, prices: Prices) -> "Problem":
         return dataclasses.replace(self, prices=prices)

@@ -115,11 +115,12 @@ def test_it_works_without_numbas_private_names(package):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("policy", "mode"), [("greedy", "classic"), ("tmu[scenarios=2]", "one_shot")]
+    ("policy", "mode"),
+    [("greedy", "classic"), ("roxybot-fast[scenarios=1],greedy,greedy", "one_shot")],
 )
 def test_a_game_is_the_same_with_the_compiler_off(policy, mode):
     script = (
-        f"import tac_env; game = tac_env.play({policy!r}, seed=1, bid_interval=60, n_agents=2, "
+        f"import tac_env; game = tac_env.play({policy!r}, seed=1, bid_interval=60, n_agents=3, "
         f"mode={mode!r}); assert not game.failures; print([r.score for r in game.results])"
     )
     compiled, interpreted = (

@@ -10,7 +10,7 @@ import numpy as np
 
 from tac_env.jit import Array, Record, record_type, routine
 from tac_env.rules.config import MAX_AGENTS
-from tac_env.rules.goods import HOTELS, N_CLIENTS, N_HOTELS
+from tac_env.rules.goods import HOTELS, N_CLIENTS, N_DAYS, N_HOTELS
 from tac_env.rules.trips import (
     DATES,
     MAX_PREMIUM,
@@ -70,13 +70,20 @@ def shut_out(crowd: Record, client: int, hotel: int) -> None:
 
 
 @routine
+def cost_rooms(crowd: Record, prices: Array) -> None:
+    trip = 0
+    for hotel in (0, N_DAYS):
+        for arrival in range(N_DAYS):
+            cost = 0.0
+            for night in range(arrival, N_DAYS):
+                cost += prices[hotel + night]
+                crowd.cost[trip] = int(min(cost, _CEILING)) << N_HOTELS
+                trip += 1
+
+
+@routine
 def count_demand(crowd: Record, prices: Array) -> None:
-    for trip in range(N_TRIPS):
-        cost = 0.0
-        for hotel in range(N_HOTELS):
-            if TRIP_ROOMS[trip, hotel]:
-                cost += prices[hotel]
-        crowd.cost[trip] = int(min(cost, _CEILING)) << N_HOTELS
+    cost_rooms(crowd, prices)
     size, rooms = crowd.size, crowd.rooms
     for client in range(size):
         rooms[client] = AT_HOME

@@ -77,8 +77,8 @@ class Predictor:
             prices.buy_now[FLIGHTS] = self.lowest_fares(time, stage_end(time))
             prices.buy_later[:, FLIGHTS] = self.lowest_fares(stage_end(time), GAME_SECONDS)
             self._predict_tickets(observation, prices)
-        market = self.hotel_market(observation)
-        if market.open.any():
+        if any(observation["open"][HOTELS].tolist()):
+            market = self.hotel_market(observation)
             closing = np.asarray(self.hotels(market, n_scenarios, self.stream), np.float64)
             if closing.shape != (n_scenarios, N_HOTELS) or np.isnan(closing).any():
                 raise ValueError(
@@ -109,14 +109,17 @@ class Predictor:
         later = self.history.best(games[1:], stage_end(time), GAME_SECONDS)
         prices.buy_later[:, TICKETS], prices.sell_later[:, TICKETS] = later
 
-        (buy,), (sell,) = self.history.best(games[:1], time, stage_end(time))
-        buy = np.where(buy == NO_BUY, USUAL_PRICE, buy)
-        sell = np.where(sell == NO_SELL, USUAL_PRICE, sell)
-        live_bid = observation["bid"][TICKETS].astype(np.float64)
-        live_ask = observation["ask"][TICKETS].astype(np.float64)
-        live_ask[live_ask == 0] = np.inf
-        if time >= LAST_QUOTE:  # too late to hope for better: meet the other side
-            buy = np.where(live_ask < buy + CONCESSION, live_ask, buy)
-            sell = np.where((live_bid > 0) & (live_bid > sell - CONCESSION), live_bid, sell)
-        prices.buy_now[TICKETS] = np.maximum(live_bid, np.minimum(buy, live_ask)).round(2)
-        prices.sell_now[TICKETS] = np.minimum(live_ask, np.maximum(sell, live_bid)).round(2)
+        past = [best[0].tolist() for best in self.history.best(games[:1], time, stage_end(time))]
+        live = observation["ask"][TICKETS].tolist(), observation["bid"][TICKETS].tolist()
+        now = [_within_quotes(*four, time) for four in zip(*past, *live, strict=True)]
+        prices.buy_now[TICKETS], prices.sell_now[TICKETS] = np.array(now).round(2).T
+
+
+def _within_quotes(buy: float, sell: float, ask: float, bid: float, time: int) -> list[float]:
+    """A past game's best prices for buying and selling a ticket, given the live quotes."""
+    buy, sell = USUAL_PRICE if buy == NO_BUY else buy, USUAL_PRICE if sell == NO_SELL else sell
+    ask = ask or np.inf
+    if time >= LAST_QUOTE:  # too late to hope for better: meet the other side
+        buy = ask if ask < buy + CONCESSION else buy
+        sell = bid if bid > max(0, sell - CONCESSION) else sell
+    return [max(bid, min(buy, ask)), min(ask, max(sell, bid))]

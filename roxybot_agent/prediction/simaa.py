@@ -1,136 +1,141 @@
 """Simultaneous ascending auctions among individual clients, without asking everyone every round.
 
 Prices only rise, so a client keeps its trip at least until that trip has gone up by its lead over
-the runner-up. Only then is it asked again. The prices are exactly those of the plain process.
+the runner-up. A survey puts the clients with the smallest leads on a panel, and only they are asked
+until a trip may have risen by more. The prices are exactly those of the plain process.
 """
 
 import numpy as np
 
-from roxybot_agent.prediction.demand import AT_HOME, MAX_CLIENTS, ROOM_BITS, TRIP_ROOMS
+from roxybot_agent.prediction.demand import AT_HOME, MAX_CLIENTS, SCALE, cost_rooms
 from tac_env.jit import Array, Record, record_type, routine
-from tac_env.rules.goods import N_HOTELS, ROOMS
-from tac_env.rules.trips import HOME, N_TRIPS
+from tac_env.rules.goods import N_DAYS, N_HOTELS, ROOMS
+from tac_env.rules.trips import N_TRIPS
 
-_ROOMS = np.vstack([TRIP_ROOMS, np.zeros(N_HOTELS, np.int64)])
-"""(21, 8): 1 where a trip, or HOME, needs a hotel."""
-_N_TRIPS_WITH = TRIP_ROOMS.sum(axis=0)
-_TRIPS_WITH = np.argsort(-TRIP_ROOMS.T, axis=1, kind="stable").copy()
-_TRIP_OF = np.full(AT_HOME + 1, HOME)
-"""The trip that the lowest eight bits of a surplus stand for."""
-_TRIP_OF[AT_HOME - ROOM_BITS] = range(N_TRIPS)
-_BIT_NUMBER = np.zeros(37, np.int64)
-"""The place of a single bit, by its remainder modulo 37."""
-_BIT_NUMBER[(1 << np.arange(N_TRIPS)) % 37] = range(N_TRIPS)
-_NEVER = 2**62
-_END = -1
+_PANEL = 16
+"""As many clients as one vector instruction can ask."""
+_SHORT_LEAD, _LONGEST_LEAD = SCALE << N_HOTELS, 32 * SCALE << N_HOTELS
 
 AUCTION = record_type(
-    value=(np.int64, (MAX_CLIENTS, N_TRIPS + 1)),
-    cost=(np.int64, N_TRIPS + 1),
-    demand=(np.int64, N_HOTELS),
-    choice=(np.int64, MAX_CLIENTS),
-    runner_up=(np.int64, MAX_CLIENTS),
-    third=(np.int64, MAX_CLIENTS),  # the most that any other trip can offer
-    # The clients on each trip form a linked list. Each is content up to a cost of `patience`.
-    first=(np.int64, N_TRIPS + 1),
-    next=(np.int64, MAX_CLIENTS),
-    patience=(np.int64, MAX_CLIENTS),
-    least_patience=(np.int64, N_TRIPS + 1),
+    best=(np.int32, MAX_CLIENTS),  # each client's surplus at the survey
+    lead=(np.int32, MAX_CLIENTS),
+    members=(np.int64, _PANEL + 1),
+    value=(np.int32, (N_TRIPS, _PANEL)),  # the panel's columns of the crowd's
+    cost=(np.int32, N_TRIPS),
+    excess=(np.int64, N_HOTELS),  # the others' demand, less the rooms for sale
+    rise=(np.int64, N_HOTELS),  # since the survey, in the units of a surplus
 )
 
 
 @routine
 def ascend(crowd: Record, auction: Record, prices: Array, step: int) -> None:
     """Raise `prices` until no hotel is over-demanded, and leave each client's rooms in `crowd`."""
-    _begin(crowd, auction, prices)
-    raised = True
+    raised, lead = True, _LONGEST_LEAD
     while raised:
+        cost_rooms(crowd, prices)
+        _survey(crowd, auction)
+        lead = _choose_panel(crowd, auction, min(2 * lead + _SHORT_LEAD, _LONGEST_LEAD))
+        _count_others(crowd, auction, lead)
+        _play_rounds(crowd, auction, lead, step << N_HOTELS)
         raised = False
-        restless = 0  # one bit for each trip on which a client may want to move
         for hotel in range(N_HOTELS):
-            rise = step * (auction.demand[hotel] - ROOMS)
-            if rise > 0:
-                raised = True
-                prices[hotel] += rise
-                for index in range(_N_TRIPS_WITH[hotel]):
-                    trip = _TRIPS_WITH[hotel, index]
-                    auction.cost[trip] += rise << N_HOTELS
-                    restless |= (auction.cost[trip] > auction.least_patience[trip]) << trip
-        while restless:
-            _ask_again(auction, _BIT_NUMBER[(restless & -restless) % 37])
-            restless &= restless - 1
+            prices[hotel] += auction.rise[hotel] >> N_HOTELS
+            raised |= auction.rise[hotel] > 0
     for client in range(crowd.size):
-        crowd.rooms[client] = (
-            0 if auction.choice[client] == HOME else ROOM_BITS[auction.choice[client]]
-        )
+        crowd.rooms[client] = ~auction.best[client] & AT_HOME
 
 
 @routine
-def _begin(crowd: Record, auction: Record, prices: Array) -> None:
-    for trip in range(N_TRIPS + 1):
-        auction.cost[trip] = 0
-        for hotel in range(N_HOTELS):
-            auction.cost[trip] += _ROOMS[trip, hotel] * int(prices[hotel]) << N_HOTELS
-        auction.first[trip], auction.least_patience[trip] = _END, _NEVER
-    for hotel in range(N_HOTELS):
-        auction.demand[hotel] = 0
+def _survey(crowd: Record, auction: Record) -> None:
     for client in range(crowd.size):
+        best, second = np.int32(AT_HOME), np.int32(-_LONGEST_LEAD)
         for trip in range(N_TRIPS):
-            auction.value[client, trip] = crowd.value[trip, client]
-        auction.value[client, HOME], auction.choice[client] = AT_HOME, HOME
-        _choose(auction, client)
+            surplus = np.int32(crowd.value[trip, client] - crowd.cost[trip])
+            second = max(second, min(best, surplus))
+            best = max(best, surplus)
+        auction.best[client], auction.lead[client] = best, best - second
 
 
 @routine
-def _ask_again(auction: Record, trip: int) -> None:
-    client = auction.first[trip]
-    auction.first[trip], auction.least_patience[trip] = _END, _NEVER
-    while client != _END:
-        following = auction.next[client]
-        if auction.cost[trip] > auction.patience[client]:
-            _reconsider(auction, client, trip)
-        else:
-            _enlist(auction, client, trip)
-        client = following
+def _choose_panel(crowd: Record, auction: Record, lead: int) -> int:
+    """Fill the panel, and return a lead, at most the one given, that all the others have."""
+    while True:
+        count = np.int32(0)
+        for client in range(crowd.size):
+            count = np.int32(count + (auction.lead[client] < np.int32(lead)))
+        if count <= _PANEL:
+            break
+        lead = lead * 5 // 8
+    place = 0
+    for client in range(crowd.size):
+        auction.members[place] = client
+        place += auction.lead[client] < lead
+    for trip in range(N_TRIPS):
+        for member in range(_PANEL):
+            auction.value[trip, member] = 0  # an empty place stays home
+    for member in range(place):
+        client = auction.members[member]
+        for trip in range(N_TRIPS):
+            auction.value[trip, member] = crowd.value[trip, client]
+    return lead
 
 
 @routine
-def _reconsider(auction: Record, client: int, trip: int) -> None:
-    """While the runner-up still beats what the third trip once offered, only those two matter."""
-    other, third = auction.runner_up[client], auction.third[client]
-    present = auction.value[client, trip] - auction.cost[trip]
-    rival = auction.value[client, other] - auction.cost[other]
-    if rival > third:
-        auction.runner_up[client] = trip if rival > present else other
-        _move(auction, client, max(present, rival), max(min(present, rival), third))
-    else:
-        _choose(auction, client)
+def _count_others(crowd: Record, auction: Record, lead: int) -> None:
+    cheap = good = 0
+    for client in range(crowd.size):
+        rooms = ~auction.best[client] if auction.lead[client] >= lead else 0
+        cheap += _spread(rooms, 16)
+        good += _spread(rooms >> N_DAYS, 16)
+    for night in range(N_DAYS):
+        auction.excess[night] = (cheap >> 16 * night & 0xFFFF) - ROOMS
+        auction.excess[N_DAYS + night] = (good >> 16 * night & 0xFFFF) - ROOMS
 
 
 @routine
-def _choose(auction: Record, client: int) -> None:
-    best = second = third = -_NEVER
-    for trip in range(N_TRIPS + 1):
-        surplus = auction.value[client, trip] - auction.cost[trip]
-        third = max(third, min(second, surplus))
-        second = max(second, min(best, surplus))
-        best = max(best, surplus)
-    auction.runner_up[client], auction.third[client] = _TRIP_OF[second & AT_HOME], third
-    _move(auction, client, best, second)
-
-
-@routine
-def _move(auction: Record, client: int, best: int, second: int) -> None:
-    """Put a client on the trip whose surplus is `best`, when no other's is above `second`."""
-    before, trip = auction.choice[client], _TRIP_OF[best & AT_HOME]
+def _play_rounds(crowd: Record, auction: Record, lead: int, step: int) -> None:
+    """Play one round, and more until they clear or may have changed the others' minds."""
     for hotel in range(N_HOTELS):
-        auction.demand[hotel] += _ROOMS[trip, hotel] - _ROOMS[before, hotel]
-    auction.choice[client] = trip
-    auction.patience[client] = auction.cost[trip] + best - second
-    _enlist(auction, client, trip)
+        auction.rise[hotel] = 0
+    for trip in range(N_TRIPS):
+        auction.cost[trip] = crowd.cost[trip]
+    while True:
+        demand = _ask_panel(auction)
+        raised = cheap = good = 0
+        for hotel in range(N_HOTELS):
+            excess = max(auction.excess[hotel] + (demand >> 8 * hotel & 0xFF), 0)
+            auction.rise[hotel] += step * excess
+            raised |= excess
+        for night in range(N_DAYS):
+            cheap += auction.rise[night]
+            good += auction.rise[N_DAYS + night]
+        if not raised or max(cheap, good) >= lead:
+            return
+        trip = 0
+        for hotel in (0, N_DAYS):
+            for arrival in range(N_DAYS):
+                rise = 0
+                for night in range(arrival, N_DAYS):
+                    rise += auction.rise[hotel + night]
+                    auction.cost[trip] = crowd.cost[trip] + rise
+                    trip += 1
 
 
 @routine
-def _enlist(auction: Record, client: int, trip: int) -> None:
-    auction.next[client], auction.first[trip] = auction.first[trip], client
-    auction.least_patience[trip] = min(auction.least_patience[trip], auction.patience[client])
+def _ask_panel(auction: Record) -> int:
+    """The panel's demand, in one byte for each hotel."""
+    cheap = good = np.int32(0)
+    for member in range(_PANEL):
+        best = np.int32(AT_HOME)
+        for trip in range(N_TRIPS):
+            best = max(best, np.int32(auction.value[trip, member] - auction.cost[trip]))
+        cheap = np.int32(cheap + _spread(~best, 8))
+        good = np.int32(good + _spread(~best >> N_DAYS, 8))
+    return np.int64(cheap) | np.int64(good) << 8 * N_DAYS
+
+
+@routine
+def _spread(rooms: int, width: int) -> int:
+    """The lowest four bits moved `width` apart, so that one sum counts a hotel's four nights."""
+    copies = 1 | 1 << width - 1 | 1 << 2 * (width - 1) | 1 << 3 * (width - 1)
+    return (np.int64(rooms) & 15) * copies & (1 | 1 << width | 1 << 2 * width | 1 << 3 * width)

@@ -20,25 +20,26 @@ def top_prices(top: int) -> Array:
 
 def with_extremes(problem: Problem) -> Problem:
     """Add the tournament agent's scenarios: for each open hotel, some high prices and one low."""
-    hotels = problem.open_hotels.tolist()
-    mean = problem.prices.averaged().buy_later[0, FIRST_HOTEL:]
+    hotels, mean = problem.open_hotels.tolist(), problem.prices.averaged()
+    usual = mean.buy_later[0, FIRST_HOTEL:].tolist()
     rises = _RISES[1::2] if len(hotels) >= 7 else _RISES
-    high = [(h, max(mean[h] + plus, mean[h] * times)) for h in hotels for plus, times in rises]
-    return _adding(problem, high + [(hotel, problem.ask[hotel] + 1) for hotel in hotels])
+    high = [(h, max(usual[h] + plus, usual[h] * times)) for h in hotels for plus, times in rises]
+    return _adding(problem, mean, high + [(hotel, problem.ask[hotel] + 1) for hotel in hotels])
 
 
 def with_top_prices(problem: Problem, top: int = TOP_PRICE) -> Problem:
     """Add the scenarios of SAA* (Algorithm 7): each open hotel at the top of its range."""
     tops = np.maximum(top_prices(top), problem.ask + 1)
-    return _adding(problem, [(hotel, tops[hotel]) for hotel in problem.open_hotels.tolist()])
+    extremes = [(hotel, tops[hotel]) for hotel in problem.open_hotels.tolist()]
+    return _adding(problem, problem.prices.averaged(), extremes)
 
 
-def _adding(problem: Problem, extremes: list[tuple[int, float]]) -> Problem:
+def _adding(problem: Problem, mean: Prices, extremes: list[tuple[int, float]]) -> Problem:
     """One more scenario for each (hotel, price), with every other good at its mean."""
-    prices, mean = problem.prices, problem.prices.averaged()
-    buy = mean.buy_later.round(2).repeat(len(extremes), axis=0)
+    prices = problem.prices
+    buy = mean.buy_later.repeat(len(extremes), axis=0)
     for scenario, (hotel, price) in enumerate(extremes):
-        buy[scenario, FIRST_HOTEL + hotel] = round(price, 2)
-    sell = mean.sell_later.round(2).repeat(len(extremes), axis=0)
-    later = np.vstack([prices.buy_later, buy]), np.vstack([prices.sell_later, sell])
-    return problem.at(Prices(prices.buy_now, prices.sell_now, *later))
+        buy[scenario, FIRST_HOTEL + hotel] = price
+    buy = np.concatenate([prices.buy_later, buy.round(2)])
+    sell = np.concatenate([prices.sell_later, mean.sell_later.round(2).repeat(len(extremes), 0)])
+    return problem.at(Prices(prices.buy_now, prices.sell_now, buy, sell))

@@ -3,19 +3,14 @@
 Each scenario makes its own first-stage decisions, as one small linear program that stays warm from
 round to round. A pull towards the scenarios' consensus, and a running charge for past disagreement,
 bring them together. Both only bend the marginal costs of goods, so a scenario stays a completion.
-
-The decisions are two quantities for each good: units BOUGHT now (or won, for a hotel), and units
-KEPT of those held rather than sold now.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from roxybot_agent.problem import Plan, Problem
-from roxybot_agent.saa.levels import Levels
-from tac_env.jit import Array, Record, kernel, record_type, routine
-from tac_env.rules.goods import FIRST_HOTEL, HOTELS, N_GOODS, N_HOTELS, is_hotel
+from roxybot_agent.saa.stage import BOUGHT, KEPT, Stage, agreed_plan, pose
+from tac_env.jit import Array, Record, routine, shared_routine
+from tac_env.rules.goods import FIRST_HOTEL, N_GOODS, is_hotel
 from tac_env.solver.completion import RESOLUTION, units_used
 from tac_env.solver.search import SOLVER, solve
 from tac_env.solver.simplex import (
@@ -30,98 +25,59 @@ from tac_env.solver.simplex import (
     set_clients,
 )
 
-BOUGHT, KEPT = 0, 1
 ROUNDS = 16
 _PULL = 12.0
 """The extra marginal cost of a unit for each unit of distance from the consensus."""
 
-_DECISION = record_type(
-    most=np.int64,  # how many units there are to decide on
-    forced=np.int64,  # how many of them must be taken
-    price=np.float64,  # the cost of taking one
-    salvage=np.float64,  # what one brings if no client uses it
-    quantity=np.float64,
-    charge=np.float64,
-    consensus=np.float64,
-)
-
-
-class _Stage(NamedTuple):
-    decisions: Array
-    """(scenarios, 28, 2)."""
-    fallback: Array
-    """(scenarios, 28): the price of buying later."""
-    level: Array
-    """(8, scenarios): the level of each hotel's bid that a scenario needs."""
-    order: Array
-    """(8, scenarios): the scenarios by rising level."""
-
 
 def solve_by_hedging(problem: Problem) -> Plan:
     """A near-optimal plan, in milliseconds. With one scenario it is optimal."""
-    levels = {hotel: Levels.of(problem, hotel) for hotel in problem.open_hotels.tolist()}
-    stage = _pose(problem, levels)
-    _hedge(problem.clients, stage, ROUNDS)
-    agreed = np.rint(stage.decisions["consensus"]).astype(np.int64)
-    plan = Plan.empty()
-    plan.buy_now[:] = agreed[0, :, BOUGHT]
-    plan.buy_now[HOTELS] = 0
-    plan.sell_now[:] = stage.decisions["most"][0, :, KEPT] - agreed[0, :, KEPT]
-    for hotel, (prices, needed) in levels.items():
-        units = np.zeros(len(prices), np.int64)
-        units[needed] = agreed[:, FIRST_HOTEL + hotel, BOUGHT]
-        units[0] = max(units[0], min(problem.hqw[hotel], problem.max_units))
-        plan.hotel_bids[hotel] = levels[hotel].bid(units)
-    return plan
+    stage, n_scenarios = pose(problem), problem.prices.n_scenarios
+    scratch = np.empty(1, SOLVER), np.empty(n_scenarios, PROGRAM), np.empty((n_scenarios, 2))
+    _hedge(problem.clients, stage, ROUNDS, *scratch, np.empty(N_COUNTS))
+    return agreed_plan(stage)
 
 
-def _pose(problem: Problem, levels: dict[int, Levels]) -> _Stage:
-    prices, held = problem.prices, np.maximum(problem.holdings, 0)
-    decisions = np.zeros((prices.n_scenarios, N_GOODS, 2), _DECISION)
-    bought, kept = decisions[..., BOUGHT], decisions[..., KEPT]
-    bought["most"] = MAX_USE * (prices.buy_now < prices.buy_later.mean(axis=0))
-    bought["price"] = prices.buy_now
-    kept["most"], kept["price"], kept["salvage"] = held, prices.sell_now, prices.sell_later
-    kept["forced"] = held * (prices.sell_now <= prices.sell_later.mean(axis=0))
-    fallback = np.minimum(prices.buy_later, UNAVAILABLE)
-    fallback[:, HOTELS] = UNAVAILABLE
-    level = np.zeros((N_HOTELS, prices.n_scenarios), np.int64)
-    for hotel, (_, needed) in levels.items():
-        rooms = bought[:, FIRST_HOTEL + hotel]
-        rooms["most"], rooms["price"] = problem.max_units, prices.buy_later[:, FIRST_HOTEL + hotel]
-        rooms["forced"] = min(problem.hqw[hotel], problem.max_units) * (needed == 0)
-        level[hotel] = needed
-    return _Stage(decisions, fallback, level, level.argsort(axis=1, kind="stable"))
-
-
-@kernel
-def _hedge(clients: Array, stage: _Stage, rounds: int) -> None:
-    n_scenarios = len(stage.decisions)
-    solvers, programs = np.empty(1, SOLVER), np.empty(n_scenarios, PROGRAM)
-    use, pools = np.empty(N_COUNTS), np.empty((n_scenarios, 2))
-    solver = solvers[0]
+@shared_routine
+def _hedge(
+    clients: Array,
+    stage: Stage,
+    rounds: int,
+    solvers: Array,
+    programs: Array,
+    pools: Array,
+    use: Array,
+) -> None:
+    n_scenarios, solver = len(stage.decisions), solvers[0]
     set_clients(solver.lp, clients)
     restart(solver.lp)
     programs[0] = solver.lp
     pull = 0.0  # there is no consensus yet
+    goods = (1 << N_GOODS) - 1
     for round_number in range(rounds if n_scenarios > 1 else 1):
         for scenario in range(n_scenarios):
             if round_number == 0 and scenario > 0:
                 programs[scenario] = programs[scenario - 1]
             lp, decisions = programs[scenario], stage.decisions[scenario]
             for good in range(N_GOODS):
-                line = lp.price[good] if n_scenarios > 1 else solver.price[good]
-                _set_priceline(line, decisions[good], stage.fallback[scenario, good], pull)
+                if goods >> good & 1:
+                    line = lp.price[good] if n_scenarios > 1 else solver.price[good]
+                    _set_priceline(line, decisions[good], stage.fallback[scenario, good], pull)
             if n_scenarios > 1:
                 _relaxed_use(lp, use)
             else:
                 solve(solver, RESOLUTION)
                 for good in range(N_GOODS):
-                    use[good] = units_used(solvers[0], good)
+                    use[good] = units_used(solver, good)
             for good in range(N_GOODS):
-                _read_quantities(decisions[good], use[good], stage.fallback[scenario, good], pull)
+                if goods >> good & 1:
+                    fallback = stage.fallback[scenario, good]
+                    _read_quantities(decisions[good], use[good], fallback, pull)
         pull = _PULL
-        _agree(stage, pull, pools)
+        _agree(stage, pull, pools, round_number == 0)
+        goods = 0
+        for good in range(N_GOODS):
+            goods |= (stage.free[good, BOUGHT] | stage.free[good, KEPT]) << good
 
 
 @routine
@@ -144,6 +100,11 @@ def _next_source(decisions: Array, bought: int, kept: int, pull: float) -> tuple
 
 @routine
 def _set_priceline(line: Array, decisions: Array, fallback: float, pull: float) -> None:
+    if decisions[BOUGHT].most == 0 or decisions[KEPT].most == 0:  # there is nothing to merge
+        only = decisions[KEPT if decisions[KEPT].most else BOUGHT]
+        for unit in range(MAX_USE):
+            line[unit] = min(max(_cost(only, unit, pull), only.salvage), fallback)
+        return
     bought = kept = 0
     for unit in range(MAX_USE):
         source, cost = _next_source(decisions, bought, kept, pull)
@@ -181,11 +142,13 @@ def _read_quantities(decisions: Array, use: float, fallback: float, pull: float)
 
 
 @routine
-def _agree(stage: _Stage, pull: float, pools: Array) -> None:
+def _agree(stage: Stage, pull: float, pools: Array, first: bool) -> None:
     """Find the nearest decisions that one plan could make; charge each scenario its distance."""
     n_scenarios = len(stage.decisions)
     for good in range(N_GOODS):
         for source in (BOUGHT, KEPT):
+            if not (first or stage.free[good, source]):
+                continue
             column = stage.decisions[:, good, source]
             if is_hotel(good) and source == BOUGHT:
                 hotel = good - FIRST_HOTEL

@@ -3,9 +3,10 @@
 import numpy as np
 
 from tac_env.jit import Array, Record, record_type, routine
+from tac_env.jit.bits import lowest_bit
 from tac_env.rules.goods import N_CLIENTS, N_GOODS
 from tac_env.rules.trips import NO_PACKAGE, PACKAGE_GOODS, PACKAGE_SIZE
-from tac_env.solver.simplex import (
+from tac_env.solver.program import (
     MAX_USE,
     N_COUNTS,
     N_ROWS,
@@ -23,7 +24,6 @@ TRIAL = record_type(
     served=(np.int8, N_CLIENTS),
     use=(np.int64, N_GOODS),
     next_price=(np.float64, N_COUNTS),
-    weight=(np.float64, N_ROWS),
 )
 
 
@@ -36,19 +36,19 @@ def round_relaxation(lp: Record, price: Array, trial: Record) -> float:
         trial.use[good], trial.next_price[good] = 0, price[good, 0]
     for tally in range(N_GOODS, N_COUNTS):
         trial.next_price[tally] = 0
+    waiting = 0  # a bit for each place in the basis
     for place in range(N_ROWS):
-        trial.weight[place] = 0 if lp.client[place] == NOBODY else lp.level[place]
+        waiting |= ((lp.client[place] != NOBODY) & (lp.level[place] >= _NEGLIGIBLE)) << place
     for client in range(N_CLIENTS):
         trial.packages[client], trial.served[client] = NO_PACKAGE, False
     surplus = 0.0
-    while True:
-        heaviest = 0
-        for place in range(N_ROWS):
-            if trial.weight[place] > trial.weight[heaviest]:
-                heaviest = place
-        if trial.weight[heaviest] < _NEGLIGIBLE:
-            break
-        trial.weight[heaviest] = 0
+    while waiting:
+        heaviest, others = lowest_bit(waiting), waiting & waiting - 1
+        while others:
+            place = lowest_bit(others)
+            heaviest = place if lp.level[place] > lp.level[heaviest] else heaviest
+            others &= others - 1
+        waiting ^= 1 << heaviest
         if not trial.served[lp.client[heaviest]]:
             surplus += _take(lp, price, trial, lp.client[heaviest], lp.item[heaviest])
     for client in range(N_CLIENTS):

@@ -10,8 +10,7 @@ import numpy as np
 from tac_env.jit import Record, record_type, routine, shared_routine
 from tac_env.rules.goods import N_CLIENTS, N_DAYS, N_EVENTS, N_GOODS
 from tac_env.rules.trips import NO_PACKAGE
-from tac_env.solver.rounding import TRIAL, round_relaxation
-from tac_env.solver.simplex import (
+from tac_env.solver.program import (
     MAX_USE,
     N_CHOICES,
     N_COUNTS,
@@ -21,8 +20,9 @@ from tac_env.solver.simplex import (
     PACKAGE_OPTIONS,
     PROGRAM,
     UNAVAILABLE,
-    relax,
 )
+from tac_env.solver.rounding import TRIAL, round_relaxation
+from tac_env.solver.simplex import relax
 
 _N_ANSWERS = np.array(
     [MAX_USE + 1] * N_COUNTS + [N_OPTIONS] * N_CLIENTS + [N_DAYS + 1] * N_EVENTS * N_CLIENTS
@@ -64,7 +64,8 @@ def solve(solver: Record, resolution: float) -> float:
     for question in range(_N_QUESTIONS):
         solver.allowed[question] = (1 << _N_ANSWERS[question]) - 1
     for good in range(N_COUNTS):
-        _allow(solver, good, solver.allowed[good])
+        for unit in range(MAX_USE):
+            solver.lp.price[good, unit] = solver.price[good, unit] if good < N_GOODS else 0.0
     for client in range(N_CLIENTS):
         solver.packages[client] = NO_PACKAGE
     solver.surplus = 0.0
