@@ -1,102 +1,29 @@
 """A game's record, and its replay."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import NamedTuple
 
 import numpy as np
 
 from tac_env.files import PathLike
 from tac_env.jit import Array
-from tac_env.logs import tables
-from tac_env.logs.steps import recorded_actions, step_starts
+from tac_env.logs import queries
+from tac_env.logs.record import GameRecord
 from tac_env.logs.writer import write_log
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.game import Game
 from tac_env.market.results import Result
-from tac_env.rules.config import Config, as_count
-from tac_env.rules.deal import Deal
+from tac_env.rules.config import as_count
 from tac_env.rules.goods import GAME_SECONDS, N_GOODS
-from tac_env.versions import package_versions
-
-
-class PolicyFailure(NamedTuple):
-    """A seat's policy failed, and passed from then on."""
-
-    seat: int
-    step: int
-    """Counted from 0, and negative before the first `act`."""
-    error: str
 
 
 @dataclass(frozen=True, eq=False)
-class GameLog:
+class GameLog(GameRecord):
     """Everything that happened in a game, ours or the official server's.
 
     Agents are `agent_0`, ... in seat order, as in the environment; `names` says who played each.
     """
-
-    config: Config
-    clients: Array
-    events: Array
-    names: tuple[str, ...]
-    known_deal: Deal | None = None
-    """None for an official log that stops before the whole deal has shown."""
-    seed: int | None = None
-    dealt_from_seed: bool = False
-    official: bool = False
-    versions: dict[str, str] = field(default_factory=package_versions)
-    cut_short: bool = False
-    """Whether the file stopped in the middle of a line or of its gzip data."""
-    lines: Array | None = None
-    """For a log from a file, the line that each event came from."""
-    altered_lines: tuple[int, ...] = ()
-    """The lines whose checksums do not match what they now say."""
-    server_rules: bool = False
-    """Whether the game began under the official server's rules, as every official one did."""
-    failures: tuple[PolicyFailure, ...] = ()
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "server_rules", self.server_rules or self.official)
-        object.__setattr__(self, "failures", tuple(map(PolicyFailure._make, self.failures)))
-
-    @property
-    def deal(self) -> Deal:
-        if self.known_deal is None and self.complete:
-            raise ValueError("the log's deal breaks the rules: an audit will say where")
-        if self.known_deal is None:
-            raise ValueError(
-                f"the game is incomplete: its log stops at {self.end_time} s, "
-                "before all flight prices and hotel closings are known"
-            )
-        return self.known_deal
-
-    @property
-    def end_time(self) -> int:
-        return int(self.events["time"][-1]) if len(self.events) else 0
-
-    @property
-    def scored(self) -> bool:
-        """Whether the log records every agent's score. Some whole official games have none."""
-        return self._count(Kind.SCORED, "agent") == self.config.n_agents
-
-    @property
-    def complete(self) -> bool:
-        """Whether the log holds a whole game."""
-        never_scored = not np.isin(self.events["kind"], (Kind.ALLOCATED, Kind.SCORED)).any()
-        ended = self.scored or (self.official and never_scored)
-        return ended and self._count(Kind.CLOSED, "good") == N_GOODS and not self.cut_short
-
-    @property
-    def caveat(self) -> str | None:
-        """What a reader of this game's scores must be told, if anything."""
-        if not self.complete:
-            return f"The game is incomplete: its log stops at {self.end_time} s."
-        return None if self.scored else "The log has the whole game but no official scores."
-
-    def _count(self, kind: Kind, what: str) -> int:
-        return len(np.unique(self.events[what][self.events["kind"] == kind]))
 
     def save(self, path: PathLike) -> None:
         """Write JSON Lines atomically, gzipped if the name ends in `.gz`."""
@@ -123,8 +50,9 @@ class GameLog:
     def actions(self, step: int) -> dict[str, dict[str, Array]]:
         """The actions of a step. For an official log, each agent's last bids in that interval."""
         step = as_count("step", step, 0, self.config.n_steps - 1)
-        start, end = [*step_starts(self.events, self.config), len(self.events)][step : step + 2]
-        actions = recorded_actions(self.events[start:end], self.config)
+        starts = queries.step_starts(self.events, self.config)
+        start, end = [*starts, len(self.events)][step : step + 2]
+        actions = queries.recorded_actions(self.events[start:end], self.config)
         return {
             agent: {key: array[seat] for key, array in actions._asdict().items()}
             for seat, agent in enumerate(self.config.agent_names)
@@ -132,15 +60,15 @@ class GameLog:
 
     def trades(self) -> Array:
         """A table of time, good, buyer, seller (-1 for the market), quantity and price."""
-        return tables.trades(self.events)
+        return queries.trades(self.events)
 
     def quotes(self) -> Array:
         """A table of time, good, ask and bid."""
-        return tables.quotes(self.events)
+        return queries.quotes(self.events)
 
     def offers(self) -> Array:
         """A table of every price point bid: time, agent, good, quantity, price and accepted."""
-        return tables.offers(self.events)
+        return queries.offers(self.events)
 
     def empty_game(self) -> Game:
         units = self.longest_bid

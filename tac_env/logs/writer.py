@@ -5,28 +5,26 @@ import gzip
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from tac_env.files import PathLike, write_atomically
 from tac_env.logs.format import FORMAT, VERSION, checksum, encode
+from tac_env.logs.record import GameRecord
 from tac_env.logs.rows import records
 from tac_env.rules.config import ENV_ID
 
-if TYPE_CHECKING:
-    from tac_env.logs.game_log import GameLog
 
-
-def write_log(log: "GameLog", path: PathLike) -> None:
+def write_log(log: GameRecord, path: PathLike) -> None:
     write_atomically(path, log_bytes(log, compressed=Path(path).suffix.lower() == ".gz"))
 
 
-def log_bytes(log: "GameLog", *, compressed: bool) -> bytes:
+def log_bytes(log: GameRecord, *, compressed: bool) -> bytes:
     encoder = json.JSONEncoder(ensure_ascii=False)
     data = "".join(encoder.encode(line) + "\n" for line in _lines(log)).encode(errors="replace")
     return gzip.compress(data, compresslevel=6, mtime=0) if compressed else data
 
 
-def _lines(log: "GameLog") -> Iterator[dict[str, Any]]:
+def _lines(log: GameRecord) -> Iterator[dict[str, Any]]:
     yield {
         "kind": "header",
         "format": FORMAT,

@@ -1,10 +1,13 @@
 """Auditing a log: deciding every event again with our market, and comparing it with the record."""
 
+import numpy as np
+
 from tac_env.logs.audit.findings import Audit, Finding, Findings
 from tac_env.logs.audit.official import audit_by_auction
 from tac_env.logs.audit.ours import audit_by_bid, audit_by_step
-from tac_env.logs.audit.trips import check_trips
 from tac_env.logs.game_log import GameLog
+from tac_env.market.events import Kind
+from tac_env.rules.trips import PACKAGE_USES, PACKAGES, utility_of
 
 __all__ = ["Audit", "Finding", "audit"]
 
@@ -19,7 +22,28 @@ def audit(log: GameLog) -> Audit:
         checked = audit_by_auction(log, findings)
     else:
         checked = (audit_by_bid if log.server_rules else audit_by_step)(log, findings)
-    check_trips(log, findings)
+    _check_trips(log, findings)
     for line in log.altered_lines:
         findings.altered(line)
     return findings.report(checked)
+
+
+def _check_trips(log: GameLog, findings: Findings) -> None:
+    """Any allocation will do that is feasible and worth the utility."""
+    events, agents = log.events, log.replay().markets.agents[0]
+    trips = np.flatnonzero(events["kind"] == Kind.ALLOCATED)
+    for scored in np.flatnonzero(events["kind"] == Kind.SCORED).tolist():
+        seat = int(events["agent"][scored])
+        agent, own = agents[seat], trips[events["agent"][trips] == seat]
+        if log.official and len(own) == 0:
+            continue
+        place = int(own[0]) if len(own) else scored
+        chosen = [PACKAGES[package] for package in agent["packages"]]
+        worth = sum(map(utility_of, agent["clients"].tolist(), chosen))
+        if (PACKAGE_USES[agent["packages"]].sum(axis=0) > agent["holdings"].clip(0)).any():
+            findings.mismatch(
+                place, "trip", f"agent {seat}'s trips use goods that it does not hold"
+            )
+        elif worth != agent["utility"] and not findings.has(scored):
+            message = f"agent {seat}'s trips are worth {worth}, not its utility {agent['utility']}"
+            findings.mismatch(place, "trip", message)

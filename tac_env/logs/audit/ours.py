@@ -6,8 +6,8 @@ import numpy as np
 
 from tac_env.logs.audit.findings import Findings
 from tac_env.logs.game_log import GameLog
+from tac_env.logs.queries import recorded_actions, step_starts
 from tac_env.logs.rows import Row, records, unit_prices
-from tac_env.logs.steps import recorded_actions, step_starts
 from tac_env.market.events import Kind
 from tac_env.market.game import Game
 from tac_env.market.live import MAX_BID_UNITS, LiveGame
@@ -88,7 +88,7 @@ def _compare(
 ) -> None:
     """Report a step's first difference, since the rest of the step follows from it.
 
-    Trips are left to `check_trips`, as several allocations can be optimal.
+    Trips are checked apart, as several allocations can be optimal.
     """
     entries = [(index, record) for index, record in told if record[0][1] != Kind.ALLOCATED]
     decided = (record for _, record in records(live.events) if record[0][1] != Kind.ALLOCATED)

@@ -1,13 +1,16 @@
-"""Finding the environment's steps, and their actions, in a stream of events."""
+"""Reading a stream of events as the environment's steps and actions, or as tables.
+
+Tables are NumPy record arrays in dollars, which `pandas.DataFrame` takes as they are.
+"""
 
 import numpy as np
 
 from tac_env.jit import Array
-from tac_env.logs.rows import records, unit_prices
+from tac_env.logs.rows import BID_POINTS, records, unit_prices
 from tac_env.market.events import Kind
 from tac_env.policies.actions import Action, passes
 from tac_env.rules.config import Config
-from tac_env.rules.goods import DOLLAR, FIRST_TICKET, MAX_PRICE, is_ticket
+from tac_env.rules.goods import DOLLAR, FIRST_TICKET, GOOD_NAMES, MAX_PRICE, is_ticket
 
 _BIDS = (Kind.ACCEPTED, Kind.REJECTED)
 
@@ -34,3 +37,37 @@ def recorded_actions(events: Array, config: Config) -> Action:
     for prices in (actions.buy, actions.sell):
         np.clip(prices / DOLLAR, 0, MAX_PRICE, out=prices)
     return actions
+
+
+def _table(rows: Array, **columns: Array) -> Array:
+    columns = {"time": rows["time"], "good": np.array(GOOD_NAMES)[rows["good"]], **columns}
+    return np.rec.fromarrays(list(columns.values()), [(k, v.dtype) for k, v in columns.items()])
+
+
+def trades(events: Array) -> Array:
+    rows = events[events["kind"] == Kind.TRADED]
+    return _table(
+        rows,
+        buyer=rows["agent"],
+        seller=rows["detail"],
+        quantity=rows["quantity"],
+        price=rows["price"] / DOLLAR,
+    )
+
+
+def quotes(events: Array) -> Array:
+    rows = events[events["kind"] == Kind.QUOTED]
+    return _table(rows, ask=rows["price"] / DOLLAR, bid=rows["detail"] / DOLLAR)
+
+
+def offers(events: Array) -> Array:
+    is_point = np.isin(events["kind"], BID_POINTS)
+    head = np.maximum.accumulate(np.where(is_point, 0, np.arange(len(events))))
+    rows = events[is_point & (events["kind"][head] != Kind.STANDING)]
+    return _table(
+        rows,
+        agent=rows["agent"],
+        quantity=rows["quantity"],
+        price=rows["price"] / DOLLAR,
+        accepted=rows["kind"] == Kind.OFFERED,
+    )
