@@ -56,10 +56,14 @@ class TicketHistory:
     @classmethod
     def from_logs(cls, logs: Iterable[GameLog]) -> "TicketHistory":
         """The history of the last 40 of these games. Incomplete games are left out."""
-        games = [_best_prices(log.events) for log in logs if log.complete][-HISTORY_GAMES:]
+        games = []
+        for log in logs:
+            log.warn_if_altered("A ticket history")
+            if log.complete:
+                games.append(_best_prices(log.events))
         if not games:
             raise ValueError("a ticket history needs at least one complete game")
-        buy, sell = np.stack(games, axis=1)
+        buy, sell = np.stack(games[-HISTORY_GAMES:], axis=1)
         return cls(buy, sell)
 
     @classmethod

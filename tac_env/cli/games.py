@@ -105,16 +105,25 @@ def replay(
         print_json({"seed": game.seed, **_status(game), "agents": _agents(game, results)})
         return
     _print_scores(str(log) if game.complete else "Scores had the game ended there", game, results)
-    if game.caveat:
-        print(game.caveat)
+    _print_notes(game)
 
 
-def audit(log: opt.LogFile, as_json: opt.AsJson = False) -> None:
-    """Send a log's bids through our market, and compare. The exit status is 1 on a mismatch."""
+def audit(
+    log: opt.LogFile,
+    as_json: opt.AsJson = False,
+    require_complete: Annotated[
+        bool, typer.Option("--require-complete", help="Also fail if the game is cut short.")
+    ] = False,
+) -> None:
+    """Send a log's bids through our market, and compare.
+
+    The exit status is 1 on a mismatch, or if there is nothing to check.
+    """
     game = load_log(log)
     found = auditing.audit(game)
+    ok = found.ok and (found.complete or not require_complete)
     if as_json:
-        print_json({"ok": found.ok, **dataclasses.asdict(found), **_status(game)})
+        print_json({"ok": ok, **dataclasses.asdict(found), **_status(game)})
     else:
         for title, findings in (("MISMATCH", found.mismatches), ("ambiguous", found.ambiguous)):
             for finding in findings[:_FINDINGS_SHOWN]:
@@ -125,13 +134,28 @@ def audit(log: opt.LogFile, as_json: opt.AsJson = False) -> None:
             f"{printable(str(log))}: {found.checked:,} events checked, "
             f"{len(found.mismatches)} mismatched, {len(found.ambiguous)} ambiguous."
         )
-        if game.caveat:
-            print(game.caveat)
-    raise typer.Exit(0 if found.ok else 1)
+        _print_notes(game)
+        if not found.checked:
+            print("The audit fails, as the log has nothing to check.")
+        elif found.ok and not ok:
+            print("The audit fails, as --require-complete asks for a whole game.")
+    raise typer.Exit(0 if ok else 1)
 
 
 def _status(log: GameLog) -> dict[str, Any]:
-    return {"complete": log.complete, "scored": log.scored, "caveat": log.caveat}
+    return {
+        "complete": log.complete,
+        "scored": log.scored,
+        "altered": log.altered,
+        "altered_lines": log.altered_lines,
+        "caveat": log.caveat,
+        "failures": [failure._asdict() for failure in log.failures],
+    }
+
+
+def _print_notes(log: GameLog) -> None:
+    for note in filter(None, (*log.failure_notes, log.caveat)):
+        print(printable(note))
 
 
 def _agents(log: GameLog, results: Sequence[Result]) -> list[dict[str, Any]]:

@@ -26,6 +26,7 @@ def live_game(log: GameLog, step: int) -> Game:
     if game.time != time or is_open.astype(bool).tolist() != due:
         raise ValueError(f"cannot fork at {time} s: the log's auctions did not close on schedule")
     game.resume(deal)
+    log.warn_if_altered("A fork")
     if game.server_rules and not at_end:
         game.mark(Kind.FORKED, time)
     return game

@@ -1,16 +1,22 @@
 """The lines of our log format: each event as a JSON object, and back."""
 
+import dataclasses
+import json
 import zlib
+from collections.abc import Mapping
 from typing import Any
 
-from tac_env.logs.rows import MAX_QUANTITY, Row, Rows, money, whole
+from tac_env.logs.rows import MAX_QUANTITY, MAX_SCORE, Row, Rows, money, whole
 from tac_env.market.events import NOBODY, Kind
 from tac_env.policies.observation import Rejection
 from tac_env.rules.goods import DOLLAR, EVENT_NAMES, GAME_SECONDS, GOOD_NAMES
 from tac_env.rules.trips import PACKAGES, Trip
 
 FORMAT = "tac-travel-log"
-VERSION = 1
+VERSION = 2
+SERVER_RULES = "server"
+"""In a header's `rules`, where a game of the environment has the environment's id."""
+_FLAGS = ("dealt_from_seed", "official", "cut_short", "altered", "server_rules")
 
 _BIDS = {"bid": Kind.ACCEPTED, "rejected": Kind.REJECTED, "standing": Kind.STANDING}
 _BID_NAMES = {int(kind): name for name, kind in _BIDS.items()}
@@ -19,9 +25,31 @@ _HOTEL_NAMES = ("cheap", "good")
 _REASONS = {reason.name.lower(): int(reason) for reason in Rejection if reason}
 
 
-def checksum(content: list[Any]) -> str:
-    """The CRC-32 of nested integers, so that it depends on what a line says and not on how."""
-    return f"{zlib.crc32(repr(content).encode()):08x}"
+def checksum(content: list[Any], before: str = "") -> str:
+    """The CRC-32 of nested integers, so that it depends on what a line says and not on how.
+
+    From version 2 it also covers `before`, the checksum of the line before.
+    """
+    return _crc(f"{before}{content!r}")
+
+
+def header_checksum(facts: Mapping[str, Any], n_lines: int) -> str:
+    """`facts` are a log's fields, by name."""
+    content = [
+        dataclasses.asdict(facts["config"]),
+        facts["seed"],
+        [bool(facts[flag]) for flag in _FLAGS],
+        [str(name) for name in facts["names"]],
+        facts["evaluated"],
+        facts["failures"],
+        {str(package): str(version) for package, version in facts["versions"].items()},
+        n_lines,
+    ]
+    return _crc(json.dumps(content, sort_keys=True))
+
+
+def _crc(text: str) -> str:
+    return f"{zlib.crc32(text.encode(errors='replace')):08x}"
 
 
 def dollars(amount: int) -> int | float:
@@ -101,7 +129,7 @@ def decode(line: dict[str, Any], rows: Rows, n_agents: int) -> None:
         reason = named("reason", _REASONS) if kind == "rejected" else 0
         rows.bid(_BIDS[kind], seat(), named("good", _GOODS), points, reason)
     elif kind == "trade":
-        seller = NOBODY if line["seller"] is None else seat("seller")
+        seller = NOBODY if line.get("seller") is None else seat("seller")
         good = named("good", _GOODS)
         rows.trade(seat("buyer"), seller, good, line["quantity"], money(line["price"]))
     elif kind == "hqw":
@@ -120,6 +148,6 @@ def decode(line: dict[str, Any], rows: Rows, n_agents: int) -> None:
             seat(), line["client"], Trip(line["arrival"], line["departure"], good_hotel, days)
         )
     elif kind == "score":
-        rows.score(seat(), money(line["score"]), line["utility"], line["penalty"])
+        rows.score(seat(), money(line["score"], MAX_SCORE), line["utility"], line["penalty"])
     else:
         raise ValueError(f"unknown kind of event {kind!r}")

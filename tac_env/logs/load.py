@@ -1,46 +1,91 @@
 """Opening a log of either kind, by what it holds and not by its name."""
 
+import contextlib
 import logging
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
 from tac_env.files import PathLike
 from tac_env.logs.game_log import GameLog
-from tac_env.logs.official import LINE_START, read_official
+from tac_env.logs.official import read_official
 from tac_env.logs.reader import read_ours
-from tac_env.logs.text import LogError, Text
+from tac_env.logs.text import MAX_BYTES, LogError, Text
+from tac_env.logs.unpacking import CHUNK, OFFICIAL_START, starts_a_log, utf8_chunks
+
+_LOG_SUFFIXES = (".log", ".jsonl", ".gz", ".zip")
+_warn = logging.getLogger("tac_env").warning
 
 
 def log_files(path: PathLike) -> list[Path]:
-    """A folder's files in name order, but for hidden ones; or just the file given."""
+    """A folder's logs in name order; or just the file given.
+
+    A file counts if it starts as a log does or is named as one, so a damaged log is not passed by.
+    """
     path = Path(path)
     if not path.is_dir():
         return [path]
-    return sorted(file for file in path.iterdir() if file.is_file() and file.name[0] != ".")
+    files = sorted(file for file in path.iterdir() if file.is_file() and file.name[0] != ".")
+    return list(filter(_is_log, files))
+
+
+def _is_log(path: Path) -> bool:
+    if path.suffix.lower() in _LOG_SUFFIXES:
+        return True
+    with path.open("rb") as file:
+        found = starts_a_log(utf8_chunks(file))
+    if not found and not path.name.lower().startswith("readme"):
+        _warn("%s is not a game's log, and is left out.", path)
+    return found
 
 
 def load_log(path: PathLike) -> GameLog:
-    """Read our log or the official server's, plain or gzipped.
+    """Read our log or the official server's: plain, gzipped, or alone in a zip.
 
     A log that is cut short loads up to its last whole event, with `complete` False and a warning.
+    One that was changed after it was written loads with `altered` True and a warning.
     Anything else that is wrong raises `LogError`, which names the file, the line and the cause.
     """
-    log = read_log(path)
-    if not log.complete:
-        logging.getLogger("tac_env").warning("%s: %s", path, log.caveat)
+    log = _read(path)
+    if log.altered or not log.complete:
+        _warn("%s: %s", path, log.caveat)
     return log
 
 
 def read_log(path: PathLike) -> GameLog:
-    """`load_log` without the warning, for a caller that deals with an incomplete game itself."""
-    text = Text(path)
-    first = next(iter(text), None)
-    if first is None:
-        cause = (
-            "the game is incomplete: nothing can be unzipped" if text.cut_short else "it is empty"
-        )
-        raise LogError(path, 1, f"not a TAC Travel log: {cause}")
-    if first.text.startswith("{"):
-        return read_ours(text)
-    if LINE_START.match(first.text):
-        return read_official(text)
-    raise LogError(path, first.number, f"not a TAC Travel log: it starts {first.text[:30]!r}")
+    """`load_log` for a caller that deals with an incomplete game itself."""
+    log = _read(path)
+    log.warn_if_altered(str(path))
+    return log
+
+
+def _read(path: PathLike) -> GameLog:
+    with _opened(path) as file:
+        text = Text(path, file)
+        with contextlib.closing(text.lines()) as lines:
+            first = next(lines, None)
+        if first is None:
+            cause = "the game is incomplete: nothing can be unzipped"
+            raise LogError(
+                path, 1, f"not a TAC Travel log: {cause if text.cut_short else 'it is empty'}"
+            )
+        if first.text.startswith("{") and (first.utf8 or not text.binary):
+            return read_ours(text)
+        if start := OFFICIAL_START.match(first.text):
+            return read_official(text, separator=start[1])
+        cause = "it is not text" if text.binary else f"it starts {first.text[:30]!r}"
+        raise text.error(first, cause, about="not a TAC Travel log: ")
+
+
+@contextlib.contextmanager
+def _opened(path: PathLike) -> Iterator[IO[bytes]]:
+    """A file that can be read twice, which a pipe cannot."""
+    with Path(path).open("rb") as file:
+        if file.seekable():
+            yield file
+            return
+        with tempfile.SpooledTemporaryFile(MAX_BYTES // 8) as copy:
+            while copy.tell() <= MAX_BYTES and (chunk := file.read(CHUNK)):
+                copy.write(chunk)
+            yield copy

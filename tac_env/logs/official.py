@@ -1,24 +1,26 @@
 """Reading the logs of the official server, SICS TAC Classic, into our events."""
 
+import contextlib
+import csv
 import re
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
 from tac_env.jit import Array
 from tac_env.logs.game_log import GameLog
-from tac_env.logs.rows import MAX_MONEY, MAX_QUANTITY, Rows, money, whole
+from tac_env.logs.official_whole import Tally, deal_as_shown
+from tac_env.logs.rows import MAX_MONEY, MAX_QUANTITY, MAX_SCORE, Rows, money, whole
 from tac_env.logs.text import LogError, Text
 from tac_env.market.events import NOBODY, Kind
 from tac_env.policies.observation import Rejection
 from tac_env.rules import goods
 from tac_env.rules.config import Config
-from tac_env.rules.deal import Deal
-from tac_env.rules.goods import DOLLAR, GAME_SECONDS, N_CLIENTS, N_GOODS, TICK_SECONDS
+from tac_env.rules.goods import GAME_SECONDS, N_CLIENTS
 from tac_env.rules.trips import CLIENT_FIELDS, Trip, as_clients
 
-LINE_START = re.compile(r"\d+\s*,\s*[a-z]\w*\s*(,|$)")
+_KIND = re.compile(r"[a-z]\w*")
+_INTEGER = re.compile(r"(-?\d{1,18})(?:\.0+)?")
 _FIRST_GOODS = (
     (goods.FLIGHT_IN, 1),
     (goods.FLIGHT_OUT, 2),
@@ -30,38 +32,54 @@ _FIRST_GOODS = (
 _AUCTIONEER = "auction"
 
 
-def read_official(text: Text) -> GameLog:
+def read_official(text: Text, separator: str = ",") -> GameLog:
     reader = _Reader()
-    for source in text:
-        number, line, ended, _ = source
-        reader.rows.line, n_rows = number, len(reader.rows.rows)
-        fields = [field.strip() for field in line.split(",")]
+    for source in text.lines():
+        reader.rows.line = source.number
+        if not (fields := _fields(source.text, separator)):
+            continue
         # Only a score or the end can be a log's last line, and nothing reads their last fields.
-        may_be_last = (fields[1:2], len(fields)) in ((["s"], 8), (["x"], 4)) and fields[-1]
-        if not ended and not may_be_last:
+        if not source.ended and (fields[1:2], len(fields)) not in ((["s"], 8), (["x"], 4)):
             text.cut_short = True
             break
-        if fields[1:2] == ["a"] and len(fields) > 4:  # a name with commas in it
-            fields[2:-1] = [",".join(line.split(",")[2:-1]).strip()]
         try:
-            if not LINE_START.match(line):
+            if len(fields) < 2 or not _KIND.fullmatch(fields[1]):
                 raise ValueError("it does not start with a time and a kind")
-            reader.read(int(fields[0]), fields[1], fields[2:])
+            reader.read(_integer(fields[0]), fields[1], fields[2:])
         except ValueError as error:
-            if not reader.rows.may_be_cut_at(source, reader.n_agents):
-                raise LogError(text.path, number, f"damaged line: {error}") from None
-            del reader.rows.rows[n_rows:], reader.rows.lines[n_rows:]
+            if not source.may_be_cut(reader.rows.stop_mid_game(reader.n_agents)):
+                raise text.error(source, str(error), about="damaged line: ") from None
             text.cut_short = True
+            break
+        reader.rows.keep()
+        if fields[1] == "g":
+            text.check_length(reader.n_agents)
     try:
-        return reader.finish(text.cut_short)
+        return reader.finish(text.cut_short).with_books_checked()
     except ValueError as error:
         raise LogError(text.path, reader.rows.line, str(error)) from None
 
 
+def _fields(line: str, separator: str) -> list[str]:
+    """A spreadsheet pads short rows, may quote, and with semicolons may write a decimal comma."""
+    line = line.rstrip(separator)
+    cells = line.split(separator)
+    if '"' in line:
+        with contextlib.suppress(csv.Error):  # then the quote is only part of a name
+            cells = next(csv.reader([line], delimiter=separator, strict=True))
+    while cells and not cells[-1].strip():
+        cells.pop()
+    if len(cells) > 3 and cells[1].strip() == "a":  # a name may have commas in it
+        cells[2:-1] = [",".join(cells[2:-1])]
+    elif separator == ";":
+        cells = [cell.replace(",", ".") for cell in cells]
+    return [cell.strip() for cell in cells]
+
+
 def _integer(field: str) -> int:
-    if not re.fullmatch(r"-?\d{1,18}", field):
+    if not (number := _INTEGER.fullmatch(field)):
         raise ValueError(f"{field[:40]!r} is not an integer")
-    return int(field)
+    return int(number[1])
 
 
 def _number(field: str) -> float:
@@ -94,7 +112,7 @@ class _Reader:
         self.rows = Rows()
         self.start: int | None = None
         self.n_agents = 0
-        self.ended = False
+        self.tally = Tally()
         self.versions: dict[str, str] = {}
         self.names: list[str] = []
         self.seats: dict[int, int] = {}
@@ -134,19 +152,19 @@ class _Reader:
     def _seat(self, agent: str) -> int:
         if _integer(agent) not in self.seats:
             raise ValueError(f"no 'a' line names agent {agent}")
-        return self.seats[int(agent)]
+        return self.seats[_integer(agent)]
 
     def _good(self, auction: str) -> int:
         if _integer(auction) not in self.goods:
             raise ValueError(f"no 'u' line describes auction {auction}")
-        return self.goods[int(auction)]
+        return self.goods[_integer(auction)]
 
     def _game(self, _id: str, start: str, end: str, _uid: str, kind: str, *rest: str) -> None:
         if self.start is not None:
             raise ValueError("a second game starts here, but a log holds one")
         self.start, self.n_agents = _integer(start), Config(_integer(rest[0])).n_agents
         if _integer(end) - self.start != GAME_SECONDS:
-            length = int(end) - self.start
+            length = _integer(end) - self.start
             raise ValueError(f"this {kind} game lasts {length} s; the 2004-2006 rules have 540")
 
     def _version(self, version: str, *_: str) -> None:
@@ -155,7 +173,7 @@ class _Reader:
     def _agent(self, name: str, agent: str) -> None:
         if _integer(agent) in self.seats or len(self.seats) == self.n_agents:
             raise ValueError(f"agent {agent} is named twice, or is one too many")
-        self.seats[int(agent)] = len(self.names)
+        self.seats[_integer(agent)] = len(self.names)
         self.names.append(name)
 
     def _clients(self, _game: str, agent: str, *fields: str) -> None:
@@ -215,11 +233,14 @@ class _Reader:
             self.rows.trade(self._seat(buyer), other, good, _integer(units), paid)
 
     def _close(self, auction: str, *_: str) -> None:
-        self.closed.append(self._good(auction))
-        self.rows.add(Kind.CLOSED, good=self.closed[-1])
+        good = self._good(auction)
+        self.tally.saw("z", good, self.rows.line)
+        if good not in self.closed:
+            self.closed.append(good)
+        self.rows.add(Kind.CLOSED, good=good)
 
     def _end(self, *_: str) -> None:
-        self.ended = True
+        self.tally.saw("x", 0, self.rows.line)
 
     def _allocation(self, _game: str, agent: str, *fields: str) -> None:
         for client, (arrival, departure, good_hotel, *days) in enumerate(_by_client(list(fields))):
@@ -228,13 +249,14 @@ class _Reader:
                     arrival, departure, bool(whole(good_hotel, "a hotel", 0, 1)), tuple(days)
                 )
                 self.rows.trip(self._seat(agent), client, trip)
+        self.tally.saw("l", self._seat(agent), self.rows.line)
 
     def _score(
         self, _game: str, agent: str, score: str, penalty: str, utility: str, *_: str
     ) -> None:
-        parts: list[Any] = [_number(utility), _number(penalty)]
-        parts = [int(part) if part.is_integer() else part for part in parts]
-        self.rows.score(self._seat(agent), money(_number(score)), *parts)
+        points = money(_number(score), MAX_SCORE)
+        self.rows.score(self._seat(agent), points, _number(utility), _number(penalty))
+        self.tally.saw("s", self._seat(agent), self.rows.line)
 
     def finish(self, cut_short: bool) -> GameLog:
         if not self.n_agents or len(self.clients) < self.n_agents:
@@ -246,28 +268,10 @@ class _Reader:
             clients,
             events,
             tuple(self.names),
-            known_deal=self._deal(clients, events),
+            known_deal=deal_as_shown(clients, events, self.closed),
             official=True,
             versions=self.versions,
-            cut_short=cut_short or not self.ended,
+            cut_short=cut_short or not self.tally.ended,
+            flaws=self.tally.flaws(),
             lines=lines,
         )
-
-    def _deal(self, clients: Array, events: Array) -> Deal | None:
-        """The deal as it showed. A quote that the server skipped repeats the one before."""
-        if len(set(self.closed)) < N_GOODS:
-            return None
-        endowments = np.zeros((self.n_agents, N_GOODS), np.int64)
-        gifts = events[events["kind"] == Kind.ENDOWED]
-        np.add.at(endowments, (gifts["agent"], gifts["good"]), gifts["quantity"])
-        fares = np.zeros((goods.N_TICKS, goods.N_FLIGHTS), np.int64)
-        quotes = events[(events["kind"] == Kind.QUOTED) & (events["good"] < goods.N_FLIGHTS)]
-        for time, flight, price in quotes[["time", "good", "price"]].tolist():
-            tick = (time + TICK_SECONDS // 2) // TICK_SECONDS if fares[0, flight] else 0
-            fares[tick:, flight] = round(price / DOLLAR)
-        closing = [good - goods.FIRST_HOTEL for good in self.closed if goods.is_hotel(good)]
-        turns = Deal.from_seed(0, self.n_agents).turn_order  # the server had no turns
-        try:
-            return Deal(clients, endowments[:, goods.TICKETS], fares, np.array(closing), turns)
-        except ValueError:  # the log still replays, and its audit says what is wrong
-            return None

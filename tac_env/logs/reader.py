@@ -1,94 +1,164 @@
-"""Reading our log format."""
+"""Reading our log format, in either version."""
 
 import dataclasses
 import json
+import math
 from typing import Any
 
 import numpy as np
 
-from tac_env.logs.format import FORMAT, VERSION, checksum, decode
+from tac_env.logs.format import FORMAT, SERVER_RULES, VERSION, checksum, decode, header_checksum
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.rows import Rows, whole
-from tac_env.logs.text import LogError, Text
-from tac_env.rules.config import ENV_ID, Config
+from tac_env.logs.text import Line, LogError, Text
+from tac_env.rules.config import ENV_ID, Config, check_choice
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import as_seed
 from tac_env.rules.trips import as_clients
 
+_EXACT = 2**53
+"""A whole number below this survives being held as a float."""
+
 
 def read_ours(text: Text) -> GameLog:
-    facts: dict[str, Any] = {}
-    rows, altered = Rows(), []
-    for source in text:
-        number = source.number
-        rows.line, first_row = number, len(rows.rows)
+    reader = _Reader(text)
+    for source in text.lines():
+        reader.rows.line = source.number
         try:
             line = json.loads(source.text)
         except (ValueError, RecursionError) as error:
             whole_line = source.ended and source.text.rstrip(",").endswith("}")
-            if whole_line or not rows.may_be_cut_at(source, len(facts.get("names", ()))):
+            if whole_line or not source.may_be_cut(reader.rows.stop_mid_game(reader.n_agents)):
                 cause = getattr(error, "msg", "it is nested too deeply or has too many digits")
-                raise LogError(text.path, number, f"not a line of JSON: {cause}") from None
+                raise text.error(source, f"not a line of JSON: {cause}") from None
             text.cut_short = True
             break
+        reader.read(source, line)
+    return reader.finish()
+
+
+class _Reader:
+    def __init__(self, text: Text) -> None:
+        self.text, self.rows = text, Rows()
+        self.facts: dict[str, Any] = {}
+        self.n_agents = 0
+        self.chained = False
+        self.links = [""]
+        """The last line's checksum as found and, if it differs, as it should be."""
+        self.lines_due = 0
+        self.altered: list[int] = []
+
+    def read(self, source: Line, line: Any) -> None:
         try:
             if not isinstance(line, dict):
                 raise ValueError("each line must be a JSON object")
-            if not facts:
-                facts = _header(line)
-                continue
-            if "clients" in facts:
-                decode(line, rows, facts["config"].n_agents)
-                content: list[Any] = rows.rows[first_row:]
+            if not self.facts:
+                self._header(line)
+            elif "clients" not in self.facts:
+                self._check(line, self._deal(line))
             else:
-                content = _deal(line, facts)
-            if line["crc"] != checksum(content):
-                altered.append(number)
+                decode(line, self.rows, self.n_agents)
+                self._check(line, self.rows.keep())
+        except LogError:
+            raise
         except KeyError as error:
-            raise LogError(text.path, number, f"the field {error} is missing") from None
-        except TypeError as error:
-            raise LogError(text.path, number, f"a field has the wrong type: {error}") from None
+            raise self.text.error(source, f"the field {error} is missing") from None
+        except (TypeError, OverflowError, RecursionError) as error:
+            raise self.text.error(source, f"a field has the wrong type: {error}") from None
         except ValueError as error:
-            raise LogError(text.path, number, str(error)) from None
-    if "clients" not in facts:
-        raise LogError(
-            text.path, rows.line, "the game is incomplete: the log stops before the deal"
-        )
-    events, lines = rows.arrays()
-    facts["cut_short"] |= text.cut_short
-    return GameLog(**facts, events=events, lines=lines, altered_lines=tuple(altered))
+            raise self.text.error(source, str(error)) from None
+        self.lines_due -= 1
+
+    def _check(self, line: dict[str, Any], content: list[Any]) -> None:
+        self._link(line["crc"], [checksum(content, link) for link in self.links])
+
+    def _link(self, found: Any, due: list[str]) -> None:
+        """Carry on from either checksum, so that one change is reported at one line."""
+        if found not in due:
+            self.altered.append(self.rows.line)
+        if self.chained:
+            self.links = [found] if found in due else [due[0], str(found)]
+
+    def _header(self, line: dict[str, Any]) -> None:
+        if line.get("format") != FORMAT:
+            raise ValueError(f"not a TAC Travel log: it has no header of the format {FORMAT!r}")
+        version = whole(line["version"], "version", 1, 2**31)
+        if version > VERSION:
+            raise ValueError(
+                f"format version {version} is newer than this release reads ({VERSION}): "
+                "upgrade tac-travel"
+            )
+        if line["env"] != ENV_ID:
+            raise ValueError(f"the game is {line['env']!r}, and this release knows only {ENV_ID!r}")
+        config = Config(**{key: _as_int(value) for key, value in dict(line["config"]).items()})
+        self.n_agents = config.n_agents
+        self.text.check_length(self.n_agents)
+        if not isinstance(line["policies"], list) or len(line["policies"]) != config.n_agents:
+            raise ValueError(f"policies must be a list of {config.n_agents} names")
+        self.facts = {
+            "config": config,
+            "names": tuple(map(str, line["policies"])),
+            "seed": _seed(line),
+            "versions": {str(key): str(value) for key, value in dict(line["versions"]).items()},
+            **{flag: bool(line[flag]) for flag in ("dealt_from_seed", "official", "cut_short")},
+        }
+        if self.facts["seed"] is None and line.get("seed") is not None:
+            self.facts["dealt_from_seed"] = False
+        if version > 1:
+            self._covered_header(line)
+
+    def _covered_header(self, line: dict[str, Any]) -> None:
+        check_choice("rules", line["rules"], (ENV_ID, SERVER_RULES))
+        if line["rules"] == SERVER_RULES and self.facts["config"].one_shot:
+            raise ValueError("the server's rules have no one-shot game")
+        last_seat, evaluated = self.n_agents - 1, line.get("evaluated")
+        self.facts |= {
+            "server_rules": line["rules"] == SERVER_RULES,
+            "altered": bool(line["altered"]),
+            "evaluated": None if evaluated is None else whole(evaluated, "evaluated", 0, last_seat),
+            "failures": [
+                (
+                    whole(failure["seat"], "a failure's seat", 0, last_seat),
+                    whole(failure["step"], "a failure's step", -(2**31), 2**31),
+                    str(failure["error"]),
+                )
+                for failure in line["failures"]
+            ],
+        }
+        self.chained, self.lines_due = True, whole(line["n_lines"], "n_lines", 2, 2**31)
+        self._link(line["crc"], [header_checksum(self.facts, self.lines_due)])
+
+    def _deal(self, line: dict[str, Any]) -> list[Any]:
+        """Add the deal to `facts`, and return what its checksum covers."""
+        if line["kind"] != "deal":
+            raise ValueError("the deal must follow the header")
+        if len(line["clients"]) != self.n_agents:
+            raise ValueError(f"the deal must have the clients of {self.n_agents} agents")
+        self.facts["clients"] = np.array([as_clients(clients) for clients in line["clients"]])
+        if self.facts["official"] and line.get("flight_prices") is None:
+            return [self.facts["clients"].tolist()]
+        deal = Deal(*[line[field.name] for field in dataclasses.fields(Deal)])
+        self.facts["known_deal"] = deal
+        return [array.tolist() for array in deal.arrays()]
+
+    def finish(self) -> GameLog:
+        if "clients" not in self.facts:
+            cause = "the game is incomplete: the log stops before the deal"
+            raise LogError(self.text.path, self.rows.line, cause)
+        events, lines = self.rows.arrays()
+        self.facts["cut_short"] |= self.text.cut_short or (self.lines_due > 0 and not self.altered)
+        log = GameLog(**self.facts, events=events, lines=lines, altered_lines=tuple(self.altered))
+        return log.with_books_checked()
 
 
-def _header(line: dict[str, Any]) -> dict[str, Any]:
-    if line.get("format") != FORMAT:
-        raise ValueError(f"not a TAC Travel log: it has no header of the format {FORMAT!r}")
-    if whole(line["version"], "version", 1, 2**31) > VERSION:
-        raise ValueError(
-            f"format version {line['version']} is newer than this release reads ({VERSION}): "
-            "upgrade tac-travel"
-        )
-    if line["env"] != ENV_ID:
-        raise ValueError(f"the game is {line['env']!r}, and this release knows only {ENV_ID!r}")
-    config = Config(**line["config"])
-    if not isinstance(line["policies"], list) or len(line["policies"]) != config.n_agents:
-        raise ValueError(f"policies must be a list of {config.n_agents} names")
-    return {
-        "config": config,
-        "names": tuple(map(str, line["policies"])),
-        "seed": None if line["seed"] is None else as_seed(line["seed"]),
-        "versions": dict(line["versions"]),
-        **{flag: bool(line[flag]) for flag in ("dealt_from_seed", "official", "cut_short")},
-    }
+def _as_int(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _deal(line: dict[str, Any], facts: dict[str, Any]) -> list[Any]:
-    """Add the deal to `facts`, and return what its checksum covers."""
-    if line["kind"] != "deal":
-        raise ValueError("the deal must follow the header")
-    if len(line["clients"]) != facts["config"].n_agents:
-        raise ValueError(f"the deal must have the clients of {facts['config'].n_agents} agents")
-    facts["clients"] = np.array([as_clients(clients) for clients in line["clients"]])
-    if facts["official"] and "flight_prices" not in line:
-        return [facts["clients"].tolist()]
-    facts["known_deal"] = deal = Deal(*[line[field.name] for field in dataclasses.fields(Deal)])
-    return [array.tolist() for array in deal.arrays()]
+def _seed(line: dict[str, Any]) -> int | None:
+    """None if there was none, or if it was rounded on its way through a table."""
+    seed = line.get("seed")
+    if isinstance(seed, float) and seed >= _EXACT:
+        exact = line.get("seed_hex") and as_seed(int(line["seed_hex"], 16))
+        return exact if exact and math.isclose(seed, exact) else None
+    return None if seed is None else as_seed(_as_int(seed))

@@ -1,18 +1,19 @@
 """Collecting events from a file, and checking that the market can safely apply each one."""
 
+import array
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from tac_env.jit import Array
-from tac_env.logs.text import Line
 from tac_env.market.events import EVENT, NOBODY, Kind
 from tac_env.rules.goods import DOLLAR, N_CLIENTS, is_hotel
 from tac_env.rules.trips import PACKAGES, Trip
 
 MAX_QUANTITY = 10_000
 MAX_MONEY = 10**9
+MAX_SCORE = 10**14
 BID_HEADS = (Kind.ACCEPTED, Kind.REJECTED, Kind.STANDING)
 BID_POINTS = (Kind.OFFERED, Kind.LISTED)
 
@@ -21,13 +22,15 @@ Row = tuple[int, int, int, int, int, int, int]
 _PACKAGE_NUMBERS = {trip: number for number, trip in enumerate(PACKAGES)}
 
 
-def money(dollars: Any) -> int:
-    if type(dollars) not in (int, float) or not abs(dollars) <= MAX_MONEY:
+def money(dollars: Any, most: int = MAX_MONEY) -> int:
+    if type(dollars) not in (int, float) or not abs(dollars) <= most:
         raise ValueError(f"{dollars!r} is not an amount of money")
     return round(dollars * DOLLAR)
 
 
 def whole(value: Any, what: str, low: int, high: int) -> int:
+    if type(value) is float and value.is_integer():  # as a table with gaps holds an integer
+        value = int(value)
     if type(value) is not int or not low <= value <= high:
         raise ValueError(f"{what} must be an integer from {low} to {high}, not {value!r}")
     return value
@@ -37,8 +40,9 @@ class Rows:
     """Events in the order read, each with the number of the line that it came from."""
 
     def __init__(self) -> None:
-        self.rows: list[Row] = []
-        self.lines: list[int] = []
+        self.pending: list[Row] = []
+        """Those of the line being read, which count once they are kept."""
+        self._cells, self._lines = array.array("q"), array.array("q")
         self.line = 0
         self.time = 0
 
@@ -51,8 +55,14 @@ class Rows:
         price: int = 0,
         detail: int = 0,
     ) -> None:
-        self.rows.append((self.time, int(kind), agent, good, quantity, price, detail))
-        self.lines.append(self.line)
+        self.pending.append((self.time, int(kind), agent, good, quantity, price, detail))
+
+    def keep(self) -> list[Row]:
+        kept, self.pending = self.pending, []
+        for row in kept:
+            self._cells.extend(row)
+            self._lines.append(self.line)
+        return kept
 
     def tick(self, time: int) -> None:
         self.time = time
@@ -89,14 +99,14 @@ class Rows:
         penalty = whole(penalty, "a penalty", -MAX_MONEY, MAX_MONEY)
         self.add(Kind.SCORED, agent, quantity=utility, price=score, detail=penalty)
 
-    def may_be_cut_at(self, line: Line, n_agents: int) -> bool:
-        """Whether a line that cannot be read is the stub of a game that was not yet all scored."""
-        scores = sum(kind == Kind.SCORED for _, kind, *_ in self.rows)
-        return not line.ended or (line.last and bool(self.rows) and scores < n_agents)
+    def stop_mid_game(self, n_agents: int) -> bool:
+        """Whether the game has begun, and is not yet all scored."""
+        kinds = self.arrays()[0]["kind"]
+        return len(kinds) > 0 and int((kinds == Kind.SCORED).sum()) < n_agents
 
     def arrays(self) -> tuple[Array, Array]:
         """The events and their line numbers."""
-        return np.array(self.rows, EVENT), np.array(self.lines, np.int64)
+        return np.array(self._cells, np.int64).view(EVENT), np.array(self._lines, np.int64)
 
 
 def records(events: Array) -> Iterator[tuple[int, list[Row]]]:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from tac_env.files import PathLike, write_atomically
-from tac_env.logs.format import FORMAT, VERSION, checksum, encode
+from tac_env.logs.format import FORMAT, SERVER_RULES, VERSION, checksum, encode, header_checksum
 from tac_env.logs.record import GameRecord
-from tac_env.logs.rows import records
+from tac_env.logs.rows import BID_POINTS, records
 from tac_env.rules.config import ENV_ID
 
 
@@ -20,26 +20,38 @@ def write_log(log: GameRecord, path: PathLike) -> None:
 
 def log_bytes(log: GameRecord, *, compressed: bool) -> bytes:
     encoder = json.JSONEncoder(ensure_ascii=False)
-    data = "".join(encoder.encode(line) + "\n" for line in _lines(log)).encode(errors="replace")
+    text = "".join(encoder.encode(line) + "\n" for line in _lines(log))
+    data = text.encode(errors="backslashreplace")  # which JSON reads back as the same character
     return gzip.compress(data, compresslevel=6, mtime=0) if compressed else data
 
 
 def _lines(log: GameRecord) -> Iterator[dict[str, Any]]:
+    n_lines = 2 + len(log.events) - sum(int((log.events["kind"] == k).sum()) for k in BID_POINTS)
+    crc = header_checksum(vars(log), n_lines)
     yield {
         "kind": "header",
         "format": FORMAT,
         "version": VERSION,
         "env": ENV_ID,
+        "rules": SERVER_RULES if log.server_rules else ENV_ID,
         "config": dataclasses.asdict(log.config),
         "seed": log.seed,
+        "seed_hex": None if log.seed is None else hex(log.seed),
         "dealt_from_seed": log.dealt_from_seed,
         "official": log.official,
         "cut_short": log.cut_short,
+        "altered": log.altered,
         "policies": log.names,
+        "evaluated": log.evaluated,
+        "failures": [failure._asdict() for failure in log.failures],
         "versions": log.versions,
+        "n_lines": n_lines,
+        "crc": crc,
     }
     arrays = vars(log.known_deal) if log.known_deal else {"clients": log.clients}
     deal = {name: array.tolist() for name, array in arrays.items()}
-    yield {"kind": "deal", **deal, "crc": checksum(list(deal.values()))}
+    crc = checksum(list(deal.values()), crc)
+    yield {"kind": "deal", **deal, "crc": crc}
     for _, record in records(log.events):
-        yield {**encode(record), "crc": checksum(record)}
+        crc = checksum(record, crc)
+        yield {**encode(record), "crc": crc}

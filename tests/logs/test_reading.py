@@ -1,17 +1,26 @@
 """Files as they really arrive: re-encoded, cut short, damaged, or not logs at all."""
 
+import csv
+import dataclasses
 import gzip
+import io
+import os
 import pickle
+import threading
+import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import tac_env
 from tac_env import LogError, load_log
-from tac_env.logs import text
+from tac_env.logs import log_files, text, unpacking
 from tests.official_format import official_lines
+from tests.support import ROOT
 
 NAME = "Zoë, l'agent"
+GOLDEN = ROOT / "tests" / "golden" / "one-shot-seed-2006.jsonl"
 
 
 @pytest.fixture(params=["ours", "official"])
@@ -19,8 +28,8 @@ def source(request, game, tmp_path):
     """The text of a whole game, in each format."""
     if request.param == "official":
         return "\n".join(official_lines(game, [NAME, *game.names[1:]])) + "\n"
-    game.save(tmp_path / "source")
-    return (tmp_path / "source").read_text("utf-8").replace('"greedy"', f'"{NAME}"', 1)
+    dataclasses.replace(game, names=(NAME, *game.names[1:])).save(tmp_path / "source")
+    return (tmp_path / "source").read_text("utf-8")
 
 
 def load(tmp_path, data, name="game.log"):
@@ -28,7 +37,17 @@ def load(tmp_path, data, name="game.log"):
     return load_log(tmp_path / name)
 
 
+def zipped(members):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, data in members.items():
+            archive.writestr(name, data)
+    return file.getvalue()
+
+
 VARIANTS = {
+    "zip": lambda s: zipped({"a/": "", "a/game": s, "__MACOSX/._game": "\0", "README": "Ours."}),
+    "gzip in a zip": lambda s: zipped({"game.gz": gzip.compress(s.encode("utf-16"))}),
     "crlf": lambda s: s.replace("\n", "\r\n").encode(),
     "cr": lambda s: s.replace("\n", "\r").encode(),
     "bom": lambda s: s.encode("utf-8-sig"),
@@ -44,10 +63,89 @@ VARIANTS = {
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_any_way_of_saving_gives_the_same_game(source, game, variant, tmp_path):
+def test_any_way_of_saving_gives_the_same_game(source, variant, tmp_path):
     log = load(tmp_path, VARIANTS[variant](source), "game.txt" if "gzip" in variant else "game.gz")
-    assert log.names[0] == NAME and log.complete and tac_env.audit(log).ok
-    assert log.results() == game.results()
+    assert log.names[0] == NAME and log.complete and log.caveat is None
+    assert np.array_equal(log.events, load(tmp_path, source).events)
+
+
+def test_chunks_may_end_anywhere(source, tmp_path, monkeypatch):
+    clean = load(tmp_path, source)
+    monkeypatch.setattr(unpacking, "CHUNK", 101)
+    log = load(tmp_path, gzip.compress(VARIANTS["utf-16"](source)))
+    assert log.caveat is None and np.array_equal(log.lines, clean.lines)
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="it needs a named pipe")
+def test_a_pipe_reads_as_a_file(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    threading.Thread(target=pipe.write_bytes, args=[GOLDEN.read_bytes()]).start()
+    assert load_log(pipe).complete
+
+
+def through_pandas(path):
+    pd.read_json(path, lines=True).to_json(path, orient="records", lines=True)
+    return load_log(path)
+
+
+@pytest.mark.parametrize("seed", [0, 2**52 + 1, 2**64 - 1])
+def test_our_log_survives_pandas(seed, tmp_path):
+    log = tac_env.play("random", seed=seed, n_agents=2, bid_interval=60, max_units=2).log
+    log = dataclasses.replace(log, failures=[(1, -2, "KeyError: 'é'")], evaluated=1)
+    log.save(tmp_path / "game.jsonl")
+    again = through_pandas(tmp_path / "game.jsonl")
+    assert '"agent":1.0' in (tmp_path / "game.jsonl").read_text()
+    assert (again.seed, again.failures, again.evaluated) == (seed, log.failures, 1)
+    assert np.array_equal(again.events, log.events) and tac_env.audit(again).ok
+
+
+def test_version_1_survives_pandas(tmp_path):
+    (tmp_path / "game.jsonl").write_bytes(GOLDEN.read_bytes())
+    log = through_pandas(tmp_path / "game.jsonl")
+    assert np.array_equal(log.events, load_log(GOLDEN).events) and tac_env.audit(log).ok
+
+
+@pytest.mark.parametrize(
+    "dialect", [{}, {"quoting": csv.QUOTE_ALL}, {"delimiter": ";"}, {"delimiter": "\t"}]
+)
+def test_an_official_log_survives_a_spreadsheet(game, dialect, tmp_path):
+    lines = official_lines(game, [NAME, *game.names[1:]])
+    rows = [[cell.removesuffix(".0000") for cell in line.split(",")] for line in lines]
+    if dialect.get("delimiter") == ";":
+        rows = [[cell.replace(".", ",") for cell in row] for row in rows]
+    sheet = io.StringIO()
+    csv.writer(sheet, **dialect).writerows(row + [""] * (52 - len(row)) for row in [*rows, []])
+    log = load(tmp_path, sheet.getvalue().rstrip("\r\n"))
+    assert log.names[0] == NAME and log.caveat is None
+    assert np.array_equal(log.events, load(tmp_path, "\n".join(lines)).events)
+
+
+def test_a_folders_logs_are_told_from_its_other_files(tmp_path, caplog):
+    for name in ("README.md", "notes.txt", "damaged.log", ".hidden"):
+        (tmp_path / name).write_text("Some games.\n")
+    (tmp_path / "first").write_bytes(gzip.compress(GOLDEN.read_bytes()))
+    assert [path.name for path in log_files(tmp_path)] == ["damaged.log", "first"]
+    assert "notes.txt is not a game's log" in caplog.text and "README" not in caplog.text
+
+
+def test_a_zip_must_hold_one_whole_log(tmp_path):
+    game = GOLDEN.read_text()
+    for data, cause in (
+        (zipped({"a": game, "b": game}), "holds 2 logs"),
+        (zipped({"README": "Nothing."}), "holds 0 logs"),
+        (zipped({"a": game})[:-30], "the zip is damaged"),
+    ):
+        with pytest.raises(LogError, match=cause):
+            load(tmp_path, data)
+
+
+def test_an_error_never_quotes_binary_junk(source, tmp_path):
+    junk, start = bytes(range(128, 256)) + b"\0\1\x1b", source[:20_000].encode()
+    start = start[: start.rindex(b"\n") + 1]
+    for data in (junk, junk[:99], start + b"1,q," + junk + b",1,1\n" + start):
+        with pytest.raises(LogError) as caught:
+            load(tmp_path, data)
+        assert caught.value.cause.isascii() and "\\" not in caught.value.cause
 
 
 @pytest.mark.parametrize("encode", [str.encode, VARIANTS["utf-16"], VARIANTS["gzip"]])
@@ -103,7 +201,7 @@ def test_a_damaged_line_is_named(source, damage, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "line 1: format version 2 is newer"),
+        ('"version": 2', '"version": 3', "line 1: format version 3 is newer"),
         ("travel-v0", "travel-v7", "line 1: the game is 'tac/travel-v7'"),
         ('"n_agents": 8', '"n_agents": 800', "line 1: n_agents must be"),
         ('"closing_order": [', '"closing_order": [1, ', "line 2: a deal's closing_order"),
@@ -144,3 +242,16 @@ def test_the_size_limit_counts_bytes_after_decompression(tmp_path, source, monke
     monkeypatch.setattr(text, "MAX_BYTES", 1000)
     with pytest.raises(LogError, match="too large"):
         load(tmp_path, source)
+
+
+def test_a_file_past_the_limits_is_refused_before_its_events_are_parsed(source, tmp_path):
+    """What follows the start is junk, so a reader that reached it would say something else."""
+    start = "".join(source.splitlines(keepends=True)[:3])
+    offers = "[" * 13 if start.startswith("{") else "1," * 26
+    for rest, cause in (
+        ("x" * 2**21, "line 4: too long"),
+        ("x\n" * 400_000, "of 8 agents may have 400,000 lines"),
+        (f"{offers}\n" * 100_000, "1,200,000 prices"),
+    ):
+        with pytest.raises(LogError, match=cause):
+            load(tmp_path, gzip.compress((start + rest).encode(), 1))

@@ -23,8 +23,7 @@ def audit(log: GameLog) -> Audit:
     else:
         checked = (audit_by_bid if log.server_rules else audit_by_step)(log, findings)
     _check_trips(log, findings)
-    for line in log.altered_lines:
-        findings.altered(line)
+    findings.add_signs_of_change()
     return findings.report(checked)
 
 
@@ -32,7 +31,10 @@ def _check_trips(log: GameLog, findings: Findings) -> None:
     """Any allocation will do that is feasible and worth the utility."""
     events, agents = log.events, log.replay().markets.agents[0]
     trips = np.flatnonzero(events["kind"] == Kind.ALLOCATED)
-    for scored in np.flatnonzero(events["kind"] == Kind.SCORED).tolist():
+    _, firsts = np.unique(events[["agent", "quantity"]][trips], return_index=True)
+    for index in np.delete(trips, firsts).tolist():
+        findings.mismatch(index, "trip", "a client has a second trip")
+    for scored in np.flatnonzero(events["kind"] == Kind.SCORED)[: len(agents)].tolist():
         seat = int(events["agent"][scored])
         agent, own = agents[seat], trips[events["agent"][trips] == seat]
         if log.official and len(own) == 0:

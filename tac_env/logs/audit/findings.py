@@ -33,8 +33,8 @@ class Audit:
 
     @property
     def ok(self) -> bool:
-        """Whether there is no mismatch. An incomplete game can be ok as far as it goes."""
-        return not self.mismatches
+        """Whether something was checked, with no mismatch. An incomplete game can be ok."""
+        return self.checked > 0 and not self.mismatches
 
 
 def describe(record: list[Row] | None) -> str:
@@ -73,10 +73,18 @@ class Findings:
     def has(self, index: int) -> bool:
         return any(finding.event == index for finding in self._mismatches)
 
-    def altered(self, line: int) -> None:
-        if all(finding.line != line for finding in self._mismatches):
-            index = 0 if self._log.lines is None else int(np.searchsorted(self._log.lines, line))
-            self.mismatch(index, "checksum", "the line was changed after it was written", line)
+    def add_signs_of_change(self) -> None:
+        """What reading the file showed, unless a mismatch is already reported at that line."""
+        log, known = self._log, {finding.line for finding in self._mismatches}
+        changed = "the line was changed after it was written, or does not follow the one before"
+        signs = [(line, "checksum", changed) for line in log.altered_lines]
+        for line, kind, message in (*signs, *log.flaws):
+            if line not in known and not (kind == "score" and signs):
+                index = 0 if log.lines is None else int(np.searchsorted(log.lines, line))
+                self.mismatch(index, kind, message, line)
+        if log.altered and not signs and not log.flaws:
+            line = None if log.lines is None else 1
+            self._mismatches.append(Finding(line, 0, 0, "checksum", str(log.alteration)))
 
     def report(self, checked: int) -> Audit:
         self._mismatches.sort(key=lambda finding: (finding.line or 0, finding.event))
