@@ -9,13 +9,15 @@ import numpy as np
 from tac_env.files import PathLike
 from tac_env.jit import Array
 from tac_env.logs import queries
-from tac_env.logs.record import GameRecord
+from tac_env.logs.record import GameRecord, PolicyFailure
 from tac_env.logs.writer import write_log
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.game import Game
 from tac_env.market.results import Result
 from tac_env.rules.config import as_count
 from tac_env.rules.goods import GAME_SECONDS, N_GOODS
+
+__all__ = ["GameLog", "PolicyFailure"]
 
 
 @dataclass(frozen=True, eq=False)
