@@ -90,6 +90,7 @@ def _record(spec: PolicySpec, env: BatchEnv, seeds: Sequence[int], forms: Forms)
         bids = player.act(own, functools.partial(seat_name, places))
         observations, rewards, *_ = env.step(bids._asdict())
         chosen = [each.chosen for each in models if each.forms.action == forms.action]
+        actions: Any
         if chosen and all(vectors is not None for vectors in chosen):
             actions = np.concatenate(chosen)  # type: ignore[arg-type]
         else:

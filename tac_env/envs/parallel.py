@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 import operator
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, NoReturn
 
@@ -20,8 +20,8 @@ from tac_env.logs.fork import live_game
 from tac_env.logs.game_log import GameLog
 from tac_env.market.game import Game
 from tac_env.market.results import Result
-from tac_env.policies.actions import FIELDS, Action, empty_action, numbers, passes
-from tac_env.policies.observation import Observation, as_dicts
+from tac_env.policies.actions import Action, check_fields, empty_action, numbers, passes
+from tac_env.policies.observation import as_dicts
 from tac_env.rules.config import ENV_ID, Config, check_choice
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import derive_seed
@@ -103,22 +103,22 @@ class TravelEnv(ParallelEnv):
         game.open(deal)
         names, events = tuple(self.possible_agents), game.events[:0].copy()
         self._begin(game, GameLog(self.config, deal.clients, events, names, deal, seed, from_seed))
-        return self._see(), {agent: {} for agent in self.agents}
+        return self.observe(), {agent: {} for agent in self.agents}
 
     def resume(self, log: GameLog, step: int) -> None:
         """Take up a game with these settings after `step` of its steps. See `tac_env.fork`."""
         log = dataclasses.replace(log, config=self.config, lines=None, altered_lines=())
-        self._begin(live_game(log, step), dataclasses.replace(log, cut_short=False))
-        for earlier in range(step if self.forms.remembers else 0):
-            self._seats.remember(
-                log.replay(earlier * self.config.bid_interval).observation_arrays()
-            )
-        self._seats.remember(self.game.observation_arrays())
+        game, seconds = live_game(log, step), self.config.bid_interval
+        earlier = (log.replay(number * seconds) for number in range(step))
+        self._begin(game, dataclasses.replace(log, cut_short=False), earlier)
 
-    def _begin(self, game: Game, header: GameLog) -> None:
+    def _begin(self, game: Game, header: GameLog, earlier: Iterable[Game] = ()) -> None:
         self._game, self._header = game, header
         self._seats = Seats(self.forms, self.config.n_agents)
-        vars(self).pop("np_random", None)
+        for moment in earlier if self.forms.remembers else ():
+            self._seats.remember(moment.observation_arrays())
+        self._remember()
+        self.__dict__.pop("np_random", None)
         self.agents = [] if game.over else list(self.possible_agents)
         if self.render_mode == "human":
             self.render()
@@ -136,6 +136,7 @@ class TravelEnv(ParallelEnv):
         if rewards is None:
             self._blame(actions)
         self._seeds.mark_played()
+        self._remember()
         infos: Infos = {agent: {} for agent in agents}
         if game.over:
             self.agents = []
@@ -143,7 +144,7 @@ class TravelEnv(ParallelEnv):
         if self.render_mode == "human":
             self.render()
         return (
-            self._see(),
+            self.observe(),
             dict(zip(agents, rewards.tolist(), strict=False)),
             dict.fromkeys(agents, game.over),
             dict.fromkeys(agents, False),
@@ -164,13 +165,13 @@ class TravelEnv(ParallelEnv):
             if self.forms.action != "dict":
                 columns = self._seats.bids(given, "the agents", self.possible_agents.__getitem__)
                 columns.submit[[action is None for action in by_seat.values()]] = 0
-            elif all(action.keys() == FIELDS for action in given):
-                columns = zip(*map(_fields_of, given), strict=False)
             else:
-                raise KeyError
+                for action in given:
+                    check_fields(action, "an agent")
+                columns = zip(*map(_fields_of, given), strict=False)
             for target, column in zip(self._bids, columns, strict=False):
                 target[...] = numbers(column, target.shape, "the agents", "each field")
-        except (AttributeError, LookupError, TypeError, ValueError):
+        except ValueError:
             self._blame(actions)
         return self._bids
 
@@ -183,17 +184,14 @@ class TravelEnv(ParallelEnv):
                 raise error from None
         raise AssertionError("well-formed actions were refused")
 
-    def _see(self) -> Observations:
-        """The observations of a moment that has just begun."""
-        seen = self.game.observation_arrays()
-        self._seats.remember(seen)
-        return self._by_agent(seen)
+    def _remember(self) -> None:
+        """Show the forms a moment that has just begun, if they will need it."""
+        if self.forms.remembers or self.forms.action != "dict":
+            self._seats.remember(self.game.observation_arrays())
 
     def observe(self) -> Observations:
         """Every agent's present observation."""
-        return self._by_agent(self.game.observation_arrays())
-
-    def _by_agent(self, seen: Observation) -> Observations:
+        seen = self.game.observation_arrays()
         shown = as_dicts(seen) if self.forms.observation == "dict" else self._seats.vectors(seen)
         return dict(zip(self.possible_agents, shown, strict=False))
 
@@ -216,8 +214,9 @@ class TravelEnv(ParallelEnv):
     @property
     def log(self) -> GameLog:
         """The record of the game so far."""
-        events = self.game.events.copy()
-        return dataclasses.replace(self._header, events=events)
+        events = self.game.events
+        copied = events.view(np.uint8).copy().view(events.dtype)  # far faster than field by field
+        return dataclasses.replace(self._header, events=copied)
 
     @property
     def game_seed(self) -> int | None:

@@ -76,7 +76,7 @@ class ModelSeats:
         self._policy, self.seats = policy, seats
         self._state: Any = None
         self._starting = True
-        self._takes = _memory_arguments(policy.model)
+        self._takes = _parameters(policy.model)
 
     def act(self, seen: Observation, who: Who) -> Action:
         """Every seat's bids, from one call of a batched model."""
@@ -100,22 +100,22 @@ class ModelSeats:
         if not hasattr(model, "predict"):
             return model(observations)
         memory = {"state": self._state, "episode_start": np.full(self.seats.count, self._starting)}
-        result = model.predict(
-            observations, deterministic=True, **{name: memory[name] for name in self._takes}
-        )
-        if "state" in self._takes and len(result) > 1:
+        given = {name: value for name, value in memory.items() if name in self._takes}
+        if self._state is not None and "**" in self._takes:
+            given["state"] = self._state
+        result = model.predict(observations, deterministic=True, **given)
+        if isinstance(result, tuple | list) and len(result) > 1:
             self._state = result[1]
         return result[0]
 
 
-def _memory_arguments(model: Any) -> list[str]:
-    """Which of a recurrent model's arguments its `predict` takes."""
+def _parameters(model: Any) -> set[str]:
+    """The names that a model's `predict` takes, with "**" if it takes any."""
     try:
-        parameters = inspect.signature(model.predict).parameters
+        parameters = inspect.signature(model.predict).parameters.values()
     except (AttributeError, TypeError, ValueError):
-        return []
-    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
-    return [name for name in ("state", "episode_start") if takes_any or name in parameters]
+        return set()
+    return {"**" if each.kind is each.VAR_KEYWORD else each.name for each in parameters}
 
 
 def _settings(config: Config) -> str:

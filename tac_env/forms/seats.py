@@ -101,7 +101,7 @@ class Seats:
         return self._checked(Action(*[rows(actions[k], x.shape[1:], k) for k, x in fields]), who)
 
     def _decoded(self, vectors: Array) -> Action:
-        vectors = self.chosen = np.require(vectors, np.float32, "CWA")
+        vectors = self.chosen = _for_kernels(vectors, np.float32)
         bids = no_bids(self.forms.config, self.count)
 
         def decode(a: int, b: int) -> None:
@@ -117,8 +117,8 @@ class Seats:
         if submit.dtype != np.int8:
             submit = (submit != 0).view(np.int8)
             verdicts.append(np.array_equal(submit, given.submit))
-        buy, sell = (np.require(prices, money, "CWA") for prices in given[:2])
-        bids = Action(buy, sell, np.require(submit, requirements="CWA"))
+        buy, sell = (_for_kernels(prices, money) for prices in given[:2])
+        bids = Action(buy, sell, _for_kernels(submit, np.int8))
         self._spread(lambda a, b: verdicts.append(_well_formed(rows_of(bids, a, b))), self.count)
         if not all(verdicts):
             for row, action in enumerate(zip(buy, sell, given.submit, strict=True)):
@@ -138,6 +138,11 @@ class Seats:
         if action is None or self.forms.action == "dict":
             return action
         return {field: rows[0] for field, rows in self._decoded(action[None])._asdict().items()}
+
+
+def _for_kernels(array: Array, dtype: Any) -> Array:
+    """Any other layout would have them compiled again."""
+    return np.require(array, dtype, ["C", "W", "A"])
 
 
 @kernel

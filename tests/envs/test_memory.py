@@ -107,12 +107,15 @@ def test_one_seat_envs_and_model_policies_agree(game):
     np.testing.assert_equal([one, first(rows)], [seen[-1][0]] * 2)
 
 
-def test_an_informed_state_is_refused_if_the_opponents_memories_were_not_kept():
-    vector = gymnasium.make_vec(ID, observation_form="informed", action_form="flat", **GAME)
-    vector.reset(seed=0)
-    vector.step(np.zeros((1, 348)))
-    with pytest.raises(RuntimeError, match="straight after reset"):
-        vector.state()
-    vector.reset()
-    own = vector.step(np.zeros((1, 348)))[0]
-    assert np.array_equal(vector.state()[:, : own.size], own)
+def test_an_informed_state_is_the_same_whenever_it_is_first_asked_for():
+    options = {"observation_form": "informed", "action_form": "informed", **GAME, "n_agents": 4}
+    options |= {"bid_interval": 60, "opponents": "random,greedy,sparring"}
+    always, late = (gymnasium.make_vec(ID, 2, **options) for _ in range(2))
+    for env in (always, late):
+        env.reset(seed=0)
+    for now in range(16):
+        expected = always.state()
+        if now >= 13:
+            assert np.array_equal(late.state(), expected)
+        for env in (always, late):
+            env.step(np.full(env.action_space.shape, now / 20))

@@ -99,7 +99,8 @@ def test_a_model_may_use_the_dict_forms():
     assert plain[0][0]["ask"][:, 9].all()
 
 
-def test_a_models_state_lasts_for_one_game():
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_a_models_state_lasts_for_one_game(wrapped):
     states = []
 
     class Counter:
@@ -107,7 +108,12 @@ def test_a_models_state_lasts_for_one_game():
             states.append(state)
             return np.zeros(37), (state or 0) + 1
 
-    env = gymnasium.make(ID, opponents=["pass", ModelPolicy(Counter(), **FORMS), "pass"], **QUICK)
+    class Wrapper:
+        def predict(self, observation, **options):
+            return Counter().predict(observation, **options)
+
+    model = Wrapper() if wrapped else Counter()
+    env = gymnasium.make(ID, opponents=["pass", ModelPolicy(model, **FORMS), "pass"], **QUICK)
     play(env, 3), play(env, 2)
     assert states == [None, 1, 2, None, 1]
 

@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import gymnasium
 import numba
@@ -10,7 +11,7 @@ from baselines import Greedy
 from tac_env.policies.actions import Action, passes
 from tac_env.policies.observation import as_arrays
 from tac_env.rules.streams import draw
-from tests.support import python
+from tests.support import ROOT, python
 
 ID, QUICK = "tac/Travel-v0", {"bid_interval": 60, "n_agents": 5}
 
@@ -130,3 +131,15 @@ def test_a_batch_plays_the_same_with_no_jit():
     )
     plain, compiled = (python("-c", script, env={"NUMBA_DISABLE_JIT": off}) for off in "10")
     assert plain.stdout == compiled.stdout != "", plain.stderr
+
+
+@pytest.mark.slow
+def test_the_manuals_compiled_policy_plays():
+    page = (ROOT / "docs" / "batches.md").read_text("utf-8")
+    [example] = [
+        block for block in re.findall(r"```python\n(.*?)```", page, re.S) if "njit" in block
+    ]
+    names = {"gymnasium": gymnasium}
+    exec(example, names)
+    names["env"].reset(seed=0)
+    assert play(names["env"], 6)[-1][0]["ask"][:, 8:16].any()

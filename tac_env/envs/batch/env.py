@@ -1,7 +1,5 @@
 """The batch environments: Gymnasium vector environments that step all their games in Numba."""
 
-import dataclasses
-import numbers
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -13,11 +11,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from tac_env.envs.batch.games import BatchGames
+from tac_env.envs.batch.state import Onlooker
 from tac_env.envs.batch.threads import Threads
 from tac_env.envs.opponents import Opponents, Players
 from tac_env.envs.parallel import checked_deal
 from tac_env.envs.seeds import Seeds
-from tac_env.forms import Forms, flat
+from tac_env.forms import Forms
 from tac_env.forms.seats import Seats
 from tac_env.jit import Array
 from tac_env.policies.observation import Observation
@@ -71,8 +70,7 @@ class BatchEnv(VectorEnv[Any, Any, Any]):
         """Each game's own seed. Give one to a single environment's `reset` to get that deal."""
         self._unready: str | None = "there are no games yet"
         """Why the games need a reset, if they do."""
-        self._follows_all = False
-        """Whether `state` needs memories of the opponents' seats too."""
+        self._onlooker = Onlooker(self._forms, self._games)
         self.single_observation_space = self._for_one_env(self._forms.observation_space())
         self.single_action_space = self._for_one_env(self._forms.action_space())
 
@@ -116,7 +114,7 @@ class BatchEnv(VectorEnv[Any, Any, Any]):
         """
         if not np.all((options or {}).get("reset_mask", True)):
             raise ValueError("a batch deals all its games together: reset all of them or none")
-        if isinstance(seed, numbers.Number):
+        if seed is not None and not np.iterable(seed):
             seed = range(as_seed(seed), as_seed(seed) + self.n_games)
         seeds = [None if each is None else as_seed(each) for each in self._each(seed, "seeds")]
         deals = self._each((options or {}).get("deal"), "deals")
@@ -130,7 +128,6 @@ class BatchEnv(VectorEnv[Any, Any, Any]):
         seen = self._games.deal(self.game_seeds, deals)
         self._games.seat(self.game_seeds, self._opponents)
         self._learners = Seats(self._forms, self._games.n_learners, self._threads.spread)
-        self._everyone = self._new_followers() if self._follows_all else None
         observations, self._unready = self._see(seen), None
         return observations, {}
 
@@ -165,32 +162,8 @@ class BatchEnv(VectorEnv[Any, Any, Any]):
     def state(self) -> Array:
         """For each env, all its game's observations in seat order, as one vector in their form."""
         self._check_ready()
-        seen, seats = self._games.observe_all(), self._learners
-        if self._forms.observation == "dict":
-            vectors = flat.joined(seen)
-        else:
-            vectors = (self._followers(seen) if self._opponents else seats).vectors(seen)
-        vectors = vectors.reshape(self.n_games, -1)
+        vectors = self._onlooker.vectors(self._learners).reshape(self.n_games, -1)
         return vectors.repeat(self.config.n_agents, 0) if self.num_envs > self.n_games else vectors
-
-    def _followers(self, seen: Observation) -> Seats:
-        """Every seat's memory. It costs time at each step, so it is kept once it is asked for."""
-        if self._forms.observation != "informed":
-            return self._new_followers()
-        self._follows_all = True
-        if self._everyone is None:
-            if self._games.steps_played:
-                raise RuntimeError(
-                    "an informed state() needs the opponents' memories of the whole game: "
-                    "call it once straight after reset(), and they are kept from then on"
-                )
-            self._everyone = self._new_followers()
-            self._everyone.remember(seen)
-        return self._everyone
-
-    def _new_followers(self) -> Seats:
-        forms = dataclasses.replace(self._forms, action="dict")
-        return Seats(forms, self.n_games * self.config.n_agents, self._threads.spread)
 
     def spread(self, work: Callable[[int, int], None], n_rows: int) -> None:
         """Call `work(first, stop)` on this batch's threads, for ranges that cover the rows."""
@@ -213,8 +186,7 @@ class BatchEnv(VectorEnv[Any, Any, Any]):
         return f"game {game}, agent_{self.seats[place]}"
 
     def _see(self, seen: Observation) -> Any:
-        if self._everyone:
-            self._everyone.remember(self._games.observe_all())
+        self._onlooker.follow()
         return self._learners.see(seen, self._leading)
 
     def _last_infos(self) -> dict[str, Any]:

@@ -1,15 +1,16 @@
 """Many games in lockstep, in which learners hold some seats and opponents the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from tac_env.envs.batch import kernels
-from tac_env.envs.batch.kernels import ABSENT
+from tac_env.envs.batch.kernels import ABSENT, Places
 from tac_env.envs.batch.recycling import Recycler
 from tac_env.envs.batch.seating import Seating
 from tac_env.envs.batch.threads import Threads
 from tac_env.envs.opponents import Opponents
+from tac_env.forms.seats import no_bids
 from tac_env.jit import Array
 from tac_env.market.results import totals
 from tac_env.market.scoring import LEDGER
@@ -18,6 +19,7 @@ from tac_env.policies.actions import Action, check_values
 from tac_env.policies.observation import Observation
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
+from tac_env.rules.goods import TICKETS
 
 
 class BatchGames:
@@ -27,6 +29,8 @@ class BatchGames:
         self.config, self.n_games, self.threads, self.seats = config, n_games, threads, seats
         self.n_learners = n_games * len(seats)
         self.steps_played = 0
+        self.records = False
+        """Whether to keep what `replay` needs."""
         self._markets = new_markets(config, n_games)
         self._scratch = [kernels.new_scratch(config) for _ in range(min(threads.count, n_games))]
         self._for_learners, self._for_called, self._for_all = (Recycler(config) for _ in range(3))
@@ -36,6 +40,8 @@ class BatchGames:
     def deal(self, seeds: Sequence[int], deals: Sequence[Deal | None]) -> Observation:
         """Start the games of these seeds, but for those that have a deal. Then `seat` them."""
         numbers = np.array(seeds, np.uint64)
+        self._dealt = list(seeds), deals
+        self._record: list[list[Action]] = []
         self.threads.spread(
             lambda a, b: kernels.deal_games(self._markets, a, b, numbers), len(seeds)
         )
@@ -47,14 +53,31 @@ class BatchGames:
 
     def seat(self, seeds: Sequence[int], opponents: Opponents | None) -> None:
         self._seating = Seating(self.config, seeds, opponents, self.threads.spread)
+        self._first_memories = self._seating.memories.copy() if self.records else None
 
     def step(self, actions: Action) -> tuple[Observation, Array]:
         """Play the learners' well-formed actions, and return their observations and rewards."""
         seating = self._seating
         if seating.n_called:
             seating.ask(self._observe(seating.rows, self._for_called.take(seating.n_called)))
+        if self.records:
+            self._record.append([_sent(actions), _sent(seating.bids)])
+        return self._play(seating.places(self._learners), actions, seating.bids)
+
+    def replay(self) -> Iterator[Observation]:
+        """Every seat's observations so far, from other markets that are sent the same bids."""
+        assert self._first_memories is not None
+        twin = BatchGames(self.config, self.n_games, self.threads, self.seats)
+        twin.deal(*self._dealt)
+        yield twin.observe_all()
+        places = self._seating.places(self._learners)._replace(memories=self._first_memories.copy())
+        for step in self._record:
+            twin._play(places, *(_filled_in(sent, self.config) for sent in step))
+            yield twin.observe_all()
+
+    def _play(self, places: Places, actions: Action, called: Action) -> tuple[Observation, Array]:
         seen, rewards = self._for_learners.take(self.n_learners), np.empty(self.n_learners)
-        bids = seating.places(self._learners), actions, seating.bids
+        bids = places, actions, called
 
         def work(thread: int, first: int, stop: int) -> None:
             scratch = self._scratch[thread]
@@ -82,3 +105,15 @@ class BatchGames:
             lambda a, b: kernels.observe_games(self._markets, a, b, rows, seen), self.n_games
         )
         return seen
+
+
+def _sent(bids: Action) -> Action:
+    """Only the prices of the rows that are submitted, which are few."""
+    sent = bids.submit != 0
+    return Action(bids.buy[sent], bids.sell[sent[:, TICKETS]], sent)
+
+
+def _filled_in(sent: Action, config: Config) -> Action:
+    bids = no_bids(config, len(sent.submit), sent.buy.dtype)
+    bids.buy[sent.submit], bids.sell[sent.submit[:, TICKETS]], bids.submit[:] = sent
+    return bids

@@ -46,7 +46,7 @@ class Seating:
         shape = len(seeds), config.n_agents
         self.rows = np.full(shape, ABSENT)
         """Each called opponent's row."""
-        self._kinds, self._memories = np.full(shape, ABSENT), np.zeros((*shape, 0), np.uint8)
+        self._kinds, self.memories = np.full(shape, ABSENT), np.zeros((*shape, 0), np.uint8)
         self._compiled: list[tuple[type[CompiledPolicy], np.dtype[Any]]] = []
         self._called: list[tuple[int, int, Any, Who]] = []
         self.n_called = 0
@@ -86,10 +86,10 @@ class Seating:
             if held.any()
         ]
         width = max((memories.itemsize for _, _, memories in seated), default=0)
-        self._memories = np.zeros((*self.rows.shape, width), np.uint8)
+        self.memories = np.zeros((*self.rows.shape, width), np.uint8)
         for kind, (cls, held, memories) in enumerate(seated):
             self._kinds[held] = kind
-            self._memories[held, : memories.itemsize] = as_bytes(memories)
+            self.memories[held, : memories.itemsize] = as_bytes(memories)
             self._compiled.append((cls, memories.dtype))
 
     def ask(self, seen: Observation) -> None:
@@ -102,7 +102,7 @@ class Seating:
     def places(self, learners: Array) -> Places:
         """For the kernel. It holds addresses, so it is never kept, and never pickled."""
         addresses = np.array([address(cls.decide, memory) for cls, memory in self._compiled] or [0])
-        return Places(learners, self.rows, self._kinds, self._memories, addresses)
+        return Places(learners, self.rows, self._kinds, self.memories, addresses)
 
 
 def seat_name(places: Array, row: int) -> str:
