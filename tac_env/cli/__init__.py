@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from tac_env.cli import compare, games
+from tac_env.cli import compare, games, network
 from tac_env.cli.output import only_json_on_stdout
 from tac_env.evaluation.supervisor import RunError
 from tac_env.extras import MissingExtraError
@@ -18,6 +18,8 @@ for command in (games.play, games.replay, games.audit):
     app.command()(command)
 for run in (compare.evaluate, compare.tournament, compare.benchmark):
     app.command()(run)
+for end in (network.serve, network.connect):
+    app.command()(end)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,0 +1,67 @@
+"""`tac connect`: one policy playing games on a TAC server."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Callable, Container
+from typing import NamedTuple
+
+from tac_env.protocol.link import TcpLink
+from tac_env.protocol.player import Conduct, Player, reconnect
+from tac_env.protocol.thinker import Thinker
+from tac_env.protocol.view import Score, expect
+from tac_env.protocol.wire import message
+from tac_env.rules.config import Config
+from tac_env.rules.streams import derive_seed
+
+_ASK_AGAIN_SECONDS = 5.0
+
+log = logging.getLogger(__name__)
+
+
+class RemoteGame(NamedTuple):
+    id: int
+    score: Score
+    """Worked out from the client's own trades: a server reports no scores."""
+    conduct: Conduct
+
+
+async def play_games(
+    link: TcpLink,
+    thinker: Thinker,
+    config: Config,
+    *,
+    games: int,
+    seed: int,
+    finished: Callable[[RemoteGame], None],
+) -> None:
+    """The link is open. Each `nextGame` may book a game, so none is sent beyond `games`."""
+    played: set[int] = set()
+    try:
+        while len(played) < games:
+            game, start = await _next_game(link, played)
+            log.info("Game %d starts in %.0f s.", game, link.clock.until(start))
+            player = Player(link, thinker, config, derive_seed(seed, "policy", game), game, start)
+            finished(RemoteGame(game, await player.play(), player.conduct))
+            played.add(game)
+        with contextlib.suppress(ConnectionError):
+            await link.ask([message("quit")])
+    finally:
+        link.close()
+
+
+async def _next_game(link: TcpLink, played: Container[int]) -> tuple[int, int]:
+    log.info("Waiting for a game on %s.", link.address)
+    while True:
+        try:
+            await link.read_clock()  # a wrong speed had better show before a game is booked
+            (reply,) = await link.ask([message("nextGame")], patient=True)
+            await link.read_clock()
+        except ConnectionError as error:
+            log.warning("%s; trying again", error)
+            await reconnect(link)
+            continue
+        game = expect(reply).integer("gameID")
+        if game > 0 and game not in played:
+            return game, reply.integer("startTime")
+        await asyncio.sleep(_ASK_AGAIN_SECONDS / link.clock.speed)

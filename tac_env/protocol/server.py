@@ -1,0 +1,161 @@
+"""`tac serve`: remote agents and Python policies in a series of games."""
+
+import asyncio
+import contextlib
+import itertools
+import logging
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+from tac_env.evaluation.match import Failure
+from tac_env.logs.game_log import GameLog, PolicyFailure
+from tac_env.market.results import Result
+from tac_env.policies.lookup import policy_seed
+from tac_env.protocol.connections import Connection, Switchboard
+from tac_env.protocol.ledger import Ledger
+from tac_env.protocol.player import Conduct, Player
+from tac_env.protocol.series import Series
+from tac_env.protocol.session import LocalLink
+from tac_env.protocol.thinker import Thinker
+from tac_env.protocol.wire import WireError
+from tac_env.rules.config import Config
+from tac_env.rules.goods import DOLLAR, GAME_SECONDS, TICK_SECONDS
+from tac_env.solver.allocation import allocate
+
+_POLL_SECONDS = 0.02
+_LAST_CALL_SECONDS = 3.0
+"""The least real time that agents have to fetch the last game's trades."""
+
+log = logging.getLogger(__name__)
+
+
+class ServedGame(NamedTuple):
+    path: Path
+    seed: int
+    names: Sequence[str]
+    results: list[Result]
+    conduct: dict[int, Conduct]
+    """Of the Python policies, by seat."""
+
+
+class Server:
+    """`listen`, then `run`, and always `close`. `finished` hears of each game once saved."""
+
+    def __init__(
+        self,
+        series: Series,
+        thinkers: Sequence[Thinker],
+        out: Path,
+        finished: Callable[[ServedGame], None],
+    ) -> None:
+        self.series, self.board = series, Switchboard(series)
+        self._thinkers, self._out, self._finished = thinkers, out, finished
+        self._listener: asyncio.Server | None = None
+        self._saver = ThreadPoolExecutor(1)
+        self._saving: list[Future[None]] = []
+        self._conduct: dict[int, dict[int, Conduct]] = {}
+
+    async def listen(self, host: str, port: int) -> int:
+        """Returns the port, which the system chooses if it is 0."""
+        try:
+            self._listener = await asyncio.get_running_loop().create_server(
+                lambda: Connection(self.board), host, port, start_serving=False
+            )
+        except OSError as error:
+            raise OSError(f"cannot listen on {host}:{port}: {error.strerror or error}") from None
+        _compile(self.series.config)
+        await self._listener.start_serving()
+        return int(self._listener.sockets[0].getsockname()[1])
+
+    async def run(self) -> None:
+        series = self.series
+        while len(series.users) < series.n_remote:
+            await asyncio.sleep(_POLL_SECONDS)
+        series.begin()
+        for game in range(1, series.n_games + 1):
+            log.info("Game %d starts in %.0f s.", game, series.clock.until(series.start_of(game)))
+            await self._play(game)
+            self._save_finished()
+            for saving in filter(Future.done, self._saving):
+                saving.result()  # if a log cannot be saved, play no more
+        deadline = time.monotonic() + max(_LAST_CALL_SECONDS, series.pause / series.clock.speed)
+        while len(series.gone) < series.n_remote and time.monotonic() < deadline:
+            await asyncio.sleep(_POLL_SECONDS)
+
+    def close(self) -> None:
+        """Every game that has ended is saved."""
+        if self._listener:
+            self._listener.close()
+        for connection in list(self.board.connections):
+            connection.close()
+        self._save_finished()
+        self._saver.shutdown()
+        for saving in self._saving:
+            saving.result()
+
+    async def _play(self, game: int) -> None:
+        series, start, seed = self.series, self.series.start_of(game), self.series.seed_of(game)
+        players = {
+            seat: Player(
+                LocalLink(series, seat),
+                thinker,
+                series.config,
+                policy_seed(seed, seat),
+                game,
+                start,
+            )
+            for seat, thinker in enumerate(self._thinkers, series.n_remote)
+        }
+        self._conduct[seed] = {seat: player.conduct for seat, player in players.items()}
+        async with asyncio.TaskGroup() as group:
+            for player in players.values():
+                group.create_task(_sit(player))
+            for moment in range(start, start + GAME_SECONDS + 1, TICK_SECONDS):
+                while wait := series.clock.until(moment):
+                    await asyncio.sleep(wait)
+                series.catch_up()
+
+    def _save_finished(self) -> None:
+        while self.series.finished:
+            self._saving.append(self._saver.submit(self._save, self.series.finished.pop(0)))
+
+    def _save(self, ledger: Ledger) -> None:
+        """In a thread, so that the disk delays no reply. No earlier log is overwritten."""
+        names, market, seed = tuple(self.series.names), ledger.market, ledger.seed
+        conduct = self._conduct.pop(seed, {})
+        failures = [
+            Failure(names[seat], seed, seat, each.failed_at, each.traceback)
+            for seat, each in conduct.items()
+            if each.failed_at is not None
+        ]
+        paths = (self._out / f"game-{number:04}.jsonl.gz" for number in itertools.count(1))
+        path = next(path for path in paths if not path.exists())
+        GameLog(
+            market.config,
+            ledger.deal.clients,
+            market.events,
+            names,
+            ledger.deal,
+            seed,
+            dealt_from_seed=True,
+            server_rules=True,
+            failures=tuple(PolicyFailure(f.seat, f.step, f.cause) for f in failures),
+        ).save(path)
+        self._finished(ServedGame(path, seed, names, market.results(), conduct))
+
+
+async def _sit(player: Player) -> None:
+    with contextlib.suppress(WireError):  # the machine stalled, and the next game has begun
+        await player.play()
+
+
+def _compile(config: Config) -> None:
+    """Whatever a game will call, so that no compiler holds up the clock."""
+    ledger = Ledger(config, 0, itertools.count(1))
+    ledger.advance(1)
+    ledger.place(0, 0, [(1, DOLLAR)])
+    ledger.advance(GAME_SECONDS)
+    allocate(ledger.deal.clients[0], ledger.market.results()[0].holdings)

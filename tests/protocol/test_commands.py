@@ -1,0 +1,121 @@
+import asyncio
+import json
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+
+import tac_env
+from tac_env.cli import main
+from tac_env.protocol.thinker import PolicyError, PolicyProcess
+from tests.support import ROOT
+
+
+class Unruly:
+    """Prints, and then does whatever the observation's time tells it to."""
+
+    def reset(self, *, seed, config):
+        print("noise")
+
+    def act(self, observation):
+        order = int(observation["time"][0])
+        assert "TAC_PASSWORD" not in os.environ
+        if order == 1:
+            return {"buy": 3}
+        if order == 2:
+            os._exit(7)
+        time.sleep(600 * (order == 3))
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("serve --remote 1 --host 127.0.0.2", "needs --users"),
+        ("serve --remote 9", "--remote must be"),
+        ("serve --remote 2 --users users", "too few"),
+        ("serve --remote 7 --agents pass,pass", "do not fit"),
+        ("serve --remote 8 --speed nan", "speed must be"),
+        ("serve --remote 8 --out users", "needs a folder"),
+        ("connect --agent pass --user ann", "HOST:PORT"),
+        ("connect :6500 --agent pass --user ann", "HOST:PORT"),
+        ("connect 127.0.0.1:70000 --agent pass --user ann", "port must be"),
+        ("connect 127.0.0.1:6500 --agent nobody --user ann", "unknown policy"),
+        ("connect 127.0.0.1:6500 --agent pass --user ann", "the password must be"),
+    ],
+)
+def test_a_mistake_gets_one_line(monkeypatch, capfd, tmp_path, command, cause):
+    (tmp_path / "users").write_text("ann:hunter2")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TAC_PASSWORD", "hunter2<")
+    monkeypatch.setattr(sys, "argv", ["tac", *command.split()])
+    with pytest.raises(SystemExit, match="2"):
+        main()
+    (line,) = capfd.readouterr().err.splitlines()
+    assert cause in line and "hunter2" not in line and len([*tmp_path.iterdir()]) == 1
+
+
+@pytest.mark.slow
+def test_a_policys_process_is_replaced_after_it_dies_or_hangs(monkeypatch):
+    monkeypatch.setenv("TAC_PASSWORD", "hunter2")
+    monkeypatch.setattr("tac_env.protocol.thinker._STUCK_SECONDS", 0.1)
+    config = tac_env.Config(bid_interval=60)
+
+    async def main():
+        thinker = PolicyProcess("tests.protocol.test_commands:Unruly", config)
+        try:
+            for order, cause in ((1, "has no 'sell'"), (2, "ended with status 7")):
+                await thinker.reset(0, config)
+                with pytest.raises(PolicyError, match=cause):
+                    await thinker.act({"time": [order]})
+            await thinker.reset(0, config)
+            with pytest.raises(TimeoutError):
+                await asyncio.wait_for(thinker.act({"time": [3]}), 0.1)
+            await thinker.reset(0, config)
+            return await thinker.act({"time": [0]})
+        finally:
+            await thinker.close()
+
+    assert not asyncio.run(main()).submit.any()
+
+
+@pytest.mark.slow
+def test_both_commands_play_a_game_which_ctrl_c_keeps(tmp_path):
+    def start(command):
+        return subprocess.Popen(
+            [sys.executable, "-m", "tac_env", *command.split(), "--speed", "50", "--json"],
+            cwd=tmp_path,
+            env={**os.environ, "PYTHONPATH": str(ROOT), "TAC_PASSWORD": "hunter2"},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+
+    with start("serve --remote 7 --agents greedy --games 99 --port 0") as server:
+        try:
+            port = next(m[1] for line in server.stderr if (m := re.search(r"on .*:(\d+)", line)))
+            absent = [socket.create_connection(("127.0.0.1", int(port))) for _ in range(6)]
+            for number, each in enumerate(absent):
+                login = f"<auth><userName>z{number}</userName><userPW>x</userPW></auth>"
+                each.sendall(f"{login}\0<nextGame/>\0".encode())
+            with start(f"connect 127.0.0.1:{port} --agent greedy --user ann") as client:
+                played, progress = client.communicate()
+            next(line for line in server.stderr if "saved" in line)
+            server.send_signal(signal.SIGINT)
+            served, rest = server.communicate()
+            for each in absent:
+                each.close()
+        finally:
+            server.kill()
+    assert (client.returncode, server.returncode) == (0, 130), progress + rest
+    (ours,), theirs = json.loads(played)["games"], json.loads(served)["games"][0]
+    assert [agent["name"] for agent in theirs["agents"]][::7] == ["ann", "greedy"]
+    assert all(ours[key] == theirs["agents"][0][key] for key in ("score", "utility", "cost"))
+    log = tac_env.load_log(tmp_path / theirs["log"])
+    assert tac_env.audit(log).ok and log.results()["agent_0"].score == ours["score"]
+    assert ours["utility"] > 0 and "Traceback" not in progress + rest
