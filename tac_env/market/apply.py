@@ -1,12 +1,15 @@
 """Applying events: the only code that changes a game's state."""
 
+import numpy as np
+
 from tac_env.jit import Record, routine
 from tac_env.market.book import units_at
 from tac_env.market.events import NOBODY, Kind
-from tac_env.market.state import Market
+from tac_env.market.state import ASK, BID, LAST_PRICE, Market
 from tac_env.policies.actions import BUY, SELL
 from tac_env.policies.bidding import insert_offer
 from tac_env.rules.goods import (
+    DOLLAR,
     FIRST_HOTEL,
     N_CLIENTS,
     N_FLIGHTS,
@@ -28,7 +31,9 @@ def clear(market: Market) -> None:
     game.n_open = N_GOODS
     for good in range(N_GOODS):
         game.open[good] = True
-        game.ask[good] = game.bid[good] = game.last_price[good] = game.last_trade[good] = 0
+        game.ask[good] = game.bid[good] = game.last_trade[good] = 0
+        game.shown[ASK, good] = game.shown[BID, good] = game.shown[LAST_PRICE, good] = 0
+        game.bidders[BUY, good] = game.bidders[SELL, good] = 0
     for flight in range(N_FLIGHTS):
         game.past_fares[0, flight] = 0
     for seat in range(len(market.agents)):
@@ -63,10 +68,11 @@ def apply(market: Market, event: Record) -> None:
         _tick(game, event.time)
     elif kind == Kind.QUOTED:
         game.ask[good], game.bid[good] = event.price, event.detail
+        game.shown[ASK, good], game.shown[BID, good] = event.price / DOLLAR, event.detail / DOLLAR
         if is_flight(good):
             game.past_fares[min(game.time // TICK_SECONDS, N_TICKS), good] = event.price
         else:
-            game.last_price[good] = game.last_trade[good]
+            game.shown[LAST_PRICE, good] = game.last_trade[good] / DOLLAR
     elif kind == Kind.CLOSED:
         _close(market, good)
     elif kind == Kind.FORKED:
@@ -76,13 +82,13 @@ def apply(market: Market, event: Record) -> None:
         if kind == Kind.ACCEPTED:
             game.n_bids += 1
             agent.bid_number[good] = game.n_bids
-            agent.n_offers[good, BUY] = agent.n_offers[good, SELL] = agent.rejected[good] = 0
+            agent.rejected[good] = 0
+            for side in range(2):
+                _count_offers(market, event.agent, good, side, 0)
         elif kind == Kind.OFFERED:
             side = BUY if event.quantity > 0 else SELL
             for _ in range(abs(event.quantity)):
-                offers = market.offers[event.agent, good, side]
-                insert_offer(offers, agent.n_offers[good, side], side, event.price)
-                agent.n_offers[good, side] += 1
+                _insert_offer(market, event.agent, good, side, event.price)
         elif kind == Kind.REJECTED:
             agent.rejected[good] = event.detail
         elif kind == Kind.TRADED:
@@ -121,13 +127,27 @@ def _settle(market: Market, seat: int, side: int, trade: Record) -> None:
     agent.paid[good] += units * trade.price
     agent.spent += units * trade.price
     left = max(0, agent.n_offers[good, side] - trade.quantity)
-    offers = market.offers[seat, good, side]
     kept = 0
     if market.game.server_rules:
         kept = max(0, units_at(market, seat, good, side, trade.price) - trade.quantity)
     for unit in range(kept, left):
-        offers[unit] = offers[unit + trade.quantity]
-    agent.n_offers[good, side] = left
+        later = unit + trade.quantity
+        market.offers[unit, side, good, seat] = market.offers[later, side, good, seat]
+    _count_offers(market, seat, good, side, left)
+
+
+@routine
+def _insert_offer(market: Market, seat: int, good: int, side: int, price: int) -> None:
+    count = np.int64(market.agents[seat].n_offers[good, side])
+    insert_offer(market.offers[:, side, good, seat], count, side, price)
+    _count_offers(market, seat, good, side, count + 1)
+
+
+@routine
+def _count_offers(market: Market, seat: int, good: int, side: int, count: int) -> None:
+    market.agents[seat].n_offers[good, side] = count
+    others = market.game.bidders[side, good] & ~(np.int64(1) << seat)
+    market.game.bidders[side, good] = others | np.int64(count > 0) << seat
 
 
 @routine
@@ -135,8 +155,9 @@ def _close(market: Market, good: int) -> None:
     game = market.game
     game.n_open -= game.open[good]
     game.open[good] = False
+    game.bidders[BUY, good] = game.bidders[SELL, good] = 0
     if not is_flight(good):
-        game.last_price[good] = game.last_trade[good]
+        game.shown[LAST_PRICE, good] = game.last_trade[good] / DOLLAR
     for seat in range(len(market.agents)):
         agent = market.agents[seat]
         agent.n_offers[good, BUY] = agent.n_offers[good, SELL] = 0

@@ -1,6 +1,7 @@
 """Reading the standing offers in an auction."""
 
 from tac_env.jit import routine
+from tac_env.jit.bits import lowest_bit
 from tac_env.market.events import NOBODY
 from tac_env.market.state import Market
 from tac_env.policies.actions import BUY
@@ -14,19 +15,16 @@ def best_offer(market: Market, good: int, side: int, but: int = NOBODY) -> tuple
     """
     sign = 1 if side == BUY else -1
     best, best_price = NOBODY, 0
-    for seat in range(len(market.agents)):
-        agent = market.agents[seat]
-        if agent.n_offers[good, side] and seat != but:
-            price = market.offers[seat, good, side, 0]
-            if (
-                best == NOBODY
-                or sign * price > sign * best_price
-                or (
-                    price == best_price
-                    and agent.bid_number[good] < market.agents[best].bid_number[good]
-                )
-            ):
-                best, best_price = seat, price
+    seats = market.game.bidders[side, good]
+    while seats:
+        seat = lowest_bit(seats)
+        seats &= seats - 1
+        price = market.offers[0, side, good, seat]
+        better = best == NOBODY or sign * price > sign * best_price
+        if price == best_price and not better:
+            better = market.agents[seat].bid_number[good] < market.agents[best].bid_number[good]
+        if better and seat != but:
+            best, best_price = seat, price
     return best, best_price
 
 
@@ -37,7 +35,7 @@ def units_at(market: Market, seat: int, good: int, side: int, price: int) -> int
     units = 0
     while (
         units < market.agents[seat].n_offers[good, side]
-        and sign * market.offers[seat, good, side, units] >= sign * price
+        and sign * market.offers[units, side, good, seat] >= sign * price
     ):
         units += 1
     return units

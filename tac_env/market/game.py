@@ -112,7 +112,7 @@ class Game:
     def standing(self, seat: int, good: int) -> tuple[list[int], list[int]]:
         """The unit prices that a seat offers, to buy and to sell, each side's best first."""
         n_buys, n_sells = self.markets.agents["n_offers"][0, seat, good]
-        buys, sells = self.markets.offers[0, seat, good]
+        buys, sells = self.markets.offers[0, :, :, good, seat].T
         return buys[:n_buys].tolist(), sells[:n_sells].tolist()
 
     def mark(self, kind: Kind, time: int) -> None:

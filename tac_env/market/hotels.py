@@ -44,7 +44,7 @@ def _next_price_down(market: Market, hotel: int, ceiling: int) -> tuple[int, int
     best = count = 0
     for seat in range(len(market.agents)):
         for unit in range(market.agents[seat].n_offers[hotel, BUY]):
-            price = market.offers[seat, hotel, BUY, unit]
+            price = market.offers[unit, BUY, hotel, seat]
             if price < best:
                 break
             if price < ceiling:

@@ -50,7 +50,7 @@ class LiveGame(Game):
         """
         seat = as_count("seat", seat, 0, self.config.n_agents - 1)
         good = as_count("good", good, 0, N_GOODS - 1)
-        buys, sells = _unit_prices(points, self.markets.offers.shape[-1])
+        buys, sells = _unit_prices(points, self.markets.offers.shape[1])
         left = list(self._lines_left)
         left[seat] -= 2 + len(set(buys)) + len(set(sells))  # the bid, a quote, and a trade a price
         if left[seat] < 0:
@@ -77,9 +77,10 @@ class LiveGame(Game):
         self, seat: int, good: int, buys: Sequence[int], sells: Sequence[int], *, stale: bool
     ) -> Rejection:
         """`bid`, for a seat and a good in range, and unit prices as `standing` gives them."""
-        room = self.markets.offers.shape[-1]
+        room = self.markets.offers.shape[1]
         if max(len(buys), len(sells)) > room:
-            offers = np.pad(self.markets.offers, [(0, 0)] * 4 + [(0, len(buys) + len(sells))])
+            more = [(0, 0), (0, len(buys) + len(sells)), (0, 0), (0, 0), (0, 0)]
+            offers = np.pad(self.markets.offers, more)
             self.markets = self.markets._replace(offers=offers)
         self.reserve(2 + 2 * (len(buys) + len(sells)))
         head = self._n_events

@@ -1,7 +1,8 @@
 """The only door from a game's state to an agent."""
 
 from tac_env.jit import Array, routine
-from tac_env.market.state import Market
+from tac_env.jit.bits import lowest_bit
+from tac_env.market.state import ASK, BID, LAST_PRICE, Market
 from tac_env.policies.actions import BUY, SELL, zero
 from tac_env.policies.observation import Observation
 from tac_env.rules.goods import (
@@ -28,9 +29,9 @@ def observe(market: Market, seat: int, out: Observation) -> None:
             out.clients[client, field] = agent.clients[client, field]
     for good in range(N_GOODS):
         out.holdings[good] = agent.holdings[good]
-        out.ask[good] = game.ask[good] / DOLLAR
-        out.bid[good] = game.bid[good] / DOLLAR
-        out.last_price[good] = game.last_price[good] / DOLLAR
+        out.ask[good] = game.shown[ASK, good]
+        out.bid[good] = game.shown[BID, good]
+        out.last_price[good] = game.shown[LAST_PRICE, good]
         out.open[good] = game.open[good]
         out.rejected[good] = agent.rejected[good]
     for hotel in range(N_HOTELS):
@@ -47,6 +48,15 @@ def observe(market: Market, seat: int, out: Observation) -> None:
 @routine
 def _copy_offers(market: Market, seat: int, side: int, first_good: int, out: Array) -> None:
     zero(out)
-    for good in range(first_good, N_GOODS):
-        for unit in range(min(market.agents[seat].n_offers[good, side], out.shape[1])):
-            out[good - first_good, unit] = market.offers[seat, good, side, unit] / DOLLAR
+    goods = 0
+    for good in range(N_GOODS):
+        goods |= (market.game.bidders[side, good] >> seat & 1) << good
+    goods >>= first_good
+    while goods:
+        place = lowest_bit(goods)
+        goods &= goods - 1
+        good = first_good + place
+        unit, count = 0, market.agents[seat].n_offers[good, side]
+        while unit < count and unit < out.shape[1]:
+            out[place, unit] = market.offers[unit, side, good, seat] / DOLLAR
+            unit += 1

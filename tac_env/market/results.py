@@ -85,27 +85,28 @@ def totals(agents: Array) -> dict[str, Array]:
 
 def tally(agents: Array, events: Array, *, reallocate: bool = False) -> list[Result]:
     """Each seat's result. With `reallocate`, from holdings alone, whatever scores were recorded."""
-    kind, good, quantity = events["kind"], events["good"], events["quantity"]
+    kind, good = events["kind"].copy(), events["good"].copy()
 
-    def per_seat(rows: Array, weights: Array | None = None, who: str = "agent") -> list[float]:
-        chosen = None if weights is None else weights[rows]
-        return list(np.bincount(events[who][rows], chosen, len(agents)).tolist())
+    def per_seat(who: Array, weights: Array | None = None) -> list[float]:
+        return list(np.bincount(who, weights, len(agents)).tolist())
 
-    room_offers = (kind == Kind.OFFERED) & (good >= HOTELS.start) & (good < HOTELS.stop)
-    ticket_trades = (kind == Kind.TRADED) & (good >= TICKETS.start) & (events["detail"] >= 0)
-    units_bid = per_seat(room_offers, quantity)
-    money_bid = per_seat(room_offers, quantity * (events["price"] / DOLLAR))
-    bought, sold = per_seat(ticket_trades, quantity), per_seat(ticket_trades, quantity, "detail")
-    rejected = per_seat(kind == Kind.REJECTED)
+    rooms = ((kind == Kind.OFFERED.value) & (good >= HOTELS.start) & (good < HOTELS.stop)).nonzero()
+    bidder, units, price = (events[field][rooms] for field in ("agent", "quantity", "price"))
+    units_bid, money_bid = per_seat(bidder, units), per_seat(bidder, units * (price / DOLLAR))
+    trades = events[(kind == Kind.TRADED.value) & (good >= TICKETS.start)]
+    trades = trades[trades["detail"] >= 0]
+    bought, sold = (per_seat(trades[who], trades["quantity"]) for who in ("agent", "detail"))
+    rejected = per_seat(events["agent"][kind == Kind.REJECTED.value])
 
     results = []
-    for seat, agent in enumerate(agents):
-        clients, holdings, paid = (agent[key].tolist() for key in ("clients", "holdings", "paid"))
+    columns = [
+        agents[key].tolist() for key in ("clients", "holdings", "paid", "utility", "packages")
+    ]
+    for seat, (clients, holdings, paid, utility, packages) in enumerate(zip(*columns, strict=True)):
         if reallocate:
             utility, trips = allocate(clients, holdings)
         else:
-            utility = int(agent["utility"])
-            trips = tuple(PACKAGES[package] for package in agent["packages"].tolist())
+            trips = tuple(PACKAGES[package] for package in packages)
         taken = [(client, trip) for client, trip in zip(clients, trips, strict=True) if trip]
         penalty = OVERSELL_PENALTY * sum(max(0, -units) for units in holdings[TICKETS])
         results.append(

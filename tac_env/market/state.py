@@ -10,6 +10,8 @@ from tac_env.rules.config import REWARDS, Config
 from tac_env.rules.goods import N_CLIENTS, N_FLIGHTS, N_GOODS, N_HOTELS, N_TICKS
 from tac_env.rules.trips import CLIENT_FIELDS
 
+ASK, BID, LAST_PRICE = range(3)
+
 GAME = record_type(
     # Settings.
     bid_interval=np.int64,
@@ -27,8 +29,9 @@ GAME = record_type(
     open=(np.int8, N_GOODS),
     ask=(np.int64, N_GOODS),
     bid=(np.int64, N_GOODS),
-    last_price=(np.int64, N_GOODS),
-    last_trade=(np.int64, N_GOODS),  # becomes last_price at the next quote
+    last_trade=(np.int64, N_GOODS),  # becomes the last price at the next quote
+    shown=(np.float32, (3, N_GOODS)),  # the ask, bid and last price in dollars, as agents see them
+    bidders=(np.int64, (2, N_GOODS)),  # a bit for each seat with offers on that side
     past_fares=(np.int32, (N_TICKS + 1, N_FLIGHTS)),
     # The journal holds n_decided events, of which n_applied have taken effect.
     n_decided=np.int64,
@@ -36,14 +39,14 @@ GAME = record_type(
 )
 
 AGENT = record_type(
-    clients=(np.int64, (N_CLIENTS, CLIENT_FIELDS)),
+    clients=(np.int32, (N_CLIENTS, CLIENT_FIELDS)),
     holdings=(np.int64, N_GOODS),
-    paid=(np.int64, N_GOODS),
     spent=np.int64,
     hqw=(np.int64, N_HOTELS),
     rejected=(np.int8, N_GOODS),
     n_offers=(np.int32, (N_GOODS, 2)),
     bid_number=(np.int32, N_GOODS),  # a lower number has time priority
+    paid=(np.int64, N_GOODS),
     packages=(np.int64, N_CLIENTS),
     scored=np.int64,
     utility=np.int64,
@@ -58,7 +61,10 @@ class Markets(NamedTuple):
     games: Array
     agents: Array
     offers: Array
-    """[game, agent, good, BUY or SELL, unit]: standing prices, the best first."""
+    """[game, unit, BUY or SELL, good, agent]: standing prices, the best unit first.
+
+    Few bids are long, so in this order the prices in use lie together in memory.
+    """
     turn_order: Array
     journal: Array
 
@@ -80,7 +86,7 @@ def new_markets(config: Config, n_games: int, *, max_units: int | None = None) -
     markets = Markets(
         games=np.zeros(n_games, GAME),
         agents=np.zeros((n_games, config.n_agents), AGENT),
-        offers=np.zeros((n_games, config.n_agents, N_GOODS, 2, units), np.int64),
+        offers=np.zeros((n_games, units, 2, N_GOODS, config.n_agents), np.int64),
         turn_order=np.zeros((n_games, N_TICKS, config.n_agents), np.int8),
         journal=np.zeros((n_games, pending), EVENT),
     )

@@ -30,7 +30,7 @@ def step(market: Market, actions: Action, workspace: Record) -> None:
     """Play well-formed actions, which lead with an agent axis."""
     buys, sells = workspace.prices[BUY], workspace.prices[SELL]
     for turn in range(len(market.agents)):
-        seat = int(market.turn_order[market.game.time // TICK_SECONDS, turn])
+        seat = np.int64(market.turn_order[market.game.time // TICK_SECONDS, turn])
         for good in range(N_GOODS):
             if actions.submit[seat, good]:
                 n_buys = _read_offers(actions.buy[seat, good], BUY, buys)
