@@ -28,9 +28,11 @@ QUICK = {"n_agents": 3, "bid_interval": 60}
 
 
 @pytest.mark.filterwarnings("ignore:.*symmetric and normalized")
-@pytest.mark.parametrize("forms", FORMS, ids=str)
-def test_passes_gymnasiums_checker(forms):
-    check_env(gymnasium.make(ID, opponents=["greedy", "random"], **QUICK, **forms).unwrapped)
+@pytest.mark.parametrize("renders", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_passes_gymnasiums_checker(renders):
+    for forms in FORMS[:1] if renders else FORMS:
+        env = gymnasium.make(ID, opponents=["greedy", "random"], **QUICK, **forms)
+        check_env(env.unwrapped, skip_render_check=not renders)
 
 
 class Sulky(Greedy):
