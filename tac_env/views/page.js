@@ -4,8 +4,10 @@
 const game = JSON.parse(document.getElementById("game").textContent);
 const byId = (id) => document.getElementById(id);
 const FLIGHTS = game.goods.slice(0, 8), HOTELS = game.goods.slice(8, 16), TICKETS = game.goods.slice(16);
-const COLOURS = ["#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b",
-                 "#e377c2", "#555555", "#a0a020", "#17becf", "#003f5c", "#f0b000"];
+const COLOURS = ["#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#555555"];
+const DAY_COLOURS = ["#0072b2", "#e69f00", "#009e73", "#b0308c"];
+const DAYS = [1, 2, 3, 4, 5];
+const KINDS = {in: "Flight in", out: "Flight out", cheap: "Cheap hotel", good: "Good hotel"};
 const quotes = game.quotes.map(([time, good, ask, bid]) => ({time, good, ask, bid}));
 const trades = game.trades.map(([time, good, buyer, seller, quantity, price]) =>
   ({time, good, buyer, seller, quantity, price}));
@@ -14,6 +16,7 @@ const offers = game.offers.map(([time, good, agent, quantity, price, accepted]) 
 
 const whole = (value) => (Math.round(value) || 0).toLocaleString("en-US");
 const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
+const capital = (word) => word[0].toUpperCase() + word.slice(1);
 const seat = () => Number(byId("agent").value);
 const frame = () => game.frames[Number(byId("time").value)];
 
@@ -48,26 +51,28 @@ function showTrips() {
     const asked = `${arrival}–${departure}`;
     const got = trip.hotel ? `${trip.arrival}–${trip.departure}` : "stays home";
     const tickets = game.events.map((event, n) =>
-      trip.events?.[event] ? `${values[n]} ✓ d${trip.events[event]}` : `${values[n]}`);
+      trip.events?.[event] ? `${values[n]} ✓ day\u00a0${trip.events[event]}` : `${values[n]}`);
     return [asked, {text: got, style: got === asked ? "" : "poor"},
             trip.hotel === "good" ? `${premium} ✓` : `${premium}`, ...tickets, whole(utility)];
   });
-  fill("trips", ["Wanted", "Got", "Good hotel", ...game.events, "Utility"], rows);
+  fill("trips", ["Wanted", "Got", "Good hotel", ...game.events.map(capital), "Utility"], rows);
 }
 
 function showHoldings() {
   const now = frame(), own = now.seats[seat()], rows = [];
   for (let first = 0; first < game.goods.length; first += 4) {
     const kind = game.goods[first].split("_")[0];
-    rows.push([kind === "out" ? "out, a day on" : kind, ...[0, 1, 2, 3].map((day) => {
-      const good = first + day, lines = [String(own.holdings[good])];
+    rows.push([KINDS[kind] ?? capital(kind), ...DAYS.map((day) => {
+      const good = game.goods.indexOf(`${kind}_${day}`);
+      if (good < 0) return "";
+      const lines = [String(own.holdings[good])];
       if (own.hqw[good - 8]) lines.push(`winning ${own.hqw[good - 8]}`);
       if (own.buy[good]) lines.push(`buy ${own.buy[good].map(whole).join(", ")}`);
       if (own.sell[good - 16]) lines.push(`sell ${own.sell[good - 16].map(whole).join(", ")}`);
       return {text: lines.join("\n"), style: own.holdings[good] < 0 ? "poor" : now.open[good] ? "" : "closed"};
     })]);
   }
-  fill("holdings", ["", "Day 1", "Day 2", "Day 3", "Day 4"], rows);
+  fill("holdings", ["", ...DAYS.map((day) => `Day ${day}`)], rows);
   byId("spent").textContent = `spent ${whole(own.spent)}; closed auctions are grey`;
 }
 
@@ -84,12 +89,12 @@ function series(rows, key, good, style) {
   const own = rows.filter((row) => row.good === good);
   const blank = TICKETS.includes(good) && key !== "price";  // a ticket quote of 0 means none
   return {x: own.map((row) => row.time), y: own.map((row) => blank ? row[key] || null : row[key]),
-          name: good, legendgroup: good, showlegend: false, ...style};
+          name: TICKETS.includes(good) ? `day ${good.at(-1)}` : good, legendgroup: good, showlegend: false, ...style};
 }
 
-function drawChart(id, goods, extras) {
+function drawChart(id, goods, extras, colours = COLOURS, yaxis = {}) {
   const traces = goods.flatMap((good, n) => {
-    const color = COLOURS[n];
+    const color = colours[n];
     const line = (key, more) => series(quotes, key, good,
       {mode: "lines", line: {color, shape: "hv", width: 1.5, ...more}, showlegend: key === "ask"});
     const marks = (rows, key, marker) => series(rows, key, good, {mode: "markers", marker: {color, ...marker}});
@@ -97,7 +102,8 @@ function drawChart(id, goods, extras) {
   });
   Plotly.react(id, traces, {
     margin: {l: 40, r: 10, t: 6, b: 24}, font: {size: 11}, hovermode: "closest", uirevision: true,
-    xaxis: {range: [0, 548], dtick: 60}, legend: {orientation: "h", y: -0.1, tracegroupgap: 0}, shapes: [cursor()],
+    xaxis: {range: [0, 548], dtick: 60, tickangle: 0}, yaxis, shapes: [cursor()],
+    legend: {orientation: "h", y: -0.12, tracegroupgap: 0},
   }, {responsive: true, displayModeBar: false});
 }
 
@@ -117,9 +123,14 @@ function showCharts() {
     return [line("ask", {width: 2}), marks(closing, "ask", {symbol: "diamond", size: 11}),
             marks(bids, "price", {symbol: "line-ew-open", size: 8, opacity: 0.7})];
   });
-  drawChart("tickets", TICKETS, (good, line, marks) => [
-    {...line("ask"), opacity: 0.5}, {...line("bid", {dash: "dot"}), opacity: 0.5},
-    marks(trades, "price", {size: 6}), marks(own, "price", ring)]);
+  // No client values a ticket above 200, and an ask of thousands would flatten all the rest.
+  const top = trades.reduce((most, trade) => TICKETS.includes(trade.good) ? Math.max(most, trade.price) : most, 200);
+  for (const event of game.events) {
+    drawChart(event, TICKETS.filter((good) => good.startsWith(event)), (good, line, marks) => [
+      line("ask", {width: 5.4 - 1.05 * good.at(-1)}),  // each day thinner, so that equal asks all show
+      line("bid", {dash: "dot"}), marks(trades, "price", {size: 6}), marks(own, "price", ring),
+    ], DAY_COLOURS, {range: [0, 1.05 * top]});
+  }
 }
 
 function showTime() {
@@ -137,15 +148,22 @@ function showAgent() {
 
 byId("source").textContent = game.source;
 if (game.caveat) Object.assign(byId("caveat"), {textContent: game.caveat, hidden: false});
+if (game.failures.length) Object.assign(byId("failures"), {textContent: game.failures.join("\n"), hidden: false});
+for (const event of game.events) {
+  const panel = byId("tickets").appendChild(document.createElement("div"));
+  panel.appendChild(document.createElement("h3")).textContent = capital(event);
+  Object.assign(panel.appendChild(document.createElement("div")), {id: event, className: "chart"});
+}
 if (!game.complete) {
   byId("scores-title").textContent = "Scores, had the game ended where the log stops";
   byId("trips-title").textContent = "Trips, had the game ended where the log stops";
 }
 game.agents.forEach((agent, n) => byId("agent").add(new Option(`${n}. ${agent.name}`, n)));
+byId("agent").value = game.first_seat;
 Object.assign(byId("time"), {max: game.frames.length - 1, value: game.frames.length - 1});
 byId("agent").onchange = showAgent;
 byId("time").oninput = () => {
   showTime();
-  for (const id of ["flights", "hotels", "tickets"]) Plotly.relayout(id, {shapes: [cursor()]});
+  for (const id of ["flights", "hotels", ...game.events]) Plotly.relayout(id, {shapes: [cursor()]});
 };
 showAgent();

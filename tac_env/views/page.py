@@ -50,9 +50,11 @@ def _page_data(log: GameLog) -> dict[str, Any]:
         )
     ]
     return {
-        "source": "Official server's game" if log.official else f"Seed {log.seed}",
+        "source": _source(log),
         "caveat": log.caveat,
+        "failures": log.failure_notes,
         "complete": log.complete,
+        "first_seat": _seat_of_interest(log),
         "goods": GOOD_NAMES,
         "events": EVENT_NAMES,
         "rows": TABLE_6,
@@ -63,6 +65,23 @@ def _page_data(log: GameLog) -> dict[str, Any]:
         "offers": log.offers().tolist(),
         "frames": [_frame(log, time) for time in times],
     }
+
+
+def _source(log: GameLog) -> str:
+    if log.official:
+        return "Official server's game"
+    return f"Seed {log.seed}" + (", under the server's rules" if log.server_rules else "")
+
+
+def _seat_of_interest(log: GameLog) -> int:
+    """The evaluated agent; or else the rarest, as an agent is mostly tried among copies of others.
+
+    The official server's stand-ins are Dummy-1, Dummy-2 and so on.
+    """
+    if log.evaluated is not None:
+        return log.evaluated
+    seats = [seat for seat, name in enumerate(log.names) if not name.startswith("Dummy-")]
+    return min(seats, key=lambda seat: log.names.count(log.names[seat]), default=0)
 
 
 def _frame(log: GameLog, time: int) -> dict[str, Any]:

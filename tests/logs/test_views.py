@@ -59,10 +59,11 @@ def test_the_page_works_offline_in_a_browser(game, tmp_path):
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
         pytest.skip("Chromium is not on the PATH")
-    tac_env.save_page(
-        dataclasses.replace(game, names=(HOSTILE, *game.names[1:])), tmp_path / "a.html"
-    )
-    tac_env.save_page(dataclasses.replace(game, events=game.events[:300]), tmp_path / "cut.html")
+    names, failures = (HOSTILE, *game.names[1:]), [(0, 3, HOSTILE)]
+    whole = dataclasses.replace(game, names=names, failures=failures, evaluated=4)
+    tac_env.save_page(whole, tmp_path / "a.html")
+    cut = dataclasses.replace(game, events=game.events[:300], altered_lines=(9,))
+    tac_env.save_page(cut, tmp_path / "cut.html")
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=chromium)
         page, errors, requests = browser.new_page(offline=True), [], []
@@ -78,18 +79,28 @@ def test_the_page_works_offline_in_a_browser(game, tmp_path):
         for chart in ("flights", "hotels", "tickets"):
             assert page.locator(f"#{chart} path.js-line").count() >= 8
 
+        assert page.input_value("#agent") == "4" and HOSTILE in page.inner_text("#failures")
+        for width in (390, 1366, 1920):
+            page.set_viewport_size({"width": width, "height": 800})
+            spare = "table => table.parentNode.clientWidth - table.offsetWidth"
+            assert page.eval_on_selector("#trips", spare) >= 0
+
         page.select_option("#agent", "1")
         utilities = [int(text.replace(",", "")) for text in column("trips", 7)]
         assert sum(utilities) == game.results()["agent_1"].utility
         for position in (20, 54):
             page.fill("#time", str(position))
             held = game.observation(1, 10 * position)["holdings"].reshape(7, 4)
-            assert [int(cell.split()[0]) for cell in column("holdings", 3)] == held[:, 1].tolist()
+            day_2 = [held[kind, 0 if kind == 1 else 1] for kind in range(7)]
+            assert [int(cell.split()[0]) for cell in column("holdings", 3)] == day_2
         assert page.inner_text("#clock") == "9:00" and page.is_hidden("#caveat")
         assert len(column("bids", 1)) == (game.offers()["agent"] == 1).sum()
         assert page.evaluate("window.hacked") is None
 
         page.goto((tmp_path / "cut.html").as_uri())
-        assert "incomplete" in page.inner_text("#caveat")
+        assert "incomplete" in page.inner_text("#caveat") and "altered" in page.inner_text(
+            "#caveat"
+        )
+        assert page.input_value("#agent") == "2"  # one of two random agents among six greedy
         browser.close()
     assert not errors and all(url.startswith(("file:", "data:")) for url in requests)
