@@ -12,7 +12,7 @@ from tac_env.rules.config import MAX_AGENTS
 MAX_BYTES = 256 * 2**20
 """The size limit after decompression. A real game is 0.3 MB; the busiest possible one, 180 MB."""
 MAX_LINE_BYTES = 2**20
-"""The longest line of a game is its deal: 30 kB with 64 agents."""
+"""The longest that a game can need is about 40 kB."""
 OFFERS_A_LINE = 3
 """A log may have this many price points, in all, for each line that it may have."""
 _CAUSE_LENGTH = 200

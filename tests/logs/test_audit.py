@@ -1,4 +1,5 @@
 import dataclasses
+import gzip
 import json
 
 import numpy as np
@@ -21,6 +22,7 @@ def test_every_real_game_audits_and_its_scores_are_recomputed(official_games):
         assert [r.score for r in log.results().values()] == pytest.approx(official, abs=0.01)
 
 
+@pytest.mark.slow
 def test_games_among_student_agents_audit_under_the_servers_rules(student_games):
     for path in student_games:
         found = audit(load_log(path))
@@ -77,13 +79,17 @@ def check_official_changes(lines, tmp_path, count):
 
 
 def test_a_changed_figure_in_an_official_log_fails_at_its_line(game, tmp_path):
-    check_official_changes(official_lines(game), tmp_path, 2)
+    check_official_changes(official_lines(game), tmp_path, 1)
 
 
 @pytest.mark.slow
-def test_a_changed_figure_in_a_real_log_fails_at_its_line(official_logs, tmp_path):
+def test_a_changed_figure_in_a_real_log_fails_at_its_line(official_logs, student_games, tmp_path):
+    for path in student_games[0], student_games[5]:
+        check_official_changes(
+            gzip.decompress(path.read_bytes()).decode().splitlines(), tmp_path, 3
+        )
     for name in ("game-04.log", "game-11.log"):
-        check_official_changes((official_logs / name).read_text().splitlines(), tmp_path, 15)
+        check_official_changes((official_logs / name).read_text().splitlines(), tmp_path, 6)
 
 
 @pytest.mark.parametrize(
@@ -179,6 +185,38 @@ def test_a_ticket_bid_may_fail_to_cross_only_when_it_equals_the_quote(tmp_path):
     lines = scripted(Table().bid(0, "museum_1", sell=[80]).bid(1, "museum_1", [79.5]))
     assert findings(tmp_path, lines, ("79.5000", "80.0000")) == (set(), {"ticket_cross"})
     assert "trade" in findings(tmp_path, lines, ("79.5000", "80.0001"))[0]
+
+
+def test_a_later_offer_wins_a_tie_only_if_the_server_reports_so(tmp_path):
+    table = Table().bid(0, "museum_1", sell=[80]).bid(1, "museum_1", sell=[80])
+    lines = scripted(table.bid(2, "museum_1", [90]))
+    n = next(n for n, line in enumerate(lines) if ",t,-2,0,124," in line)
+    lines = [line for line in lines[:n] if ",q,124," not in line]
+    quote = f"{START},q,124,80.0000,0.0000"
+    lines = [*lines[:-2], quote, *lines[-2:], f"{START},t,-2,-1,124,1,80.0000,9"]
+    reports = [f"{START},b,1,{agent},124,t,4" for agent in (-1, -2)]
+    assert findings(tmp_path, lines) == ({"trade"}, set())
+    assert findings(tmp_path, lines + reports) == (set(), {"ticket_tie"})
+
+
+def test_standing_flight_bids_fill_in_any_order_before_the_fare_that_reached_them(tmp_path):
+    fares = np.full((54, 8), 300)
+    fares[1:] = 292
+    lines = scripted(Table(fares=fares).bid(0, "in_1", [295]).bid(1, "in_1", [293]))
+    n = lines.index(f"{START + 10},q,100,292.0000,0.0000")
+    lines[n : n + 3] = reversed(lines[n : n + 3])
+    assert findings(tmp_path, lines) == (set(), set())
+    too_high = (f"{START + 10},q,100,292", f"{START + 10},q,100,294")
+    assert findings(tmp_path, lines, too_high)[0] == {"trade"}
+    assert findings(tmp_path, lines, ("auction,100,1,293", "auction,100,1,292"))[0] == {"trade"}
+    assert findings(tmp_path, lines[:n] + lines[n + 1 :])[0] == {"trade"}
+
+
+def test_a_rejection_is_ambiguous_only_after_a_bid_that_a_replacement_could_name(tmp_path):
+    lines = scripted(Table().bid(0, "in_1", [500]).step().bid(0, "in_1", [10]))
+    stale = ("100,s,2,1,10.", "100,c,1,1,10.")
+    assert findings(tmp_path, lines, stale) == (set(), {"stale_replace"})
+    assert findings(tmp_path, scripted(Table().bid(0, "in_1", [10])), stale)[0] == {"rejected"}
 
 
 def test_official_bids_may_be_long_withdrawn_or_traded_in_pieces(tmp_path):

@@ -138,3 +138,15 @@ def test_golden_games_pin_what_seeds_mean(path):
 
 def test_there_are_golden_games():
     assert len(GOLDEN) >= 2
+
+
+def test_a_version_1_log_gives_what_it_gave_when_it_was_written(tmp_path):
+    path = ROOT / "tests" / "golden" / "classic-seed-7.jsonl"
+    lines, log = [json.loads(line) for line in path.read_text().splitlines()], load_log(path)
+    scores = [line["score"] for line in lines if line["kind"] == "score"]
+    assert [result.score for result in log.results().values()] == scores and log.caveat is None
+    fork = tac_env.fork(log, 2)
+    for step in range(2, log.config.n_steps):
+        fork.step(log.actions(step))
+    fork.log.save(tmp_path / "version-2")
+    assert np.array_equal(load_log(tmp_path / "version-2").events, log.events)

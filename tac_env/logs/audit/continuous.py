@@ -80,7 +80,13 @@ class TicketAuction(_Continuous):
     def check(self, entry: Entry) -> None:
         kind, due = entry.head.kind, self.due_of_new_bid()
         if kind == Kind.TRADED:
-            self.check_trade(entry, due)
+            if due and self._won_a_tie(entry.head, due):
+                message = (
+                    f"offers of {self.name} tied at {dollars(due.price)}, and the later traded"
+                )
+                self.findings.ambiguity(entry.place, "ticket_tie", message)
+            else:
+                self.check_trade(entry, due)
             return
         if due:
             ask = self.game.standing(due.detail, self.good)[SELL][0]
@@ -92,6 +98,22 @@ class TicketAuction(_Continuous):
             if (quote.price, quote.detail) != (game["ask"][self.good], game["bid"][self.good]):
                 self.findings.differ(entry.place, None, [quote])
         self.bidder, self.unquoted = None, kind == Kind.ACCEPTED
+
+    def _won_a_tie(self, trade: Event, due: Event) -> bool:
+        """Whether the trade went to another offer at the same price, as unlogged digits can make
+        it, and the server's reports of what is left of the two bids bear that out.
+        """
+        bought = due.agent == self.bidder
+        bidder, other = (trade.agent, trade.detail) if bought else (trade.detail, trade.agent)
+        reports = [entry.head for entry in self.entries[self.number + 1 : self.number + 3]]
+        return (
+            (bidder, trade.price) == (self.bidder, due.price)
+            and other not in (due.agent, due.detail, NOBODY)
+            and [(head.kind, head.agent) for head in reports]
+            == [(Kind.STANDING, other), (Kind.STANDING, bidder)]
+            and self.game.standing(other, self.good)[SELL if bought else BUY].count(due.price)
+            >= trade.quantity
+        )
 
     @cached_property
     def _logs_every_change(self) -> bool:
