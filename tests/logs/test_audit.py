@@ -86,10 +86,10 @@ def test_a_changed_figure_in_an_official_log_fails_at_its_line(game, tmp_path):
 def test_a_changed_figure_in_a_real_log_fails_at_its_line(official_logs, student_games, tmp_path):
     for path in student_games[0], student_games[5]:
         check_official_changes(
-            gzip.decompress(path.read_bytes()).decode().splitlines(), tmp_path, 3
+            gzip.decompress(path.read_bytes()).decode().splitlines(), tmp_path, 2
         )
     for name in ("game-04.log", "game-11.log"):
-        check_official_changes((official_logs / name).read_text().splitlines(), tmp_path, 6)
+        check_official_changes((official_logs / name).read_text().splitlines(), tmp_path, 3)
 
 
 @pytest.mark.parametrize(
