@@ -83,8 +83,8 @@ class Findings:
                 index = 0 if log.lines is None else int(np.searchsorted(log.lines, line))
                 self.mismatch(index, kind, message, line)
         if log.altered and not signs and not log.flaws:
-            line = None if log.lines is None else 1
-            self._mismatches.append(Finding(line, 0, 0, "checksum", str(log.alteration)))
+            header = None if log.lines is None else 1
+            self._mismatches.append(Finding(header, 0, 0, "checksum", str(log.alteration)))
 
     def report(self, checked: int) -> Audit:
         self._mismatches.sort(key=lambda finding: (finding.line or 0, finding.event))

@@ -1,9 +1,12 @@
 """Auditing our own logs, whose every event follows from the deal and the bids."""
 
 import itertools
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
+from tac_env.jit import Array
 from tac_env.logs.audit.findings import Findings
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.queries import recorded_actions, step_starts
@@ -16,23 +19,46 @@ from tac_env.rules.deal import Deal
 from tac_env.rules.goods import TICK_SECONDS
 
 _DEAL_LINE = 2
+_Game = TypeVar("_Game", bound=Game)
 
 
 def audit_by_step(log: GameLog, findings: Findings) -> int:
     """Play each step's recorded bids in the live game, starting from the recorded state."""
-    config, events = log.config, log.events
+    config = log.config
+
+    def play(live: Game, step: int, events: Array) -> None:
+        if not live.over and live.time == step * config.bid_interval:
+            live.step(recorded_actions(events, config))
+
+    return _audit_parts(log, log.empty_game(), step_starts(log.events, config), play, findings)
+
+
+def audit_by_bid(log: GameLog, findings: Findings) -> int:
+    """The same for a live game, in which each bid and each move of the clock stands alone."""
+    empty = LiveGame(log.config, log.clients, max_units=log.longest_bid)
+    causes = (Kind.ACCEPTED, Kind.REJECTED, Kind.TICKED, Kind.FORKED)
+    starts = np.flatnonzero(np.isin(log.events["kind"], causes)).tolist()
+    return _audit_parts(log, empty, starts, _repeat_cause, findings)
+
+
+def _audit_parts(
+    log: GameLog,
+    recorded: _Game,
+    starts: list[int],
+    play: Callable[[_Game, int, Array], None],
+    findings: Findings,
+) -> int:
+    """Compare the opening, and then each part of the log with what `play` makes of it."""
+    events, checked = log.events, 0
     _check_seed(log, findings)
-    recorded = log.empty_game()
     recorded.resume(log.deal)
-    starts = step_starts(events, config)
-    checked = 0
-    for step, (start, end) in enumerate(itertools.pairwise([0, *starts, len(events)])):
+    for number, (start, end) in enumerate(itertools.pairwise([0, *starts, len(events)])):
         live = recorded.branch()
         told = list(records(events[start:end]))
-        if step == 0:
+        if number == 0:
             live.open(log.deal)
-        elif not live.over and live.time == (step - 1) * config.bid_interval:
-            live.step(recorded_actions(events[start:end], config))
+        else:
+            play(live, number - 1, events[start:end])
         last = end == len(events)
         _compare(told, live, start, findings, may_stop=last and not log.complete)
         checked += sum(record[0][1] != Kind.TICKED for _, record in told)
@@ -42,30 +68,8 @@ def audit_by_step(log: GameLog, findings: Findings) -> int:
     return checked
 
 
-def audit_by_bid(log: GameLog, findings: Findings) -> int:
-    """The same for a live game, in which each bid and each move of the clock stands alone."""
-    events = log.events
-    _check_seed(log, findings)
-    recorded = LiveGame(log.config, log.clients, max_units=log.longest_bid)
-    recorded.resume(log.deal)
-    causes = (Kind.ACCEPTED, Kind.REJECTED, Kind.TICKED, Kind.FORKED)
-    starts = np.flatnonzero(np.isin(events["kind"], causes)).tolist()
-    checked = 0
-    for number, (start, end) in enumerate(itertools.pairwise([0, *starts, len(events)])):
-        live = recorded.branch()
-        told = list(records(events[start:end]))
-        if number == 0:
-            live.open(log.deal)
-        else:
-            _repeat(live, told[0][1])
-        _compare(told, live, start, findings, may_stop=end == len(events) and not log.complete)
-        checked += sum(record[0][1] != Kind.TICKED for _, record in told)
-        recorded.apply(events[start:end])
-    return checked
-
-
-def _repeat(live: LiveGame, record: list[Row]) -> None:
-    (time, kind, seat, good, _, _, reason), *points = record
+def _repeat_cause(live: LiveGame, _: int, events: Array) -> None:
+    (time, kind, seat, good, _, _, reason), *points = next(records(events))[1]
     if kind == Kind.FORKED:
         live.mark(Kind.FORKED, time)
     elif kind != Kind.TICKED:
