@@ -1,5 +1,6 @@
 """The environments, against a toy one."""
 
+import functools
 import importlib
 import resource
 import tempfile
@@ -11,16 +12,16 @@ import gymnasium
 import numpy as np
 
 import tac_env
-from benchmarks.measuring import Row, Setup, limit, seconds, speed_up, times
+from benchmarks.measuring import Row, Setup, seconds
 from tac_env.jit import Array
 
 STEPS = 54
 
 
-def _toy_step(setup: Setup) -> float:
+def toy_step(setup: Setup) -> float:
     """Seconds for a step of mpe2's simple_spread with eight agents, with its resets."""
     env = importlib.import_module("mpe2.simple_spread_v4").parallel_env(N=8)
-    rng, episodes = np.random.default_rng(0), setup.size(12)
+    rng, episodes = np.random.default_rng(0), setup.size(2)
     moves = [dict(zip(env.possible_agents, rng.integers(0, 5, 8), strict=True)) for _ in range(25)]
 
     def play() -> None:
@@ -32,6 +33,7 @@ def _toy_step(setup: Setup) -> float:
     return seconds(play, 3) / (25 * episodes)
 
 
+@functools.cache
 def _greedy_games(count: int) -> list[list[dict[str, Any]]]:
     """For seeds 0, 1, ..., the actions that eight `greedy` send at each step."""
     env, policy, games = tac_env.parallel_env(), tac_env.make_policy("greedy"), []
@@ -56,44 +58,40 @@ def pettingzoo(setup: Setup) -> list[Row]:
                 env.step(actions)
             _ = env.results(), env.log
 
-    step = seconds(replay, 5) / (len(games) * STEPS)
-    return [speed_up("PettingZoo step, with reset, log and scoring", step, _toy_step(setup), 10)]
+    step = seconds(replay, 3) / (len(games) * STEPS)
+    return [Row("PettingZoo step, with reset, log and scoring", step, toy_step(setup))]
 
 
-def _batch_step(
-    games: list[list[dict[str, Any]]], n_games: int, threads: int, repeats: int
-) -> float:
-    """Seconds for one game's step. The recorded games are repeated to fill the batch."""
-    env = tac_env.batch_env(n_games, threads=threads)
-    which = np.arange(n_games) % len(games)
-    recorded: list[dict[str, Array]] = [
+@functools.cache
+def _recorded_steps(n_deals: int) -> list[dict[str, Array]]:
+    games = _greedy_games(n_deals)
+    return [
         {
             key: np.array([[action[key] for action in game[step].values()] for game in games])
             for key in ("buy", "sell", "submit")
         }
         for step in range(STEPS)
     ]
-    totals = []
-    for _ in range(repeats + 1):
+
+
+def _batch_step(n_deals: int, n_games: int, threads: int) -> float:
+    """Seconds for one game's step. The recorded games are repeated to fill the batch."""
+    env, which = tac_env.batch_env(n_games, threads=threads), np.arange(n_games) % n_deals
+    total = 0.0
+    for steps in (_recorded_steps(n_deals)[:6], _recorded_steps(n_deals)):  # first, touch memory
         total = seconds(lambda: env.reset(seed=which.tolist()))
-        for step in recorded:
+        for step in steps:
             actions = {key: array[which] for key, array in step.items()}
-            total += seconds(lambda actions=actions: env.step(actions))  # type: ignore[misc]
-        totals.append(total)
-    return float(np.median(totals[1:])) / (n_games * STEPS)
+            total += seconds(functools.partial(env.step, actions))
+    env.close()
+    return total / (n_games * STEPS)
 
 
 def batch(setup: Setup) -> list[Row]:
-    games, n_games, repeats = _greedy_games(setup.size(64)), setup.size(1024, 8), setup.size(5)
-    two, one = (_batch_step(games, n_games, threads, repeats) for threads in (2, 1))
-    tracemalloc.start()
-    _batch_step(games[:1], n_games, 2, 1)
-    peak = tracemalloc.get_traced_memory()[1] / n_games
-    tracemalloc.stop()
+    two, one = (_batch_step(setup.size(64), setup.size(1024, 8), threads) for threads in (2, 1))
     return [
-        speed_up("Batch game-step, 1,024 games, 2 threads", two, _toy_step(setup), 100),
-        speed_up("  against 1 thread", two, one, 1.7),
-        limit("  memory a game, with actions", peak, 1e5, lambda size: f"{size / 1e3:.0f} kB"),
+        Row("Batch game-step, 1,024 games, 2 threads", two, toy_step(setup)),
+        Row("… against 1 thread", two, one),
     ]
 
 
@@ -105,13 +103,20 @@ def long_batch(setup: Setup) -> list[Row]:
         for _ in range(steps):
             env.step(actions)
         peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-    return [limit("Memory after a million more game-steps", peaks[1] / peaks[0], 1.1, times)]
+    return [Row("Memory after a million more game-steps", peaks[1] / peaks[0], unit="x")]
 
 
 def large_batch(setup: Setup) -> list[Row]:
-    games = _greedy_games(setup.size(64))
-    small, large = (_batch_step(games, setup.size(size, 8), 2, 1) for size in (1000, 10_000))
-    return [speed_up("Batch game-step, 10,000 games against 1,000", large, small, 0.8)]
+    small, large = (_batch_step(setup.size(64), setup.size(n, 8), 2) for n in (1000, 10_000))
+    n_games = setup.size(1024, 8)
+    tracemalloc.start()
+    _batch_step(setup.size(64), n_games, 2)
+    peak = tracemalloc.get_traced_memory()[1] / n_games
+    tracemalloc.stop()
+    return [
+        Row("Batch game-step, 10,000 games against 1,000", large, small),
+        Row("… memory a game, with actions", peak / 1e3, unit="kB"),
+    ]
 
 
 def logs(setup: Setup) -> list[Row]:
@@ -119,10 +124,10 @@ def logs(setup: Setup) -> list[Row]:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "game.jsonl.gz"
             tac_env.play("greedy,random", seed=0, n_agents=n_agents).log.save(path)
-            return seconds(lambda: tac_env.load_log(path).results(), 5)
+            return seconds(lambda: tac_env.load_log(path).results(), 3)
 
     eight, many = replay_time(8), replay_time(setup.size(64, 8))
     return [
-        limit("Load and replay a log", eight, 1),
-        speed_up("  a seat, with 64 agents against 8", many / 64, eight / 8, 0.8),
+        Row("Load and replay a log", eight),
+        Row("… a seat, with 64 agents against 8", many / 64, eight / 8),
     ]

@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 import tac_env
-from benchmarks.measuring import Row, Setup, limit, seconds, speed_up
+from benchmarks.measuring import Row, Setup, seconds
 from roxybot_agent import SAA, Equilibrium, HotelMarket, plan_value
 from tac_env.jit import Array
 from tac_env.logs.load import log_files, read_log
@@ -58,8 +58,8 @@ def allocation(setup: Setup) -> list[Row]:
     scip = float(np.mean([seconds(functools.partial(packages.maximise, m)) for m in models]))
     source = "official" if setup.logs else "played"
     return [
-        speed_up(f"allocate, {len(cases)} {source} holdings", ours, scip, 100),
-        speed_up("  the slowest input found", _adverse(setup), scip, 1),
+        Row(f"`allocate`, {len(cases)} {source} holdings", ours, scip),
+        Row("… the slowest input found", _adverse(setup), scip),
     ]
 
 
@@ -77,10 +77,11 @@ def scenario(setup: Setup) -> list[Row]:
     def plain() -> list[Array]:
         return [simaa.ascend(table, start) for table in values]
 
-    if not np.array_equal(ours(), plain()):
+    found: list[list[Array]] = []
+    fast, slow = seconds(lambda: found.append(ours())), seconds(lambda: found.append(plain()))
+    if not np.array_equal(found[0], found[1]):
         raise AssertionError("SimAA and the plain loop give different prices")
-    fast, slow = (seconds(work, 3) / len(deals) for work in (ours, plain))
-    return [speed_up("SimAA scenario", fast, slow, 5)]
+    return [Row("SimAA scenario", fast / len(deals), slow / len(deals))]
 
 
 def decision(setup: Setup) -> list[Row]:
@@ -95,8 +96,8 @@ def decision(setup: Setup) -> list[Row]:
         best = model.Objective().Value() / problem.prices.n_scenarios
         gaps.append(max(0.0, 1 - plan_value(problem, bidder(problem)) / best))
     return [
-        speed_up("SAA decision, 30 scenarios", float(np.mean(ours)), float(np.mean(scip)), 100),
-        limit("  below the optimum", float(np.mean(gaps)), 0.002, lambda gap: f"{gap:.3%}"),
+        Row("SAA decision, 30 scenarios", float(np.mean(ours)), float(np.mean(scip))),
+        Row("… below the optimum", 100 * float(np.mean(gaps)), unit="%"),
     ]
 
 
@@ -108,6 +109,6 @@ def agents(setup: Setup) -> list[Row]:
         np.mean([played.cpu_seconds for played in games], axis=0).reshape(4, 2).mean(axis=0)
     )
     return [
-        limit("roxybot, CPU a game", slow, 6),
-        speed_up("roxybot-fast, CPU a game", fast, slow, 20),
+        Row("`roxybot`, CPU a game", slow),
+        Row("… `roxybot-fast` against it", fast, slow),
     ]

@@ -1,0 +1,85 @@
+"""A learner's vector environment: its opponents, and its forms."""
+
+import functools
+import importlib
+import importlib.util
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+import tac_env
+from benchmarks.market import STEPS, toy_step
+from benchmarks.measuring import Row, Setup, seconds
+from tac_env.jit import Array
+
+_COMPACT: dict[str, Any] = {"observation_form": "compact", "action_form": "compact"}
+
+
+def _game_step(env: Any) -> float:
+    """Seconds for one game's step, over whole games in which the learners act at random."""
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(6)]
+
+    def play() -> None:
+        env.reset(seed=0)
+        for step in range(STEPS):
+            env.step(actions[step % len(actions)])
+
+    took = seconds(play)
+    env.close()
+    return float(took / (env.num_envs * STEPS))
+
+
+def _one_seat(n_games: int, **options: Any) -> float:
+    return _game_step(gymnasium.make_vec("tac/Travel-v0", n_games, threads=2, **options))
+
+
+def sparring(setup: Setup) -> list[Row]:
+    step = _one_seat(setup.size(128, 2), opponents="sparring", **_COMPACT)
+    return [Row("One-seat game-step against seven `sparring`, 2 threads", step, toy_step(setup))]
+
+
+def _forward(layers: list[Array], activity: Array) -> Array:
+    for weights in layers:
+        activity = np.tanh(activity @ weights)
+    return activity
+
+
+def models(setup: Setup) -> list[Row]:
+    """Seven different untrained networks, each with two hidden layers of 64."""
+    env = gymnasium.make("tac/Travel-v0", **_COMPACT)
+    sizes = [*(env.observation_space.shape or ()), 64, 64, *(env.action_space.shape or ())]
+    rng, shapes = np.random.default_rng(0), [(sizes[n], sizes[n + 1]) for n in range(3)]
+    kinds: dict[str, list[Any]] = {
+        "NumPy": [
+            functools.partial(_forward, [rng.normal(0, 0.1, s).astype(np.float32) for s in shapes])
+            for _ in range(7)
+        ]
+    }
+    if importlib.util.find_spec("stable_baselines3"):
+        ppo = importlib.import_module("stable_baselines3").PPO
+        kinds["Stable-Baselines3"] = [ppo("MlpPolicy", env, seed=n, device="cpu") for n in range(7)]
+
+    def step(networks: list[Any], n_games: int, batched: bool) -> float:
+        policies = [tac_env.ModelPolicy(each, batched=batched, **_COMPACT) for each in networks]
+        return _one_seat(n_games, opponents=policies, **_COMPACT)
+
+    return [
+        Row(
+            f"One-seat game-step against seven {kind} MLPs, batched",
+            step(networks, setup.size(256, 2), batched=True),
+            step(networks, setup.size(4), batched=False),
+        )
+        for kind, networks in kinds.items()
+    ]
+
+
+def forms(setup: Setup) -> list[Row]:
+    both: list[dict[str, Any]] = [dict.fromkeys(_COMPACT, "informed"), _COMPACT]
+    one = [_one_seat(setup.size(256, 2), **options) for options in both]
+    every = [_game_step(tac_env.batch_env(setup.size(64, 2), threads=2, **each)) for each in both]
+    return [
+        Row("One-seat game-step against `greedy`, informed forms", one[0], one[1]),
+        Row("… with the forms in all eight seats", every[0], every[1]),
+    ]
