@@ -19,8 +19,11 @@ NOBODY = np.zeros((0, 6))
 NO_BONUS = np.zeros(20)
 
 
-def test_simaa_gives_exactly_the_prices_of_a_plain_loop():
-    for seed in range(60):
+@pytest.mark.parametrize(
+    "seeds", [range(20), pytest.param(range(20, 400), marks=pytest.mark.slow)], ids=str
+)
+def test_simaa_gives_exactly_the_prices_of_a_plain_loop(seeds):
+    for seed in seeds:
         rng, deal = (
             np.random.default_rng(seed),
             tac_env.Deal.from_seed(seed, [3, 8, 8, 20][seed % 4]),
@@ -35,6 +38,15 @@ def test_simaa_gives_exactly_the_prices_of_a_plain_loop():
         expected = simaa.ascend(simaa.values(clients, fares, [71.5, 101.9, 108.4, 108.4]), 24 * ask)
         (found,) = Equilibrium(clients="exact")(HotelMarket(clients, 0, fares, ask / 100))
         assert found.tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize("n_kinds", [1, 3, 512])
+def test_simaa_is_exact_for_the_largest_crowd_and_for_more_twins_than_its_panel_holds(n_kinds):
+    everyone = tac_env.Deal.from_seed(1, 64).clients.reshape(-1, 6)
+    clients, fares = everyone[np.arange(max(40, n_kinds)) % n_kinds], np.full(8, 400.0)
+    values = simaa.values(clients, fares, [71.5, 101.9, 108.4, 108.4])
+    (found,) = Equilibrium(clients="exact")(HotelMarket(clients, 0, fares))
+    assert found.tolist() == simaa.ascend(values, np.zeros(8, np.int64)).tolist()
 
 
 def test_walverines_published_prices_are_reproduced():

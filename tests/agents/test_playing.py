@@ -21,7 +21,7 @@ def check_clean(played):
 @pytest.mark.parametrize(
     "options",
     [
-        {},
+        pytest.param({}, marks=pytest.mark.slow),
         {"mode": "one_shot"},
         pytest.param({"bid_interval": 60, "max_units": 2}, marks=pytest.mark.slow),
         pytest.param({"bid_interval": 30, "max_units": 16}, marks=pytest.mark.slow),
@@ -34,12 +34,19 @@ def test_every_bidder_plays_with_no_rejected_bid_or_short_sale(options):
     assert all(result.hotel_bids for result in played.results)
 
 
-@pytest.fixture(scope="module")
-def roxybot_game():
-    return tac_env.play(
-        "roxybot,roxybot-fast,roxybot-fast,greedy,roxybot-fast,roxybot-fast,roxybot-fast,roxybot-fast",
-        seed=2,
-    )
+def test_every_bidder_plays_a_whole_game_cleanly_on_few_scenarios():
+    few = [f"{name}[scenarios=2]" for name in ("saa", "evm", "smu", "amu", "tmu", "tmu-star")]
+    few += [f"{name}[candidates=2,judges=2]" for name in ("be", "be-star")]
+    check_clean(tac_env.play(few, seed=1, bid_interval=60))
+
+
+@pytest.fixture(
+    scope="module",
+    params=["roxybot[scenarios=3,extremes=false]", pytest.param("roxybot", marks=pytest.mark.slow)],
+)
+def roxybot_game(request):
+    fast = "roxybot-fast"
+    return tac_env.play([request.param, fast, fast, "greedy", fast, fast, fast, fast], seed=2)
 
 
 def test_roxybot_bids_on_its_three_timings(roxybot_game):
@@ -63,13 +70,13 @@ def test_no_trip_is_lost_for_want_of_a_flight(roxybot_game):
 
 def test_a_game_depends_on_its_seed_alone():
     def events(seed):
-        agents = "roxybot[scenarios=4,extremes=false],roxybot-fast"
+        agents = "roxybot[scenarios=2,extremes=false],roxybot-fast,roxybot-fast,roxybot-fast"
         return tac_env.play(agents, seed=seed, n_agents=4, bid_interval=60).log.events
 
     assert np.array_equal(events(3), events(3))
 
 
-@pytest.mark.parametrize("n_games", [3, pytest.param(40, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("n_games", [1, pytest.param(40, marks=pytest.mark.slow)])
 def test_roxybots_play_like_finalists(n_games):
     games = [tac_env.play("roxybot-fast", seed=seed) for seed in range(n_games)]
     results = [result for played in games for result in played.results]
@@ -80,6 +87,7 @@ def test_roxybots_play_like_finalists(n_games):
     assert np.mean([result.tickets_traded for result in results]) > 5
 
 
+@pytest.mark.slow
 def test_greedy_is_sensible_and_roxybot_clearly_beats_it():
     greedy = tac_env.tournament("greedy", games=60, workers=0, progress=False).agents[0]
     assert (

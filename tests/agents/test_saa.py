@@ -16,8 +16,8 @@ def value(problem, solver):
 @pytest.mark.parametrize(
     "cases",
     [
-        [(0, 0), (2, 1), (5, 2), (7, 3), (8, 4)],
-        pytest.param(np.ndindex(9, 4), marks=pytest.mark.slow),
+        [(7, 3), (8, 4)],
+        pytest.param(list(np.ndindex(9, 4)), marks=pytest.mark.slow),
     ],
     ids=["some", "many"],
 )
@@ -39,8 +39,11 @@ def shortfalls(problems):
     return {solver: float((1 - values / best).mean()) for solver, values in found.items()}
 
 
-def test_the_quick_solvers_are_near_the_optimum(problems):
-    some = [problems[minute][minute] for minute in range(8)]
+@pytest.mark.parametrize(
+    "minutes", [range(5, 8), pytest.param(range(8), marks=pytest.mark.slow)], ids=str
+)
+def test_the_quick_solvers_are_near_the_optimum(problems, minutes):
+    some = [problems[minute][minute] for minute in minutes]
     assert max(shortfalls([p.at(p.prices.scenarios(slice(10))) for p in some]).values()) < 0.002
 
 
@@ -66,6 +69,12 @@ def test_plans_cover_the_hqw_sell_only_what_is_held_and_repeat(problems, solver)
         assert ((plan.hotel_bids >= problem.ask[:, None] + 0.999).sum(axis=1) >= problem.hqw).all()
         assert (plan.sell_now <= problem.holdings).all()
         np.testing.assert_equal(vars(plan), vars(again))
+
+
+def test_the_numba_solver_refuses_arrays_of_the_wrong_size(problems):
+    for change, message in (({"holdings": np.zeros(27)}, "28 holdings"), ({"hqw": [0]}, "an HQW")):
+        with pytest.raises(ValueError, match=message):
+            SAA(solver="hedging")(dataclasses.replace(problems[0][0], **change))
 
 
 def test_extreme_scenarios_move_one_hotel_from_its_mean(problems):

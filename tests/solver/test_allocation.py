@@ -40,7 +40,7 @@ def check(clients, holdings):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(120), pytest.param(range(120, 3000), marks=pytest.mark.slow)], ids=str
+    "seeds", [range(24), pytest.param(range(24, 3000), marks=pytest.mark.slow)], ids=str
 )
 def test_equals_an_integer_program(seeds):
     for seed in seeds:
@@ -53,9 +53,12 @@ def test_near_twins_with_a_loose_relaxation():
     check(clients, np.array([int(units) for units in goods.replace(" ", "")]))
 
 
-def test_equals_the_model_with_392_packages():
+@pytest.mark.parametrize(
+    "seeds", [range(2), pytest.param(range(2, 8), marks=pytest.mark.slow)], ids=str
+)
+def test_equals_the_model_with_392_packages(seeds):
     assert len(packages.PACKAGES) == 392
-    for clients, holdings in map(case, range(8)):
+    for clients, holdings in map(case, seeds):
         expected = packages.best_utility(clients, holdings, packages.add_clients)
         assert allocate(clients, holdings).utility == expected
 

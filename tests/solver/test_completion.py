@@ -25,7 +25,7 @@ def sizes(quick, full):
     return [range(quick), pytest.param(range(quick, full), marks=pytest.mark.slow)]
 
 
-@pytest.mark.parametrize("seeds", sizes(40, 2000), ids=str)
+@pytest.mark.parametrize("seeds", sizes(10, 2000), ids=str)
 def test_completion_equals_an_integer_program(seeds):
     for seed in seeds:
         clients, holdings, buy, sell = problem = case(seed)
@@ -39,7 +39,7 @@ def test_completion_equals_an_integer_program(seeds):
         assert (found.sell <= holdings.clip(0)).all()
 
 
-@pytest.mark.parametrize("seeds", sizes(4, 260), ids=str)
+@pytest.mark.parametrize("seeds", sizes(1, 260), ids=str)
 def test_marginal_utilities_equal_an_integer_programs_differences(seeds):
     """Each seed checks eight marginal utilities."""
     for seed in seeds:
