@@ -23,6 +23,9 @@ AUCTION = record_type(
     value=(np.int32, (N_TRIPS, _PANEL)),  # the panel's columns of the crowd's
     cost=(np.int32, N_TRIPS),
     excess=(np.int64, N_HOTELS),  # the others' demand, less the rooms for sale
+    # The panel's demand in the last odd and even rounds, and how far it moved the prices.
+    demand=(np.int64, 2),
+    move=(np.int64, (2, N_HOTELS)),
     rise=(np.int64, N_HOTELS),  # since the survey, in the units of a surplus
 )
 
@@ -99,13 +102,20 @@ def _play_rounds(crowd: Record, auction: Record, lead: int, step: int) -> None:
         auction.rise[hotel] = 0
     for trip in range(N_TRIPS):
         auction.cost[trip] = crowd.cost[trip]
+    auction.demand[0] = auction.demand[1] = -1
+    parity = 0
     while True:
-        demand = _ask_panel(auction)
+        demand, parity = _ask_panel(auction), parity ^ 1
+        # Demand mostly repeats, and on that guess the processor starts the next round early.
+        if demand != auction.demand[parity]:
+            auction.demand[parity] = demand
+            for hotel in range(N_HOTELS):
+                excess = auction.excess[hotel] + (demand >> 8 * hotel & 0xFF)
+                auction.move[parity, hotel] = step * max(excess, 0)
         raised = cheap = good = 0
         for hotel in range(N_HOTELS):
-            excess = max(auction.excess[hotel] + (demand >> 8 * hotel & 0xFF), 0)
-            auction.rise[hotel] += step * excess
-            raised |= excess
+            auction.rise[hotel] += auction.move[parity, hotel]
+            raised |= auction.move[parity, hotel]
         for night in range(N_DAYS):
             cheap += auction.rise[night]
             good += auction.rise[N_DAYS + night]
