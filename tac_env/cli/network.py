@@ -96,8 +96,9 @@ def serve(
     async def run() -> None:
         server = Server(series, thinkers, out, finished)
         try:
-            _say(f"Listening on {host}:{await server.listen(host, port)}.")
+            bound = await server.listen(host, port)
             await asyncio.gather(*(thinker.start() for thinker in thinkers))
+            _say(f"Listening on {host}:{bound}.")
             await server.run()
         finally:
             try:
@@ -131,8 +132,8 @@ def _print_served(seed: int, served: list[ServedGame], as_json: bool) -> None:
         columns = [{key: row.mean() for key, row in rows.items()} for rows in figures.values()]
         print_breakdown("Means for one seat", [name[:24] for name in figures], columns, means=True)
         print_table(
-            f"Seed {seed}: scores, with 95% intervals",
-            ["Agent", " Games", "Score"],
+            f"Seed {seed}",
+            ["Agent", " Games", " Score, with 95% interval"],
             ([name, str(len(served)), f" {score}"] for name, score in scores.items()),
         )
 
@@ -274,6 +275,8 @@ def _port(port: int, lowest: int) -> int:
 def _password(user: str) -> str:
     if "TAC_PASSWORD" in os.environ:
         return os.environ["TAC_PASSWORD"]
-    if not sys.stdin.isatty():
-        raise ValueError("set TAC_PASSWORD: there is no terminal to ask for the password")
-    return getpass.getpass(f"Password for {printable(user)}: ")
+    if sys.stdin.isatty():
+        return getpass.getpass(f"Password for {printable(user)}: ")
+    if line := sys.stdin.readline().rstrip("\r\n"):
+        return line
+    raise ValueError("set TAC_PASSWORD, or give the password on standard input")

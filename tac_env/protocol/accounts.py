@@ -60,7 +60,7 @@ def read_accounts(path: PathLike) -> Accounts:
         where = f"{path}, line {number}"
         if not colon or not _NAME.fullmatch(name):
             raise ValueError(
-                f"{where}: write name:password, with a name of up to 64 letters, digits and _.@-"
+                f"{where}: write name:password, with up to 64 letters, digits and _.@- in a name"
             )
         if name in passwords:
             raise ValueError(f"{where}: this name is listed twice")

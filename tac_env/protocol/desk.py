@@ -41,6 +41,8 @@ _LISTED = (
 )
 """The goods in the official server's order, which is that of their auctions' ids."""
 _UNKNOWN_HQW = " "
+_PAGE = 1000
+"""The most trades that one reply lists: several times as many as a real agent makes."""
 
 
 class RefusedError(Exception):
@@ -181,8 +183,8 @@ class Desk:
 
     def trade_ids(self, request: Message) -> str:
         after = request.integer("earliestTransID")
-        ids = (number for number in self._ledger.trades[self._seat] if number > after)
-        return tags(ids=listing("transID", ids), more=0)
+        ids = [number for number in self._ledger.trades[self._seat] if number > after]
+        return tags(ids=listing("transID", ids[:_PAGE]), more=int(len(ids) > _PAGE))
 
     def trade_info(self, request: Message) -> str:
         trade = self._ledger.trades[self._seat].get(request.integer("transID"))

@@ -59,6 +59,7 @@ def test_a_slow_policy_catches_up_and_sees_every_fare(run, tmp_path):
     assert len(times) and (times % 60 >= 50).all()
 
 
+@pytest.mark.slow
 def test_a_policy_that_cannot_keep_up_is_reported(run, tmp_path):
     thinker = Thinking("pass", lambda time: 25)
     conduct, _ = play(run, tmp_path, thinker, [Thinking("pass")])
@@ -117,6 +118,7 @@ def test_lost_connections_cost_nothing(run, tmp_path):
     assert log.results()["agent_0"].holdings[:16] == (2,) * 8 + (3,) * 8
 
 
+@pytest.mark.slow
 def test_a_series_on_a_fast_clock(run, tmp_path):
     thinker = Thinking("greedy", lambda time: 0.1)
     other = Thinking("pass", lambda time: 0)

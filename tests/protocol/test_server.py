@@ -204,6 +204,29 @@ def test_clients_that_misbehave_are_dropped_and_delay_nobody(talk):
     talk(conversation)
 
 
+@pytest.mark.slow
+def test_the_largest_bids_until_a_seat_has_none_left_make_a_log_that_audits(talk):
+    def ladder(sign):
+        return f"({''.join(f'({4 * sign} {100_000 - point})' for point in range(64))})"
+
+    async def conversation(server, ann, bob):
+        rounds = 0
+        while (await ann.bid(TICKET, ladder(-1)))["rejectReason"] == "0":
+            await bob.bid(TICKET, "((256 1E30))")
+            rounds += 1
+        assert rounds == 49_000 // (2 + 64)
+        listed = await bob.ask("transIDs", earliestTransID=-1)
+        assert (listed[None].count("<transID>"), listed["more"]) == (1000, "1")
+        assert (await bob.bid(FLIGHT, "((1 900))"))["rejectReason"] == "0"
+        await server.task
+
+    others = [Thinking("pass") for _ in range(6)]
+    (game,) = talk(conversation, thinkers=others, bid_interval=60).served
+    log = tac_env.load_log(game.path)
+    assert tac_env.audit(log).ok and list(log.results().values()) == game.results
+    assert game.results[0].score > 10**10
+
+
 def test_a_policy_that_hangs_or_fails_stops_nothing(talk):
     class Failing(Thinking):
         async def act(self, observation):
