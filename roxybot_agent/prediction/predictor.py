@@ -111,11 +111,11 @@ class Predictor:
 
         past = [best[0].tolist() for best in self.history.best(games[:1], time, stage_end(time))]
         live = observation["ask"][TICKETS].tolist(), observation["bid"][TICKETS].tolist()
-        now = [_within_quotes(*four, time) for four in zip(*past, *live, strict=True)]
+        now = [_within_quotes(time, *four) for four in zip(*past, *live, strict=True)]
         prices.buy_now[TICKETS], prices.sell_now[TICKETS] = np.array(now).round(2).T
 
 
-def _within_quotes(buy: float, sell: float, ask: float, bid: float, time: int) -> list[float]:
+def _within_quotes(time: int, buy: float, sell: float, ask: float, bid: float) -> list[float]:
     """A past game's best prices for buying and selling a ticket, given the live quotes."""
     buy, sell = USUAL_PRICE if buy == NO_BUY else buy, USUAL_PRICE if sell == NO_SELL else sell
     ask = ask or np.inf

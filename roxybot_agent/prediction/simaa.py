@@ -5,6 +5,8 @@ the runner-up. A survey puts the clients with the smallest leads on a panel, and
 until a trip may have risen by more. The prices are exactly those of the plain process.
 """
 
+from typing import Any
+
 import numpy as np
 
 from roxybot_agent.prediction.demand import AT_HOME, MAX_CLIENTS, SCALE, cost_rooms
@@ -85,7 +87,7 @@ def _choose_panel(crowd: Record, auction: Record, lead: int) -> int:
 
 @routine
 def _count_others(crowd: Record, auction: Record, lead: int) -> None:
-    cheap = good = 0
+    cheap = good = np.int64(0)
     for client in range(crowd.size):
         rooms = ~auction.best[client] if auction.lead[client] >= lead else 0
         cheap += _spread(rooms, 16)
@@ -132,7 +134,7 @@ def _play_rounds(crowd: Record, auction: Record, lead: int, step: int) -> None:
 
 
 @routine
-def _ask_panel(auction: Record) -> int:
+def _ask_panel(auction: Record) -> np.int64:
     """The panel's demand, in one byte for each hotel."""
     cheap = good = np.int32(0)
     for member in range(_PANEL):
@@ -145,7 +147,7 @@ def _ask_panel(auction: Record) -> int:
 
 
 @routine
-def _spread(rooms: int, width: int) -> int:
+def _spread(rooms: Any, width: int) -> np.int64:
     """The lowest four bits moved `width` apart, so that one sum counts a hotel's four nights."""
     copies = 1 | 1 << width - 1 | 1 << 2 * (width - 1) | 1 << 3 * (width - 1)
     return (np.int64(rooms) & 15) * copies & (1 | 1 << width | 1 << 2 * width | 1 << 3 * width)

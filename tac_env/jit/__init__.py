@@ -28,7 +28,7 @@ Record: TypeAlias = Any
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-class _Interpreted(np.record):
+class _Interpreted(np.record):  # type: ignore[misc]
     """As in compiled code, a field such as `size` or `item` hides NumPy's own attribute."""
 
     def __getattribute__(self, name: str) -> Any:
@@ -46,7 +46,7 @@ def record_type(**fields: Any) -> np.dtype[Any]:
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
     if numba.config.DISABLE_JIT:
-        return cast(_Function, np.errstate(all="ignore")(function))  # as machine code wraps round
+        return np.errstate(all="ignore")(function)  # as machine code wraps round
     return cast(_Function, _cached(function, linking.KERNEL if linking else {}))
 
 

@@ -38,6 +38,8 @@ _ENVIRONMENT = "_ZN08NumbaEnv"
 class _RoutineLibrary(JITCodeLibrary):
     """Code that is only tidied, for kernels to link."""
 
+    _final_module: Any
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
         passes = llvm.create_new_module_pass_manager()
@@ -142,4 +144,4 @@ def _register(function: Any, dispatcher: Callable[[], Any], lower: Callable[...,
             return types.Dispatcher(dispatcher()).get_call_type(self.context, args, kwargs)
 
     infer_global(function, types.Function(Calls))
-    imputils.lower_builtin(function, types.VarArg(types.Any))(lower)
+    imputils.lower_builtin(function, types.VarArg(types.Any))(lower)  # type: ignore[attr-defined]

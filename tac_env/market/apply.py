@@ -1,5 +1,7 @@
 """Applying events: the only code that changes a game's state."""
 
+from typing import Any
+
 import numpy as np
 
 from tac_env.jit import Record, routine
@@ -138,7 +140,7 @@ def _settle(market: Market, seat: int, side: int, trade: Record) -> None:
 
 @routine
 def _insert_offer(market: Market, seat: int, good: int, side: int, price: int) -> None:
-    count = np.int64(market.agents[seat].n_offers[good, side])
+    count: Any = np.int64(market.agents[seat].n_offers[good, side])
     insert_offer(market.offers[:, side, good, seat], count, side, price)
     _count_offers(market, seat, good, side, count + 1)
 

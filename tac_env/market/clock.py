@@ -1,5 +1,7 @@
 """What the market does by itself: the opening, and each tick's price moves, quotes and closings."""
 
+from typing import Any
+
 import numpy as np
 
 from tac_env.jit import Array, routine
@@ -108,7 +110,7 @@ def _tick(market: Market, time: int) -> None:
 @routine
 def _post_fares(market: Market) -> None:
     for flight in range(N_FLIGHTS):
-        fare = np.int64(market.game.dealt_fares[market.game.time // TICK_SECONDS, flight])
+        fare: Any = np.int64(market.game.dealt_fares[market.game.time // TICK_SECONDS, flight])
         decide(market, Kind.QUOTED, NOBODY, flight, 0, fare, 0)
         while commit(market):
             decide_standing_purchase(market, flight)

@@ -1,5 +1,7 @@
 """One step of a game: every agent's bids, then the clock, then scores if the game is over."""
 
+from typing import Any
+
 import numpy as np
 
 from tac_env.jit import Array, Record, record_type, routine, shared_routine
@@ -30,7 +32,7 @@ def step(market: Market, actions: Action, workspace: Record) -> None:
     """Play well-formed actions, which lead with an agent axis."""
     buys, sells = workspace.prices[BUY], workspace.prices[SELL]
     for turn in range(len(market.agents)):
-        seat = np.int64(market.turn_order[market.game.time // TICK_SECONDS, turn])
+        seat: Any = np.int64(market.turn_order[market.game.time // TICK_SECONDS, turn])
         for good in range(N_GOODS):
             if actions.submit[seat, good]:
                 n_buys = _read_offers(actions.buy[seat, good], BUY, buys)
