@@ -25,6 +25,7 @@ Player = PolicySpec | ModelPolicy | CompiledPolicy
 Players = Player | Sequence[Player]
 LEARNER = -1
 """In a line-up, the seat that is no opponent's."""
+_FACTORY_TRIALS = 12
 
 
 class Opponents:
@@ -67,7 +68,9 @@ class Opponents:
             alike = [indices for _, indices in kinds if spec in (self.specs[i] for i in indices)]
             if not alike:
                 policy: Any = make_policy(spec)
-                if is_batched(policy):
+                if is_batched(policy) and _draws_models(spec, policy):
+                    policy = None  # so each seat gets its own, and is called from Python
+                elif is_batched(policy):
                     alike = [
                         ids for other, ids in kinds if is_batched(other) and policy.same_as(other)
                     ]
@@ -80,6 +83,18 @@ class Opponents:
 
 def is_batched(policy: Any) -> bool:
     return plays_as(policy, ModelPolicy) and policy.batched
+
+
+def _draws_models(spec: PolicySpec, first: ModelPolicy) -> bool:
+    """Whether a factory of Stable-Baselines3 models, which never asked to be batched, varies."""
+
+    def weights(policy: Any) -> Any:
+        network = getattr(getattr(policy, "model", None), "policy", None)
+        return getattr(network, "parameters_to_vector", lambda: None)()
+
+    ours = weights(first)
+    others = (weights(make_policy(spec)) for _ in range(_FACTORY_TRIALS))
+    return ours is not None and not all(np.array_equal(ours, other) for other in others)
 
 
 def player_specs(players: Players) -> list[PolicySpec]:

@@ -167,3 +167,20 @@ def test_torchrl_takes_the_vector_env(mode):
     rollout = GymWrapper(games).rollout(20, break_when_any_done=False)["next"]
     assert rollout["done"][0].flatten().nonzero().flatten().tolist() == [8, 17]
     assert (rollout["observation"][:, [8, 17], 0] == 1).all()  # the time of a game's end
+
+
+def test_a_factory_that_draws_from_a_league_still_gives_each_seat_its_own_model():
+    from stable_baselines3 import PPO
+
+    league = [PPO("MlpPolicy", native(), seed=seed, device="cpu") for seed in (0, 1)]
+    turns = iter(range(1000))
+    for model in league:
+        model.predict = mock.Mock(return_value=(np.zeros((1, 37)), None))
+
+    def opponent():
+        return tac_env.ModelPolicy(league[next(turns) % 2], **FORMS)
+
+    env = gymnasium.make_vec("tac/Travel-v0", 2, opponents=opponent, bid_interval=60, **FORMS)
+    env.reset(seed=0)
+    env.step(np.zeros((2, 37)))
+    assert [model.predict.call_count for model in league] == [7, 7]
