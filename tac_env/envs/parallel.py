@@ -110,7 +110,8 @@ class TravelEnv(ParallelEnv):
         log = dataclasses.replace(log, config=self.config, lines=None, altered_lines=())
         game, seconds = live_game(log, step), self.config.bid_interval
         earlier = (log.replay(number * seconds) for number in range(step))
-        self._begin(game, dataclasses.replace(log, cut_short=False), earlier)
+        failures = tuple(failure for failure in log.failures if failure.step < step)
+        self._begin(game, dataclasses.replace(log, cut_short=False, failures=failures), earlier)
 
     def _begin(self, game: Game, header: GameLog, earlier: Iterable[Game] = ()) -> None:
         self._game, self._header = game, header

@@ -235,3 +235,15 @@ def test_an_impossible_fare_or_acceptance_is_a_mismatch(tmp_path):
     assert findings(tmp_path, lines, ("100,s,2,1,10", "100,s,2,-1,10"))[0] == {"bid"}
     assert findings(tmp_path, lines, ("100,s,2,1,10", "100,c,1,1,10"))[0] == {"rejected"}
     assert findings(tmp_path, lines, ("100,s,2,1,10", "100,c,1,-1,10"))[0] == set()
+
+
+def test_a_flight_bid_may_fail_to_buy_only_when_it_equals_the_fare(tmp_path):
+    lines = scripted(Table().bid(0, "in_1", [299.5]).step().bid(0, "in_1"))
+    assert findings(tmp_path, lines, ("299.5000", "300.0000")) == (set(), {"flight_cross"})
+    assert "trade" in findings(tmp_path, lines, ("299.5000", "300.0001"))[0]
+
+
+def test_a_hotel_bid_may_be_rejected_only_at_the_very_least_increment(tmp_path):
+    lines = scripted(Table().bid(0, "cheap_1", [0.5]))
+    assert findings(tmp_path, lines, ("1,0.5000", "1,0.9900")) == (set(), {"hotel_increment"})
+    assert findings(tmp_path, lines, ("1,0.5000", "1,0.9901"))[0]

@@ -150,3 +150,8 @@ def test_a_version_1_log_gives_what_it_gave_when_it_was_written(tmp_path):
         fork.step(log.actions(step))
     fork.log.save(tmp_path / "version-2")
     assert np.array_equal(load_log(tmp_path / "version-2").events, log.events)
+
+
+def test_a_fork_keeps_only_the_failures_before_it(game):
+    failed = dataclasses.replace(game, failures=[(0, 3, "early"), (1, 9, "late")])
+    assert [failure.error for failure in tac_env.fork(failed, 9).log.failures] == ["early"]
