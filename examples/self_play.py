@@ -6,6 +6,7 @@ drawn around the present one, and the next is the mean of those that most beat t
 
 import argparse
 import time
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ parser.add_argument("--quick", action="store_true", help="a few seconds, not a m
 quick = parser.parse_args().quick
 n_games, generations = (8, 2) if quick else (256, 25)
 
-forms = {"observation_form": "compact", "action_form": "compact"}
+forms: dict[str, Any] = {"observation_form": "compact", "action_form": "compact"}
 env = tac_env.batch_env(n_games, bid_interval=30, **forms)
 rng = np.random.default_rng(0)
 strategy = np.zeros(37)

@@ -3,6 +3,7 @@
 Importing this package registers `tac/travel-v0` with PettingZoo and `tac/Travel-v0` with Gymnasium.
 """
 
+from tac_env.envs.demonstrations import Demonstrations, demonstrations
 from tac_env.envs.factories import batch_env, env, fork, parallel_env
 from tac_env.envs.factories import register as _register
 from tac_env.evaluation.folder import load_results
@@ -38,6 +39,7 @@ __all__ = [
     "CompiledPolicy",
     "Config",
     "Deal",
+    "Demonstrations",
     "GameLog",
     "LogError",
     "ModelPolicy",
@@ -51,6 +53,7 @@ __all__ = [
     "batch_env",
     "benchmark",
     "complete",
+    "demonstrations",
     "empty_action",
     "env",
     "evaluate",

@@ -22,6 +22,10 @@ _MODULES = {
     "envs.batch_games": "envs.batch.games",
     "envs.batch_kernels": "envs.batch.kernels",
     "envs.threads": "envs.batch.threads",
+    "evaluation.worker": "evaluation.supervisor",
+    "logs.steps": "logs.queries",
+    "logs.tables": "logs.queries",
+    "views.picture": "views.render",
 }
 _NAMES = {
     ("market.events", "policies.observation"): "Rejection",

@@ -85,3 +85,9 @@ def python(*arguments, cwd=ROOT, env=None, timeout=600):
     return subprocess.run(
         command, capture_output=True, text=True, cwd=cwd, env=environment, timeout=timeout
     )
+
+
+def mean_score(policy, games):
+    """Among seven `sparring`, on the same deals whatever the policy."""
+    shown = tac_env.demonstrations(policy, games=games, opponents="sparring", seed=500)
+    return shown.rewards.sum(axis=1).mean()
