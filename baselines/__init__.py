@@ -1,8 +1,10 @@
-"""Agents to compare with: scripted ones, and the paper's marginal-utility bidders."""
+"""Agents to compare with: scripted ones, the paper's marginal-utility bidders, and our own."""
 
+from baselines.ace import Ace
 from baselines.greedy import Greedy
 from baselines.marginal import AMU, BE, EVM, SMU, TMU
+from baselines.ppo import PPO
 from baselines.sparring import Sparring
 from baselines.trivial import Pass, Random
 
-__all__ = ["AMU", "BE", "EVM", "SMU", "TMU", "Greedy", "Pass", "Random", "Sparring"]
+__all__ = ["AMU", "BE", "EVM", "PPO", "SMU", "TMU", "Ace", "Greedy", "Pass", "Random", "Sparring"]
