@@ -28,6 +28,7 @@ _MODULES = {
     "views.picture": "views.render",
 }
 _NAMES = {
+    ("evaluation.report", "evaluation.tally"): "Tally",
     ("market.events", "policies.observation"): "Rejection",
     ("market.observation", "policies.observation"): (
         "Layout as_arrays as_dicts empty_observations observation_layout row"

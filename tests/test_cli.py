@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import shlex
 import sys
 
 import pytest
@@ -15,7 +16,7 @@ def tac(monkeypatch, capfd, tmp_path):
     monkeypatch.chdir(tmp_path)
 
     def run(command):
-        monkeypatch.setattr(sys, "argv", ["tac", *command.split()])
+        monkeypatch.setattr(sys, "argv", ["tac", *shlex.split(command)])
         with pytest.raises(SystemExit) as ended:
             main()
         out, err = capfd.readouterr()
@@ -90,6 +91,35 @@ def test_evaluate_and_tournament_report_json_despite_a_chatty_faulty_policy(tac)
     assert "greedy is better than pass" in out and "Hotel bonus" in out
 
 
+PLANTED = "tests.evaluation.planted:Planted"
+
+
+def test_the_commands_in_a_report_replay_its_worst_game_and_repeat_it(tac, tmp_path):
+    seeds = f"{PLANTED}[fault=spare_flights]+{PLANTED}[fault=breaks_rules]"
+    game = "--n-agents 3 --bid-interval 60 --max-units 6"
+    run = f"evaluate {seeds} --reference pass --against random,greedy --games 3 --seed 5 {game}"
+    _, found, _ = tac(f"{run} --workers 0 --json")
+    worst = found["difference"]["worst_games"][0]
+    replayed = tac(worst["command"].removeprefix("tac") + " --json")[1]["agents"][worst["seat"]]
+    assert (replayed["name"], replayed["score"]) == (worst["policy"], worst["difference"])
+    again = tac(found["repeat"].removeprefix("tac") + " --workers 0 --json")[1]
+    assert (again["settings"], again["difference"]) == (found["settings"], found["difference"])
+
+
+def test_report_says_what_the_run_did_and_leaves_the_folder_alone(tac, tmp_path, monkeypatch):
+    monkeypatch.setattr("tac_env.evaluation.exports.plot_standings", lambda *_: None)
+    run = f"evaluate {PLANTED} -o fault=breaks_rules --reference pass --against pass {TINY} --out r"
+    found, table = tac(f"{run} --json")[1], tac(run)[1]
+    for part in ("Clients with no trip", "closed: the auction had closed", "tac play --agents"):
+        assert part in table
+    before = {file: file.read_bytes() for file in (tmp_path / "r").iterdir()}
+    assert tac("report r --html page.html --json")[:2] == (0, found)
+    assert (tmp_path / "page.html").read_bytes() == before[tmp_path / "r" / "report.html"]
+    assert tac("report r")[1] + "The page is r/report.html\n" == table
+    assert tac("report r --html r/../r/games.jsonl")[0] == 2
+    assert {file: file.read_bytes() for file in (tmp_path / "r").iterdir()} == before
+
+
 BROKEN = "tests.evaluation.faulty:Faulty[fault=raise]"
 TINY = "--games 2 --n-agents 2 --bid-interval 60 --workers 0"
 
@@ -146,7 +176,7 @@ def test_nothing_that_a_policy_prints_reaches_the_json(command, tmp_path):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("play --agents roxy", "unknown policy 'roxy': use one of amu"),
+        ("play --agents roxy", "unknown policy 'roxy': use one of "),
         ("play --agents greedy,,pass", "unknown policy ''"),
         ("play --agents pass,pass,pass --n-agents 2", "3 policies do not fit in 2 seats"),
         ("play --agents roxybot[solver=magic]", "solver must be one of"),
@@ -163,6 +193,10 @@ def test_nothing_that_a_policy_prints_reaches_the_json(command, tmp_path):
         ("evaluate greedy -o depth", "key=value"),
         ("evaluate greedy --time-limit 0", "time limit must be above 0"),
         ("benchmark --agents greedy --games 201", "from 1 to 200"),
+        ("benchmark --agents greedy --suite travel-bench-v2 --games 101", "from 1 to 100"),
+        ("benchmark --agents greedy --suite v2", "suite must be one of 'travel-bench-v1', "),
+        ("evaluate greedy+", "unknown policy ''"),
+        ("report nowhere --html page.html", "nowhere is not a result folder"),
         ("evaluate mine.py:Mine", "write mine:Mine"),
         ("dance", "No such command"),
     ],

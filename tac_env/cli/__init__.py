@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from tac_env.cli import compare, games, network
+from tac_env.cli import compare, games, network, reports
 from tac_env.cli.output import only_json_on_stdout
 from tac_env.evaluation.supervisor import RunError
 from tac_env.extras import MissingExtraError
@@ -16,7 +16,7 @@ from tac_env.views.text import printable
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (games.play, games.replay, games.audit):
     app.command()(command)
-for run in (compare.evaluate, compare.tournament, compare.benchmark):
+for run in (compare.evaluate, compare.tournament, compare.benchmark, reports.report):
     app.command()(run)
 for end in (network.serve, network.connect):
     app.command()(end)

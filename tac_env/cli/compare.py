@@ -8,17 +8,22 @@ from typing import Annotated, Any
 import typer
 
 from tac_env.cli import options as opt
-from tac_env.cli.output import print_breakdown, print_failures, print_json, print_table
+from tac_env.cli.output import print_failures
+from tac_env.cli.reports import show
 from tac_env.evaluation import runs
-from tac_env.evaluation.report import NO_VERDICT, Report
-from tac_env.evaluation.schedule import BENCHMARK, BENCHMARK_GAMES
-from tac_env.evaluation.supervisor import RunError
+from tac_env.evaluation.candidates import seeds_of
+from tac_env.evaluation.exports import PAGE
+from tac_env.evaluation.folder import Folder
+from tac_env.evaluation.report import Report
+from tac_env.evaluation.suites import DEFAULT_SUITE, suites
 from tac_env.policies.lookup import parse_option
-from tac_env.views.text import printable
 
 
 def evaluate(
-    agent: Annotated[str, typer.Argument(help="The candidate: a name, or module:factory.")],
+    agent: Annotated[
+        str,
+        typer.Argument(help="A name or module:factory; or one method's training seeds, as A+B+C."),
+    ],
     option: Annotated[
         list[str] | None, typer.Option("--option", "-o", help="key=value, for the candidate.")
     ] = None,
@@ -39,7 +44,8 @@ def evaluate(
 ) -> None:
     """Is AGENT better than the reference? Each takes the same seat in the same games."""
     arguments = dict(locals())
-    arguments["agent"] = _with_options(agent, arguments.pop("option") or [])
+    options = arguments.pop("option") or []
+    arguments["agent"] = [_with_options(str(seed), options) for seed in seeds_of(agent)]
     _run(runs.evaluate, **arguments)
 
 
@@ -64,7 +70,8 @@ def tournament(
 
 def benchmark(
     agents: opt.Agents,
-    games: opt.Games = BENCHMARK_GAMES,
+    suite: Annotated[str, typer.Option(help=f"{' or '.join(suites())}.")] = DEFAULT_SUITE,
+    games: Annotated[int | None, typer.Option(help="Games in each field. [default: all]")] = None,
     workers: opt.Workers = None,
     scheduler: opt.Scheduler = None,
     out: opt.Out = None,
@@ -72,7 +79,10 @@ def benchmark(
     time_limit: opt.TimeLimit = None,
     as_json: opt.AsJson = False,
 ) -> None:
-    """Score policies on travel-bench-v1, each also against the last one listed."""
+    """Score policies on a suite: in v1 against the last one listed, and in v2 against roxybot.
+
+    A+B+C is one candidate, made of one method's training seeds.
+    """
     _run(runs.benchmark, **locals())
 
 
@@ -88,35 +98,6 @@ def _run(function: Callable[..., Report], as_json: bool, **arguments: Any) -> No
     with contextlib.redirect_stdout(sys.stderr):  # whatever a policy's module prints
         report = function(**arguments)
     print_failures(report.failures, tracebacks=False)  # the run has shown them
-    if as_json:
-        print_json(report.to_json())
-    else:
-        _print_report(report)
-    if report.fault:
-        raise RunError(printable(f"{NO_VERDICT}: {report.fault}"))
-
-
-def _print_report(report: Report) -> None:
-    agents = [agent for agent in report.agents if agent.games]
-    names, breakdowns = [agent.name[:24] for agent in agents], [agent.breakdown for agent in agents]
-    print_breakdown("Means for one seat", names, breakdowns, means=True)
-    title = "Scores, with 95% intervals"
-    if report.settings["benchmark"]:
-        title = f"{BENCHMARK}: {len(report.scores)} of its {BENCHMARK_GAMES} games"
-    print_table(
-        title,
-        ["Policy", " Games", "Score", "Adjusted", " CPU s/game", " Failures"],
-        (
-            [
-                a.name,
-                str(a.games),
-                f" {a.score}",
-                f" {a.adjusted}",
-                f"{a.cpu_seconds:.3f}",
-                str(a.failures),
-            ]
-            for a in agents
-        ),
-    )
-    for line in (*(f"{difference}." for difference in report.differences), *report.notes):
-        print(printable(line))
+    out = arguments["out"]
+    whole = out and Folder(out).count_games() == len(report.scores)  # else its page is of more
+    show(report, as_json, out / PAGE if whole else None)

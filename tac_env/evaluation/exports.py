@@ -1,17 +1,21 @@
-"""The files derived from a run's outcomes: two CSV tables, a JSON summary and a figure."""
+"""The files derived from a run's outcomes: CSV tables, a JSON summary, a figure and a page."""
 
 import csv
+import dataclasses
 import io
 import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from tac_env.evaluation.explanation import CAUSES
 from tac_env.evaluation.folder import Folder
-from tac_env.evaluation.report import Report
+from tac_env.evaluation.report import Report, WorstGame
+from tac_env.evaluation.tables import explained
 from tac_env.files import PathLike, replacing, write_atomically
 from tac_env.market.results import BREAKDOWN
 
+PAGE = "report.html"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -19,6 +23,12 @@ def export(folder: Folder, report: Report) -> None:
     write_atomically(folder.path / "summary.json", json.dumps(report.to_json(), indent=2).encode())
     write_csv(folder.path / "summary.csv", _summary_rows(report))
     write_csv(folder.path / "games.csv", _game_rows(folder))
+    write_csv(folder.path / "rejections.csv", _rejection_rows(report))
+    if report.differences:
+        write_csv(folder.path / "differences.csv", _difference_rows(report))
+        write_csv(folder.path / "explanation.csv", _explanation_rows(report))
+        write_csv(folder.path / "worst_games.csv", _worst_game_rows(report))
+    report.save_page(folder.path / PAGE)
     plot_standings(report, folder.path / "scores.png")
 
 
@@ -46,6 +56,38 @@ def _summary_rows(report: Report) -> Iterator[list[Any]]:
             *(agent.name, agent.games, *agent.score, *agent.adjusted),
             *(agent.cpu_seconds, agent.failures, *agent.breakdown.values()),
         ]
+
+
+def _rejection_rows(report: Report) -> Iterator[list[Any]]:
+    yield ["policy", "reason", "bids_a_game"]
+    for agent in report.agents:
+        yield from ([agent.name, *each] for each in agent.rejections.items())
+
+
+def _difference_rows(report: Report) -> Iterator[list[Any]]:
+    """A row for each candidate overall, and then one for each field."""
+    causes = [f"{cause}{end}" for cause in CAUSES for end in ("", "_low", "_high")]
+    yield ["policy", "reference", "field", "games", "mean", "low", "high", "verdict", *causes]
+    for agent in report.agents:
+        by_field = {"": agent.difference} | {each.name: each.difference for each in agent.fields}
+        for field, each in by_field.items():
+            if each:
+                parts = [number for figure in each.explanation.values() for number in figure]
+                head = [each.name, each.reference, field, each.games]
+                yield [*head, *each.estimate, each.verdict, *parts]
+
+
+def _explanation_rows(report: Report) -> Iterator[list[Any]]:
+    yield ["policy", "reference", "cause", "mean", "low", "high"]
+    for each in explained(report):
+        for cause, figure in each.explanation.items():
+            yield [each.name, each.reference, cause, *figure]
+
+
+def _worst_game_rows(report: Report) -> Iterator[list[Any]]:
+    yield [field.name for field in dataclasses.fields(WorstGame)]
+    for each in explained(report):
+        yield from (list(dataclasses.astuple(game)) for game in each.worst_games)
 
 
 def _game_rows(folder: Folder) -> Iterator[list[Any]]:

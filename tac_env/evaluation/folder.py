@@ -1,6 +1,7 @@
 """A run's folder: its settings, and each game's outcome as it ends."""
 
 import contextlib
+import dataclasses
 import errno
 import json
 import logging
@@ -10,10 +11,13 @@ from typing import Any, TextIO
 
 from filelock import FileLock, Timeout
 
-from tac_env.evaluation.report import Report, Tally
+from tac_env.evaluation.explanation import count_rejections
+from tac_env.evaluation.report import Report
 from tac_env.evaluation.sources import Sources
+from tac_env.evaluation.tally import Tally
 from tac_env.evaluation.task import Outcome
 from tac_env.files import PathLike, replacing, write_atomically
+from tac_env.logs.load import load_log
 from tac_env.rules.config import as_count
 from tac_env.versions import package_versions
 
@@ -64,7 +68,7 @@ class Folder:
                 raise ValueError(f"its format is {header['format']!r}")
             newer = header["version"] > VERSION
             Tally(header["settings"], 0)
-            list(header["versions"]), dict(header.get("sources", {}))
+            [dict(each) for each in header["versions"]], dict(header.get("sources", {}))
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(f"{file}: not the settings of a run: {error!r}") from None
         if newer:
@@ -117,10 +121,30 @@ class Folder:
         tally = Tally(settings, self.count_games() if n_games is None else n_games)
         for number, _, outcome in self._read():
             try:
-                tally.add(outcome)
+                tally.add(self._with_reasons(outcome))
             except (ValueError, LookupError, TypeError, OverflowError) as error:
                 raise self._damaged(number, error) from None
         return tally
+
+    def _with_reasons(self, outcome: Outcome) -> Outcome:
+        """An older folder counts rejected bids without their reasons, which a kept log has."""
+        counted = [seat for seat in outcome["seats"] if seat["row"] is not None]
+        if any(seat["rejected_bids"] and "rejections" not in seat for seat in counted):
+            with contextlib.suppress(OSError, ValueError):
+                log = load_log(self._log_file(outcome))
+                for seat, reasons in zip(outcome["seats"], count_rejections(log), strict=True):
+                    if (
+                        log.seed == outcome["seed"]
+                        and sum(reasons.values()) == seat["rejected_bids"]
+                    ):
+                        seat["rejections"] = reasons
+        return outcome
+
+    def _log_file(self, outcome: Outcome) -> Path:
+        return self.path / LOGS / f"game-{outcome['game']:06d}-{outcome['arm']}.jsonl.gz"
+
+    def report(self, tally: Tally) -> Report:
+        return dataclasses.replace(tally.report(), versions=self.read_header()["versions"])
 
     def _damaged(self, line: int, error: Exception) -> ValueError:
         return ValueError(
@@ -157,8 +181,8 @@ class Folder:
                 raise ValueError(f"{self.path} holds other files: choose a new or empty folder")
             return
         stored = self.read_header()["settings"]
-        for key, value in settings.items():
-            if key != "code" and stored.get(key) != value:
+        for key, value in (settings | {"seeds": settings.get("seeds")}).items():
+            if key not in ("code", "specs") and stored.get(key) != value:
                 change = f"{key} is {stored.get(key)!r}, not {value!r}"
                 raise ValueError(f"{self.path} holds a run with other settings: {change}")
 
@@ -188,8 +212,7 @@ class Folder:
         """The log goes first, so that every game on record has one."""
         if "log" in outcome:
             (self.path / LOGS).mkdir(exist_ok=True)
-            name = f"game-{outcome['game']:06d}-{outcome['arm']}.jsonl.gz"
-            write_atomically(self.path / LOGS / name, outcome.pop("log"))
+            write_atomically(self._log_file(outcome), outcome.pop("log"))
         with (self.path / GAMES).open("ab") as file:
             file.write(_line(outcome))
 
@@ -201,4 +224,4 @@ def _line(outcome: Outcome) -> bytes:
 def load_results(path: PathLike) -> Report:
     """The report on every game in a run's folder, finished or not. Nothing is played or written."""
     folder = Folder(path)
-    return folder.tally(folder.read_header()["settings"]).report()
+    return folder.report(folder.tally(folder.read_header()["settings"]))

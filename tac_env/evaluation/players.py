@@ -1,8 +1,11 @@
 """The policies of a run, in a form that can be sent to workers and recognised on resuming."""
 
 import contextlib
+import functools
 import inspect
+import sys
 from dataclasses import dataclass
+from typing import Any
 
 import cloudpickle
 
@@ -46,6 +49,20 @@ def as_players(*groups: Policies) -> list[list[Player]]:
         for group in groups:
             stack.enter_context(up_to_date(group))
         return [[player(spec) for spec in as_specs(group)] for group in groups]
+
+
+def importable_name(factory: PolicySpec) -> str | None:
+    """How a command would name a factory, if another process could import it."""
+    options: dict[str, Any] = {}
+    if isinstance(factory, functools.partial) and not factory.args:
+        options, factory = factory.keywords, factory.func
+    module, name = getattr(factory, "__module__", "__main__"), getattr(factory, "__name__", "")
+    if module == "__main__" or getattr(sys.modules.get(module), name, None) is not factory:
+        return None
+    if any(type(value) not in (int, float, str, bool, type(None)) for value in options.values()):
+        return None
+    written = ",".join(f"{key}={value!r}" for key, value in options.items())
+    return f"{module}:{name}[{written}]" if written else f"{module}:{name}"
 
 
 def _is_registered(spec: PolicySpec) -> bool:

@@ -4,28 +4,32 @@ import contextlib
 import math
 import time
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from tac_env.evaluation import executors
+from tac_env.evaluation.candidates import Method, methods_of, seeds_of
 from tac_env.evaluation.executors import Executor
 from tac_env.evaluation.exports import export
 from tac_env.evaluation.folder import MAX_GAMES, Folder
 from tac_env.evaluation.match import Failure
 from tac_env.evaluation.players import as_players
 from tac_env.evaluation.progress import progress_bar, tell
-from tac_env.evaluation.report import Report, Tally
+from tac_env.evaluation.report import Report
 from tac_env.evaluation.resuming import Resumption
-from tac_env.evaluation.schedule import BENCHMARK_GAMES, BENCHMARK_OPPONENTS, Schedule
+from tac_env.evaluation.schedule import Schedule
 from tac_env.evaluation.sources import sources_of
+from tac_env.evaluation.suites import DEFAULT_SUITE, find_suite
+from tac_env.evaluation.tally import Tally
 from tac_env.evaluation.task import Task
 from tac_env.files import PathLike
 from tac_env.policies.lookup import Policies, PolicySpec
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.streams import as_seed
+from tac_env.versions import package_versions
 
 _ESTIMATE_SECONDS = 0.5
 _TRACEBACKS_EACH = 3
@@ -60,8 +64,8 @@ class RunOptions:
 
 
 def evaluate(
-    agent: PolicySpec,
-    reference: PolicySpec = "roxybot",
+    agent: Method,
+    reference: Method = "roxybot",
     against: Policies = "roxybot-fast",
     *,
     games: int = 100,
@@ -70,11 +74,12 @@ def evaluate(
 ) -> Report:
     """Is `agent` better than `reference`? Each plays the same seat of the same games.
 
+    Either may be a list of one method's training seeds, which are then judged together.
     `options` are those of `RunOptions` and of the environment.
     """
     run, config = _split(options)
-    contestants, opponents = as_players([agent, reference], against)
-    return _run(Schedule(config, as_seed(seed), contestants, opponents), games, run)
+    schedule = _comparison([seeds_of(agent), seeds_of(reference)], against, config, as_seed(seed))
+    return _run(schedule, games, run)
 
 
 def tournament(agents: Policies, *, games: int = 100, seed: int = 0, **options: Any) -> Report:
@@ -87,14 +92,35 @@ def tournament(agents: Policies, *, games: int = 100, seed: int = 0, **options: 
     return _run(Schedule(config, as_seed(seed), pool), games, run)
 
 
-def benchmark(agents: Policies, *, games: int = BENCHMARK_GAMES, **options: Any) -> Report:
-    """Score each policy on `travel-bench-v1`, and against the last one listed.
+def benchmark(
+    agents: PolicySpec | Sequence[Method],
+    *,
+    suite: str = DEFAULT_SUITE,
+    games: int | None = None,
+    **options: Any,
+) -> Report:
+    """Score each policy on a suite, and against its shipped reference or else the last one listed.
 
-    Fewer `games` play the first of its deals. `options` are those of `RunOptions`.
+    A list inside `agents` is one method's training seeds. `games` counts those of each field: fewer
+    than all play the first of its deals. `options` are those of `RunOptions`.
     """
-    contestants, opponents = as_players(agents, BENCHMARK_OPPONENTS)
-    games = as_count("games", games, 1, BENCHMARK_GAMES)
-    return _run(Schedule(Config(), None, contestants, opponents), games, RunOptions(**options))
+    found = find_suite(suite)
+    games = as_count("games", found.games if games is None else games, 1, found.games)
+    schedule = _comparison(methods_of(agents), found.opponents, Config(), None, suite)
+    return _run(schedule, games * len(found.fields), RunOptions(**options))
+
+
+def _comparison(
+    methods: list[list[PolicySpec]],
+    against: Policies,
+    config: Config,
+    seed: int | None,
+    suite: str = DEFAULT_SUITE,
+) -> Schedule:
+    *candidates, opponents = as_players(*methods, against)
+    contestants = [player for candidate in candidates for player in candidate]
+    sizes = [len(candidate) for candidate in candidates]
+    return Schedule(config, seed, contestants, opponents, suite, sizes if max(sizes) > 1 else None)
 
 
 def _split(options: dict[str, Any]) -> tuple[RunOptions, Config]:
@@ -123,7 +149,7 @@ def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Report:
         if run.out is None:
             tally = Tally(settings, n_games)
             _play(task, stack.enter_context(_executor(run, news)), tally, None, run, news)
-            return tally.report()
+            return replace(tally.report(), versions=[package_versions()])
         folder = Folder(run.out)
         stack.enter_context(folder.claimed(settings))
         folder.tally(settings)  # damage anywhere is refused before anything is played
@@ -132,7 +158,7 @@ def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Report:
             Resumption(folder, task, executor, run.progress).check(settings, sources)
             folder.begin(settings, sources)
             _play(task, executor, tally, folder, run, news)
-        report = tally.report()
+        report = folder.report(tally)
         if folder.count_games() == n_games:  # a shorter look leaves the longer run's tables alone
             export(folder, report)
         return report

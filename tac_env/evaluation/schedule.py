@@ -4,16 +4,15 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from tac_env.evaluation.players import Player
+from tac_env.evaluation.players import Player, importable_name
+from tac_env.evaluation.suites import DEFAULT_SUITE, find_suite, round_the_table
 from tac_env.policies.lookup import fill_seats
 from tac_env.rules.config import ENV_ID, Config
-from tac_env.rules.streams import SEED_BITS, derive_seed
+from tac_env.rules.streams import derive_seed
 
-BENCHMARK = "travel-bench-v1"
-"""Its deals, opponents and settings never change. A change needs a new name beside this one."""
-BENCHMARK_GAMES = 200
-BENCHMARK_OPPONENTS = "roxybot-fast[scenarios=20],greedy"
-_BENCHMARK_FIRST_SEED = 2**SEED_BITS
+BENCHMARK = DEFAULT_SUITE
+BENCHMARK_GAMES = find_suite(BENCHMARK).games
+BENCHMARK_OPPONENTS = ",".join(find_suite(BENCHMARK).opponents)
 
 
 class Lineup(NamedTuple):
@@ -32,12 +31,16 @@ class Schedule:
 
     config: Config
     seed: int | None
-    """None for the benchmark's deals."""
+    """None for the deals of `suite`."""
     contestants: list[Player]
     opponents: list[Player] | None = None
+    """In a suite, those of all its fields."""
+    suite: str = DEFAULT_SUITE
+    seeds: list[int] | None = None
+    """How many contestants each candidate has, if any has several training seeds."""
 
     def __post_init__(self) -> None:
-        if self.opponents:
+        if self.opponents and self.seed is not None:
             fill_seats(self.opponents, self.config.n_agents - 1)
 
     @property
@@ -52,15 +55,17 @@ class Schedule:
 
     def lineup(self, game: int, arm: int) -> Lineup:
         n_seats = self.config.n_agents
+        opponents, own_seat = self.opponents, game % n_seats
         if self.seed is None:
-            seed = _BENCHMARK_FIRST_SEED + game
+            field, seed, own_seat = find_suite(self.suite).fixture(game)
+            by_spec = {player.policy: player for player in self.opponents or ()}
+            opponents = [by_spec[spec] for spec in field.opponents]
         else:
             seed = derive_seed(self.seed, "evaluation", game)
-        if self.opponents:
-            table = [self.contestants[arm], *fill_seats(self.opponents, n_seats - 1)]
-            places = [(seat - game) % n_seats for seat in range(n_seats)]
-            standings = [None if place else arm for place in places]
-            return Lineup(game, arm, seed, [table[place] for place in places], standings)
+        if opponents:
+            seated = round_the_table(self.contestants[arm], opponents, own_seat, n_seats)
+            standings = [arm if seat == own_seat else None for seat in range(n_seats)]
+            return Lineup(game, arm, seed, seated, standings)
         # In each block of games the pool, freshly shuffled, rotates once through every seat.
         size = len(self.contestants)
         order = sorted(
@@ -72,13 +77,16 @@ class Schedule:
     def settings(self) -> dict[str, Any]:
         """Everything that decides the results."""
         players = [*self.contestants, *(self.opponents or [])]
-        return {
+        specs = {p.name: spec for p in players if (spec := importable_name(p.policy))}
+        seldom = {"seeds": self.seeds, "specs": specs}
+        always = {
             "env": ENV_ID,
             "config": dataclasses.asdict(self.config),
             "seed": self.seed,
-            "benchmark": BENCHMARK if self.seed is None else None,
+            "benchmark": self.suite if self.seed is None else None,
             "contestants": [player.name for player in self.contestants],
             "opponents": self.opponents and [player.name for player in self.opponents],
             "rows": self.names,
             "code": {player.name: player.fingerprint for player in players if player.fingerprint},
         }
+        return always | {key: value for key, value in seldom.items() if value}

@@ -35,17 +35,22 @@ class Estimate(NamedTuple):
 
     def __str__(self) -> str:
         if math.isnan(self.low):
-            return "-" if math.isnan(self.mean) else f"{self.mean:,.0f}"
-        return f"{self.mean:,.0f} ± {self.high - self.mean:,.0f}"
+            return "-" if math.isnan(self.mean) else f"{self.mean:z,.0f}"
+        return f"{self.mean:z,.0f} ± {self.high - self.mean:,.0f}"
 
 
 UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 
-def _interval(mean: float, error: float, degrees_of_freedom: int) -> Estimate:
+def student_factor(degrees_of_freedom: float) -> float:
+    """How many standard errors a 95% interval reaches to each side."""
     from scipy.special import stdtrit  # imported late, to keep the environment quick to start
 
-    margin = float(stdtrit(degrees_of_freedom, 0.975)) * error
+    return float(stdtrit(degrees_of_freedom, 0.975))
+
+
+def _interval(mean: float, error: float, degrees_of_freedom: int) -> Estimate:
+    margin = student_factor(degrees_of_freedom) * error
     return Estimate(mean, mean - margin, mean + margin)
 
 
@@ -95,15 +100,27 @@ def control_variates(deal: Deal) -> Array:
     )
 
 
-def verdict(differences: Array, candidate: str, reference: str) -> str:
-    """What paired differences, candidate less reference, show."""
-    mean, low, high = estimate(differences)
-    if len(differences) < 2:
-        return "cannot tell yet; an interval needs at least 2 games"
-    if not differences.any():
+def verdict(
+    differences: Array,
+    candidate: str,
+    reference: str,
+    found: Estimate | None = None,
+    advice: str | None = None,
+) -> str:
+    """What paired differences, candidate less reference, show.
+
+    If they are no simple sample, `found` is their interval, and `advice` says what would tell.
+    """
+    mean, low, high = found or estimate(differences)
+    if math.isnan(low):
+        where = " in each field" if len(differences) > 1 else ""
+        return f"cannot tell yet; an interval needs at least 2 games{where}"
+    if low == high and not differences.any():
         return f"no difference: {candidate} scored the same as {reference} in every game"
     if low > 0 or high < 0:
         return f"{candidate} is {'better' if low > 0 else 'worse'} than {reference}"
+    if advice:
+        return f"cannot tell yet; {advice}"
     if mean == 0:
         return "cannot tell yet; so far the two are exactly level"
     needed = (_POWER_FACTOR * float(np.std(differences, ddof=1)) / mean) ** 2

@@ -6,6 +6,7 @@ import pickle
 from dataclasses import dataclass
 from typing import Any
 
+from tac_env.evaluation.explanation import count_rejections
 from tac_env.evaluation.match import Match, Watcher, count_bids
 from tac_env.evaluation.progress import Tell, tell
 from tac_env.evaluation.sources import Sources
@@ -43,7 +44,7 @@ class Task:
             self.config, self.seed, specs, self.names, None, watcher, self.stopped, say
         ).play()
         variates = control_variates(played.log.deal).tolist()
-        bids = count_bids(played.log)
+        bids, rejections = count_bids(played.log), count_rejections(played.log)
         outcome: Outcome = {"game": self.game, "arm": self.arm, "seed": self.seed}
         outcome["seats"] = [
             {
@@ -51,6 +52,7 @@ class Task:
                 "row": self.standings[seat],
                 **result.breakdown(),
                 "bids": bids[seat],
+                "rejections": rejections[seat],
                 "variates": variates[seat],
                 "cpu_seconds": round(played.cpu_seconds[seat], 6),
             }

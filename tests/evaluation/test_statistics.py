@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import tac_env
-from tac_env.evaluation.report import Tally
 from tac_env.evaluation.statistics import adjusted_estimate, control_variates, estimate, verdict
+from tac_env.evaluation.tally import Tally
 from tac_env.market.results import BREAKDOWN
 
 
@@ -31,6 +31,7 @@ def simulated_report(rng, n_games, paired):
     return tally.report()
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_95_times_in_100():
     rng = np.random.default_rng(0)
     tournaments = [simulated_report(rng, 20, paired=False).agents[0] for _ in range(600)]

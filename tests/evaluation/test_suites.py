@@ -1,15 +1,17 @@
-"""If a digest fails, the deals, rules or opponents of `travel-bench-v2` have changed."""
+"""If a digest or a shipped result fails, something that `travel-bench-v2` froze has changed."""
 
 import hashlib
 import inspect
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import tac_env
 from tac_env.evaluation.suites import find_suite, suites
+from tac_env.evaluation.suites.reference import reference_file, reference_results
 from tac_env.policies.lookup import resolve
-from tests.support import ROOT
+from tests.support import ROOT, python
 
 V2 = find_suite("travel-bench-v2")
 PINNED = ROOT / "tests" / "golden" / "benchmark-v2-events.txt"
@@ -47,3 +49,68 @@ def test_no_opponent_leaves_a_setting_to_a_default():
             factory, options = resolve(opponent, {})
             settings = inspect.signature(factory).parameters.keys() - {"history", "predictor"}
             assert options.keys() == settings
+
+
+def test_results_are_shipped_for_every_game():
+    shipped = [(row["field"], row["seed"]) for row in reference_results(V2.name)]
+    assert shipped == [(V2.fixture(n).field.name, V2.fixture(n).seed) for n in range(400)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("game", [100, 205, 310, 399])
+def test_roxybot_still_gets_its_shipped_results(game):
+    fixture = V2.fixture(game)
+    result = tac_env.play(fixture.seated("roxybot"), seed=fixture.seed).results[fixture.seat]
+    shipped = reference_results(V2.name)[game]
+    assert result.breakdown() == pytest.approx({key: shipped[key] for key in result.breakdown()})
+
+
+@pytest.mark.slow
+def test_one_command_remakes_the_shipped_results(tmp_path):
+    options = tmp_path / "logs", "--games", 1, "--out", tmp_path / "made"
+    done = python("-m", "tac_env.evaluation.suites.remake", *options)
+    assert done.returncode == 0, done.stderr
+    made = (tmp_path / "made").read_text().splitlines()
+    assert made[1:] == reference_file(V2).read_text().splitlines()[1:2]
+
+
+def test_each_agent_is_paired_with_the_shipped_results_in_each_field(tmp_path):
+    options = {"suite": V2.name, "workers": 0, "progress": False, "out": tmp_path}
+    report = tac_env.benchmark("greedy", games=1, **options)
+    (agent,) = report.to_json()["agents"]
+    seats = pd.read_csv(tmp_path / "games.csv")
+    for game, field in enumerate(agent["fields"]):
+        fixture, table = V2.fixture(game), seats.query(f"game == {game}")
+        assert table.policy.tolist() == fixture.seated("greedy")
+        assert (field["name"], {*table.seed}) == (fixture.field.name, {fixture.seed})
+        assert field["mean"] == table.score.iloc[fixture.seat]
+        theirs = reference_results(V2.name)[game]["score"]
+        assert field["difference"]["mean"] == pytest.approx(field["mean"] - theirs)
+    overall = np.mean([field["difference"]["mean"] for field in agent["fields"]])
+    assert agent["difference"]["mean"] == pytest.approx(overall)
+    assert agent["difference"]["verdict"].endswith("2 games in each field")
+    assert sum(cause["mean"] for cause in agent["explanation"].values()) == pytest.approx(overall)
+    assert report.reference.mean == pytest.approx(agent["mean"] - overall)
+    assert report.repeat == "tac benchmark --agents greedy --suite travel-bench-v2 --games 1"
+    with pytest.raises(ValueError, match="other settings: benchmark is 'travel-bench-v2'"):
+        tac_env.benchmark("greedy", games=1, **options | {"suite": "travel-bench-v1"})
+
+    games = tmp_path / "games.jsonl"
+    games.write_text(games.read_text().replace(str(V2.fixture(2).seed), "7"))
+    with pytest.raises(ValueError, match=r"line 3: damaged.*has the seed"):
+        tac_env.load_results(tmp_path)
+
+
+@pytest.mark.slow
+def test_a_longer_run_extends_a_shorter_and_the_last_agent_is_no_reference(tmp_path):
+    options = {"suite": V2.name, "workers": 0, "progress": False, "out": tmp_path}
+    agents = [["greedy", "random"], "pass"]
+    short, long = (tac_env.benchmark(agents, games=n, **options) for n in (1, 2))
+    assert np.array_equal(long.scores[:4], short.scores)
+    assert [(d.name, d.reference, d.games) for d in long.differences] == [
+        ("greedy+random", "roxybot", 8),
+        ("pass", "roxybot", 8),
+    ]
+    assert long.differences[1].estimate[::-1] == pytest.approx(
+        [-long.reference.ci95[0], -long.reference.ci95[1], -long.reference.mean]
+    )

@@ -2,13 +2,15 @@
 
 import functools
 import tomllib
+from collections.abc import Sequence
 from importlib.resources import files
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from tac_env.policies.lookup import fill_seats
 from tac_env.rules.config import Config, check_choice
 
 DEFAULT_SUITE = "travel-bench-v1"
+_Seated = TypeVar("_Seated")
 
 
 class Field(NamedTuple):
@@ -27,10 +29,16 @@ class Fixture(NamedTuple):
     """The candidate's."""
 
     def seated(self, candidate: str) -> list[str]:
-        """Every seat's policy: the opponents follow the candidate round the table."""
-        n_seats = Config().n_agents
-        table = [candidate, *fill_seats(self.field.opponents, n_seats - 1)]
-        return [table[(seat - self.seat) % n_seats] for seat in range(n_seats)]
+        """Every seat's policy."""
+        return round_the_table(candidate, self.field.opponents, self.seat, Config().n_agents)
+
+
+def round_the_table(
+    candidate: _Seated, opponents: Sequence[_Seated], own_seat: int, n_seats: int
+) -> list[_Seated]:
+    """The opponents follow the candidate, and are repeated to fill the seats."""
+    table = [candidate, *fill_seats(opponents, n_seats - 1)]
+    return [table[(seat - own_seat) % n_seats] for seat in range(n_seats)]
 
 
 class Suite(NamedTuple):
@@ -40,6 +48,10 @@ class Suite(NamedTuple):
     """In each field."""
     reference: str | None = None
     """The policy whose results in every game are shipped with the package, if any are."""
+
+    @property
+    def opponents(self) -> list[str]:
+        return list(dict.fromkeys(spec for field in self.fields for spec in field.opponents))
 
     def fixture(self, game: int) -> Fixture:
         """The fields take turns, so that a shorter run is the start of a longer one."""

@@ -1,0 +1,86 @@
+"""The commands that repeat a run, or one of its games, worked out from the run's settings."""
+
+import dataclasses
+import re
+import shlex
+from collections.abc import Sequence
+from typing import Any
+
+from tac_env.evaluation.candidates import SEED_JOINER, candidates_of
+from tac_env.evaluation.suites import find_suite
+from tac_env.rules.config import Config
+
+Settings = dict[str, Any]
+
+
+def replay_command(settings: Settings, seed: int, seated: Sequence[str]) -> str:
+    options = {"seed": seed, **_environment(settings)}
+    return _command(settings, "play", {"agents": [[name] for name in seated]}, options)
+
+
+def repeat_command(settings: Settings, n_games: int) -> str:
+    limit = {"time_limit": settings["time_limit"]} if settings.get("time_limit") else {}
+    options = {"games": n_games, "seed": settings.get("seed"), **_environment(settings), **limit}
+    if settings["opponents"] is None:
+        pool = [[name] for name in settings.get("contestants", ())]
+        return _command(settings, "tournament", {"agents": pool}, options)
+    methods = [[settings["rows"][row] for row in rows] for _, rows in candidates_of(settings)]
+    if settings.get("benchmark"):
+        suite = find_suite(settings["benchmark"])
+        options = {"suite": suite.name, "games": -(-n_games // len(suite.fields)), **limit}
+        return _command(settings, "benchmark", {"agents": methods}, options)
+    against = [[name] for name in settings["opponents"]]
+    roles = {"agent": methods[:1], "reference": methods[1:], "against": against}
+    return _command(settings, "evaluate", roles, options)
+
+
+def _environment(settings: Settings) -> dict[str, Any]:
+    usual = dataclasses.asdict(Config())
+    return {key: value for key, value in settings.get("config", {}).items() if value != usual[key]}
+
+
+def _command(
+    settings: Settings, verb: str, roles: dict[str, list[list[str]]], options: dict[str, Any]
+) -> str:
+    """For the shell; or for Python, if a policy or an option has no spelling in the shell."""
+    names = [name for methods in roles.values() for method in methods for name in method]
+    specs = {name: _spec(settings, name) for name in names}
+    if "reward" in options or not all(specs.values()):
+        return _python_call(verb, roles, options, specs)
+    words = ["tac", verb]
+    for role, methods in roles.items():
+        written = ",".join(SEED_JOINER.join(specs[name] for name in method) for method in methods)
+        words += [written] if role == "agent" else [f"--{role}", written]
+    for key, value in options.items():
+        words += [f"--{key.replace('_', '-')}", str(value)]
+    return shlex.join(words)
+
+
+def _spec(settings: Settings, name: str) -> str:
+    """How a command names a policy. It is empty for a factory that lived only in Python."""
+    if name in settings.get("specs", {}):
+        return str(settings["specs"][name])
+    was_a_factory = name in settings.get("code", {}) and ":" not in name.partition("[")[0]
+    return "" if was_a_factory else re.sub(r" #\d+$", "", name)
+
+
+def _python_call(
+    verb: str, roles: dict[str, list[list[str]]], options: dict[str, Any], specs: dict[str, str]
+) -> str:
+    unnamed = [name for name, spec in specs.items() if not spec and not name.isidentifier()]
+    stand_ins = {name: f"policy_{number}" for number, name in enumerate(unnamed, 1)}
+
+    def listed(items: list[str]) -> str:
+        return f"[{', '.join(items)}]"
+
+    def written(method: list[str]) -> str:
+        each = [repr(specs[n]) if specs[n] else stand_ins.get(n, n) for n in method]
+        return each[0] if len(each) == 1 else listed(each)
+
+    arguments = []
+    for role, methods in roles.items():
+        each = [written(method) for method in methods]
+        arguments.append(f"{role}={each[0] if role in ('agent', 'reference') else listed(each)}")
+    arguments += [f"{key}={value!r}" for key, value in options.items()]
+    legend = ", ".join(f"{stand_in} is {name!r}" for name, stand_in in stand_ins.items())
+    return f"tac_env.{verb}({', '.join(arguments)})" + (f"  # {legend}" if legend else "")

@@ -1,0 +1,64 @@
+"""Intervals for results that come from several fields, or from several training seeds."""
+
+import math
+
+import numpy as np
+
+from tac_env.evaluation.statistics import UNKNOWN, Estimate, estimate, student_factor
+from tac_env.jit import Array
+
+_NORMAL_FACTOR = 1.96
+
+
+def over_fields(values: Array, fields: Array) -> Estimate:
+    """The mean of the fields' means. Fields are fixed, so only the spread inside them is noise."""
+    if len(set(fields.tolist())) < 2:
+        return estimate(values)
+    mean, variances, counts = _by_field(values, fields)
+    if counts.min() < 2:
+        return UNKNOWN._replace(mean=float(mean))
+    variance = float(variances.sum())
+    # Welch and Satterthwaite's degrees of freedom
+    freedom = variance**2 / float((variances**2 / (counts - 1)).sum()) if variance else 1
+    margin = student_factor(freedom) * math.sqrt(variance)
+    return Estimate(float(mean), float(mean) - margin, float(mean) + margin)
+
+
+def with_seeds(found: Estimate, fields: Array, *methods: Array) -> Estimate:
+    """Widen an interval over games to count each method's training seeds as a sample too.
+
+    Each method is (games, seeds). Its seeds' mean scores give a second interval, with as few
+    degrees of freedom as they have, and the two margins add in quadrature. The noise that is
+    peculiar to a seed in a game is in both, so it is taken out of the first.
+    """
+    methods = tuple(method for method in methods if method.shape[1] > 1)
+    if not methods or math.isnan(found.low):
+        return found
+    margin = found.high - found.mean
+    between_seeds = in_both = 0.0
+    for method in methods:
+        n_seeds = method.shape[1]
+        means, variances, _ = _by_field(method - method.mean(axis=1, keepdims=True), fields)
+        between_seeds += student_factor(n_seeds - 1) ** 2 * float(means.var(ddof=1)) / n_seeds
+        in_both += _NORMAL_FACTOR**2 * float(variances.sum()) / (n_seeds * (n_seeds - 1))
+    margin = max(margin, math.sqrt(max(margin**2 - in_both, 0) + between_seeds))
+    return Estimate(found.mean, found.mean - margin, found.mean + margin)
+
+
+def method_mean(method: Array, fields: Array) -> Estimate:
+    """Of a figure that is (games, seeds)."""
+    return with_seeds(over_fields(method.mean(axis=1), fields), fields, method)
+
+
+def contrast(candidate: Array, reference: Array, fields: Array) -> Estimate:
+    """The paired difference in a figure that is (games, seeds) for each of the two."""
+    differences = candidate.mean(axis=1) - reference.mean(axis=1)
+    return with_seeds(over_fields(differences, fields), fields, candidate, reference)
+
+
+def _by_field(values: Array, fields: Array) -> tuple[Array, Array, Array]:
+    """The mean of the fields' means, each field's share of its variance, and each one's games."""
+    parts = [values[fields == field] for field in np.unique(fields)]
+    means = np.array([part.mean(axis=0) for part in parts])
+    variances = np.array([part.var(axis=0) / max(len(part) - 1, 1) for part in parts])
+    return means.mean(axis=0), variances / len(parts) ** 2, np.array([len(p) for p in parts])

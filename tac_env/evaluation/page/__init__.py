@@ -1,0 +1,178 @@
+"""A report as HTML that needs no network and no script: a page, or a notebook's output."""
+
+from collections.abc import Iterator
+from importlib.resources import files
+
+import numpy as np
+
+from tac_env.evaluation import tables
+from tac_env.evaluation.explanation import CAUSES, title
+from tac_env.evaluation.page.charts import bars, histogram
+from tac_env.evaluation.page.markup import Markup, table, tag
+from tac_env.evaluation.report import NO_VERDICT, Difference, Report, Standing
+from tac_env.evaluation.suites import find_suite
+from tac_env.jit import Array
+from tac_env.market.results import TABLE_6
+
+_FAILURES_SHOWN = 10
+
+
+def whole_page(report: Report) -> str:
+    head = Markup(
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+        '<link rel="icon" href="data:,">'
+    )
+    body = tag("body", fragment(report), style="margin:0;background:#f3f5f8")
+    page = tag("html", tag("head", head, tag("title", tables.heading(report))), body, lang="en")
+    return f"<!DOCTYPE html>\n{page}\n"
+
+
+def fragment(report: Report) -> Markup:
+    """Its style reaches nothing outside it, and a notebook is told not to look for formulas."""
+    style = tag("style", Markup((files(__name__) / "page.css").read_text("utf-8")))
+    compared = [agent for agent in report.agents if agent.difference]
+    return tag(
+        "div.tac-report.tex2jax_ignore.mathjax_ignore",
+        style,
+        tag("h1", "TAC Travel ", tag("small", tables.heading(report))),
+        *_verdicts(report),
+        *([_scores(report)] if len(compared) != 1 else []),
+        *(
+            _comparison(agent, values)
+            for agent, values in zip(compared, report.paired.T, strict=True)
+        ),
+        *([_scores(report)] if len(compared) == 1 else []),
+        _rejections(report),
+        _failures(report),
+        _fields(report),
+        _repeating(report),
+    )
+
+
+def _section(heading: str, *content: str) -> Markup:
+    return tag("section", tag("h2", heading), *content)
+
+
+def _verdicts(report: Report) -> Iterator[Markup]:
+    for agent in report.agents:
+        if each := agent.difference:
+            rejected = agent.breakdown["rejected_bids"]
+            warning = f" It had {rejected:,.0f} bids rejected a game." if rejected >= 1.5 else ""
+            yield tag(
+                f"p.verdict.{_tone(each)}", tag("strong", f"{each}."), f" {each.reading}{warning}"
+            )
+    if report.fault and not report.differences:
+        yield tag("p.verdict.alert", f"{NO_VERDICT}: {report.fault}")
+    for note in report.notes:
+        yield tag("p.verdict.alert", note)
+
+
+def _tone(difference: Difference) -> str:
+    low, high = difference.ci95
+    if difference.withheld:
+        return "alert"
+    return "worse" if high < 0 else "better" if low > 0 else "open"
+
+
+def _scores(report: Report) -> Markup:
+    agents = tables.standings(report)
+    chart = bars("scores", [(a.name, "", a.score) for a in sorted(agents, key=lambda a: -a.mean)])
+    rows = [[name, *(f"{a.breakdown[key]:z,.1f}" for a in agents)] for key, name in TABLE_6.items()]
+    breakdown = table("breakdown", ["", *(agent.name for agent in agents)], rows)
+    return _section(
+        "Scores, with 95% intervals",
+        chart if not report.differences or len(agents) > 2 else "",
+        table("standings", *tables.scores(report)),
+        tag("details", tag("summary", "Means for one seat"), breakdown),
+    )
+
+
+def _comparison(agent: Standing, values: Array) -> str:
+    difference = agent.difference
+    if difference is None or difference.withheld or not difference.games:
+        return ""
+    panels = [_causes(difference), _spread(values[~np.isnan(values)])]
+    if agent.fields:
+        rows = [
+            (field.name, f"it scored {field.score}", field.difference.estimate)
+            for field in agent.fields
+            if field.difference
+        ]
+        panels.append(_panel("In each field", "The paired difference.", bars("fields", rows)))
+        by_field = table("causes-by-field", *tables.causes_by_field(agent))
+        panels.append(_panel("Causes in each field", "In points a game.", by_field))
+    if agent.seeds:
+        rows = [(seed.name, "", seed.score) for seed in agent.seeds]
+        about = "Each one's score. The candidate's intervals count their variation too."
+        panels.append(_panel("Training seeds", about, bars("seeds", rows)))
+    heading = f"{difference.name} against {difference.reference}"
+    return _section(heading, tag("div.panels", *panels), _worst_games(difference))
+
+
+def _panel(heading: str, about: str, *content: str) -> Markup:
+    return tag("div", tag("h3", heading), tag("p.about", about), *content)
+
+
+def _causes(difference: Difference) -> Markup:
+    rows = [(title(cause), CAUSES[cause], figure) for cause, figure in difference.ranked_causes]
+    total = f"{difference.mean:z,.0f}"
+    about = f"Points a game, with 95% intervals. They sum to {total}. Spending less is a gain."
+    return _panel("Where the difference comes from", about, bars("causes", rows))
+
+
+def _spread(values: Array) -> Markup:
+    ahead, behind = int((values > 0).sum()), int((values < 0).sum())
+    about = (
+        f"Ahead in {ahead:,} games, level in {len(values) - ahead - behind:,} and behind in "
+        f"{behind:,}. The median is {np.median(values):z,.0f}."
+    )
+    return _panel("The difference in each game", about, histogram(values) if values.any() else "")
+
+
+def _worst_games(difference: Difference) -> Markup:
+    games = [
+        tag("li", tables.describe_game(game), tag("pre", game.command))
+        for game in difference.worst_games
+    ]
+    about = (
+        "To watch one, add --log game.jsonl.gz, then run tac replay game.jsonl.gz --html game.html."
+    )
+    return _panel("The worst games", about, tag("ol.worst", *games))
+
+
+def _rejections(report: Report) -> Markup:
+    headings, rows = tables.rejections(report)
+    content = table("rejections", headings, rows) if rows else tag("p", "None was rejected.")
+    return _section("Rejected bids", content)
+
+
+def _failures(report: Report) -> str:
+    shown = [
+        tag("details", tag("summary", failure.headline), tag("pre", failure.traceback))
+        for failure in report.failures[:_FAILURES_SHOWN]
+    ]
+    heading = f"Failures: {len(shown)} of {len(report.failures):,}"
+    return _section(heading, *shown) if shown else ""
+
+
+def _fields(report: Report) -> str:
+    def listed(names: list[str]) -> Markup:
+        return tag("pre", "\n".join(names))
+
+    if report.settings.get("benchmark"):
+        fields = [
+            tag("details", tag("summary", tag("b", f.name), f": {f.about}"), listed(f.opponents))
+            for f in find_suite(report.settings["benchmark"]).fields
+        ]
+        return _section("The fields", *fields)
+    opponents = report.settings["opponents"]
+    about = tag("p.about", "These are repeated to fill the other seats.")
+    return _section("The field", about, listed(opponents)) if opponents else ""
+
+
+def _repeating(report: Report) -> Markup:
+    versions = [
+        tag("p.about", "Played with " + ", ".join(f"{name} {v}" for name, v in each.items()) + ".")
+        for each in report.versions
+    ]
+    return _section("To repeat this run", tag("pre.repeat", report.repeat), *versions)

@@ -1,0 +1,113 @@
+"""Adding up a run's outcomes."""
+
+import math
+import sys
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from tac_env.evaluation.candidates import Candidate, candidates_of
+from tac_env.evaluation.explanation import CAUSES, NOT_RECORDED, split_score
+from tac_env.evaluation.findings import FIGURES, Findings
+from tac_env.evaluation.match import Failure, idleness_notes
+from tac_env.evaluation.report import Report
+from tac_env.evaluation.statistics import N_VARIATES
+from tac_env.evaluation.suites import find_suite
+from tac_env.evaluation.suites.reference import reference_results
+from tac_env.evaluation.task import Outcome
+from tac_env.market.results import BREAKDOWN
+from tac_env.rules.goods import DOLLAR
+
+
+class Tally:
+    """Takes outcomes in any order, keeping a few numbers a game, and gives the same report."""
+
+    def __init__(self, settings: dict[str, Any], n_games: int) -> None:
+        self.settings, self.names = settings, list(settings["rows"])
+        self.paired = settings["opponents"] is not None
+        self.done = np.zeros((n_games, len(self.names) if self.paired else 1), bool)
+        """(games, arms)."""
+        self.candidates = candidates_of(settings)
+        self.suite = find_suite(settings["benchmark"]) if settings.get("benchmark") else None
+        self.shipped: Candidate | None = None
+        """A reference that is not played. Its results take one more row."""
+        if self.suite and self.suite.reference:
+            self.shipped = Candidate(self.suite.reference, [len(self.names)])
+            self.names.append(self.suite.reference)
+        n_rows = len(self.names)
+        self.figures = np.full((n_games, n_rows, len(FIGURES) + N_VARIATES + len(CAUSES)), np.nan)
+        self.sums = [[0] * len(BREAKDOWN) for _ in range(n_rows)]  # whole, so order cannot matter
+        self.cpu, self.seats = np.zeros((2, n_rows))
+        self.rejections: list[Counter[str]] = [Counter() for _ in range(n_rows)]
+        self._seeds = np.zeros(n_games, np.uint64)
+        self._tables: dict[tuple[int, tuple[str, ...]], int] = {}
+        self._table_of = np.zeros(self.done.shape, np.int32)
+        self._failures: dict[tuple[int, int, int], Failure] = {}
+        self._rows_failed: dict[tuple[int, int, int], int | None] = {}
+        self._active: dict[str, bool] = {}
+        """Whether each policy that has played has ever bid, or failed."""
+
+    def add(self, outcome: Outcome) -> None:
+        game, arm, seats = outcome["game"], outcome["arm"], outcome["seats"]
+        if game >= len(self.done) or self.done[game, arm]:
+            return
+        if self.paired:
+            self._add_table(outcome)
+        self.done[game, arm] = True
+        for row in {seat["row"] for seat in seats} - {None}:
+            self._count(game, row, [seat for seat in seats if seat["row"] == row])
+        for fields in outcome["failures"]:
+            failure = Failure(**fields | {"traceback": sys.intern(fields["traceback"])})
+            self._failures[game, arm, failure.seat] = failure
+            self._rows_failed[game, arm, failure.seat] = seats[failure.seat]["row"]
+            self._active[failure.policy] = True
+        for seat in seats:
+            if "bids" in seat:  # older folders do not say
+                name = seat["policy"]
+                self._active[name] = self._active.get(name, False) or seat["bids"] > 0
+
+    def _add_table(self, outcome: Outcome) -> None:
+        """Note who sat where, and put a shipped reference in the candidate's seat."""
+        game, arm, seats = outcome["game"], outcome["arm"], outcome["seats"]
+        own = [seat["row"] for seat in seats].index(arm)
+        table = own, tuple(str(seat.get("policy")) for seat in seats)
+        self._table_of[game, arm] = self._tables.setdefault(table, len(self._tables))
+        self._seeds[game] = outcome.get("seed", 0)
+        if self.suite and self.shipped:
+            theirs = reference_results(self.suite.name)[game]
+            if theirs["seed"] != outcome["seed"]:
+                raise ValueError(f"game {game} of {self.suite.name} has the seed {theirs['seed']}")
+            if not self.done[game].any():
+                unmeasured = {"variates": seats[own]["variates"], "cpu_seconds": math.nan}
+                self._count(game, self.shipped.rows[0], [theirs | unmeasured])
+
+    def _count(self, game: int, row: int, own: list[dict[str, Any]]) -> None:
+        values = [[*(s[key] for key in FIGURES), *s["variates"], *split_score(s)] for s in own]
+        self.figures[game, row] = np.mean(values, axis=0)
+        for column, key in enumerate(BREAKDOWN):
+            self.sums[row][column] += round(sum(seat[key] for seat in own) * DOLLAR / len(own))
+        self.cpu[row] += sum(seat["cpu_seconds"] for seat in own)
+        self.seats[row] += len(own)
+        for seat in own:
+            reasons = dict(seat.get("rejections", {NOT_RECORDED: seat["rejected_bids"]}))
+            for reason, count in reasons.items():
+                self.rejections[row][reason] += round(count * DOLLAR / len(own))
+
+    def table(self, game: int, arm: int) -> tuple[int, int, tuple[str, ...]]:
+        """In a comparison: a game's seed, the candidate's seat, and who sat in each."""
+        seat, seated = list(self._tables)[self._table_of[game, arm]]
+        return int(self._seeds[game]), seat, seated
+
+    def notes(self) -> list[str]:
+        return idleness_notes(sorted(name for name, active in self._active.items() if not active))
+
+    def failures(self, *rows: int | None) -> list[Failure]:
+        """Those of these rows of the report. The opponents' row is None."""
+        return [self._failures[k] for k in sorted(self._failures) if self._rows_failed[k] in rows]
+
+    def running_estimate(self) -> str:
+        return Findings(self).so_far()
+
+    def report(self) -> Report:
+        return Findings(self).report()
