@@ -79,7 +79,7 @@ class Schedule:
         players = [*self.contestants, *(self.opponents or [])]
         specs = {p.name: spec for p in players if (spec := importable_name(p.policy))}
         seldom = {"seeds": self.seeds, "specs": specs}
-        always = {
+        always: dict[str, Any] = {
             "env": ENV_ID,
             "config": dataclasses.asdict(self.config),
             "seed": self.seed,
