@@ -5,7 +5,6 @@ bids marginal utilities for rooms, buys flights that are about to rise, and quot
 every ticket. Its play is frozen, as `travel-bench-v2` depends on it.
 """
 
-import dataclasses
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar
@@ -90,8 +89,8 @@ class Sparring(CompiledPolicy):
     }
 
     def __post_init__(self) -> None:
-        for name, value in dataclasses.asdict(self).items():
-            low, high = _RANGES[name]
+        for name, (low, high) in _RANGES.items():
+            value = getattr(self, name)
             number = isinstance(value, Real) and not isinstance(value, bool)
             if not (number and low <= float(value) <= high):
                 raise ValueError(f"{name} must be a number from {low} to {high}, not {value!r}")
@@ -117,7 +116,7 @@ def _bid(seen: Observation, action: Action, memory: Record) -> None:
 @routine
 def _bid_on_rooms(seen: Observation, action: Action, memory: Record, hotel: int) -> None:
     plan, forecast = memory.outlook.plan, memory.outlook.forecast[hotel - FIRST_HOTEL]
-    shade = _SHADE * (hotels_open(seen) - 1) / (N_HOTELS - 1)
+    shade = _SHADE * (hotels_open(seen) - 1) / (N_HOTELS - 1) * (not memory.one_shot)
     for unit in range(min(plan.use[hotel] + 1, N_CLIENTS, action.buy.shape[1])):
         price = plan.worth[hotel, unit]
         if unit == plan.use[hotel]:

@@ -1,5 +1,6 @@
 """A trained model as a policy."""
 
+import copy
 import dataclasses
 import inspect
 from typing import Any
@@ -10,6 +11,7 @@ from tac_env.forms import Forms
 from tac_env.forms.seats import Seats, Spread, Who, in_one_go, one_row
 from tac_env.jit import Array
 from tac_env.policies.actions import Action
+from tac_env.policies.compiled import OneSeat, plays_as
 from tac_env.policies.observation import Observation
 from tac_env.rules.config import BID_INTERVALS, MAX_UNITS, Config
 
@@ -45,6 +47,8 @@ class ModelPolicy:
 
     def act(self, observation: dict[str, Array]) -> Any:
         playing = self._playing = self._playing or self.take_seats(Config(), 1)
+        if self._forms.remembers:
+            playing.alone.check(observation)
         if self.batched:
             bids = playing.act(one_row(observation), lambda _: "the model")
             return {field: rows[0] for field, rows in bids._asdict().items()}
@@ -55,6 +59,10 @@ class ModelPolicy:
     def seats_in_play(self) -> Seats | None:
         """The seat that `act` plays."""
         return self._playing.seats if self._playing else None
+
+    def for_a_seat(self) -> "ModelPolicy":
+        """A copy that shares the model, if `reset` is known to renew all else."""
+        return copy.copy(self) if plays_as(self, ModelPolicy) else self
 
     def take_seats(self, config: Config, count: int, spread: Spread = in_one_go) -> "ModelSeats":
         """Start a game in each of `count` seats."""
@@ -75,7 +83,7 @@ class ModelSeats:
     def __init__(self, policy: ModelPolicy, seats: Seats) -> None:
         self._policy, self.seats = policy, seats
         self._state: Any = None
-        self._starting = True
+        self._starting, self.alone = True, OneSeat()
         self._takes = _parameters(policy.model)
 
     def act(self, seen: Observation, who: Who) -> Action:

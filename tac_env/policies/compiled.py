@@ -1,5 +1,6 @@
 """Policies written in Numba, which a batch runs for all their seats without leaving the kernel."""
 
+import copy
 import functools
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -68,11 +69,37 @@ class CompiledPolicy:
 
     def reset(self, *, seed: int, config: Config) -> None:
         self._config, self._memories = config, self.new_memories([seed], config)
+        self._seat = OneSeat()
 
     def act(self, observation: dict[str, Array]) -> dict[str, Array]:
+        if "_seat" not in vars(self):
+            raise RuntimeError("there is no game yet: call reset() first")
+        if self.fields:
+            self._seat.check(observation)
         action = empty_action(self._config)
         type(self).decide(as_arrays(observation), Action(**action), self._memories[0])
         return action
+
+    def for_a_seat(self) -> "CompiledPolicy":
+        """A copy with a memory of its own, if `reset` is known to renew all of that."""
+        return copy.copy(self) if plays_as(self, CompiledPolicy) else self
+
+
+class OneSeat:
+    """Refuses the observations of another seat or game, which would corrupt a policy's memory."""
+
+    def __init__(self) -> None:
+        self._clients: list[Any] | None = None
+        self._time = 0
+
+    def check(self, observation: dict[str, Array]) -> None:
+        clients, time = np.asarray(observation["clients"]).tolist(), observation["time"][0]
+        if self._clients not in (None, clients) or time < self._time:
+            raise ValueError(
+                "this policy remembers its game, and the observation is from another seat or game: "
+                "make a policy for each seat, and call reset() before each game"
+            )
+        self._clients, self._time = clients, time
 
 
 def plays_as(policy: Any, base: type) -> bool:

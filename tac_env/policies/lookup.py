@@ -190,7 +190,8 @@ def make_policy(name: PolicySpec, /, **options: Any) -> Policy:
         raise ValueError(
             f"policy {label(name)!r} made a {made}, which lacks reset() or act(): {_SHAPE}"
         )
-    return policy
+    # A factory may hand out one object again and again, and seats must not share its memory.
+    return getattr(type(policy), "for_a_seat", lambda same: same)(policy)
 
 
 def as_specs(policies: Policies) -> list[PolicySpec]:

@@ -30,7 +30,7 @@ class Rejection(IntEnum):
     BELOW_QUOTE = 4
     """A hotel bid needs max(1, HQW) units at the ask + 1 or more."""
     UNEXPLAINED = 5
-    """Only in an official log: none of the rules explains the server's rejection."""
+    """Only under the server's rules, as when a replaceBid names a bid that has since changed."""
 
 
 class Observation(NamedTuple):

@@ -143,3 +143,17 @@ def test_the_manuals_compiled_policy_plays():
     exec(example, names)
     names["env"].reset(seed=0)
     assert play(names["env"], 6)[-1][0]["ask"][:, 8:16].any()
+
+
+@pytest.mark.parametrize("name", ["sparring", "ppo"])
+def test_seats_and_games_never_share_a_memory(name):
+    one, options = tac_env.make_policy(name), {"seed": 1, "n_agents": 2, "bid_interval": 60}
+    shared = tac_env.play(lambda: one, **options)
+    assert shared.results == tac_env.play(name, **options).results
+
+    first, later = shared.log.observation(0, 0), shared.log.observation(0, 60)
+    for intruder in (first, shared.log.observation(1, 60)):
+        one.reset(seed=0, config=shared.log.config)
+        one.act(first), one.act(later)
+        with pytest.raises(ValueError, match="from another seat or game"):
+            one.act(intruder)

@@ -34,7 +34,7 @@ def test_a_factory_is_found_in_the_current_directory(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("policy", "message"),
     [
-        ("roxy", "unknown policy 'roxy': use one of amu, be, .*roxybot"),
+        ("roxy", "unknown policy 'roxy': use one of ace, amu, be, .*roxybot"),
         ("greedy[depth=2]", "unexpected keyword argument 'depth'"),
         ("roxybot[scenarios=0]", "scenarios must be an integer of at least 1"),
         ("roxybot[scenarios", r"must be written name\[key=value"),
