@@ -22,6 +22,7 @@ from tac_env.rules.goods import HOTELS, MINUTE
 from tac_env.rules.streams import derive_seed
 
 Fit = dict[str, Any]
+ROUNDS, GAMES = 48, 160
 N_SEATS = 2
 """How many seats of each game `ace` has."""
 _SCENARIOS = 5
@@ -90,10 +91,12 @@ def improve(arena: Arena, fit: Fit, rounds: int) -> None:
 
 def main(
     out: Annotated[Path, typer.Option(help="Where to write the fit.")] = FITTED,
-    rounds: Annotated[int, typer.Option(min=1)] = 48,
-    games: Annotated[int, typer.Option(min=4, help="In each half of a round.")] = 160,
+    rounds: Annotated[int, typer.Option(min=1)] = ROUNDS,
+    games: Annotated[int, typer.Option(min=4, help="In each half of a round.")] = GAMES,
 ) -> None:
     """Fit ace's forecast and knobs. A run that is stopped resumes from OUT.partial."""
+    if out == FITTED and (rounds, games) != (ROUNDS, GAMES):
+        raise typer.BadParameter("give --out, as only the defaults may replace the built-in ace")
     partial = out.with_name(out.name + ".partial")
     weights = np.zeros((N_STAGES, N_SIGNS))
     weights[:, 0] = np.log([70, 30, 20, 10])

@@ -185,6 +185,8 @@ def main(
     games: Annotated[int, typer.Option(min=1, help="In each round.")] = GAMES,
 ) -> None:
     """Train ppo. A run that is stopped resumes from OUT.partial."""
+    if out == SHIPPED and (seed, rounds, games) != (0, ROUNDS, GAMES):
+        raise typer.BadParameter("give --out, as only the defaults may replace the built-in ppo")
     train(out, seed, rounds, games)
 
 

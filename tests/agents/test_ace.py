@@ -70,3 +70,8 @@ def test_a_fit_that_is_stopped_resumes_to_the_same_result(tmp_path, monkeypatch)
     whole = json.loads((tmp_path / "whole.json").read_text())
     assert whole == json.loads((tmp_path / "parts.json").read_text())
     assert whole["knobs"] != {name: start for name, (start, _) in KNOBS.items()}
+
+
+def test_a_trial_fit_cannot_replace_the_built_in_one():
+    with pytest.raises(Exception, match="give --out"):
+        remake_fit.main(rounds=1)
