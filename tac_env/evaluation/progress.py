@@ -79,13 +79,15 @@ class Patience:
         self._over.set()
 
     def _watch(self) -> None:
-        told = set()
+        told, compiled_at = set(), 0.0
         while not self._over.wait(PATIENCE_SECONDS / 60):
             name, since = self.call or ("", math.inf)
-            if name in told or time.monotonic() < since + PATIENCE_SECONDS:
+            if name in told or time.monotonic() < since + PATIENCE_SECONDS / 60:
                 continue
             stack = traceback.extract_stack(sys._current_frames()[self._thread])
-            if not any(Path(frame.filename).match("numba/core/*") for frame in stack):
+            if any(Path(frame.filename).match("numba/core/*") for frame in stack):
+                compiled_at = time.monotonic()  # compiling does not count
+            elif time.monotonic() >= max(since, compiled_at) + PATIENCE_SECONDS:
                 told.add(name)
                 self._say(
                     f"{name} has spent a minute in one call, and is at line {stack[-1].lineno} of "

@@ -60,7 +60,9 @@ class Task:
         ]
         outcome["failures"] = [dataclasses.asdict(failure) for failure in played.failures]
         if self.keep_log:
-            outcome["log"] = log_bytes(played.log, compressed=True)
+            judged = [seat for seat, row in enumerate(self.standings) if row is not None]
+            log = dataclasses.replace(played.log, evaluated=judged[0] if len(judged) == 1 else None)
+            outcome["log"] = log_bytes(log, compressed=True)
         return outcome
 
 

@@ -121,10 +121,12 @@ def test_ctrl_c_that_compiled_code_has_wrapped_is_not_a_failure():
 
 
 @pytest.mark.slow
-def test_ctrl_c_during_a_scip_solve_interrupts_the_game(monkeypatch):
+def test_ctrl_c_during_a_scip_solve_interrupts_the_game(monkeypatch, request):
     from roxybot_agent.saa import ortools_solver
 
     solve = ortools_solver._solve
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
 
     def interrupted(*arguments):
         threading.Timer(0.02, os.kill, (os.getpid(), signal.SIGINT)).start()

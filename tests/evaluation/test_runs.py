@@ -42,6 +42,7 @@ def test_candidate_and_reference_take_the_same_rotating_seat_in_the_same_deals(t
         )
         seat = game % 8
         assert a.deal == b.deal
+        assert a.evaluated == b.evaluated == seat
         assert a.names[seat:] + a.names[:seat] == ("greedy", *["pass", "greedy"] * 3, "pass")
         assert b.names == (*a.names[:seat], "random", *a.names[seat + 1 :])
         differences.append(a.results()[f"agent_{seat}"].score - b.results()[f"agent_{seat}"].score)
