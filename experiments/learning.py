@@ -1,104 +1,68 @@
-"""PPO from scratch, as in examples/train_ppo.py: learning curves for three seeds, then paired
-comparisons on held-out deals of the standard game, against seven `greedy`. Needs `.[train]`.
+"""Train `ppo` and the ten-minute example from nothing, with three seeds each. Needs `.[train]`.
+
+It draws the learning curves, and keeps each model, trained and untrained, for the benchmark.
 """
 
-import functools
 import time
 from pathlib import Path
 from typing import Any
 
-import gymnasium
 import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
-import tac_env
-from examples.train_ppo import FORMS, STEPS, new_model, trained_agent
+from baselines.ppo.remake_weights import GAMES, N_LEARNERS, ROUNDS, train
+from examples.train_ppo import STEPS, new_model
 from experiments.harness import Experiment, panels
-from tac_env.evaluation.statistics import estimate
-
-CURVE_SEED = 10**9
-"""Training starts from seeds far below this, and evaluation derives its own."""
-CURVE_POINTS = 10
 
 
 class Curve(BaseCallback):
-    """Scores the deterministic policy on the same held-out deals, now and then."""
+    """The mean score of each round of training games."""
 
-    def __init__(self, n_games: int, every: int) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.env = gymnasium.make_vec("tac/Travel-v0", n_games, **FORMS)
-        self.every = every
-        self.points: list[list[float]] = []
-
-    def _on_rollout_start(self) -> None:
-        if self.num_timesteps >= self.every * len(self.points):
-            self._on_training_end()
+        self.scores: list[float] = []
 
     def _on_step(self) -> bool:
+        if self.locals["dones"].all():
+            self.scores.append(float(np.mean([info["score"] for info in self.locals["infos"]])))
         return True
 
-    def _on_training_end(self) -> None:
-        observations, infos = self.env.reset(seed=CURVE_SEED)
-        while not infos:
-            actions = self.model.predict(observations, deterministic=True)[0]
-            observations, *_, infos = self.env.step(actions)
-        self.points.append([self.num_timesteps, float(infos["score"].mean())])
+
+def recipe(seed: int, quick: bool, stem: str) -> dict[str, Any]:
+    rounds, games = (1, 2) if quick else (ROUNDS, GAMES)
+    train(Path(f"{stem}-untrained.npz"), seed, 0, games)
+    start = time.process_time()
+    scores = train(Path(f"{stem}.npz"), seed, rounds, games)
+    return {"scores": scores, "episodes": games * N_LEARNERS, "cpu": time.process_time() - start}
 
 
-def train(seed: int, steps: int, n_games: int, stem: str) -> dict[str, Any]:
-    start = time.monotonic()
-    model, curve = new_model(seed, n_games), Curve(n_games // 2, steps // CURVE_POINTS)
+def example(seed: int, quick: bool, stem: str) -> dict[str, Any]:
+    start, curve = time.process_time(), Curve()
+    model = new_model(1000 * seed, 8) if quick else new_model(1000 * seed)  # games take seed + i
     model.save(f"{stem}-untrained.zip")
-    model.learn(steps, callback=curve).save(f"{stem}-trained.zip")
-    return {"curve": curve.points, "minutes": (time.monotonic() - start) / 60}
-
-
-def scores(policy: str, games: int, seed: int) -> list[float]:
-    """A policy's scores in the deals and seats of `tac evaluate --against greedy --seed SEED`."""
-    agent = functools.partial(trained_agent, policy) if Path(policy).suffix == ".zip" else policy
-    options: dict[str, Any] = {"games": games, "seed": seed, "workers": 0, "progress": False}
-    report = tac_env.evaluate(agent, "pass", "greedy", **options)
-    if report.failures:
-        raise RuntimeError(report.failures[0].traceback)
-    return list(report.scores[:, 0])
+    model.learn(1 if quick else STEPS, callback=curve).save(f"{stem}.zip")
+    return {"scores": curve.scores, "episodes": model.n_envs, "cpu": time.process_time() - start}
 
 
 def main() -> None:
-    run = Experiment("learning", __doc__, games=300, quick=2)
-    steps, n_games = (144, 8) if run.quick else (STEPS, 512)
-    # An environment's games take seed, seed + 1, ..., so the three seeds are far apart.
-    seeds = [run.seed + 1000 * n for n in range(3)]
-    stems = [str(run.out / f"ppo-{seed}") for seed in seeds]
-    runs = run.map(train, [(s, steps, n_games, stem) for s, stem in zip(seeds, stems, strict=True)])
-
-    models = [f"{stem}-{state}.zip" for stem in stems for state in ("trained", "untrained")]
-    jobs = [("roxybot", min(run.games, 60), run.seed)]
-    jobs += [(policy, run.games, run.seed) for policy in ("greedy", *models)]
-    roxybot, greedy, *found = map(np.array, run.map(scores, jobs))
+    only = {"choices": ("recipe", "example"), "help": "train only one of the two"}
+    run = Experiment("learning", __doc__, games=3, quick=1, only=only)  # --games counts seeds
+    seeds = range(run.seed, run.seed + run.games)
+    methods = [each for each in (recipe, example) if run.args.only in (None, each.__name__)]
+    figure, plots = panels(len(methods))
     rows = []
-    for seed, training, trained, untrained in zip(
-        seeds, runs, found[::2], found[1::2], strict=True
-    ):
-        for name, values in (
-            ("trained", trained),
-            ("untrained", untrained),
-            ("trained - untrained", trained - untrained),
-            ("trained - greedy", trained - greedy),
-            ("trained - roxybot", trained[: len(roxybot)] - roxybot),
-        ):
-            rows.append([seed, training["minutes"], name, len(values), *estimate(values)])
-    run.table("learning", ["seed", "minutes", "score", "games", "mean", "low", "high"], rows)
-
-    curves = {seed: training["curve"] for seed, training in zip(seeds, runs, strict=True)}
-    points = [[seed, *point] for seed, curve in curves.items() for point in curve]
-    run.table("learning_curve", ["seed", "steps", "score"], points)
-    figure, (axes,) = panels(1)
-    for seed, curve in curves.items():
-        axes.plot(*np.transpose(curve), "o-", markersize=3, label=f"seed {seed}")
-    axes.set(
-        xlabel="training steps", ylabel="mean score on held-out deals", title="PPO among greedy"
-    )
-    axes.legend()
+    for method, axes in zip(methods, plots, strict=True):
+        name = method.__name__
+        jobs = [(seed, run.quick, str(run.out / f"{name}-{seed}")) for seed in seeds]
+        for seed, found in zip(seeds, run.map(method, jobs), strict=True):
+            episodes = found["episodes"] * np.arange(1, len(found["scores"]) + 1)
+            axes.plot(episodes, found["scores"], linewidth=1, label=f"seed {seed}")
+            last = float(np.mean(found["scores"][-10:]))
+            rows.append([name, seed, found["cpu"] / 60, int(episodes[-1]), last])
+        axes.set(xlabel="episodes", ylabel="mean score in training, on fresh deals")
+        axes.set(title="ppo's recipe" if method is recipe else "The ten-minute example")
+        axes.legend()
+    run.table("learning", ["method", "seed", "CPU minutes", "episodes", "last ten rounds"], rows)
     run.figure("learning_curve", figure)
 
 
