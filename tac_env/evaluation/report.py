@@ -170,9 +170,9 @@ class Report:
     def __str__(self) -> str:
         lines = [f"{agent.name}: {agent.score} in {agent.games} games" for agent in self.agents]
         for each in self.differences:
-            lines.append(
-                f"difference: {'' if each.withheld else f'{each.estimate}; '}{each.verdict}"
-            )
+            figure = "" if each.withheld else f"{each.estimate}; "
+            whose = f" ({each.name} less {each.reference})" if len(self.differences) > 1 else ""
+            lines.append(f"difference: {figure}{each.verdict}{whose}")
             if each.reading:
                 causes = (f"{title(cause).lower()} {n}" for cause, n in each.ranked_causes)
                 lines.append(f"causes: {'; '.join(causes)}")

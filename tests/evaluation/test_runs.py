@@ -122,3 +122,8 @@ def test_the_manuals_agent_runs_and_sends_clients_travelling(code):
     assert len([line for line in text.splitlines() if line]) <= 10
     report = evaluate("mine:Mine", "pass", "greedy", games=6, **HERE)
     assert not report.failures and not report.notes and report.agents[0].breakdown["utility"] > 0
+
+
+def test_a_printed_report_says_whose_each_of_several_differences_is():
+    report = tac_env.benchmark("pass,random,greedy", games=1, workers=0, progress=False)
+    assert "(pass less greedy)" in str(report) and "(random less greedy)" in str(report)
