@@ -9,7 +9,7 @@ import tac_env
 from tac_env import audit, load_log
 from tac_env.market.events import Kind
 from tests.official_format import START, official_lines, write
-from tests.support import Table
+from tests.support import Table, lively_action
 
 
 def test_every_real_game_audits_and_its_scores_are_recomputed(official_games):
@@ -247,3 +247,17 @@ def test_a_hotel_bid_may_be_rejected_only_at_the_very_least_increment(tmp_path):
     lines = scripted(Table().bid(0, "cheap_1", [0.5]))
     assert findings(tmp_path, lines, ("1,0.5000", "1,0.9900")) == (set(), {"hotel_increment"})
     assert findings(tmp_path, lines, ("1,0.5000", "1,0.9901"))[0]
+
+
+@pytest.mark.parametrize("step", [10, 47])
+def test_a_fork_that_version_1_left_unmarked_still_audits(official_games, step):
+    env, rng = tac_env.fork(official_games[0], step), np.random.default_rng(0)
+    while env.agents:
+        env.step({agent: lively_action(rng, env.config) for agent in env.agents})
+    events = env.log.events[env.log.events["kind"] != Kind.FORKED]
+    assert len(events) < len(env.log.events)
+    assert audit(dataclasses.replace(env.log, events=events)).ok
+    events["price"][
+        np.flatnonzero((events["kind"] == Kind.TRADED) & (events["good"] >= 16))[-1]
+    ] += 1
+    assert not audit(dataclasses.replace(env.log, events=events)).ok

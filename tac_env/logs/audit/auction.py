@@ -68,7 +68,10 @@ class Auction:
                 self.to_report |= {head.agent, head.detail}
                 self.outdated |= self.to_report
             self.replacing = None
-            self.game.apply(self.log.events[entry.place : entry.place + len(entry.rows)])
+            if head.kind == Kind.FORKED:  # which a version 1 file has no event for
+                self.game.mark(Kind.FORKED, head.time)
+            else:
+                self.game.apply(self.log.events[entry.place : entry.place + len(entry.rows)])
 
     def check(self, entry: Entry) -> None:
         """What this kind of auction requires before an entry is applied."""

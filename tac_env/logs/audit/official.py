@@ -13,20 +13,37 @@ from tac_env.logs.game_log import GameLog
 from tac_env.logs.record import SCORE_TOLERANCE
 from tac_env.logs.rows import records
 from tac_env.market.events import NOBODY, Kind
-from tac_env.rules.goods import DOLLAR, N_GOODS, is_flight, is_hotel
+from tac_env.rules.goods import DOLLAR, FIRST_TICKET, N_GOODS, is_flight, is_hotel
 
 
 def audit_by_auction(log: GameLog, findings: Findings) -> int:
     check_deal(log, findings)
     entries = [Entry(index, Event(*rows[0]), rows) for index, rows in records(log.events)]
     by_good: dict[int, list[Entry]] = {good: [] for good in range(NOBODY, N_GOODS)}
-    for entry in entries:
+    for entry in _with_its_fork(entries):
         for good in range(N_GOODS) if entry.head.kind == Kind.FORKED else [entry.head.good]:
             by_good[good].append(entry)
     for good in range(N_GOODS):
         _auction(good)(log, good, by_good[good], findings).audit()
     _check_scores(log, by_good[NOBODY], findings)
     return sum(entry.head.kind != Kind.TICKED for entry in entries)
+
+
+def _with_its_fork(entries: list[Entry]) -> list[Entry]:
+    """A version 1 file does not say where a fork left the server's rules, so mark the place.
+
+    Only the server reports on standing bids, and only our clock quotes all tickets in a row.
+    """
+    reports = [n for n, entry in enumerate(entries) if entry.head.kind == Kind.STANDING]
+    if not reports or any(entry.head.kind == Kind.FORKED for entry in entries):
+        return entries
+    before, after = entries[: reports[-1] + 1], entries[reports[-1] + 1 :]
+    quoted = [entry.head.good if entry.head.kind == Kind.QUOTED else NOBODY for entry in after]
+    tickets = list(range(FIRST_TICKET, N_GOODS))
+    if all(quoted[n : n + len(tickets)] != tickets for n in range(len(quoted))):
+        return entries
+    fork = Event(before[-1].head.time, Kind.FORKED, NOBODY, NOBODY, 0, 0, 0)
+    return [*before, Entry(before[-1].place, fork, [fork]), *after]
 
 
 def _auction(good: int) -> type[Auction]:
