@@ -9,8 +9,9 @@ import numpy as np
 from baselines.sparring import Sparring
 from roxybot_agent import fast_roxybot
 from tac_env.envs.factories import batch_env
+from tac_env.forms.seats import no_bids
 from tac_env.jit import Array
-from tac_env.policies.actions import Action, passes
+from tac_env.policies.actions import Action
 from tac_env.policies.lookup import policy_seed
 from tac_env.policies.observation import Observation, as_dicts
 from tac_env.rules.streams import derive_seed, draws, new_stream
@@ -66,13 +67,10 @@ class Arena:
             policy.reset(seed=int(seeds[row]), config=self.config)
         return self._show(self.env.reset(seed=games)[0])
 
-    def no_bids(self, count: int) -> Action:
-        buy, sell, submit = passes(self.config.max_units, count, dtype=np.float32)
-        return Action(buy, sell, submit.astype(np.int8))
-
     def step(self, actions: Action) -> tuple[Observation, Array]:
         """The learners' observations and rewards."""
-        sent, rivals = self.no_bids(len(self._seen.time)), self.no_bids(len(self._sparring))
+        sent = no_bids(self.config, len(self._seen.time))
+        rivals = no_bids(self.config, len(self._sparring))
         Sparring().act_many(self._rows(self._sparring), rivals, self._memories)
         for field, ours, theirs in zip(sent, actions, rivals, strict=True):
             field[self._learners], field[self._sparring] = ours, theirs

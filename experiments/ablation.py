@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.ace.agent import FITTED
 from baselines.ace.knobs import KNOBS, TIMES
-from baselines.ace.remake_fit import play
+from baselines.ace.remake_fit import flat_forecast, play
 from baselines.remake_arena import FIELDS, Arena
 from experiments.harness import Experiment, panels, plot_intervals
 from tac_env.evaluation.statistics import estimate
@@ -43,8 +43,7 @@ def scores(idea: str, seed: int, games: int, fitted: str) -> list[float]:
     fit, changes = json.loads(fitted), dict(WITHOUT[idea])
     scenarios = changes.pop("scenarios", SCENARIOS)
     if changes.pop("flat", False):
-        fit["weights"] = np.zeros_like(fit["weights"])
-        fit["weights"][:, 0] = np.log([70, 30, 20, 10])
+        fit["weights"] = flat_forecast()
     fit["knobs"] |= changes
     return list(play(Arena(np.arange(games) % len(FIELDS), 1), seed, fit, scenarios))
 

@@ -17,6 +17,7 @@ from baselines.ace.forecast import N_SIGNS, N_STAGES, stage
 from baselines.ace.knobs import KNOBS, TICKETS, TRAVEL
 from baselines.remake_arena import Arena, uniform
 from tac_env.files import write_atomically
+from tac_env.forms.seats import no_bids
 from tac_env.jit import Array
 from tac_env.rules.goods import HOTELS, MINUTE
 from tac_env.rules.streams import derive_seed
@@ -39,7 +40,7 @@ def play(
     memories["weights"] = fit["weights"]
     set_knobs(memories, fit["knobs"])
     for _ in range(arena.config.n_steps):
-        actions = arena.no_bids(len(memories))
+        actions = no_bids(arena.config, len(memories))
         ace.act_many(seen, actions, memories)
         minute, second = divmod(int(seen.time[0, 0]), MINUTE)
         if cases is not None and second == MINUTE // 2:
@@ -50,6 +51,13 @@ def play(
         assert cases is not None
         cases.append((stage(minute), signs, (seen.ask[:, HOTELS] - ask)[is_open]))
     return scores
+
+
+def flat_forecast() -> list[list[float]]:
+    """Weights that ignore every sign, and expect a constant rise at each stage."""
+    weights = np.zeros((N_STAGES, N_SIGNS))
+    weights[:, 0] = np.log([70, 30, 20, 10])
+    return weights.tolist()
 
 
 def fit_forecast(cases: list[Any]) -> list[list[float]]:
@@ -98,8 +106,6 @@ def main(
     if out == FITTED and (rounds, games) != (ROUNDS, GAMES):
         raise typer.BadParameter("give --out, as only the defaults may replace the built-in ace")
     partial = out.with_name(out.name + ".partial")
-    weights = np.zeros((N_STAGES, N_SIGNS))
-    weights[:, 0] = np.log([70, 30, 20, 10])
     knobs = {name: start for name, (start, _) in KNOBS.items()}
     fit: Fit = {"rounds": rounds, "games": games, "round": 0}
     if partial.exists():
@@ -108,7 +114,7 @@ def main(
             raise typer.BadParameter(f"{partial} is from a run with other options")
         fit = saved
     else:
-        fit |= {"knobs": knobs, "weights": weights.tolist()}
+        fit |= {"knobs": knobs, "weights": flat_forecast()}
     arena = Arena(np.arange(games) % 4, N_SEATS)
     while fit["round"] < rounds:
         improve(arena, fit, rounds)

@@ -32,6 +32,7 @@ from tac_env.extras import require
 from tac_env.files import check_writable, write_atomically
 from tac_env.forms import informed
 from tac_env.forms.informed import observation as column
+from tac_env.forms.seats import no_bids
 from tac_env.jit import Array
 from tac_env.rules.goods import FLIGHTS, HOTELS, TICKETS
 from tac_env.rules.streams import derive_seed
@@ -68,7 +69,7 @@ def play(arena: Arena, seed: int, weights: Weights, noise: float) -> Rollout:
         features = inputs(vectors)
         means = outputs(features, weights)
         tried = means + noise * torch.randn(means.shape).numpy()
-        actions = arena.no_bids(len(memories))
+        actions = no_bids(arena.config, len(memories))
         informed.decode(as_actions(tried), seen, interval, memories, actions)
         steps.append((features, means, tried, vectors[:, column.PROSPECT] * column.PROSPECT_SCALE))
         seen, scores = arena.step(actions)
