@@ -15,7 +15,7 @@ from tac_env.forms.model_policy import ModelPolicy
 from tac_env.logs.audit import audit
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.load import load_log
-from tac_env.logs.text import LogError
+from tac_env.logs.opening.text import LogError
 from tac_env.market.results import Result
 from tac_env.moved import keep_old_paths as _keep_old_paths
 from tac_env.policies.actions import empty_action

@@ -16,9 +16,9 @@ from tac_env.evaluation.players import check_policy
 from tac_env.evaluation.progress import progress_bar
 from tac_env.files import check_writable
 from tac_env.logs import audit as auditing
-from tac_env.logs.format import describe_trip
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.load import load_log, read_log
+from tac_env.logs.ours.format import describe_trip
 from tac_env.market.results import Result
 from tac_env.policies.lookup import as_specs, fill_seats
 from tac_env.rules.config import Config

@@ -20,17 +20,17 @@ from tac_env.evaluation.players import check_policy
 from tac_env.evaluation.statistics import estimate
 from tac_env.evaluation.supervisor import RunError
 from tac_env.files import check_writable
-from tac_env.logs.format import describe_trip
+from tac_env.logs.ours.format import describe_trip
 from tac_env.market.results import BREAKDOWN
 from tac_env.policies.lookup import PolicySpec, as_specs, fill_seats
-from tac_env.protocol.accounts import Accounts, read_accounts
 from tac_env.protocol.client import RemoteGame, play_games
+from tac_env.protocol.client.link import TcpLink
+from tac_env.protocol.client.player import Conduct
+from tac_env.protocol.client.policy_process import PolicyError, PolicyProcess
 from tac_env.protocol.clock import Clock
-from tac_env.protocol.link import TcpLink
-from tac_env.protocol.player import Conduct
-from tac_env.protocol.series import Series
 from tac_env.protocol.server import ServedGame, Server
-from tac_env.protocol.thinker import PolicyError, PolicyProcess
+from tac_env.protocol.server.accounts import Accounts, read_accounts
+from tac_env.protocol.server.series import Series
 from tac_env.protocol.wire import WireError
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.deal import Deal

@@ -11,7 +11,7 @@ from tac_env.evaluation.match import Match, Watcher, count_bids
 from tac_env.evaluation.progress import Tell, tell
 from tac_env.evaluation.sources import Sources
 from tac_env.evaluation.statistics import control_variates
-from tac_env.logs.writer import log_bytes
+from tac_env.logs.ours.writer import log_bytes
 from tac_env.policies.lookup import Policy, PolicySpec, make_policy
 from tac_env.rules.config import Config
 

@@ -9,8 +9,8 @@ import numpy as np
 from tac_env.files import PathLike
 from tac_env.jit import Array
 from tac_env.logs import queries
+from tac_env.logs.ours.writer import write_log
 from tac_env.logs.record import GameRecord, PolicyFailure
-from tac_env.logs.writer import write_log
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.game import Game
 from tac_env.market.results import Result

@@ -9,10 +9,10 @@ from typing import IO
 
 from tac_env.files import PathLike
 from tac_env.logs.game_log import GameLog
-from tac_env.logs.official import read_official
-from tac_env.logs.reader import read_ours
-from tac_env.logs.text import MAX_BYTES, LogError, Text
-from tac_env.logs.unpacking import CHUNK, OFFICIAL_START, starts_a_log, utf8_chunks
+from tac_env.logs.official.reader import read_official
+from tac_env.logs.opening.text import MAX_BYTES, LogError, Text
+from tac_env.logs.opening.unpacking import CHUNK, OFFICIAL_START, starts_a_log, utf8_chunks
+from tac_env.logs.ours.reader import read_ours
 
 _LOG_SUFFIXES = (".log", ".jsonl", ".gz", ".zip")
 _warn = logging.getLogger("tac_env").warning

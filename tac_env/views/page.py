@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from tac_env.files import PathLike, write_atomically
-from tac_env.logs.format import describe_trip
 from tac_env.logs.game_log import GameLog
+from tac_env.logs.ours.format import describe_trip
 from tac_env.market.events import Kind
 from tac_env.market.results import TABLE_6
 from tac_env.rules.goods import EVENT_NAMES, GOOD_NAMES, TICK_SECONDS

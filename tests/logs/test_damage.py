@@ -13,7 +13,7 @@ import tac_env
 from roxybot_agent.prediction.tickets import load_history
 from tac_env import LogError, audit, load_log
 from tac_env.cli import games as commands
-from tac_env.logs.writer import log_bytes
+from tac_env.logs.ours.writer import log_bytes
 from tests.logs.test_reading import zipped
 from tests.official_format import official_lines, write
 from tests.support import ROOT, finished_game

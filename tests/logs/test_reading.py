@@ -15,7 +15,8 @@ import pytest
 
 import tac_env
 from tac_env import LogError, load_log
-from tac_env.logs import log_files, text, unpacking
+from tac_env.logs import log_files
+from tac_env.logs.opening import text, unpacking
 from tests.official_format import official_lines
 from tests.support import ROOT
 

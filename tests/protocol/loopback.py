@@ -6,12 +6,12 @@ import re
 
 import tac_env
 from tac_env.policies.actions import checked_action
-from tac_env.protocol.accounts import Accounts
 from tac_env.protocol.client import play_games
+from tac_env.protocol.client.link import TcpLink
 from tac_env.protocol.clock import Clock
-from tac_env.protocol.link import TcpLink
-from tac_env.protocol.series import Series
 from tac_env.protocol.server import Server
+from tac_env.protocol.server.accounts import Accounts
+from tac_env.protocol.server.series import Series
 
 HOST = "127.0.0.1"
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import tac_env
-from tac_env.protocol.link import TcpLink
+from tac_env.protocol.client.link import TcpLink
 from tac_env.protocol.wire import message
 from tac_env.rules.streams import derive_seed
 from tests.protocol.loopback import Raw, Script, Thinking, connected, hosting, seated, until

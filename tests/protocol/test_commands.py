@@ -12,7 +12,7 @@ import pytest
 
 import tac_env
 from tac_env.cli import main
-from tac_env.protocol.thinker import PolicyError, PolicyProcess
+from tac_env.protocol.client.policy_process import PolicyError, PolicyProcess
 from tests.support import ROOT
 
 
@@ -62,7 +62,7 @@ def test_a_mistake_gets_one_line(monkeypatch, capfd, tmp_path, command, cause):
 @pytest.mark.slow
 def test_a_policys_process_is_replaced_after_it_dies_or_hangs(monkeypatch):
     monkeypatch.setenv("TAC_PASSWORD", "hunter2")
-    monkeypatch.setattr("tac_env.protocol.thinker._STUCK_SECONDS", 0.1)
+    monkeypatch.setattr("tac_env.protocol.client.policy_process._STUCK_SECONDS", 0.1)
     config = tac_env.Config(bid_interval=60)
 
     async def main():

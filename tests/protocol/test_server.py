@@ -5,8 +5,8 @@ import socket
 import pytest
 
 import tac_env
-from tac_env.protocol import connections
-from tac_env.protocol.thinker import PolicyError
+from tac_env.protocol.client.policy_process import PolicyError
+from tac_env.protocol.server import connections
 from tests.protocol.loopback import Raw, Thinking, hosting, seated, until
 
 FLIGHT, HOTEL, TICKET = 1, 9, 17

@@ -6,7 +6,7 @@ import pytest
 
 import tac_env
 from tac_env.protocol import wire
-from tac_env.protocol.accounts import read_accounts
+from tac_env.protocol.server.accounts import read_accounts
 from tests.protocol.loopback import Raw, hosting, seated, until
 from tests.support import ROOT
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from tac_env.logs.audit.auction import Auction, Bid, Entry, Event, same
 from tac_env.logs.audit.referee import Question
-from tac_env.logs.format import dollars
+from tac_env.logs.ours.format import dollars
 from tac_env.market.events import NOBODY, Kind
 from tac_env.policies.actions import BUY, SELL
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tac_env.logs.format import encode
 from tac_env.logs.game_log import GameLog
+from tac_env.logs.ours.format import encode
 from tac_env.logs.rows import Row
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tac_env.logs.audit.auction import Auction, Bid, Entry, Event
 from tac_env.logs.audit.referee import Question
-from tac_env.logs.format import dollars
+from tac_env.logs.ours.format import dollars
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.hotels import SERVER_INCREMENT
 from tac_env.policies.actions import BUY

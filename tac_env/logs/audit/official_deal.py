@@ -8,8 +8,8 @@ from collections import defaultdict
 import numpy as np
 
 from tac_env.logs.audit.findings import Findings
-from tac_env.logs.format import dollars
 from tac_env.logs.game_log import GameLog
+from tac_env.logs.ours.format import dollars
 from tac_env.market.events import Kind
 from tac_env.rules import flight_walk as walk
 from tac_env.rules.deal import BLOCK

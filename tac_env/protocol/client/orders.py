@@ -5,7 +5,7 @@ import numpy as np
 from tac_env.jit import Array
 from tac_env.policies.actions import Action
 from tac_env.policies.observation import Rejection
-from tac_env.protocol.view import CENT, Standing, View, expect
+from tac_env.protocol.client.view import CENT, Standing, View, expect
 from tac_env.protocol.wire import Message, Reason, Status, as_points, message, write_bid
 from tac_env.rules.goods import FIRST_HOTEL, FIRST_TICKET
 

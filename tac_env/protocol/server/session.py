@@ -3,8 +3,8 @@
 import asyncio
 from collections.abc import Sequence
 
-from tac_env.protocol.desk import OPENING, PLAYING, Desk, RefusedError
-from tac_env.protocol.series import Series
+from tac_env.protocol.server.desk import OPENING, PLAYING, Desk, RefusedError
+from tac_env.protocol.server.series import Series
 from tac_env.protocol.wire import GAME_TYPE, Message, Status, WireError, listing, tags
 
 _SEEKING = ("nextGame", "joinGame", "checkGame")

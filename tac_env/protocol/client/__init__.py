@@ -6,10 +6,10 @@ import logging
 from collections.abc import Callable, Container
 from typing import NamedTuple
 
-from tac_env.protocol.link import TcpLink
-from tac_env.protocol.player import Conduct, Player, reconnect
-from tac_env.protocol.thinker import Thinker
-from tac_env.protocol.view import Score, expect
+from tac_env.protocol.client.link import TcpLink
+from tac_env.protocol.client.player import Conduct, Player, reconnect
+from tac_env.protocol.client.policy_process import Thinker
+from tac_env.protocol.client.view import Score, expect
 from tac_env.protocol.wire import message
 from tac_env.rules.config import Config
 from tac_env.rules.streams import derive_seed

@@ -6,8 +6,8 @@ import time
 from dataclasses import dataclass
 from typing import cast
 
-from tac_env.protocol.series import Series
-from tac_env.protocol.session import Session, reply
+from tac_env.protocol.server.series import Series
+from tac_env.protocol.server.session import Session, reply
 from tac_env.protocol.wire import (
     DECLARATION,
     END,

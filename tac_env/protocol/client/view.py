@@ -7,7 +7,7 @@ import numpy as np
 
 from tac_env.jit import Array
 from tac_env.policies.observation import observation_layout
-from tac_env.protocol.link import Link
+from tac_env.protocol.client.link import Link
 from tac_env.protocol.wire import (
     CLOSED,
     GOODS,

@@ -7,10 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from tac_env.logs.format import FORMAT, SERVER_RULES, VERSION, checksum, decode, header_checksum
 from tac_env.logs.game_log import GameLog
+from tac_env.logs.opening.text import Line, LogError, Text
+from tac_env.logs.ours.format import (
+    FORMAT,
+    SERVER_RULES,
+    VERSION,
+    checksum,
+    decode,
+    header_checksum,
+)
 from tac_env.logs.rows import Rows, whole
-from tac_env.logs.text import Line, LogError, Text
 from tac_env.rules.config import ENV_ID, Config, check_choice
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import as_seed

@@ -9,9 +9,9 @@ import numpy as np
 
 from tac_env.jit import Array
 from tac_env.logs.game_log import GameLog
-from tac_env.logs.official_whole import Tally, deal_as_shown
+from tac_env.logs.official.completeness import Tally, deal_as_shown
+from tac_env.logs.opening.text import LogError, Text
 from tac_env.logs.rows import MAX_MONEY, MAX_QUANTITY, MAX_SCORE, Rows, money, whole
-from tac_env.logs.text import LogError, Text
 from tac_env.market.events import NOBODY, Kind
 from tac_env.policies.observation import Rejection
 from tac_env.rules import goods

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from tac_env.market.events import NOBODY
-from tac_env.protocol.ledger import Bid, Ledger
+from tac_env.protocol.server.ledger import Bid, Ledger
 from tac_env.protocol.wire import (
     CLOSED,
     GAME_TYPE,

@@ -5,9 +5,9 @@ import logging
 import math
 from collections.abc import Sequence
 
-from tac_env.protocol.accounts import Accounts
 from tac_env.protocol.clock import Clock
-from tac_env.protocol.ledger import Ledger
+from tac_env.protocol.server.accounts import Accounts
+from tac_env.protocol.server.ledger import Ledger
 from tac_env.rules.config import Config
 from tac_env.rules.goods import GAME_SECONDS
 from tac_env.rules.streams import derive_seed

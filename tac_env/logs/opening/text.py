@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterator
 from typing import IO, NamedTuple
 
 from tac_env.files import PathLike
-from tac_env.logs.unpacking import CutError, DamagedError, utf8_chunks
+from tac_env.logs.opening.unpacking import CutError, DamagedError, utf8_chunks
 from tac_env.market.events import most_lines
 from tac_env.rules.config import MAX_AGENTS
 

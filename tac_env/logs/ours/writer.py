@@ -8,7 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from tac_env.files import PathLike, write_atomically
-from tac_env.logs.format import FORMAT, SERVER_RULES, VERSION, checksum, encode, header_checksum
+from tac_env.logs.ours.format import (
+    FORMAT,
+    SERVER_RULES,
+    VERSION,
+    checksum,
+    encode,
+    header_checksum,
+)
 from tac_env.logs.record import GameRecord
 from tac_env.logs.rows import BID_POINTS, records
 from tac_env.rules.config import ENV_ID

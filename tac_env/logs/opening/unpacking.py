@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import PurePosixPath
 from typing import IO
 
-from tac_env.logs.format import FORMAT
+from tac_env.logs.ours.format import FORMAT
 
 CHUNK = 2**18
 OFFICIAL_START = re.compile(r'"?\d+(?:\.0+)?"? *([,;\t]) *"?[a-z]\w*"? *(?:\1|$)')

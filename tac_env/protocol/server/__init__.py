@@ -14,12 +14,12 @@ from tac_env.evaluation.match import Failure
 from tac_env.logs.game_log import GameLog, PolicyFailure
 from tac_env.market.results import Result
 from tac_env.policies.lookup import policy_seed
-from tac_env.protocol.connections import Connection, Switchboard
-from tac_env.protocol.ledger import Ledger
-from tac_env.protocol.player import Conduct, Player
-from tac_env.protocol.series import Series
-from tac_env.protocol.session import LocalLink
-from tac_env.protocol.thinker import Thinker
+from tac_env.protocol.client.player import Conduct, Player
+from tac_env.protocol.client.policy_process import Thinker
+from tac_env.protocol.server.connections import Connection, Switchboard
+from tac_env.protocol.server.ledger import Ledger
+from tac_env.protocol.server.series import Series
+from tac_env.protocol.server.session import LocalLink
 from tac_env.protocol.wire import WireError
 from tac_env.rules.config import Config
 from tac_env.rules.goods import DOLLAR, GAME_SECONDS, TICK_SECONDS

@@ -1,0 +1,1 @@
+"""The log format of the official server, SICS TAC Classic."""

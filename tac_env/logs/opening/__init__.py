@@ -1,0 +1,1 @@
+"""Opening a file as lines of text, whatever its compression and encoding, within limits."""

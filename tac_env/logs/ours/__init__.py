@@ -1,0 +1,1 @@
+"""Our own log format: a JSON object a line, each with a checksum."""
