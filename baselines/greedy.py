@@ -8,8 +8,8 @@ keeps no memory, so `greedy_bids` also runs inside other kernels.
 import numpy as np
 
 from tac_env.jit import Record, kernel, record_type, routine
-from tac_env.policies.actions import BUY, Action
-from tac_env.policies.bidding import insert_offer, lift_to_quote
+from tac_env.policies.actions import BUY, Action, insert_offer
+from tac_env.policies.bidding import lift_to_quote
 from tac_env.policies.compiled import CompiledPolicy
 from tac_env.policies.observation import Observation
 from tac_env.rules.goods import (

@@ -33,6 +33,7 @@ _NAMES = {
     ("market.observation", "policies.observation"): (
         "Layout as_arrays as_dicts empty_observations observation_layout row"
     ),
+    ("policies.bidding", "policies.actions"): "insert_offer",
     ("rules.streams", "envs.seeds"): "Seeds",
     ("market.state", "policies.actions"): "BUY SELL",
     ("market.step", "policies.actions"): "action_row passes well_formed",

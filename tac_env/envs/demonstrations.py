@@ -8,7 +8,7 @@ import numpy as np
 
 from tac_env.envs.batch.env import BatchEnv, PerSeatEnv, SingleSeatVectorEnv
 from tac_env.envs.batch.seating import PythonSeats, seat_name
-from tac_env.envs.opponents import Player, is_batched, player_specs
+from tac_env.envs.opponents import PolicyOrModel, is_batched, player_specs
 from tac_env.envs.seeds import seat_seeds
 from tac_env.forms import Forms
 from tac_env.forms.flat import in_cents
@@ -40,7 +40,7 @@ class Demonstrations(NamedTuple):
 
 
 def demonstrations(
-    policy: Player,
+    policy: PolicyOrModel,
     games: int = 100,
     *,
     seed: int = 0,

@@ -21,8 +21,8 @@ from tac_env.policies.lookup import (
 )
 from tac_env.rules.config import Config, as_count
 
-Player = PolicySpec | ModelPolicy | CompiledPolicy
-Players = Player | Sequence[Player]
+PolicyOrModel = PolicySpec | ModelPolicy | CompiledPolicy
+PoliciesOrModels = PolicyOrModel | Sequence[PolicyOrModel]
 LEARNER = -1
 """In a line-up, the seat that is no opponent's."""
 _FACTORY_TRIALS = 12
@@ -32,7 +32,11 @@ class Opponents:
     """A fixed line-up, repeated to fill the seats; or a pool from which each seat is drawn."""
 
     def __init__(
-        self, config: Config, seat: int, opponents: Players | None, pool: Players | None
+        self,
+        config: Config,
+        seat: int,
+        opponents: PoliciesOrModels | None,
+        pool: PoliciesOrModels | None,
     ) -> None:
         if opponents is not None and pool is not None:
             raise ValueError("give opponents or an opponent_pool, not both")
@@ -97,7 +101,7 @@ def _draws_models(spec: PolicySpec, first: ModelPolicy) -> bool:
     return ours is not None and not all(np.array_equal(ours, other) for other in others)
 
 
-def player_specs(players: Players) -> list[PolicySpec]:
+def player_specs(players: PoliciesOrModels) -> list[PolicySpec]:
     """As `as_specs`, but a policy whose `reset` is known to renew all its state can be copied."""
 
     def spec(player: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tac_env.envs.batch.env import PerSeatEnv, SingleSeatVectorEnv
-from tac_env.envs.opponents import Players
+from tac_env.envs.opponents import PoliciesOrModels
 from tac_env.extras import require
 from tac_env.jit import Array
 
@@ -81,7 +81,10 @@ class TravelVecEnv(_VecEnv):
         self._returns, self._length = np.zeros(self.num_envs), 0
 
     def set_opponents(
-        self, opponents: Players | None = None, *, opponent_pool: Players | None = None
+        self,
+        opponents: PoliciesOrModels | None = None,
+        *,
+        opponent_pool: PoliciesOrModels | None = None,
     ) -> None:
         """Change the opponents, from the next games on which no step has been played."""
         self.env.set_opponents(opponents, opponent_pool=opponent_pool)

@@ -4,7 +4,7 @@ from typing import Any
 
 import gymnasium
 
-from tac_env.envs.opponents import Opponents, Players
+from tac_env.envs.opponents import Opponents, PoliciesOrModels
 from tac_env.envs.parallel import TravelEnv
 from tac_env.forms import Forms
 from tac_env.forms.seats import Seats
@@ -27,9 +27,9 @@ class SingleSeatEnv(gymnasium.Env[Any, Any]):
 
     def __init__(
         self,
-        opponents: Players | None = None,
+        opponents: PoliciesOrModels | None = None,
         *,
-        opponent_pool: Players | None = None,
+        opponent_pool: PoliciesOrModels | None = None,
         seat: int = 0,
         observation_form: str = "dict",
         action_form: str = "dict",
@@ -54,7 +54,10 @@ class SingleSeatEnv(gymnasium.Env[Any, Any]):
         return self._see(), {}
 
     def set_opponents(
-        self, opponents: Players | None = None, *, opponent_pool: Players | None = None
+        self,
+        opponents: PoliciesOrModels | None = None,
+        *,
+        opponent_pool: PoliciesOrModels | None = None,
     ) -> None:
         """Change the opponents, from the next game on which no step has been played."""
         self._opponents = Opponents(self.config, self._opponents.seat, opponents, opponent_pool)

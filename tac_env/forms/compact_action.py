@@ -7,8 +7,8 @@ bids for it are always legal and never sell short.
 import numpy as np
 
 from tac_env.jit import Array, Record, kernel, record_type, routine
-from tac_env.policies.actions import BUY, Action, action_row
-from tac_env.policies.bidding import insert_offer, lift_to_quote
+from tac_env.policies.actions import BUY, Action, action_row, insert_offer
+from tac_env.policies.bidding import lift_to_quote
 from tac_env.policies.observation import Observation, row
 from tac_env.rules.goods import (
     FIRST_HOTEL,

@@ -9,8 +9,7 @@ from tac_env.market.bids import place_bid
 from tac_env.market.clock import advance
 from tac_env.market.scoring import score_game
 from tac_env.market.state import Market
-from tac_env.policies.actions import BUY, SELL, Action
-from tac_env.policies.bidding import insert_offer
+from tac_env.policies.actions import BUY, SELL, Action, insert_offer
 from tac_env.rules.config import MAX_UNITS
 from tac_env.rules.goods import (
     DOLLAR,

@@ -58,6 +58,17 @@ def zero(array: Array) -> None:
         cells[index] = 0
 
 
+@routine
+def insert_offer(offers: Array, count: int, side: int, price: int) -> None:
+    """Add a unit to `count` offers, keeping the highest buy or the lowest sell first."""
+    sign = 1 if side == BUY else -1
+    place = count
+    while place > 0 and sign * price > sign * offers[place - 1]:
+        offers[place] = offers[place - 1]
+        place -= 1
+    offers[place] = price
+
+
 def empty_action(config: Config) -> dict[str, Array]:
     """An action that sends no bid, ready to be filled in."""
     return {

@@ -1,7 +1,6 @@
 """Help with legal bids, for policies and action forms."""
 
 from tac_env.jit import Array, routine
-from tac_env.policies.actions import BUY
 from tac_env.rules.goods import MAX_PRICE
 
 
@@ -20,14 +19,3 @@ def lift_to_quote(prices: Array, ask: float, hqw: int) -> bool:
     for unit in range(max(1, hqw)):
         prices[unit] = max(prices[unit], least)
     return True
-
-
-@routine
-def insert_offer(offers: Array, count: int, side: int, price: int) -> None:
-    """Add a unit to `count` offers, keeping the highest buy or the lowest sell first."""
-    sign = 1 if side == BUY else -1
-    place = count
-    while place > 0 and sign * price > sign * offers[place - 1]:
-        offers[place] = offers[place - 1]
-        place -= 1
-    offers[place] = price

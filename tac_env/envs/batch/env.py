@@ -11,9 +11,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from tac_env.envs.batch.games import BatchGames
-from tac_env.envs.batch.state import Onlooker
+from tac_env.envs.batch.state import GlobalState
 from tac_env.envs.batch.threads import Threads
-from tac_env.envs.opponents import Opponents, Players
+from tac_env.envs.opponents import Opponents, PoliciesOrModels
 from tac_env.envs.parallel import checked_deal
 from tac_env.envs.seeds import Seeds
 from tac_env.forms import Forms
@@ -70,7 +70,7 @@ class BatchEnv(VectorEnv[Any, Any, Any]):
         """Each game's own seed. Give one to a single environment's `reset` to get that deal."""
         self._unready: str | None = "there are no games yet"
         """Why the games need a reset, if they do."""
-        self._onlooker = Onlooker(self._forms, self._games)
+        self._state = GlobalState(self._forms, self._games)
         self.single_observation_space = self._for_one_env(self._forms.observation_space())
         self.single_action_space = self._for_one_env(self._forms.action_space())
 
@@ -162,7 +162,7 @@ class BatchEnv(VectorEnv[Any, Any, Any]):
     def state(self) -> Array:
         """For each env, all its game's observations in seat order, as one vector in their form."""
         self._check_ready()
-        vectors = self._onlooker.vectors(self._learners).reshape(self.n_games, -1)
+        vectors = self._state.vectors(self._learners).reshape(self.n_games, -1)
         return vectors.repeat(self.config.n_agents, 0) if self.num_envs > self.n_games else vectors
 
     def spread(self, work: Callable[[int, int], None], n_rows: int) -> None:
@@ -186,7 +186,7 @@ class BatchEnv(VectorEnv[Any, Any, Any]):
         return f"game {game}, agent_{self.seats[place]}"
 
     def _see(self, seen: Observation) -> Any:
-        self._onlooker.follow()
+        self._state.follow()
         return self._learners.see(seen, self._leading)
 
     def _last_infos(self) -> dict[str, Any]:
@@ -228,8 +228,8 @@ class SingleSeatVectorEnv(BatchEnv):
         self,
         num_envs: int = 1,
         *,
-        opponents: Players | None = None,
-        opponent_pool: Players | None = None,
+        opponents: PoliciesOrModels | None = None,
+        opponent_pool: PoliciesOrModels | None = None,
         seat: int = 0,
         **options: Any,
     ) -> None:
@@ -238,7 +238,10 @@ class SingleSeatVectorEnv(BatchEnv):
         self.set_opponents(opponents, opponent_pool=opponent_pool)
 
     def set_opponents(
-        self, opponents: Players | None = None, *, opponent_pool: Players | None = None
+        self,
+        opponents: PoliciesOrModels | None = None,
+        *,
+        opponent_pool: PoliciesOrModels | None = None,
     ) -> None:
         """Change the opponents, from the next games on which no step has been played."""
         chosen = Opponents(self.config, self._seat, opponents, opponent_pool)

@@ -10,7 +10,7 @@ from tac_env.forms.seats import Seats
 from tac_env.jit import Array
 
 
-class Onlooker:
+class GlobalState:
     """Informed opponents' memories take most of a step's time, so nobody keeps them unasked.
 
     Until the first call of `vectors` the games record their bids, and that call plays them again.

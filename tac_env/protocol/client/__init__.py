@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tac_env.protocol.client.link import TcpLink
 from tac_env.protocol.client.player import Conduct, Player, reconnect
-from tac_env.protocol.client.policy_process import Thinker
+from tac_env.protocol.client.policy_process import AsyncPolicy
 from tac_env.protocol.client.view import Score, expect
 from tac_env.protocol.wire import message
 from tac_env.rules.config import Config
@@ -28,7 +28,7 @@ class RemoteGame(NamedTuple):
 
 async def play_games(
     link: TcpLink,
-    thinker: Thinker,
+    thinker: AsyncPolicy,
     config: Config,
     *,
     games: int,

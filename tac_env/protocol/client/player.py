@@ -9,7 +9,7 @@ from tac_env.jit import Array
 from tac_env.policies.actions import Action
 from tac_env.protocol.client.link import Link
 from tac_env.protocol.client.orders import Orders
-from tac_env.protocol.client.policy_process import PolicyError, Thinker
+from tac_env.protocol.client.policy_process import AsyncPolicy, PolicyError
 from tac_env.protocol.client.view import Score, View, expect
 from tac_env.protocol.wire import Status, WireError, message
 from tac_env.rules.config import Config
@@ -54,7 +54,7 @@ class Player:
     """
 
     def __init__(
-        self, link: Link, thinker: Thinker, config: Config, seed: int, game: int, start: int
+        self, link: Link, thinker: AsyncPolicy, config: Config, seed: int, game: int, start: int
     ) -> None:
         self.link, self.thinker, self.config = link, thinker, config
         self.seed, self.game, self.start = seed, game, start

@@ -27,7 +27,7 @@ class PolicyError(Exception):
     """A policy raised, died or sent a malformed action. The text is its traceback."""
 
 
-class Thinker(Protocol):
+class AsyncPolicy(Protocol):
     name: str
 
     async def reset(self, seed: int, config: Config) -> None: ...

@@ -15,7 +15,7 @@ from tac_env.logs.game_log import GameLog, PolicyFailure
 from tac_env.market.results import Result
 from tac_env.policies.lookup import policy_seed
 from tac_env.protocol.client.player import Conduct, Player
-from tac_env.protocol.client.policy_process import Thinker
+from tac_env.protocol.client.policy_process import AsyncPolicy
 from tac_env.protocol.server.connections import Connection, Switchboard
 from tac_env.protocol.server.ledger import Ledger
 from tac_env.protocol.server.series import Series
@@ -47,7 +47,7 @@ class Server:
     def __init__(
         self,
         series: Series,
-        thinkers: Sequence[Thinker],
+        thinkers: Sequence[AsyncPolicy],
         out: Path,
         finished: Callable[[ServedGame], None],
     ) -> None:
