@@ -8,8 +8,8 @@ import numpy as np
 
 from tac_env.files import PathLike
 from tac_env.jit import Array
-from tac_env.logs import queries
 from tac_env.logs.ours.writer import write_log
+from tac_env.logs.queries import offers, quotes, recorded_actions, step_starts, trades
 from tac_env.logs.record import GameRecord, PolicyFailure
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.game import Game
@@ -52,9 +52,9 @@ class GameLog(GameRecord):
     def actions(self, step: int) -> dict[str, dict[str, Array]]:
         """The actions of a step. For an official log, each agent's last bids in that interval."""
         step = as_count("step", step, 0, self.config.n_steps - 1)
-        starts = queries.step_starts(self.events, self.config)
+        starts = step_starts(self.events, self.config)
         start, end = [*starts, len(self.events)][step : step + 2]
-        actions = queries.recorded_actions(self.events[start:end], self.config)
+        actions = recorded_actions(self.events[start:end], self.config)
         return {
             agent: {key: array[seat] for key, array in actions._asdict().items()}
             for seat, agent in enumerate(self.config.agent_names)
@@ -62,15 +62,15 @@ class GameLog(GameRecord):
 
     def trades(self) -> Array:
         """A table of time, good, buyer, seller (-1 for the market), quantity and price."""
-        return queries.trades(self.events)
+        return trades(self.events)
 
     def quotes(self) -> Array:
         """A table of time, good, ask and bid."""
-        return queries.quotes(self.events)
+        return quotes(self.events)
 
     def offers(self) -> Array:
         """A table of every price point bid: time, agent, good, quantity, price and accepted."""
-        return queries.offers(self.events)
+        return offers(self.events)
 
     def empty_game(self) -> Game:
         units = self.longest_bid

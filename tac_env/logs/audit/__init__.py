@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tac_env.logs.audit.findings import Audit, Finding, Findings
+from tac_env.logs.audit.findings import Audit, AuditRecorder, Finding
 from tac_env.logs.audit.official import audit_by_auction
 from tac_env.logs.audit.ours import audit_by_bid, audit_by_step
 from tac_env.logs.game_log import GameLog
@@ -17,23 +17,23 @@ def audit(log: GameLog) -> Audit:
 
     After a difference the audit carries on from what the log says.
     """
-    findings = Findings(log)
+    recorder = AuditRecorder(log)
     if log.official:
-        checked = audit_by_auction(log, findings)
+        checked = audit_by_auction(log, recorder)
     else:
-        checked = (audit_by_bid if log.server_rules else audit_by_step)(log, findings)
-    _check_trips(log, findings)
-    findings.add_signs_of_change()
-    return findings.report(checked)
+        checked = (audit_by_bid if log.server_rules else audit_by_step)(log, recorder)
+    _check_trips(log, recorder)
+    recorder.add_signs_of_change()
+    return recorder.report(checked)
 
 
-def _check_trips(log: GameLog, findings: Findings) -> None:
+def _check_trips(log: GameLog, recorder: AuditRecorder) -> None:
     """Any allocation will do that is feasible and worth the utility."""
     events, agents = log.events, log.replay().markets.agents[0]
     trips = np.flatnonzero(events["kind"] == Kind.ALLOCATED)
     _, firsts = np.unique(events[["agent", "quantity"]][trips], return_index=True)
     for index in np.delete(trips, firsts).tolist():
-        findings.mismatch(index, "trip", "a client has a second trip")
+        recorder.mismatch(index, "trip", "a client has a second trip")
     for scored in np.flatnonzero(events["kind"] == Kind.SCORED)[: len(agents)].tolist():
         seat = int(events["agent"][scored])
         agent, own = agents[seat], trips[events["agent"][trips] == seat]
@@ -43,9 +43,9 @@ def _check_trips(log: GameLog, findings: Findings) -> None:
         chosen = [PACKAGES[package] for package in agent["packages"]]
         worth = sum(map(utility_of, agent["clients"].tolist(), chosen))
         if (PACKAGE_USES[agent["packages"]].sum(axis=0) > agent["holdings"].clip(0)).any():
-            findings.mismatch(
+            recorder.mismatch(
                 place, "trip", f"agent {seat}'s trips use goods that it does not hold"
             )
-        elif worth != agent["utility"] and not findings.has(scored):
+        elif worth != agent["utility"] and not recorder.has(scored):
             message = f"agent {seat}'s trips are worth {worth}, not its utility {agent['utility']}"
-            findings.mismatch(place, "trip", message)
+            recorder.mismatch(place, "trip", message)

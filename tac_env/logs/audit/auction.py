@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from tac_env.logs.audit.findings import Findings
+from tac_env.logs.audit.findings import AuditRecorder
 from tac_env.logs.audit.referee import Question, ask
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.rows import MAX_QUANTITY, Row, unit_prices
@@ -37,8 +37,10 @@ def same(recorded: Row, decided: Row) -> bool:
 class Auction:
     """One auction's entries, each checked and then applied as recorded."""
 
-    def __init__(self, log: GameLog, good: int, entries: list[Entry], findings: Findings) -> None:
-        self.log, self.good, self.entries, self.findings = log, good, entries, findings
+    def __init__(
+        self, log: GameLog, good: int, entries: list[Entry], recorder: AuditRecorder
+    ) -> None:
+        self.log, self.good, self.entries, self.recorder = log, good, entries, recorder
         self.name = GOOD_NAMES[good]
         self.game = log.empty_game()
         self.number = 0
@@ -91,7 +93,7 @@ class Auction:
 
     def check_quote(self, entry: Entry, decided: Row) -> None:
         if not same(entry.head, decided):
-            self.findings.differ(entry.place, entry.rows, [decided])
+            self.recorder.differ(entry.place, entry.rows, [decided])
 
     def _check_bid(self, entry: Entry) -> None:
         seat, accepted = entry.head.agent, entry.head.kind == Kind.ACCEPTED
@@ -103,9 +105,9 @@ class Auction:
                     f"agent {seat}'s bid for {self.name} was rejected, as a replaceBid of an "
                     "outdated bid would be; the log does not say how it was sent"
                 )
-                self.findings.ambiguity(entry.place, "stale_replace", message)
+                self.recorder.ambiguity(entry.place, "stale_replace", message)
             else:
-                self.findings.differ(entry.place, entry.rows, decided)
+                self.recorder.differ(entry.place, entry.rows, decided)
         self.bidder = seat if accepted else None
         self.to_report = {seat} if accepted and not entry.head.quantity else set()
         if seat in self.bidders or not accepted:
@@ -118,4 +120,4 @@ class Auction:
             if unit_prices(entry.rows[1:], MAX_QUANTITY) != book:
                 points = [(1, price) for price in buys] + [(-1, price) for price in sells]
                 rows = [entry.head._replace(quantity=units, price=price) for units, price in points]
-                self.findings.differ(entry.place, entry.rows, [entry.head, *rows])
+                self.recorder.differ(entry.place, entry.rows, [entry.head, *rows])

@@ -27,16 +27,16 @@ class _Continuous(Auction):
                 break
             trade = trade._replace(quantity=trade.quantity + later.head.quantity)
         if due is None or not same(trade, due):
-            self.findings.differ(entry.place, entry.rows, [due] if due else None)
+            self.recorder.differ(entry.place, entry.rows, [due] if due else None)
             self.bidder = None
 
     def report_missing(self, entry: Entry, due: Event, ask: int, ambiguity: str) -> None:
         """A trade did not happen. That is possible if the prices differed in unlogged digits."""
         if self.game.standing(due.agent, self.good)[BUY][0] == ask:
             message = f"a bid for {self.name} met the quote of {dollars(ask)} but did not cross"
-            self.findings.ambiguity(entry.place, ambiguity, message)
+            self.recorder.ambiguity(entry.place, ambiguity, message)
         else:
-            self.findings.differ(entry.place, None, [due])
+            self.recorder.differ(entry.place, None, [due])
 
 
 class FlightAuction(_Continuous):
@@ -84,7 +84,7 @@ class TicketAuction(_Continuous):
                 message = (
                     f"offers of {self.name} tied at {dollars(due.price)}, and the later traded"
                 )
-                self.findings.ambiguity(entry.place, "ticket_tie", message)
+                self.recorder.ambiguity(entry.place, "ticket_tie", message)
             else:
                 self.check_trade(entry, due)
             return
@@ -96,7 +96,7 @@ class TicketAuction(_Continuous):
         elif self.unquoted and self.game.server_rules and self._logs_every_change:
             quote, game = self.decided(Question.TICKET_QUOTE)[0], self.game.markets.games[0]
             if (quote.price, quote.detail) != (game["ask"][self.good], game["bid"][self.good]):
-                self.findings.differ(entry.place, None, [quote])
+                self.recorder.differ(entry.place, None, [quote])
         self.bidder, self.unquoted = None, kind == Kind.ACCEPTED
 
     def _won_a_tie(self, trade: Event, due: Event) -> bool:
@@ -125,5 +125,5 @@ class TicketAuction(_Continuous):
         if entry.head.kind != Kind.ACCEPTED or not (buys and sells) or buys[0] != sells[-1]:
             return False
         message = f"a bid for {self.name} met itself at {dollars(buys[0])} but did not cross"
-        self.findings.ambiguity(entry.place, "ticket_cross", message)
+        self.recorder.ambiguity(entry.place, "ticket_cross", message)
         return True

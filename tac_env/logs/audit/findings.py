@@ -45,7 +45,7 @@ def describe(record: list[Row] | None) -> str:
     return f"{line['kind']}({', '.join(fields)})".replace('"', "")
 
 
-class Findings:
+class AuditRecorder:
     def __init__(self, log: GameLog) -> None:
         self._log = log
         self._mismatches: list[Finding] = []

@@ -42,7 +42,7 @@ class HotelAuction(Auction):
         if entry.head.kind != Kind.REJECTED or bid[BUY][needed - 1] != least:
             return False
         message = f"a bid for {self.name} at {dollars(least)}, the least allowed, was rejected"
-        self.findings.ambiguity(entry.place, "hotel_increment", message)
+        self.recorder.ambiguity(entry.place, "hotel_increment", message)
         return True
 
     def _check_winners(
@@ -66,12 +66,12 @@ class HotelAuction(Auction):
         for place, head, rows in told:
             off_price = head.kind == Kind.TRADED and (head.price, head.detail) != (price, NOBODY)
             if wrong[head.agent] or off_price:
-                self.findings.differ(
+                self.recorder.differ(
                     place, rows, [ours[head.agent]] if head.agent in ours else None
                 )
                 faults += 1
         if whole and wrong.any() and not faults:
-            self.findings.differ(whole.place, None, [ours[int(wrong.argmax())]])
+            self.recorder.differ(whole.place, None, [ours[int(wrong.argmax())]])
         elif whole and not faults and (claimed != won).any():
             message = f"agents tied at {dollars(price)} for {self.name}"
-            self.findings.ambiguity(told[0].place, "hotel_tie", f"{message}; the log says who won")
+            self.recorder.ambiguity(told[0].place, "hotel_tie", f"{message}; the log says who won")

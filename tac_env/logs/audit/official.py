@@ -6,7 +6,7 @@ compared with what our market decides, under the server's rules, from the state 
 
 from tac_env.logs.audit.auction import Auction, Entry, Event
 from tac_env.logs.audit.continuous import FlightAuction, TicketAuction
-from tac_env.logs.audit.findings import Findings
+from tac_env.logs.audit.findings import AuditRecorder
 from tac_env.logs.audit.hotel import HotelAuction
 from tac_env.logs.audit.official_deal import check_deal
 from tac_env.logs.game_log import GameLog
@@ -16,16 +16,16 @@ from tac_env.market.events import NOBODY, Kind
 from tac_env.rules.goods import DOLLAR, FIRST_TICKET, N_GOODS, is_flight, is_hotel
 
 
-def audit_by_auction(log: GameLog, findings: Findings) -> int:
-    check_deal(log, findings)
+def audit_by_auction(log: GameLog, recorder: AuditRecorder) -> int:
+    check_deal(log, recorder)
     entries = [Entry(index, Event(*rows[0]), rows) for index, rows in records(log.events)]
     by_good: dict[int, list[Entry]] = {good: [] for good in range(NOBODY, N_GOODS)}
     for entry in _with_its_fork(entries):
         for good in range(N_GOODS) if entry.head.kind == Kind.FORKED else [entry.head.good]:
             by_good[good].append(entry)
     for good in range(N_GOODS):
-        _auction(good)(log, good, by_good[good], findings).audit()
-    _check_scores(log, by_good[NOBODY], findings)
+        _auction(good)(log, good, by_good[good], recorder).audit()
+    _check_scores(log, by_good[NOBODY], recorder)
     return sum(entry.head.kind != Kind.TICKED for entry in entries)
 
 
@@ -50,7 +50,7 @@ def _auction(good: int) -> type[Auction]:
     return FlightAuction if is_flight(good) else HotelAuction if is_hotel(good) else TicketAuction
 
 
-def _check_scores(log: GameLog, entries: list[Entry], findings: Findings) -> None:
+def _check_scores(log: GameLog, entries: list[Entry], recorder: AuditRecorder) -> None:
     scores = [entry for entry in entries if entry.head.kind == Kind.SCORED]
     results = log.replay().results(reallocate=True) if scores else []
     for place, head, rows in scores:
@@ -59,4 +59,4 @@ def _check_scores(log: GameLog, entries: list[Entry], findings: Findings) -> Non
         if not same_parts or abs(head.price / DOLLAR - ours.score) > SCORE_TOLERANCE:
             score = round(ours.score * DOLLAR)
             decided = head._replace(quantity=ours.utility, price=score, detail=ours.penalty)
-            findings.differ(place, rows, [decided])
+            recorder.differ(place, rows, [decided])

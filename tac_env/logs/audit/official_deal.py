@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from tac_env.logs.audit.findings import Findings
+from tac_env.logs.audit.findings import AuditRecorder
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.ours.format import dollars
 from tac_env.market.events import Kind
@@ -16,14 +16,14 @@ from tac_env.rules.deal import BLOCK
 from tac_env.rules.goods import DOLLAR, GAME_SECONDS, GOOD_NAMES, N_DAYS, N_FLIGHTS, TICK_SECONDS
 
 
-def check_deal(log: GameLog, findings: Findings) -> None:
+def check_deal(log: GameLog, recorder: AuditRecorder) -> None:
     if (log.events["kind"] == Kind.QUOTED).any():  # quotes begin once all hands are dealt
-        _check_endowments(log, findings)
+        _check_endowments(log, recorder)
     for flight in range(N_FLIGHTS):
-        _check_fares(log, flight, findings)
+        _check_fares(log, flight, recorder)
 
 
-def _check_endowments(log: GameLog, findings: Findings) -> None:
+def _check_endowments(log: GameLog, recorder: AuditRecorder) -> None:
     events = log.events
     hands: dict[tuple[int, bool], list[int]] = defaultdict(list)
     gifts = np.flatnonzero(events["kind"] == Kind.ENDOWED)
@@ -38,14 +38,14 @@ def _check_endowments(log: GameLog, findings: Findings) -> None:
                 f"agent {bundles['agent'][0]}'s tickets are not bundles of 4 and 2 of two events"
             )
             for index in [i for i in hand if uneven[events["good"][i]]] or hand:
-                findings.mismatch(index, "endowment", message)
+                recorder.mismatch(index, "endowment", message)
             uneven[bundles["good"]] = False
     for index in gifts[uneven[events["good"][gifts]]].tolist():
         name = GOOD_NAMES[events["good"][index]]
-        findings.mismatch(index, "endowment", f"the endowments of {name} do not total {BLOCK}")
+        recorder.mismatch(index, "endowment", f"the endowments of {name} do not total {BLOCK}")
 
 
-def _check_fares(log: GameLog, flight: int, findings: Findings) -> None:
+def _check_fares(log: GameLog, flight: int, recorder: AuditRecorder) -> None:
     events = log.events
     quotes = np.flatnonzero((events["kind"] == Kind.QUOTED) & (events["good"] == flight))
     before_time, before = None, 0
@@ -59,7 +59,7 @@ def _check_fares(log: GameLog, flight: int, findings: Findings) -> None:
             fall, rise = walk.move_range(time + TICK_SECONDS, walk.MAX_TREND)
             low, high = max(low, before + fall), min(high, before + rise)
         if bid or price % DOLLAR or not low <= price // DOLLAR <= high:
-            findings.mismatch(
+            recorder.mismatch(
                 index,
                 "quote",
                 f"{GOOD_NAMES[flight]} is quoted at {dollars(price)} (bid {dollars(bid)}), "

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from tac_env.jit import Array
-from tac_env.logs.audit.findings import Findings
+from tac_env.logs.audit.findings import AuditRecorder
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.queries import recorded_actions, step_starts
 from tac_env.logs.rows import Row, records, unit_prices
@@ -22,7 +22,7 @@ _DEAL_LINE = 2
 _Game = TypeVar("_Game", bound=Game)
 
 
-def audit_by_step(log: GameLog, findings: Findings) -> int:
+def audit_by_step(log: GameLog, recorder: AuditRecorder) -> int:
     """Play each step's recorded bids in the live game, starting from the recorded state."""
     config = log.config
 
@@ -30,15 +30,15 @@ def audit_by_step(log: GameLog, findings: Findings) -> int:
         if not live.over and live.time == step * config.bid_interval:
             live.step(recorded_actions(events, config))
 
-    return _audit_parts(log, log.empty_game(), step_starts(log.events, config), play, findings)
+    return _audit_parts(log, log.empty_game(), step_starts(log.events, config), play, recorder)
 
 
-def audit_by_bid(log: GameLog, findings: Findings) -> int:
+def audit_by_bid(log: GameLog, recorder: AuditRecorder) -> int:
     """The same for a live game, in which each bid and each move of the clock stands alone."""
     empty = LiveGame(log.config, log.clients, max_units=log.longest_bid)
     causes = (Kind.ACCEPTED, Kind.REJECTED, Kind.TICKED, Kind.FORKED)
     starts = np.flatnonzero(np.isin(log.events["kind"], causes)).tolist()
-    return _audit_parts(log, empty, starts, _repeat_cause, findings)
+    return _audit_parts(log, empty, starts, _repeat_cause, recorder)
 
 
 def _audit_parts(
@@ -46,11 +46,11 @@ def _audit_parts(
     recorded: _Game,
     starts: list[int],
     play: Callable[[_Game, int, Array], None],
-    findings: Findings,
+    recorder: AuditRecorder,
 ) -> int:
     """Compare the opening, and then each part of the log with what `play` makes of it."""
     events, checked = log.events, 0
-    _check_seed(log, findings)
+    _check_seed(log, recorder)
     recorded.resume(log.deal)
     for number, (start, end) in enumerate(itertools.pairwise([0, *starts, len(events)])):
         live = recorded.branch()
@@ -60,7 +60,7 @@ def _audit_parts(
         else:
             play(live, number - 1, events[start:end])
         last = end == len(events)
-        _compare(told, live, start, findings, may_stop=last and not log.complete)
+        _compare(told, live, start, recorder, may_stop=last and not log.complete)
         checked += sum(record[0][1] != Kind.TICKED for _, record in told)
         recorded.apply(events[start:end])
         if last:
@@ -79,16 +79,20 @@ def _repeat_cause(live: LiveGame, _: int, events: Array) -> None:
         live.advance(min(time, (live.time // TICK_SECONDS + 1) * TICK_SECONDS))
 
 
-def _check_seed(log: GameLog, findings: Findings) -> None:
+def _check_seed(log: GameLog, recorder: AuditRecorder) -> None:
     if log.dealt_from_seed and (
         log.seed is None or log.deal != Deal.from_seed(log.seed, log.config.n_agents)
     ):
         line = None if log.lines is None else _DEAL_LINE
-        findings.mismatch(0, "deal", f"the deal is not that of seed {log.seed}", line)
+        recorder.mismatch(0, "deal", f"the deal is not that of seed {log.seed}", line)
 
 
 def _compare(
-    told: list[tuple[int, list[Row]]], live: Game, start: int, findings: Findings, may_stop: bool
+    told: list[tuple[int, list[Row]]],
+    live: Game,
+    start: int,
+    recorder: AuditRecorder,
+    may_stop: bool,
 ) -> None:
     """Report a step's first difference, since the rest of the step follows from it.
 
@@ -102,5 +106,5 @@ def _compare(
             return
         index, record = entry or (past_end, None)
         if record != expected:
-            findings.differ(start + index, record, expected)
+            recorder.differ(start + index, record, expected)
             return

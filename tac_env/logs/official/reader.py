@@ -9,7 +9,8 @@ import numpy as np
 
 from tac_env.jit import Array
 from tac_env.logs.game_log import GameLog
-from tac_env.logs.official.completeness import Tally, deal_as_shown
+from tac_env.logs.official.completeness import OnceOnlyLines
+from tac_env.logs.official.deal import deal_as_shown
 from tac_env.logs.opening.text import LogError, Text
 from tac_env.logs.rows import MAX_MONEY, MAX_QUANTITY, MAX_SCORE, Rows, money, whole
 from tac_env.market.events import NOBODY, Kind
@@ -112,7 +113,7 @@ class _Reader:
         self.rows = Rows()
         self.start: int | None = None
         self.n_agents = 0
-        self.tally = Tally()
+        self.once_only = OnceOnlyLines()
         self.versions: dict[str, str] = {}
         self.names: list[str] = []
         self.seats: dict[int, int] = {}
@@ -234,13 +235,13 @@ class _Reader:
 
     def _close(self, auction: str, *_: str) -> None:
         good = self._good(auction)
-        self.tally.saw("z", good, self.rows.line)
+        self.once_only.saw("z", good, self.rows.line)
         if good not in self.closed:
             self.closed.append(good)
         self.rows.add(Kind.CLOSED, good=good)
 
     def _end(self, *_: str) -> None:
-        self.tally.saw("x", 0, self.rows.line)
+        self.once_only.saw("x", 0, self.rows.line)
 
     def _allocation(self, _game: str, agent: str, *fields: str) -> None:
         for client, (arrival, departure, good_hotel, *days) in enumerate(_by_client(list(fields))):
@@ -249,14 +250,14 @@ class _Reader:
                     arrival, departure, bool(whole(good_hotel, "a hotel", 0, 1)), tuple(days)
                 )
                 self.rows.trip(self._seat(agent), client, trip)
-        self.tally.saw("l", self._seat(agent), self.rows.line)
+        self.once_only.saw("l", self._seat(agent), self.rows.line)
 
     def _score(
         self, _game: str, agent: str, score: str, penalty: str, utility: str, *_: str
     ) -> None:
         points = money(_number(score), MAX_SCORE)
         self.rows.score(self._seat(agent), points, _number(utility), _number(penalty))
-        self.tally.saw("s", self._seat(agent), self.rows.line)
+        self.once_only.saw("s", self._seat(agent), self.rows.line)
 
     def finish(self, cut_short: bool) -> GameLog:
         if not self.n_agents or len(self.clients) < self.n_agents:
@@ -271,7 +272,7 @@ class _Reader:
             known_deal=deal_as_shown(clients, events, self.closed),
             official=True,
             versions=self.versions,
-            cut_short=cut_short or not self.tally.ended,
-            flaws=self.tally.flaws(),
+            cut_short=cut_short or not self.once_only.ended,
+            flaws=self.once_only.flaws(),
             lines=lines,
         )
