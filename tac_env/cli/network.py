@@ -23,10 +23,14 @@ from tac_env.files import check_writable
 from tac_env.logs.ours.format import describe_trip
 from tac_env.market.results import BREAKDOWN
 from tac_env.policies.lookup import PolicySpec, as_specs, fill_seats
-from tac_env.protocol.client import RemoteGame, play_games
-from tac_env.protocol.client.link import TcpLink
-from tac_env.protocol.client.player import Conduct
-from tac_env.protocol.client.policy_process import PolicyError, PolicyProcess
+from tac_env.protocol.client import (
+    Conduct,
+    PolicyError,
+    PolicyProcess,
+    RemoteGame,
+    TcpLink,
+    play_games,
+)
 from tac_env.protocol.clock import Clock
 from tac_env.protocol.server import ServedGame, Server
 from tac_env.protocol.server.accounts import Accounts, read_accounts
@@ -71,13 +75,13 @@ def serve(
     policies = []
     if agents is not None or remote < config.n_agents:
         policies = _policies("roxybot-fast" if agents is None else agents, config.n_agents - remote)
-    thinkers = [PolicyProcess(policy, config) for policy in policies]
+    processes = [PolicyProcess(policy, config) for policy in policies]
     series = Series(
         config,
         Clock(speed),
         accounts,
         n_remote=remote,
-        policies=[thinker.name for thinker in thinkers],
+        policies=[process.name for process in processes],
         n_games=as_count("--games", games, 1),
         seed=fresh_seed() if seed is None else as_seed(seed),
     )
@@ -94,17 +98,17 @@ def serve(
             _report_conduct(game.names[seat], conduct)
 
     async def run() -> None:
-        server = Server(series, thinkers, out, finished)
+        server = Server(series, processes, out, finished)
         try:
             bound = await server.listen(host, port)
-            await asyncio.gather(*(thinker.start() for thinker in thinkers))
+            await asyncio.gather(*(process.start() for process in processes))
             _say(f"Listening on {host}:{bound}.")
             await server.run()
         finally:
             try:
                 server.close()
             finally:
-                await asyncio.gather(*(thinker.close() for thinker in thinkers))
+                await asyncio.gather(*(process.close() for process in processes))
 
     _run(run(), served, lambda: _print_served(series.seed, served, as_json))
 
@@ -176,18 +180,18 @@ def connect(
         _report_conduct(agent, game.conduct)
 
     async def run() -> None:
-        thinker = PolicyProcess(policies[0], config)
+        process = PolicyProcess(policies[0], config)
         try:
             await link.open()  # a wrong address or password should not wait for the compiler
-            await thinker.start()
+            await process.start()
             allocate(Deal.from_seed(0).clients[0], np.zeros(N_GOODS, np.int64))  # to compile it
             try:
-                await play_games(link, thinker, config, games=games, seed=seed, finished=finished)
+                await play_games(link, process, config, games=games, seed=seed, finished=finished)
             except (ConnectionError, WireError) as error:
                 raise RunError(printable(str(error))) from None
         finally:
             link.close()
-            await thinker.close()
+            await process.close()
 
     _run(run(), played, lambda: _print_played(agent, played, as_json))
 

@@ -17,15 +17,15 @@ HOST = "127.0.0.1"
 
 
 @contextlib.asynccontextmanager
-async def hosting(out, remote=2, thinkers=(), games=1, speed=1, passwords=None, **options):
-    config = tac_env.Config(n_agents=remote + len(thinkers), **options)
-    names = [thinker.name for thinker in thinkers]
+async def hosting(out, remote=2, policies=(), games=1, speed=1, passwords=None, **options):
+    config = tac_env.Config(n_agents=remote + len(policies), **options)
+    names = [policy.name for policy in policies]
     accounts = Accounts(passwords)
     series = Series(
         config, Clock(speed), accounts, n_remote=remote, policies=names, n_games=games, seed=1
     )
     served = []
-    server = Server(series, thinkers, out, served.append)
+    server = Server(series, policies, out, served.append)
     server.served, server.port = served, await server.listen(HOST, 0)
     server.task = asyncio.create_task(server.run())
     try:
@@ -123,10 +123,10 @@ class Script:
         return action
 
 
-async def connected(server, thinker, *, user="ann", games=1, speed=1, link=TcpLink, **options):
+async def connected(server, policy, *, user="ann", games=1, speed=1, link=TcpLink, **options):
     played = []
     link = link(HOST, server.port, user, "secret", speed)
     config = tac_env.Config(**options)
     await link.open()
-    await play_games(link, thinker, config, games=games, seed=0, finished=played.append)
+    await play_games(link, policy, config, games=games, seed=0, finished=played.append)
     return played

@@ -14,14 +14,12 @@ from tests.protocol.loopback import Raw, Script, Thinking, connected, hosting, s
 TICKET = 16
 
 
-def play(run, out, thinker, others, *, games=1, speed=1, link=TcpLink, **options):
+def play(run, out, policy, others, *, games=1, speed=1, link=TcpLink, **options):
     """Our client against our server, which must agree on every score."""
 
     async def main():
         async with hosting(out, 1, others, games, speed, **options) as server:
-            played = await connected(
-                server, thinker, games=games, speed=speed, link=link, **options
-            )
+            played = await connected(server, policy, games=games, speed=speed, link=link, **options)
             await server.task
         return played, server.served
 
@@ -37,13 +35,13 @@ def play(run, out, thinker, others, *, games=1, speed=1, link=TcpLink, **options
 
 @pytest.mark.parametrize("bid_interval", [60, pytest.param(10, marks=pytest.mark.slow)])
 def test_a_policy_sees_what_the_market_would_show_it(run, tmp_path, bid_interval):
-    thinker = Thinking("random", lambda time: 3)
+    policy = Thinking("random", lambda time: 3)
     others = [Thinking("random", lambda time: 5), Thinking("greedy", lambda time: 7)]
-    conduct, log = play(run, tmp_path, thinker, others, bid_interval=bid_interval)
+    conduct, log = play(run, tmp_path, policy, others, bid_interval=bid_interval)
     assert dataclasses.astuple(conduct) == (0, 0, 0, 0, None, "")
-    assert len(thinker.seen) == 540 // bid_interval
-    assert any(seen["hqw"].any() and seen["sell"].any() for seen in thinker.seen)
-    for seen in thinker.seen:
+    assert len(policy.seen) == 540 // bid_interval
+    assert any(seen["hqw"].any() and seen["sell"].any() for seen in policy.seen)
+    for seen in policy.seen:
         expected = log.observation(0, int(seen["time"][0]))
         for key in expected.keys() - {"rejected"}:  # a bid that would be rejected is never sent
             np.testing.assert_array_equal(seen[key], expected[key], key, strict=True)
@@ -51,9 +49,9 @@ def test_a_policy_sees_what_the_market_would_show_it(run, tmp_path, bid_interval
 
 def test_a_slow_policy_catches_up_and_sees_every_fare(run, tmp_path):
     last_moment = {time: {8 + time // 120: ([time], [])} for time in range(50, 480, 120)}
-    thinker = Thinking(Script(last_moment), lambda time: 4 if time % 60 else 35)
-    conduct, log = play(run, tmp_path, thinker, [Thinking("pass")])
-    fares = np.concatenate([seen["flight_ticks"] for seen in thinker.seen])
+    policy = Thinking(Script(last_moment), lambda time: 4 if time % 60 else 35)
+    conduct, log = play(run, tmp_path, policy, [Thinking("pass")])
+    fares = np.concatenate([seen["flight_ticks"] for seen in policy.seen])
     assert (fares == log.deal.flight_prices).all() and conduct.late_steps == 0
     times = log.offers()["time"]
     assert len(times) and (times % 60 >= 50).all()
@@ -61,9 +59,9 @@ def test_a_slow_policy_catches_up_and_sees_every_fare(run, tmp_path):
 
 @pytest.mark.slow
 def test_a_policy_that_cannot_keep_up_is_reported(run, tmp_path):
-    thinker = Thinking("pass", lambda time: 25)
-    conduct, _ = play(run, tmp_path, thinker, [Thinking("pass")])
-    assert conduct.missed_fares == 0 and conduct.late_steps > 54 - len(thinker.seen) > 0
+    policy = Thinking("pass", lambda time: 25)
+    conduct, _ = play(run, tmp_path, policy, [Thinking("pass")])
+    assert conduct.missed_fares == 0 and conduct.late_steps > 54 - len(policy.seen) > 0
 
 
 @pytest.mark.parametrize(("side", "wanted"), [(0, 1), (0, 3), (1, 1), (1, 3)])
@@ -74,8 +72,8 @@ def test_a_ticket_bid_that_trades_while_it_is_being_replaced(run, tmp_path, side
     eager = 90 if side == 0 else 10
     ours = Script({0: order(50, 1, side), 60: order(eager, wanted, side)})
     theirs = Script({60: order(50, 8, 1 - side)})
-    thinker, other = Thinking(ours, lambda time: 5), Thinking(theirs, lambda time: 2)
-    conduct, log = play(run, tmp_path, thinker, [other], bid_interval=60)
+    policy, other = Thinking(ours, lambda time: 5), Thinking(theirs, lambda time: 2)
+    conduct, log = play(run, tmp_path, policy, [other], bid_interval=60)
     assert log.trades()["quantity"].sum() == wanted and conduct.rejected == 0
 
 
@@ -85,9 +83,9 @@ def test_a_flight_bid_that_a_falling_fare_fills_while_it_is_being_replaced(run, 
     flight = int(np.flatnonzero(fares[7:9].min(axis=0) < fares[:7].min(axis=0))[0])
     limit = fares[:7, flight].min() - 1
     script = Script({0: {flight: ([limit], [])}, 60: {flight: ([800], [])}})
-    thinker = Thinking(script, lambda time: 25 if time else 1)
-    _, log = play(run, tmp_path, thinker, [Thinking("pass")], bid_interval=60)
-    assert thinker.seen[1]["buy"][flight, 0] == limit and not thinker.seen[2]["buy"].any()
+    policy = Thinking(script, lambda time: 25 if time else 1)
+    _, log = play(run, tmp_path, policy, [Thinking("pass")], bid_interval=60)
+    assert policy.seen[1]["buy"][flight, 0] == limit and not policy.seen[2]["buy"].any()
     assert log.trades()[["quantity", "price"]].tolist() == [(1, limit)]
 
 
@@ -110,25 +108,23 @@ def test_lost_connections_cost_nothing(run, tmp_path):
 
     bids = {time: {time // 60: ([800] * 2, [])} for time in range(0, 480, 60)}
     bids[0] |= {hotel: ([99] * 3, []) for hotel in range(8, 16)}
-    thinker = Thinking(Script(bids))
-    conduct, log = play(
-        run, tmp_path, thinker, [Thinking("pass")], link=Unreliable, bid_interval=60
-    )
+    policy = Thinking(Script(bids))
+    conduct, log = play(run, tmp_path, policy, [Thinking("pass")], link=Unreliable, bid_interval=60)
     assert conduct.reconnections > 15 and conduct.missed_fares == conduct.rejected == 0
     assert log.results()["agent_0"].holdings[:16] == (2,) * 8 + (3,) * 8
 
 
 @pytest.mark.slow
 def test_a_series_on_a_fast_clock(run, tmp_path):
-    thinker = Thinking("greedy", lambda time: 0.1)
+    policy = Thinking("greedy", lambda time: 0.1)
     other = Thinking("pass", lambda time: 0)
-    conduct, log = play(run, tmp_path, thinker, [other], games=2, speed=20, bid_interval=60)
+    conduct, log = play(run, tmp_path, policy, [other], games=2, speed=20, bid_interval=60)
     assert conduct.missed_fares == conduct.late_steps == 0
     assert log.results()["agent_0"].utility > 7000
 
 
 def test_a_new_client_takes_over_a_game_in_progress(run, tmp_path):
-    thinker = Thinking("pass")
+    policy = Thinking("pass")
 
     async def main():
         async with hosting(tmp_path, 1, [Thinking("pass")], bid_interval=60) as server:
@@ -139,11 +135,11 @@ def test_a_new_client_takes_over_a_game_in_progress(run, tmp_path):
                 await first.bid(auction, "((2 900)(1 20))")
             first.writer.close()
             await until(server, 425)
-            return await connected(server, thinker), server.series.ledger.market
+            return await connected(server, policy), server.series.ledger.market
 
     (game,), market = run(main())
     assert game.conduct.missed_fares == 42 and game.score.score == market.results()[0].score
-    seen = thinker.seen[0]
+    seen = policy.seen[0]
     assert (seen["time"], seen["holdings"][0], seen["hqw"].sum()) == (420, 2, 3)
     assert seen["buy"][[0, TICKET], :3].tolist() == [[20, 0, 0], [900, 900, 20]]
 
@@ -154,11 +150,11 @@ def test_bidding_a_quote_trades_though_others_bid_in_fractions_of_a_cent(run, tm
             self.bids = {60: {16: ([seen["ask"][16]], []), 17: ([], [seen["bid"][17]])}}
             return super().act(seen)
 
-    thinker = Thinking(Taker({}))
+    policy = Thinking(Taker({}))
 
     async def main():
         async with hosting(tmp_path, bid_interval=60) as server:
-            client = asyncio.create_task(connected(server, thinker, bid_interval=60))
+            client = asyncio.create_task(connected(server, policy, bid_interval=60))
             (bob,) = await seated(server, "bob")
             for auction, text in enumerate(["((-1 70.004))", "((1 30.006))", "((-1 1E9))"], 17):
                 await bob.bid(auction, text)
@@ -167,7 +163,7 @@ def test_bidding_a_quote_trades_though_others_bid_in_fractions_of_a_cent(run, tm
 
     assert run(main()) == [(17, -1, 70.004), (18, 1, 30.006)]
     space = tac_env.parallel_env(bid_interval=60).observation_space("agent_0")
-    assert all(space.contains(seen) for seen in thinker.seen)
+    assert all(space.contains(seen) for seen in policy.seen)
 
 
 @pytest.mark.parametrize(

@@ -66,19 +66,19 @@ def test_a_policys_process_is_replaced_after_it_dies_or_hangs(monkeypatch):
     config = tac_env.Config(bid_interval=60)
 
     async def main():
-        thinker = PolicyProcess("tests.protocol.test_commands:Unruly", config)
+        policy = PolicyProcess("tests.protocol.test_commands:Unruly", config)
         try:
             for order, cause in ((1, "has no 'sell'"), (2, "ended with status 7")):
-                await thinker.reset(0, config)
+                await policy.reset(0, config)
                 with pytest.raises(PolicyError, match=cause):
-                    await thinker.act({"time": [order]})
-            await thinker.reset(0, config)
+                    await policy.act({"time": [order]})
+            await policy.reset(0, config)
             with pytest.raises(TimeoutError):
-                await asyncio.wait_for(thinker.act({"time": [3]}), 0.1)
-            await thinker.reset(0, config)
-            return await thinker.act({"time": [0]})
+                await asyncio.wait_for(policy.act({"time": [3]}), 0.1)
+            await policy.reset(0, config)
+            return await policy.act({"time": [0]})
         finally:
-            await thinker.close()
+            await policy.close()
 
     assert not asyncio.run(main()).submit.any()
 

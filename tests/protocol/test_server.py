@@ -221,7 +221,7 @@ def test_the_largest_bids_until_a_seat_has_none_left_make_a_log_that_audits(talk
         await server.task
 
     others = [Thinking("pass") for _ in range(6)]
-    (game,) = talk(conversation, thinkers=others, bid_interval=60).served
+    (game,) = talk(conversation, policies=others, bid_interval=60).served
     log = tac_env.load_log(game.path)
     assert tac_env.audit(log).ok and list(log.results().values()) == game.results
     assert game.results[0].score > 10**10
@@ -235,7 +235,7 @@ def test_a_policy_that_hangs_or_fails_stops_nothing(talk):
     async def conversation(server, ann, bob):
         await server.task
 
-    thinkers = [Thinking("pass", lambda time: 9000), Failing("pass")]
-    (game,) = talk(conversation, thinkers=thinkers, bid_interval=60).served
+    policies = [Thinking("pass", lambda time: 9000), Failing("pass")]
+    (game,) = talk(conversation, policies=policies, bid_interval=60).served
     assert game.conduct[2].late_steps == 9
     assert tac_env.load_log(game.path).failures == ((3, 0, "KeyError: 'ask'"),)

@@ -6,13 +6,24 @@ import logging
 from collections.abc import Callable, Container
 from typing import NamedTuple
 
+from tac_env.protocol.client.game_client import Conduct, GameClient, reconnect
 from tac_env.protocol.client.link import TcpLink
-from tac_env.protocol.client.player import Conduct, Player, reconnect
-from tac_env.protocol.client.policy_process import AsyncPolicy
+from tac_env.protocol.client.policy_process import AsyncPolicy, PolicyError, PolicyProcess
 from tac_env.protocol.client.view import Score, expect
 from tac_env.protocol.wire import message
 from tac_env.rules.config import Config
 from tac_env.rules.streams import derive_seed
+
+__all__ = [
+    "AsyncPolicy",
+    "Conduct",
+    "GameClient",
+    "PolicyError",
+    "PolicyProcess",
+    "RemoteGame",
+    "TcpLink",
+    "play_games",
+]
 
 _ASK_AGAIN_SECONDS = 5.0
 
@@ -28,7 +39,7 @@ class RemoteGame(NamedTuple):
 
 async def play_games(
     link: TcpLink,
-    thinker: AsyncPolicy,
+    policy: AsyncPolicy,
     config: Config,
     *,
     games: int,
@@ -41,8 +52,10 @@ async def play_games(
         while len(played) < games:
             game, start = await _next_game(link, played)
             log.info("Game %d starts in %.0f s.", game, link.clock.until(start))
-            player = Player(link, thinker, config, derive_seed(seed, "policy", game), game, start)
-            finished(RemoteGame(game, await player.play(), player.conduct))
+            client = GameClient(
+                link, policy, config, derive_seed(seed, "policy", game), game, start
+            )
+            finished(RemoteGame(game, await client.play(), client.conduct))
             played.add(game)
         with contextlib.suppress(ConnectionError):
             await link.ask([message("quit")])

@@ -5,7 +5,7 @@ import numpy as np
 from tac_env.jit import Array
 from tac_env.policies.actions import Action
 from tac_env.policies.observation import Rejection
-from tac_env.protocol.client.view import CENT, Standing, View, expect
+from tac_env.protocol.client.view import CENT, StandingBid, View, expect
 from tac_env.protocol.wire import Message, Reason, Status, as_points, message, write_bid
 from tac_env.rules.goods import FIRST_HOTEL, FIRST_TICKET
 
@@ -77,7 +77,7 @@ class Orders:
             if view.rejected[good]:
                 rejected += 1
             elif any(bid):
-                view.place(good, Standing(reply.integer("bidID"), *bid))
+                view.place(good, StandingBid(reply.integer("bidID"), *bid))
             else:
                 view.standing.pop(good, None)
         return rejected

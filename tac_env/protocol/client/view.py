@@ -53,7 +53,7 @@ class Score(NamedTuple):
 
 
 @dataclass
-class Standing:
+class StandingBid:
     """Our bid in an auction, for as long as any of it may stand."""
 
     id: int
@@ -78,14 +78,14 @@ class View:
         self.hqw = np.zeros(N_HOTELS, np.int64)
         self.fares = np.zeros((N_TICKS, N_FLIGHTS), np.int64)
         """0 where a fare was not seen."""
-        self.standing: dict[int, Standing] = {}
+        self.standing: dict[int, StandingBid] = {}
         self._hotel_bids: dict[int, list[int]] = {}
         """The ids of our bids that a hotel's next quote may be about, the newest last."""
         self._minute = np.full(N_GOODS, -1)
         """Of each hotel's last quote."""
         self._last_trade = -1
 
-    def place(self, good: int, bid: Standing) -> None:
+    def place(self, good: int, bid: StandingBid) -> None:
         self.standing[good] = bid
         if FIRST_HOTEL <= good < FIRST_TICKET:
             self._hotel_bids[good] = [*self._hotel_bids.get(good, [])[-2:], bid.id]
@@ -175,7 +175,7 @@ class View:
         self.standing = {good: bid for good, bid in self.standing.items() if good in found}
         for good, bid in found.items():
             if good not in self.standing or self.standing[good].id != bid:
-                self.place(good, Standing(bid, [], [], known=False))
+                self.place(good, StandingBid(bid, [], [], known=False))
         await self.read_bids([good for good, bid in self.standing.items() if not bid.known])
 
     async def read_trades(self) -> None:

@@ -14,8 +14,7 @@ from tac_env.evaluation.match import Failure
 from tac_env.logs.game_log import GameLog, PolicyFailure
 from tac_env.market.results import Result
 from tac_env.policies.lookup import policy_seed
-from tac_env.protocol.client.player import Conduct, Player
-from tac_env.protocol.client.policy_process import AsyncPolicy
+from tac_env.protocol.client import AsyncPolicy, Conduct, GameClient
 from tac_env.protocol.server.connections import Connection, Switchboard
 from tac_env.protocol.server.ledger import Ledger
 from tac_env.protocol.server.series import Series
@@ -47,12 +46,12 @@ class Server:
     def __init__(
         self,
         series: Series,
-        thinkers: Sequence[AsyncPolicy],
+        policies: Sequence[AsyncPolicy],
         out: Path,
         finished: Callable[[ServedGame], None],
     ) -> None:
         self.series, self.board = series, Switchboard(series)
-        self._thinkers, self._out, self._finished = thinkers, out, finished
+        self._policies, self._out, self._finished = policies, out, finished
         self._listener: asyncio.Server | None = None
         self._saver = ThreadPoolExecutor(1)
         self._saving: list[Future[None]] = []
@@ -98,21 +97,21 @@ class Server:
 
     async def _play(self, game: int) -> None:
         series, start, seed = self.series, self.series.start_of(game), self.series.seed_of(game)
-        players = {
-            seat: Player(
+        clients = {
+            seat: GameClient(
                 LocalLink(series, seat),
-                thinker,
+                policy,
                 series.config,
                 policy_seed(seed, seat),
                 game,
                 start,
             )
-            for seat, thinker in enumerate(self._thinkers, series.n_remote)
+            for seat, policy in enumerate(self._policies, series.n_remote)
         }
-        self._conduct[seed] = {seat: player.conduct for seat, player in players.items()}
+        self._conduct[seed] = {seat: client.conduct for seat, client in clients.items()}
         async with asyncio.TaskGroup() as group:
-            for player in players.values():
-                group.create_task(_sit(player))
+            for client in clients.values():
+                group.create_task(_sit(client))
             for moment in range(start, start + GAME_SECONDS + 1, TICK_SECONDS):
                 while wait := series.clock.until(moment):
                     await asyncio.sleep(wait)
@@ -147,9 +146,9 @@ class Server:
         self._finished(ServedGame(path, seed, names, market.results(), conduct))
 
 
-async def _sit(player: Player) -> None:
+async def _sit(client: GameClient) -> None:
     with contextlib.suppress(WireError):  # the machine stalled, and the next game has begun
-        await player.play()
+        await client.play()
 
 
 def _compile(config: Config) -> None:

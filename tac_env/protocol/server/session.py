@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 
-from tac_env.protocol.server.desk import OPENING, PLAYING, Desk, RefusedError
+from tac_env.protocol.server.replies import OPENING, PLAYING, RefusedError, SeatReplies
 from tac_env.protocol.server.series import Series
 from tac_env.protocol.wire import GAME_TYPE, Message, Status, WireError, listing, tags
 
@@ -53,8 +53,10 @@ class Session:
             return tags(auctionBidIDs=listing("auctionBidIDsTuple", []), more=0)
         if seat is None or series.ledger is None:
             raise RefusedError(Status.NOT_IN_GAME if seat is None else Status.GAME_NOT_BEGUN)
-        desk = Desk(series.ledger, series.game, series.start_of(series.game), seat, series.user_ids)
-        return (OPENING.get(name) or PLAYING[name])(desk, request)
+        replies = SeatReplies(
+            series.ledger, series.game, series.start_of(series.game), seat, series.user_ids
+        )
+        return (OPENING.get(name) or PLAYING[name])(replies, request)
 
     def _check_game(self, game: int) -> None:
         if not 1 <= game <= self._series.n_games:

@@ -1,4 +1,4 @@
-"""The answers to a seat's requests about a game. A desk reaches no other seat's records."""
+"""The answers to a seat's requests about a game. They reach no other seat's records."""
 
 from collections.abc import Callable
 
@@ -52,7 +52,7 @@ class RefusedError(Exception):
         self.status = status
 
 
-class Desk:
+class SeatReplies:
     """Each method takes a request, and returns the fields of its reply."""
 
     def __init__(
@@ -217,21 +217,21 @@ class Desk:
         return 0 if time is None else self._start + time
 
 
-Answer = Callable[[Desk, Message], str]
+Answer = Callable[[SeatReplies, Message], str]
 OPENING: dict[str, Answer] = {
-    "getGameAuctionIDs": Desk.auction_ids,
-    "getGameConsts": Desk.constants,
-    "getGameParams": Desk.parameters,
+    "getGameAuctionIDs": SeatReplies.auction_ids,
+    "getGameConsts": SeatReplies.constants,
+    "getGameParams": SeatReplies.parameters,
 }
 """The requests that name a game."""
 PLAYING: dict[str, Answer] = {
-    "getQuote": Desk.quote,
-    "submitBid": Desk.bid,
-    "replaceBid": Desk.bid,
-    "withdrawBid": Desk.withdraw,
-    "bidInfo": Desk.bid_info,
-    "recoverStaticBidInfo": Desk.bid_as_sent,
-    "recoverBidIDs": Desk.standing_bids,
-    "transIDs": Desk.trade_ids,
-    "transInfo": Desk.trade_info,
+    "getQuote": SeatReplies.quote,
+    "submitBid": SeatReplies.bid,
+    "replaceBid": SeatReplies.bid,
+    "withdrawBid": SeatReplies.withdraw,
+    "bidInfo": SeatReplies.bid_info,
+    "recoverStaticBidInfo": SeatReplies.bid_as_sent,
+    "recoverBidIDs": SeatReplies.standing_bids,
+    "transIDs": SeatReplies.trade_ids,
+    "transInfo": SeatReplies.trade_info,
 }

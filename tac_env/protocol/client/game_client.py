@@ -47,16 +47,16 @@ class Conduct:
     traceback: str = ""
 
 
-class Player:
+class GameClient:
     """Steps are played in order, so a policy that was slow catches up and misses no fare.
 
     It starts each minute level with the clock, as the hotels' quotes have changed by then.
     """
 
     def __init__(
-        self, link: Link, thinker: AsyncPolicy, config: Config, seed: int, game: int, start: int
+        self, link: Link, policy: AsyncPolicy, config: Config, seed: int, game: int, start: int
     ) -> None:
-        self.link, self.thinker, self.config = link, thinker, config
+        self.link, self.policy, self.config = link, policy, config
         self.seed, self.game, self.start = seed, game, start
         self.conduct = Conduct(missed_fares=N_TICKS, late_steps=config.n_steps)
         self._view: View | None = None
@@ -159,8 +159,8 @@ class Player:
 
     async def _think(self, observation: dict[str, Array], first: bool) -> Action:
         if first:
-            await self.thinker.reset(self.seed, self.config)
-        return await self.thinker.act(observation)
+            await self.policy.reset(self.seed, self.config)
+        return await self.policy.act(observation)
 
     async def _bid(self, thought: asyncio.Task[Action]) -> None:
         assert self._orders
