@@ -14,7 +14,7 @@ from baselines.ace.knobs import KNOBS, TIMES
 from baselines.ace.remake_fit import flat_forecast, play
 from baselines.remake_arena import FIELDS, Arena
 from experiments.harness import Experiment, panels, plot_intervals
-from tac_env.evaluation.statistics import estimate
+from tac_env.reports.statistics import estimate
 from tac_env.rules.streams import derive_seed
 
 SCENARIOS = 9

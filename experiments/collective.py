@@ -5,8 +5,8 @@ import numpy as np
 from experiments import games
 from experiments.harness import Experiment, panels, plot_intervals
 from experiments.prediction import AT_THE_START, COLUMNS, errors, intervals
-from tac_env.evaluation.statistics import estimate
 from tac_env.jit import Array
+from tac_env.reports.statistics import estimate
 
 FIELDS = {"RoxyBots": "roxybot-fast", "mixed": games.MIXED_FIELD, "TMU": "tmu", "greedy": "greedy"}
 METHODS = ("simaa exact", "tatonnement exact")

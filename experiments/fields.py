@@ -6,10 +6,10 @@ import numpy as np
 
 import tac_env
 from experiments.harness import Experiment, panels
-from tac_env.evaluation.suites import Fixture, find_suite
 from tac_env.market.events import Kind
 from tac_env.rules.goods import DOLLAR, FLIGHTS, HOTELS, TICKETS
 from tac_env.rules.streams import derive_seed
+from tac_env.suites import Fixture, find_suite
 
 SUITE = find_suite("travel-bench-v2")
 PERIODS = {"in minute 1": 0, "in minutes 2-5": 60, "in minutes 6-8": 300, "in minute 9": 480}

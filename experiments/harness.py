@@ -14,11 +14,11 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from tac_env.cli.output import print_table
+from tac_env.evaluation.changes.sources import sources_of
 from tac_env.evaluation.executors import available_cores
-from tac_env.evaluation.exports import write_csv
 from tac_env.evaluation.progress import progress_bar
-from tac_env.evaluation.sources import sources_of
 from tac_env.files import write_atomically
+from tac_env.reports.exports import write_csv
 from tac_env.versions import package_versions
 
 

@@ -10,8 +10,8 @@ import numpy as np
 import tac_env
 from experiments.harness import Experiment, panels
 from roxybot_agent import Equilibrium, HotelMarket
-from tac_env.evaluation.statistics import estimate
 from tac_env.jit import Array
+from tac_env.reports.statistics import estimate
 from tac_env.rules.streams import derive_seed, draws, new_stream
 
 SIZES = (1, 2, 4, 9, 19, 49)

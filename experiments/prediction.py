@@ -5,8 +5,8 @@ import numpy as np
 from experiments import games
 from experiments.harness import Experiment, panels
 from roxybot_agent import Equilibrium, HotelMarket, euclidean_distance, evpp
-from tac_env.evaluation.statistics import estimate
 from tac_env.jit import Array
+from tac_env.reports.statistics import estimate
 from tac_env.rules.streams import derive_seed, new_stream
 
 METRICS = ("distance", "evpp")

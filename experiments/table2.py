@@ -6,7 +6,7 @@ import numpy as np
 
 from experiments import games
 from experiments.harness import Experiment, panels, plot_intervals
-from tac_env.evaluation.statistics import estimate
+from tac_env.reports.statistics import estimate
 from tac_env.rules.streams import new_stream
 
 

@@ -2,8 +2,8 @@
 
 import tac_env
 from experiments.harness import Experiment
-from tac_env.evaluation.exports import plot_standings
 from tac_env.market.results import TABLE_6
+from tac_env.reports.exports import plot_standings
 
 FIELD = "roxybot,saa,evm,tmu,tmu-star,be,be-star,greedy"
 

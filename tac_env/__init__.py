@@ -8,7 +8,6 @@ from tac_env.envs.factories import batch_env, env, fork, parallel_env
 from tac_env.envs.factories import register as _register
 from tac_env.evaluation.folder import load_results
 from tac_env.evaluation.match import play
-from tac_env.evaluation.report import Report
 from tac_env.evaluation.runs import benchmark, evaluate, tournament
 from tac_env.forms.flat import flatten_action
 from tac_env.forms.model_policy import ModelPolicy
@@ -22,6 +21,7 @@ from tac_env.policies.actions import empty_action
 from tac_env.policies.compiled import CompiledPolicy
 from tac_env.policies.lookup import Policy, make_policy, policy_names
 from tac_env.policies.observation import Rejection
+from tac_env.reports.report import Report
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import FLIGHTS, GOOD_NAMES, HOTELS, TICKETS

@@ -1,51 +1,120 @@
-"""Older import paths, kept so that programs and pickles written against them still load."""
+"""Older import paths, kept so that programs and pickles written against them still load.
 
-import importlib
+Nothing is imported until an old path or name is asked for.
+"""
+
+import functools
+import importlib.util
 import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
 
+_SAME_NAME = {
+    ("envs", "forms"): "model_policy spaces",
+    ("envs", "policies"): "actions bidding",
+    ("envs.forms", "forms"): "compact_action compact_observation flat",
+    ("evaluation", "evaluation.changes"): "fingerprint resuming sources",
+    ("evaluation", "reports"): "candidates commands contrasts explanation exports findings page "
+    "page.charts page.markup report statistics tables tally",
+    ("logs", "logs.opening"): "text unpacking",
+    ("logs", "logs.ours"): "format reader writer",
+    ("protocol", "protocol.client"): "link orders view",
+    ("protocol", "protocol.server"): "accounts connections ledger series session",
+    ("rules", "solver"): "allocation completion rounding search simplex",
+}
+"""By old and new folder, the modules that moved between them."""
 _MODULES = {
-    "rules.allocation": "solver.allocation",
-    "rules.completion": "solver.completion",
-    "rules.rounding": "solver.rounding",
-    "rules.search": "solver.search",
-    "rules.simplex": "solver.simplex",
-    "envs.actions": "policies.actions",
+    f"{old}.{name}": f"{new}.{name}"
+    for (old, new), names in _SAME_NAME.items()
+    for name in names.split()
+} | {
     "envs.aec": "envs.parallel",
-    "envs.bidding": "policies.bidding",
-    "envs.policy": "policies.lookup",
-    "envs.forms": "forms",
-    "envs.forms.compact_action": "forms.compact_action",
-    "envs.forms.compact_observation": "forms.compact_observation",
-    "envs.forms.flat": "forms.flat",
-    "envs.model_policy": "forms.model_policy",
-    "envs.spaces": "forms.spaces",
     "envs.batch_games": "envs.batch.games",
     "envs.batch_kernels": "envs.batch.kernels",
+    "envs.forms": "forms",
+    "envs.policy": "policies.lookup",
     "envs.threads": "envs.batch.threads",
+    "evaluation.players": "evaluation.entrants",
+    "evaluation.suites": "suites",
+    "evaluation.suites.reference": "suites",
+    "evaluation.suites.remake": "evaluation.remake_suite",
     "evaluation.worker": "evaluation.supervisor",
+    "logs.official_whole": "logs.official.completeness",
     "logs.steps": "logs.queries",
     "logs.tables": "logs.queries",
+    "protocol.desk": "protocol.server.replies",
+    "protocol.player": "protocol.client.game_client",
+    "protocol.thinker": "protocol.client.policy_process",
     "views.picture": "views.render",
 }
 _NAMES = {
-    ("evaluation.report", "evaluation.tally"): "Tally",
+    ("envs.batch.state", "envs.batch.state"): "Onlooker=GlobalState",
+    ("envs.opponents", "envs.opponents"): "Player=PolicyOrModel Players=PoliciesOrModels",
+    ("logs.audit.findings", "logs.audit.findings"): "Findings=AuditRecorder",
+    ("logs.official", "logs.official.reader"): "read_official",
+    ("logs.official.completeness", "logs.official.completeness"): "Tally=OnceOnlyLines",
+    ("logs.official.completeness", "logs.official.deal"): "deal_as_shown",
     ("market.events", "policies.observation"): "Rejection",
-    ("market.observation", "policies.observation"): (
-        "Layout as_arrays as_dicts empty_observations observation_layout row"
-    ),
-    ("policies.bidding", "policies.actions"): "insert_offer",
-    ("rules.streams", "envs.seeds"): "Seeds",
+    ("market.observation", "policies.observation"): "Layout as_arrays as_dicts empty_observations "
+    "observation_layout row",
     ("market.state", "policies.actions"): "BUY SELL",
     ("market.step", "policies.actions"): "action_row passes well_formed",
+    ("policies.bidding", "policies.actions"): "insert_offer",
+    ("protocol.client.game_client", "protocol.client.game_client"): "Player=GameClient",
+    ("protocol.client.policy_process", "protocol.client.policy_process"): "Thinker=AsyncPolicy",
+    ("protocol.client.view", "protocol.client.view"): "Standing=StandingBid",
+    ("protocol.server.replies", "protocol.server.replies"): "Desk=SeatReplies",
+    ("reports.explanation", "reports.outcomes"): "count_rejections",
+    ("reports.report", "reports.records"): "Difference FieldResult WorstGame",
+    ("reports.report", "reports.tally"): "Tally",
+    ("rules.streams", "envs.seeds"): "Seeds",
+    ("suites", "evaluation.remake_suite"): "write_reference",
 }
+"""By the module that had them and the one that has them, names that moved, or "old=new"."""
+
+
+class _OldPaths:
+    """An import hook that answers an old path with the very module that took its place."""
+
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
+        moved = name.startswith("tac_env.") and _short(name) in _MODULES
+        return ModuleSpec(name, self) if moved else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, stand_in: ModuleType) -> None:
+        module = importlib.import_module(f"tac_env.{_MODULES[_short(stand_in.__name__)]}")
+        sys.modules[stand_in.__name__] = _with_old_names(module)
+
+    def get_code(self, name: str) -> Any:
+        """For `python -m`."""
+        spec: Any = importlib.util.find_spec(f"tac_env.{_MODULES[_short(name)]}")
+        return spec.loader.get_code(spec.name)
+
+
+def _short(module: str) -> str:
+    return module.removeprefix("tac_env.")
+
+
+def _old_name(module: str, name: str) -> Any:
+    if _short(f"{module}.{name}") in _MODULES:
+        return importlib.import_module(f"{module}.{name}")
+    for (before, now), names in _NAMES.items():
+        for old, _, new in (each.partition("=") for each in names.split()):
+            if (before, old) == (_short(module), name):
+                return getattr(importlib.import_module(f"tac_env.{now}"), new or old)
+    raise AttributeError(f"module {module!r} has no attribute {name!r}")
+
+
+def _with_old_names(module: ModuleType) -> ModuleType:
+    vars(module).setdefault("__getattr__", functools.partial(_old_name, module.__name__))
+    return module
 
 
 def keep_old_paths() -> None:
-    for old, new in _MODULES.items():
-        module = sys.modules[f"tac_env.{old}"] = importlib.import_module(f"tac_env.{new}")
-        parent, _, name = f"tac_env.{old}".rpartition(".")
-        setattr(sys.modules[parent], name, module)
-    for paths, names in _NAMES.items():
-        before, now = (importlib.import_module(f"tac_env.{path}") for path in paths)
-        for name in names.split():
-            setattr(before, name, getattr(now, name))
+    sys.meta_path.insert(0, _OldPaths())
+    for name in {*(old.rpartition(".")[0] for old in _MODULES), *(old for old, _ in _NAMES)}:
+        if module := sys.modules.get(f"tac_env.{name}"):
+            _with_old_names(module)

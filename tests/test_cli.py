@@ -107,7 +107,7 @@ def test_the_commands_in_a_report_replay_its_worst_game_and_repeat_it(tac, tmp_p
 
 
 def test_report_says_what_the_run_did_and_leaves_the_folder_alone(tac, tmp_path, monkeypatch):
-    monkeypatch.setattr("tac_env.evaluation.exports.plot_standings", lambda *_: None)
+    monkeypatch.setattr("tac_env.reports.exports.plot_standings", lambda *_: None)
     run = f"evaluate {PLANTED} -o fault=breaks_rules --reference pass --against pass {TINY} --out r"
     found, table = tac(f"{run} --json")[1], tac(run)[1]
     for part in ("Clients with no trip", "closed: the auction had closed", "tac play --agents"):

@@ -8,8 +8,8 @@ import tac_env
 from tests.support import ROOT
 
 LAYERS = (
-    *("rules", "solver", "policies", "market", "logs", "views"),
-    *("forms", "envs", "evaluation", "protocol", "cli"),
+    *("rules", "solver", "policies", "market", "logs", "views", "suites"),
+    *("forms", "envs", "reports", "evaluation", "protocol", "cli"),
 )
 AGENTS = ("roxybot_agent", "baselines")
 ORDER = [*(f"tac_env.{layer}" for layer in LAYERS), *AGENTS]

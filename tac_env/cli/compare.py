@@ -11,12 +11,12 @@ from tac_env.cli import options as opt
 from tac_env.cli.output import print_failures
 from tac_env.cli.reports import show
 from tac_env.evaluation import runs
-from tac_env.evaluation.candidates import seeds_of
-from tac_env.evaluation.exports import PAGE
 from tac_env.evaluation.folder import Folder
-from tac_env.evaluation.report import Report
-from tac_env.evaluation.suites import DEFAULT_SUITE, suites
 from tac_env.policies.lookup import parse_option
+from tac_env.reports.candidates import seeds_of
+from tac_env.reports.exports import PAGE
+from tac_env.reports.report import Report
+from tac_env.suites import DEFAULT_SUITE, suites
 
 
 def evaluate(

@@ -12,7 +12,7 @@ import typer
 from tac_env.cli import options as opt
 from tac_env.cli.output import print_breakdown, print_failures, print_json
 from tac_env.evaluation import match
-from tac_env.evaluation.players import check_policy
+from tac_env.evaluation.entrants import check_policy
 from tac_env.evaluation.progress import progress_bar
 from tac_env.files import check_writable
 from tac_env.logs import audit as auditing

@@ -14,9 +14,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from tac_env.evaluation.match import Failure
 from tac_env.evaluation.progress import tell
 from tac_env.market.results import TABLE_6
+from tac_env.reports.outcomes import Failure
 from tac_env.views.text import printable
 
 _COLUMNS = 8

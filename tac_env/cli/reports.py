@@ -7,11 +7,12 @@ import typer
 
 from tac_env.cli import options as opt
 from tac_env.cli.output import print_breakdown, print_failures, print_json, print_table
-from tac_env.evaluation import tables
 from tac_env.evaluation.folder import GAMES, SETTINGS, load_results
-from tac_env.evaluation.report import NO_VERDICT, Report
 from tac_env.evaluation.supervisor import RunError
 from tac_env.files import check_writable
+from tac_env.reports import tables
+from tac_env.reports.records import NO_VERDICT
+from tac_env.reports.report import Report
 from tac_env.views.text import printable
 
 _SIDE_BY_SIDE = 5

@@ -1,1 +1,1 @@
-"""Playing many games reproducibly, and saying what their scores show."""
+"""Playing many games reproducibly: here, in worker processes, or on a cluster."""

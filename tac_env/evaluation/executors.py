@@ -16,8 +16,9 @@ from typing import Any
 
 from tac_env.evaluation.progress import Tell
 from tac_env.evaluation.supervisor import RunError, Supervisor
-from tac_env.evaluation.task import Outcome, Task
+from tac_env.evaluation.task import Task
 from tac_env.extras import require
+from tac_env.reports.outcomes import Outcome
 
 Executor = Callable[[Iterator[Task]], Iterator[Outcome]]
 _CONNECT_SECONDS = 15

@@ -11,13 +11,12 @@ from typing import Any, TextIO
 
 from filelock import FileLock, Timeout
 
-from tac_env.evaluation.explanation import count_rejections
-from tac_env.evaluation.report import Report
-from tac_env.evaluation.sources import Sources
-from tac_env.evaluation.tally import Tally
-from tac_env.evaluation.task import Outcome
+from tac_env.evaluation.changes.sources import Sources
 from tac_env.files import PathLike, replacing, write_atomically
 from tac_env.logs.load import load_log
+from tac_env.reports.outcomes import Outcome, count_rejections
+from tac_env.reports.report import Report
+from tac_env.reports.tally import Tally
 from tac_env.rules.config import as_count
 from tac_env.versions import package_versions
 

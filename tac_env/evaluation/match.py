@@ -1,20 +1,16 @@
 """Playing one game between policies, none of which can stop it."""
 
 import dataclasses
-import re
 import time
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from tac_env.envs.parallel import TravelEnv
+from tac_env.evaluation.changes.sources import up_to_date
 from tac_env.evaluation.progress import Patience, Tell, tell
-from tac_env.evaluation.sources import up_to_date
 from tac_env.logs.game_log import GameLog, PolicyFailure
-from tac_env.market.events import Kind
 from tac_env.market.results import Result
 from tac_env.policies.actions import checked_action
 from tac_env.policies.lookup import (
@@ -27,6 +23,7 @@ from tac_env.policies.lookup import (
     make_policy,
     policy_seed,
 )
+from tac_env.reports.outcomes import Failure, count_bids, idleness_notes
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import as_seed, fresh_seed
@@ -35,30 +32,6 @@ MAKING, RESETTING = -2, -1
 """The step numbers of the two calls before a policy's first `act`."""
 Watcher = Callable[[int, int], None]
 """Told (seat, step) before each call of a policy, and (-1, step) when the market takes over."""
-
-
-@dataclass(frozen=True)
-class Failure:
-    """A policy raised, hung or sent a malformed action, and passed from then on."""
-
-    policy: str
-    seed: int
-    seat: int
-    step: int
-    traceback: str
-
-    @property
-    def cause(self) -> str:
-        """The exception, without the calls that led to it."""
-        after_calls = re.split(r'(?m)^  File ".*\n(?:    .*\n)*', self.traceback)[-1]
-        return after_calls.strip().partition("\n")[0]
-
-    @property
-    def headline(self) -> str:
-        return (
-            f"{self.policy} failed in seat {self.seat} at step {self.step} of the game with seed "
-            f"{self.seed}, and passed from then on."
-        )
 
 
 class Played(NamedTuple):
@@ -91,22 +64,6 @@ def play(
     for note in idleness_notes([name for name in names if name not in accounted_for]):
         tell(note)
     return played
-
-
-def count_bids(log: GameLog) -> list[int]:
-    """For each seat, the prices that it offered and the bids that it had rejected."""
-    seats = log.events["agent"][np.isin(log.events["kind"], (Kind.OFFERED, Kind.REJECTED))]
-    return list(np.bincount(seats, minlength=log.config.n_agents).tolist())
-
-
-def idleness_notes(names: Sequence[str]) -> list[str]:
-    """What to say of policies that made no bid, but for the one that is meant not to."""
-    return [
-        f"{name} never bid. Check that act() ends with `return action`, and that it sets both a "
-        'price and action["submit"][good] = 1.'
-        for name in dict.fromkeys(names)
-        if name.rpartition(":")[2].lower() != "pass"
-    ]
 
 
 @dataclass

@@ -11,24 +11,24 @@ from typing import Any
 import numpy as np
 
 from tac_env.evaluation import executors
-from tac_env.evaluation.candidates import Method, methods_of, seeds_of
+from tac_env.evaluation.changes.resuming import Resumption
+from tac_env.evaluation.changes.sources import sources_of
+from tac_env.evaluation.entrants import as_players
 from tac_env.evaluation.executors import Executor
-from tac_env.evaluation.exports import export
 from tac_env.evaluation.folder import MAX_GAMES, Folder
-from tac_env.evaluation.match import Failure
-from tac_env.evaluation.players import as_players
 from tac_env.evaluation.progress import progress_bar, tell
-from tac_env.evaluation.report import Report
-from tac_env.evaluation.resuming import Resumption
 from tac_env.evaluation.schedule import Schedule
-from tac_env.evaluation.sources import sources_of
-from tac_env.evaluation.suites import DEFAULT_SUITE, find_suite
-from tac_env.evaluation.tally import Tally
 from tac_env.evaluation.task import Task
 from tac_env.files import PathLike
 from tac_env.policies.lookup import Policies, PolicySpec
+from tac_env.reports.candidates import Method, methods_of, seeds_of
+from tac_env.reports.exports import export
+from tac_env.reports.outcomes import Failure
+from tac_env.reports.report import Report
+from tac_env.reports.tally import Tally
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.streams import as_seed
+from tac_env.suites import DEFAULT_SUITE, find_suite
 from tac_env.versions import package_versions
 
 _ESTIMATE_SECONDS = 0.5
@@ -160,7 +160,7 @@ def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Report:
             _play(task, executor, tally, folder, run, news)
         report = folder.report(tally)
         if folder.count_games() == n_games:  # a shorter look leaves the longer run's tables alone
-            export(folder, report)
+            export(folder.path, report, folder.sorted_outcomes())
         return report
 
 

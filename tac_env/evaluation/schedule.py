@@ -4,11 +4,11 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from tac_env.evaluation.players import Player, importable_name
-from tac_env.evaluation.suites import DEFAULT_SUITE, find_suite, round_the_table
+from tac_env.evaluation.entrants import Player, importable_name
 from tac_env.policies.lookup import fill_seats
 from tac_env.rules.config import ENV_ID, Config
 from tac_env.rules.streams import derive_seed
+from tac_env.suites import DEFAULT_SUITE, find_suite, round_the_table
 
 BENCHMARK = DEFAULT_SUITE
 BENCHMARK_GAMES = find_suite(BENCHMARK).games

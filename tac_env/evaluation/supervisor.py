@@ -23,9 +23,10 @@ from typing import Any, BinaryIO
 from numba.core import event
 
 from tac_env.evaluation import match
+from tac_env.evaluation.changes.sources import differing
 from tac_env.evaluation.progress import Tell
-from tac_env.evaluation.sources import differing
-from tac_env.evaluation.task import Outcome, Task
+from tac_env.evaluation.task import Task
+from tac_env.reports.outcomes import Outcome
 
 MAX_DEATHS = 3
 """How often a game may lose its process before a policy is blamed, or the run stops."""

@@ -4,19 +4,15 @@ import dataclasses
 import functools
 import pickle
 from dataclasses import dataclass
-from typing import Any
 
-from tac_env.evaluation.explanation import count_rejections
-from tac_env.evaluation.match import Match, Watcher, count_bids
+from tac_env.evaluation.changes.sources import Sources
+from tac_env.evaluation.match import Match, Watcher
 from tac_env.evaluation.progress import Tell, tell
-from tac_env.evaluation.sources import Sources
-from tac_env.evaluation.statistics import control_variates
 from tac_env.logs.ours.writer import log_bytes
 from tac_env.policies.lookup import Policy, PolicySpec, make_policy
+from tac_env.reports.outcomes import Outcome, count_bids, count_rejections
+from tac_env.reports.statistics import control_variates
 from tac_env.rules.config import Config
-
-Outcome = dict[str, Any]
-"""A line of games.jsonl; and under "log", if it was asked for, the gzipped log."""
 
 
 @dataclass(frozen=True)

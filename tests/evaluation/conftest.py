@@ -8,7 +8,7 @@ import pytest
 def _no_figure(monkeypatch, request):
     """Drawing scores.png takes longer than most of these runs do."""
     if "figure" not in request.node.name:
-        monkeypatch.setattr("tac_env.evaluation.exports.plot_standings", lambda *_: None)
+        monkeypatch.setattr("tac_env.reports.exports.plot_standings", lambda *_: None)
 
 
 @pytest.fixture

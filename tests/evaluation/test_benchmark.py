@@ -7,7 +7,7 @@ import pytest
 
 import tac_env
 from roxybot_agent.prediction import predictor
-from tac_env.evaluation.players import as_players
+from tac_env.evaluation.entrants import as_players
 from tac_env.evaluation.schedule import BENCHMARK_OPPONENTS, Schedule
 from tests.support import ROOT
 

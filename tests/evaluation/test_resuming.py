@@ -14,9 +14,9 @@ import tac_env
 from baselines import Random
 from experiments.harness import Experiment
 from tac_env import evaluate, tournament
-from tac_env.evaluation.fingerprint import fingerprint
+from tac_env.evaluation.changes.fingerprint import fingerprint
+from tac_env.evaluation.changes.sources import differing, sources_of
 from tac_env.evaluation.folder import Folder
-from tac_env.evaluation.sources import differing, sources_of
 from tac_env.policies import lookup
 from tests.evaluation.faulty import FLYER, TINY, Faulty, Flyer, flights_bought
 from tests.support import ROOT

@@ -9,7 +9,7 @@ import pytest
 import tac_env
 from baselines import Greedy, Random
 from tac_env import evaluate, tournament
-from tac_env.evaluation.players import as_players
+from tac_env.evaluation.entrants import as_players
 from tac_env.evaluation.schedule import Schedule
 from tests.evaluation.faulty import Assassinated
 from tests.support import ROOT, python

@@ -8,9 +8,8 @@ import pandas as pd
 import pytest
 
 import tac_env
-from tac_env.evaluation.suites import find_suite, suites
-from tac_env.evaluation.suites.reference import reference_file, reference_results
 from tac_env.policies.lookup import resolve
+from tac_env.suites import find_suite, reference_file, reference_results, suites
 from tests.support import ROOT, python
 
 V2 = find_suite("travel-bench-v2")
@@ -68,7 +67,7 @@ def test_roxybot_still_gets_its_shipped_results(game):
 @pytest.mark.slow
 def test_one_command_remakes_the_shipped_results(tmp_path):
     options = tmp_path / "logs", "--games", 1, "--out", tmp_path / "made"
-    done = python("-m", "tac_env.evaluation.suites.remake", *options)
+    done = python("-m", "tac_env.evaluation.remake_suite", *options)
     assert done.returncode == 0, done.stderr
     made = (tmp_path / "made").read_text().splitlines()
     assert made[1:] == reference_file(V2).read_text().splitlines()[1:2]

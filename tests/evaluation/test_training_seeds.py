@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 import tac_env
-from tac_env.evaluation.candidates import candidates_of, methods_of
-from tac_env.evaluation.contrasts import contrast, over_fields
-from tac_env.evaluation.statistics import estimate
+from tac_env.reports.candidates import candidates_of, methods_of
+from tac_env.reports.contrasts import contrast, over_fields
+from tac_env.reports.statistics import estimate
 
 HERE = {"bid_interval": 60, "n_agents": 2, "progress": False, "workers": 0}
 PLANTED = "tests.evaluation.planted:Planted"

@@ -1,14 +1,17 @@
 """Play a suite's reference policy in all its games, and rewrite the results that are shipped."""
 
 import argparse
+import json
+from collections.abc import Sequence
 from pathlib import Path
 
 from tac_env.evaluation.match import play
 from tac_env.evaluation.progress import progress_bar
-from tac_env.evaluation.suites import Fixture, find_suite
-from tac_env.evaluation.suites.reference import reference_file, write_reference
+from tac_env.files import write_atomically
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.load import load_log
+from tac_env.market.results import BREAKDOWN
+from tac_env.suites import Fixture, find_suite, reference_file
 
 
 def played_once(policy: str, fixture: Fixture, folder: Path) -> GameLog:
@@ -24,8 +27,20 @@ def played_once(policy: str, fixture: Fixture, folder: Path) -> GameLog:
     return log
 
 
+def write_reference(file: Path, games: Sequence[tuple[Fixture, GameLog]]) -> None:
+    """A header with the columns and the package versions, and then a row for each game."""
+    versions = [json.loads(text) for text in sorted({json.dumps(g.versions) for _, g in games})]
+    lines: list[object] = [{"columns": ["field", "seed", *BREAKDOWN], "versions": versions}]
+    for fixture, log in games:
+        figures = list(log.results().values())[fixture.seat].breakdown().values()
+        lines.append([fixture.field.name, fixture.seed, *(round(x, 4) for x in figures)])
+    write_atomically(file, "".join(json.dumps(line) + "\n" for line in lines).encode())
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(f"python -m {__package__}.remake", description=__doc__)
+    parser = argparse.ArgumentParser(
+        "python -m tac_env.evaluation.remake_suite", description=__doc__
+    )
     parser.add_argument("logs", type=Path, help="a folder for the logs; run again to resume")
     parser.add_argument("--suite", default="travel-bench-v2")
     parser.add_argument("--games", type=int, help="only the first so many, in all; needs --out")

@@ -1,17 +1,14 @@
-"""What a run found."""
+"""What a run found, as data."""
 
-import dataclasses
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from tac_env.evaluation.explanation import title
-from tac_env.evaluation.match import Failure
-from tac_env.evaluation.statistics import Estimate
-from tac_env.files import PathLike, write_atomically
 from tac_env.jit import Array
+from tac_env.reports.explanation import title
+from tac_env.reports.outcomes import Failure
+from tac_env.reports.statistics import Estimate
 
 NO_VERDICT = "no verdict"
 
@@ -119,7 +116,7 @@ class Standing:
 
 
 @dataclass(frozen=True, eq=False)
-class Report:
+class ReportData:
     settings: dict[str, Any]
     agents: list[Standing]
     differences: list[Difference]
@@ -148,51 +145,3 @@ class Report:
     def explanation(self) -> dict[str, Estimate] | None:
         """That of the first difference."""
         return self.difference.explanation if self.difference else None
-
-    def to_json(self) -> dict[str, Any]:
-        """Plain data, with None for a figure that there are too few games to give."""
-        content = {k: value for k, value in vars(self).items() if k not in ("scores", "paired")}
-        if self.difference:
-            content |= {"difference": self.difference, "explanation": self.explanation}
-        return dict(_plain(content))
-
-    def save_page(self, path: PathLike) -> None:
-        """Write the page that a result folder keeps as report.html."""
-        from tac_env.evaluation.page import whole_page  # it imports this module
-
-        write_atomically(path, whole_page(self).encode())
-
-    def _repr_html_(self) -> str:
-        from tac_env.evaluation.page import fragment
-
-        return str(fragment(self))
-
-    def __str__(self) -> str:
-        lines = [f"{agent.name}: {agent.score} in {agent.games} games" for agent in self.agents]
-        for each in self.differences:
-            figure = "" if each.withheld else f"{each.estimate}; "
-            whose = f" ({each.name} less {each.reference})" if len(self.differences) > 1 else ""
-            lines.append(f"difference: {figure}{each.verdict}{whose}")
-            if each.reading:
-                causes = (f"{title(cause).lower()} {n}" for cause, n in each.ranked_causes)
-                lines.append(f"causes: {'; '.join(causes)}")
-        if self.fault and not self.differences:
-            lines.append(f"{NO_VERDICT}: {self.fault}")
-        lines += self.notes
-        if self.failures:
-            lines.append(f"{len(self.failures)} failures, the first:\n{self.failures[0].traceback}")
-        return "\n".join(lines)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Estimate):
-        value = {"mean": value.mean, "ci95": (value.low, value.high)}
-    elif isinstance(value, Standing) and value.difference:
-        value = vars(value) | {"explanation": value.difference.explanation}
-    elif dataclasses.is_dataclass(value):
-        value = vars(value)
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and math.isnan(value) else value

@@ -6,30 +6,32 @@ import io
 import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
-from tac_env.evaluation.explanation import CAUSES
-from tac_env.evaluation.folder import Folder
-from tac_env.evaluation.report import Report, WorstGame
-from tac_env.evaluation.tables import explained
 from tac_env.files import PathLike, replacing, write_atomically
 from tac_env.market.results import BREAKDOWN
+from tac_env.reports.explanation import CAUSES
+from tac_env.reports.outcomes import Outcome
+from tac_env.reports.records import WorstGame
+from tac_env.reports.report import Report
+from tac_env.reports.tables import explained
 
 PAGE = "report.html"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def export(folder: Folder, report: Report) -> None:
-    write_atomically(folder.path / "summary.json", json.dumps(report.to_json(), indent=2).encode())
-    write_csv(folder.path / "summary.csv", _summary_rows(report))
-    write_csv(folder.path / "games.csv", _game_rows(folder))
-    write_csv(folder.path / "rejections.csv", _rejection_rows(report))
+def export(folder: Path, report: Report, outcomes: Iterable[Outcome]) -> None:
+    write_atomically(folder / "summary.json", json.dumps(report.to_json(), indent=2).encode())
+    write_csv(folder / "summary.csv", _summary_rows(report))
+    write_csv(folder / "games.csv", _game_rows(outcomes))
+    write_csv(folder / "rejections.csv", _rejection_rows(report))
     if report.differences:
-        write_csv(folder.path / "differences.csv", _difference_rows(report))
-        write_csv(folder.path / "explanation.csv", _explanation_rows(report))
-        write_csv(folder.path / "worst_games.csv", _worst_game_rows(report))
-    report.save_page(folder.path / PAGE)
-    plot_standings(report, folder.path / "scores.png")
+        write_csv(folder / "differences.csv", _difference_rows(report))
+        write_csv(folder / "explanation.csv", _explanation_rows(report))
+        write_csv(folder / "worst_games.csv", _worst_game_rows(report))
+    report.save_page(folder / PAGE)
+    plot_standings(report, folder / "scores.png")
 
 
 def write_csv(path: PathLike, rows: Iterable[Sequence[Any]]) -> None:
@@ -90,10 +92,10 @@ def _worst_game_rows(report: Report) -> Iterator[list[Any]]:
         yield from (list(dataclasses.astuple(game)) for game in each.worst_games)
 
 
-def _game_rows(folder: Folder) -> Iterator[list[Any]]:
+def _game_rows(outcomes: Iterable[Outcome]) -> Iterator[list[Any]]:
     """A row for each seat of each game, in order."""
     yield ["game", "arm", "seed", "seat", "policy", "counted", "failed", *BREAKDOWN]
-    for outcome in folder.sorted_outcomes():
+    for outcome in outcomes:
         game = outcome["game"], outcome["arm"], outcome["seed"]
         failed = {failure["seat"] for failure in outcome["failures"]}
         for number, seat in enumerate(outcome["seats"]):

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tac_env.evaluation.page.markup import Markup, tag
-from tac_env.evaluation.statistics import Estimate
 from tac_env.jit import Array
+from tac_env.reports.page.markup import Markup, tag
+from tac_env.reports.statistics import Estimate
 
 _BINS, _TICKS = 24, 6
 

@@ -9,13 +9,14 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+from tac_env.evaluation.changes.sources import PROJECT, Sources
 from tac_env.evaluation.executors import Executor
 from tac_env.evaluation.folder import Folder
 from tac_env.evaluation.progress import progress_bar, tell
-from tac_env.evaluation.sources import PROJECT, Sources
 from tac_env.evaluation.supervisor import was_stopped
-from tac_env.evaluation.task import Outcome, Task
+from tac_env.evaluation.task import Task
 from tac_env.market.results import BREAKDOWN
+from tac_env.reports.outcomes import Outcome
 
 FEW_GAMES = 3
 MANY_GAMES = 24

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from tac_env.evaluation.statistics import UNKNOWN, Estimate, estimate, student_factor
 from tac_env.jit import Array
+from tac_env.reports.statistics import UNKNOWN, Estimate, estimate, student_factor
 
 _NORMAL_FACTOR = 1.96
 

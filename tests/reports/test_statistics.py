@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 import tac_env
-from tac_env.evaluation.statistics import adjusted_estimate, control_variates, estimate, verdict
-from tac_env.evaluation.tally import Tally
 from tac_env.market.results import BREAKDOWN
+from tac_env.reports.statistics import adjusted_estimate, control_variates, estimate, verdict
+from tac_env.reports.tally import Tally
 
 
 def test_the_interval_is_students():

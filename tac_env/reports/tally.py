@@ -7,17 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from tac_env.evaluation.candidates import Candidate, candidates_of
-from tac_env.evaluation.explanation import CAUSES, NOT_RECORDED, split_score
-from tac_env.evaluation.findings import FIGURES, Findings
-from tac_env.evaluation.match import Failure, idleness_notes
-from tac_env.evaluation.report import Report
-from tac_env.evaluation.statistics import N_VARIATES
-from tac_env.evaluation.suites import find_suite
-from tac_env.evaluation.suites.reference import reference_results
-from tac_env.evaluation.task import Outcome
 from tac_env.market.results import BREAKDOWN
+from tac_env.reports.candidates import Candidate, candidates_of
+from tac_env.reports.explanation import CAUSES, NOT_RECORDED, split_score
+from tac_env.reports.findings import FIGURES, Findings
+from tac_env.reports.outcomes import Failure, Outcome, idleness_notes
+from tac_env.reports.report import Report
+from tac_env.reports.statistics import N_VARIATES
 from tac_env.rules.goods import DOLLAR
+from tac_env.suites import find_suite, reference_results
 
 
 class Tally:

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from numba.extending import is_jitted
 
-from tac_env.evaluation.sources import is_library
+from tac_env.evaluation.changes.sources import is_library
 
 _PLAIN = (int, float, complex, str, bytes, type(None), np.generic, os.PathLike)
 _DEPTH = 8

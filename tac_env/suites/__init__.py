@@ -1,9 +1,11 @@
-"""The benchmarks: named fields of opponents, each with its own reserved seeds."""
+"""The benchmarks as data: named fields of opponents, their seeds, and a reference's results."""
 
 import functools
+import json
 import tomllib
 from collections.abc import Sequence
 from importlib.resources import files
+from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from tac_env.policies.lookup import fill_seats
@@ -72,3 +74,14 @@ def suites() -> dict[str, Suite]:
 def find_suite(name: str) -> Suite:
     check_choice("suite", name, tuple(suites()))
     return suites()[name]
+
+
+def reference_file(suite: Suite) -> Path:
+    return Path(__file__).with_name(f"{suite.name}.jsonl")
+
+
+@functools.cache
+def reference_results(suite: str) -> list[dict[str, float]]:
+    """By game, the figures of `Result.breakdown()`, with its `field` and `seed`."""
+    header, *rows = map(json.loads, reference_file(find_suite(suite)).read_bytes().splitlines())
+    return [dict(zip(header["columns"], row, strict=True)) for row in rows]

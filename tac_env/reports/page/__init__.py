@@ -5,19 +5,19 @@ from importlib.resources import files
 
 import numpy as np
 
-from tac_env.evaluation import tables
-from tac_env.evaluation.explanation import CAUSES, title
-from tac_env.evaluation.page.charts import bars, histogram
-from tac_env.evaluation.page.markup import Markup, table, tag
-from tac_env.evaluation.report import NO_VERDICT, Difference, Report, Standing
-from tac_env.evaluation.suites import find_suite
 from tac_env.jit import Array
 from tac_env.market.results import TABLE_6
+from tac_env.reports import tables
+from tac_env.reports.explanation import CAUSES, title
+from tac_env.reports.page.charts import bars, histogram
+from tac_env.reports.page.markup import Markup, table, tag
+from tac_env.reports.records import NO_VERDICT, Difference, ReportData, Standing
+from tac_env.suites import find_suite
 
 _FAILURES_SHOWN = 10
 
 
-def whole_page(report: Report) -> str:
+def whole_page(report: ReportData) -> str:
     head = Markup(
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
         '<link rel="icon" href="data:,">'
@@ -27,7 +27,7 @@ def whole_page(report: Report) -> str:
     return f"<!DOCTYPE html>\n{page}\n"
 
 
-def fragment(report: Report) -> Markup:
+def fragment(report: ReportData) -> Markup:
     """Its style reaches nothing outside it, and a notebook is told not to look for formulas."""
     style = tag("style", Markup((files(__name__) / "page.css").read_text("utf-8")))
     compared = [agent for agent in report.agents if agent.difference]
@@ -53,7 +53,7 @@ def _section(heading: str, *content: str) -> Markup:
     return tag("section", tag("h2", heading), *content)
 
 
-def _verdicts(report: Report) -> Iterator[Markup]:
+def _verdicts(report: ReportData) -> Iterator[Markup]:
     for agent in report.agents:
         if each := agent.difference:
             rejected = agent.breakdown["rejected_bids"]
@@ -74,7 +74,7 @@ def _tone(difference: Difference) -> str:
     return "worse" if high < 0 else "better" if low > 0 else "open"
 
 
-def _scores(report: Report) -> Markup:
+def _scores(report: ReportData) -> Markup:
     agents = tables.standings(report)
     chart = bars("scores", [(a.name, "", a.score) for a in sorted(agents, key=lambda a: -a.mean)])
     rows = [[name, *(f"{a.breakdown[key]:z,.1f}" for a in agents)] for key, name in TABLE_6.items()]
@@ -140,13 +140,13 @@ def _worst_games(difference: Difference) -> Markup:
     return _panel("The worst games", about, tag("ol.worst", *games))
 
 
-def _rejections(report: Report) -> Markup:
+def _rejections(report: ReportData) -> Markup:
     headings, rows = tables.rejections(report)
     content = table("rejections", headings, rows) if rows else tag("p", "None was rejected.")
     return _section("Rejected bids", content)
 
 
-def _failures(report: Report) -> str:
+def _failures(report: ReportData) -> str:
     shown = [
         tag("details", tag("summary", failure.headline), tag("pre", failure.traceback))
         for failure in report.failures[:_FAILURES_SHOWN]
@@ -155,7 +155,7 @@ def _failures(report: Report) -> str:
     return _section(heading, *shown) if shown else ""
 
 
-def _fields(report: Report) -> str:
+def _fields(report: ReportData) -> str:
     def listed(names: list[str]) -> Markup:
         return tag("pre", "\n".join(names))
 
@@ -170,7 +170,7 @@ def _fields(report: Report) -> str:
     return _section("The field", about, listed(opponents)) if opponents else ""
 
 
-def _repeating(report: Report) -> Markup:
+def _repeating(report: ReportData) -> Markup:
     versions = [
         tag("p.about", "Played with " + ", ".join(f"{name} {v}" for name, v in each.items()) + ".")
         for each in report.versions

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import tac_env
-from tac_env.evaluation.page.charts import histogram
+from tac_env.reports.page.charts import histogram
 from tests.evaluation.planted import Planted
 from tests.support import ROOT, python
 

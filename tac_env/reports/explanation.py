@@ -1,11 +1,7 @@
-"""A score as a sum of eight causes, and the reasons for which a seat's bids were rejected."""
+"""A score as a sum of eight causes, and the reasons for which a bid is rejected."""
 
-from collections import Counter
 from collections.abc import Mapping
 
-from tac_env.logs.game_log import GameLog
-from tac_env.market.events import Kind
-from tac_env.policies.observation import Rejection
 from tac_env.rules.goods import N_CLIENTS
 from tac_env.rules.trips import TRIP_VALUE
 
@@ -47,12 +43,3 @@ def split_score(figures: Mapping[str, float]) -> list[float]:
         "overselling": -figures["penalty"],
     }
     return [parts[cause] for cause in CAUSES]
-
-
-def count_rejections(log: GameLog) -> list[dict[str, int]]:
-    """For each seat, how many bids were rejected for each reason that occurred."""
-    rejected = log.events[log.events["kind"] == Kind.REJECTED]
-    counts: list[dict[str, int]] = [{} for _ in range(log.config.n_agents)]
-    for (seat, reason), n in sorted(Counter(rejected[["agent", "detail"]].tolist()).items()):
-        counts[seat][Rejection(reason).name.lower()] = n
-    return counts

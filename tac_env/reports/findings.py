@@ -7,25 +7,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tac_env.evaluation.candidates import Candidate
-from tac_env.evaluation.commands import repeat_command, replay_command
-from tac_env.evaluation.contrasts import contrast, method_mean, with_seeds
-from tac_env.evaluation.explanation import CAUSES
-from tac_env.evaluation.report import (
-    NO_VERDICT,
-    Difference,
-    FieldResult,
-    Report,
-    Standing,
-    WorstGame,
-)
-from tac_env.evaluation.statistics import N_VARIATES, Estimate, adjusted_estimate, verdict
 from tac_env.jit import Array
 from tac_env.market.results import BREAKDOWN
+from tac_env.reports.candidates import Candidate
+from tac_env.reports.commands import repeat_command, replay_command
+from tac_env.reports.contrasts import contrast, method_mean, with_seeds
+from tac_env.reports.explanation import CAUSES
+from tac_env.reports.records import NO_VERDICT, Difference, FieldResult, Standing, WorstGame
+from tac_env.reports.report import Report
+from tac_env.reports.statistics import N_VARIATES, Estimate, adjusted_estimate, verdict
 from tac_env.rules.goods import DOLLAR
 
 if TYPE_CHECKING:
-    from tac_env.evaluation.tally import Tally
+    from tac_env.reports.tally import Tally
 
 FIGURES = ("score", "utility", "cost")
 """A tally's first figures for each game. The control variates follow, and then the causes."""

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import tac_env
-from tac_env.evaluation.explanation import CAUSES, REASONS, split_score
+from tac_env.reports.explanation import CAUSES, REASONS, split_score
 from tests.evaluation.planted import Planted
 from tests.support import ROOT
 

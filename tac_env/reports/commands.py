@@ -6,9 +6,9 @@ import shlex
 from collections.abc import Sequence
 from typing import Any
 
-from tac_env.evaluation.candidates import SEED_JOINER, candidates_of
-from tac_env.evaluation.suites import find_suite
+from tac_env.reports.candidates import SEED_JOINER, candidates_of
 from tac_env.rules.config import Config
+from tac_env.suites import find_suite
 
 Settings = dict[str, Any]
 

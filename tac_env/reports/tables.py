@@ -3,15 +3,15 @@
 import math
 from collections.abc import Sequence
 
-from tac_env.evaluation.explanation import CAUSES, REASONS, title
-from tac_env.evaluation.report import Difference, Report, Standing, WorstGame
-from tac_env.evaluation.suites import find_suite
+from tac_env.reports.explanation import CAUSES, REASONS, title
+from tac_env.reports.records import Difference, ReportData, Standing, WorstGame
+from tac_env.suites import find_suite
 
 Table = tuple[list[str], list[list[str]]]
 """Headings, and rows."""
 
 
-def heading(report: Report) -> str:
+def heading(report: ReportData) -> str:
     n_games = len(report.scores)
     if not report.settings.get("benchmark"):
         kind = "tournament" if report.settings["opponents"] is None else "paired comparison"
@@ -20,12 +20,12 @@ def heading(report: Report) -> str:
     return f"{suite.name}: {n_games} of its {suite.games * len(suite.fields)} games"
 
 
-def standings(report: Report) -> list[Standing]:
+def standings(report: ReportData) -> list[Standing]:
     """Of those that have played, and of a shipped reference."""
     return [agent for agent in (*report.agents, report.reference) if agent and agent.games]
 
 
-def scores(report: Report) -> Table:
+def scores(report: ReportData) -> Table:
     def row(agent: Standing, name: str) -> list[str]:
         cpu = "-" if math.isnan(agent.cpu_seconds) else f"{agent.cpu_seconds:.3f}"
         rejected = _rate(agent.breakdown["rejected_bids"])
@@ -39,7 +39,7 @@ def scores(report: Report) -> Table:
     return ["Policy", "Games", "Score", "Adjusted", "CPU s/game", "Rejected/game", "Failures"], rows
 
 
-def explained(report: Report) -> list[Difference]:
+def explained(report: ReportData) -> list[Difference]:
     return [each for each in report.differences if each.games and not each.withheld]
 
 
@@ -53,7 +53,7 @@ def causes_by_field(agent: Standing) -> Table:
     return causes(list(fields.values()), list(fields))
 
 
-def fields(report: Report) -> Table:
+def fields(report: ReportData) -> Table:
     """Each candidate's paired difference in each field."""
     rows = []
     for agent in report.agents:
@@ -63,7 +63,7 @@ def fields(report: Report) -> Table:
     return ["Policy", *(field.name for field in report.agents[0].fields), "Overall"], rows
 
 
-def rejections(report: Report) -> Table:
+def rejections(report: ReportData) -> Table:
     rows = [
         [agent.name, _rate(count), f"{reason.replace('_', ' ')}: {REASONS.get(reason, '?')}"]
         for agent in standings(report)

@@ -1,0 +1,1 @@
+"""Whether the code behind a policy has changed."""

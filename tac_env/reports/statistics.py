@@ -1,0 +1,128 @@
+"""Means with 95% intervals. The unit is always a game, as the seats of one game move together."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tac_env.jit import Array
+from tac_env.rules.deal import Deal
+from tac_env.rules.flight_walk import MAX_OPENING, MIN_OPENING
+from tac_env.rules.goods import N_CLIENTS, N_DAYS, N_EVENTS, N_FLIGHTS
+from tac_env.rules.trips import (
+    ARRIVAL,
+    DATES,
+    DEPARTURE,
+    EVENT_VALUE,
+    MAX_EVENT_VALUE,
+    MAX_PREMIUM,
+    MIN_PREMIUM,
+    PREMIUM,
+)
+
+N_VARIATES = 4
+MIN_GAMES_TO_ADJUST = 20
+"""With fewer, fitting four coefficients adds about as much noise as it removes."""
+_POWER_FACTOR = 2.80
+"""z(0.975) + z(0.8): a difference of this many standard errors is found four times in five."""
+
+
+class Estimate(NamedTuple):
+    mean: float
+    low: float
+    """NaN, like `high`, with too few games for an interval."""
+    high: float
+
+    def __str__(self) -> str:
+        if math.isnan(self.low):
+            return "-" if math.isnan(self.mean) else f"{self.mean:z,.0f}"
+        return f"{self.mean:z,.0f} ± {self.high - self.mean:,.0f}"
+
+
+UNKNOWN = Estimate(math.nan, math.nan, math.nan)
+
+
+def student_factor(degrees_of_freedom: float) -> float:
+    """How many standard errors a 95% interval reaches to each side."""
+    from scipy.special import stdtrit  # imported late, to keep the environment quick to start
+
+    return float(stdtrit(degrees_of_freedom, 0.975))
+
+
+def _interval(mean: float, error: float, degrees_of_freedom: int) -> Estimate:
+    margin = student_factor(degrees_of_freedom) * error
+    return Estimate(mean, mean - margin, mean + margin)
+
+
+def estimate(values: Array) -> Estimate:
+    """The mean of one value a game, with Student's interval."""
+    if len(values) < 2:
+        return UNKNOWN._replace(mean=float(values[0])) if len(values) else UNKNOWN
+    error = float(np.std(values, ddof=1)) / math.sqrt(len(values))
+    return _interval(float(np.mean(values)), error, len(values) - 1)
+
+
+def adjusted_estimate(values: Array, variates: Array) -> Estimate:
+    """The mean with the luck of the deal regressed out: the intercept, as variates average 0."""
+    if len(values) < MIN_GAMES_TO_ADJUST:
+        return UNKNOWN
+    design = np.column_stack([np.ones(len(values)), variates])
+    inverse = np.linalg.pinv(design.T @ design)
+    coefficients = inverse @ (design.T @ values)
+    degrees_of_freedom = len(values) - design.shape[1]
+    variance = ((values - design @ coefficients) ** 2).sum() / degrees_of_freedom
+    return _interval(
+        float(coefficients[0]), math.sqrt(variance * inverse[0, 0]), degrees_of_freedom
+    )
+
+
+def control_variates(deal: Deal) -> Array:
+    """(agents, 4): each seat's luck, less its known mean (Wellman et al., 2005).
+
+    They are its clients' event values, their hotel premiums, the opening fares, and its wanted
+    rooms dotted with everyone's.
+    """
+    nights = np.arange(1, N_DAYS + 1)
+    clients = deal.clients
+    rooms = ((clients[..., [ARRIVAL]] <= nights) & (nights < clients[..., [DEPARTURE]])).sum(axis=1)
+    chance = ((DATES[:, :1] <= nights) & (nights < DATES[:, 1:])).mean(axis=0)
+    others = N_CLIENTS * deal.n_agents - 1
+    crowding = N_CLIENTS * float((chance + others * chance**2).sum())
+    fares = deal.flight_prices[0].sum() - N_FLIGHTS * (MIN_OPENING + MAX_OPENING) / 2
+    return np.column_stack(
+        [
+            clients[..., EVENT_VALUE:].sum(axis=(1, 2))
+            - N_CLIENTS * N_EVENTS * MAX_EVENT_VALUE / 2,
+            clients[..., PREMIUM].sum(axis=1) - N_CLIENTS * (MIN_PREMIUM + MAX_PREMIUM) / 2,
+            np.full(deal.n_agents, fares),
+            (rooms @ rooms.sum(axis=0) - crowding).round(6),
+        ]
+    )
+
+
+def verdict(
+    differences: Array,
+    candidate: str,
+    reference: str,
+    found: Estimate | None = None,
+    advice: str | None = None,
+) -> str:
+    """What paired differences, candidate less reference, show.
+
+    If they are no simple sample, `found` is their interval, and `advice` says what would tell.
+    """
+    mean, low, high = found or estimate(differences)
+    if math.isnan(low):
+        where = " in each field" if len(differences) > 1 else ""
+        return f"cannot tell yet; an interval needs at least 2 games{where}"
+    if low == high and not differences.any():
+        return f"no difference: {candidate} scored the same as {reference} in every game"
+    if low > 0 or high < 0:
+        return f"{candidate} is {'better' if low > 0 else 'worse'} than {reference}"
+    if advice:
+        return f"cannot tell yet; {advice}"
+    if mean == 0:
+        return "cannot tell yet; so far the two are exactly level"
+    needed = (_POWER_FACTOR * float(np.std(differences, ddof=1)) / mean) ** 2
+    more = max(math.ceil(needed) - len(differences), len(differences) // 2 + 1)
+    return f"cannot tell yet; about {int(float(f'{more:.2g}')):,} more games"

@@ -1,0 +1,1 @@
+from tests.evaluation.conftest import _no_figure  # noqa: F401
