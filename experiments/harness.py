@@ -14,7 +14,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from tac_env.cli.output import print_table
-from tac_env.evaluation.changes.sources import sources_of
+from tac_env.evaluation.changes.sources import project_sources, users_sources
 from tac_env.evaluation.executors import available_cores
 from tac_env.evaluation.progress import progress_bar
 from tac_env.files import write_atomically
@@ -67,7 +67,8 @@ class Experiment:
         cache = self.out / "cache" / self.name
         cache.mkdir(parents=True, exist_ok=True)
         spec = sys.modules[work.__module__].__spec__
-        code = sources_of([], [spec.name if spec else Path(work.__code__.co_filename).stem])
+        module = spec.name if spec else Path(work.__code__.co_filename).stem
+        code = project_sources() | users_sources([module], [])
         same = work.__name__, code, package_versions()
         keys = (repr((same, job, _contents(job))).encode() for job in jobs)
         files = [cache / f"{hashlib.sha256(key).hexdigest()[:24]}.json" for key in keys]

@@ -49,29 +49,16 @@ _MODULES = {
     "views.picture": "views.render",
 }
 _NAMES = {
-    ("envs.batch.state", "envs.batch.state"): "Onlooker=GlobalState",
-    ("envs.opponents", "envs.opponents"): "Player=PolicyOrModel Players=PoliciesOrModels",
-    ("logs.audit.findings", "logs.audit.findings"): "Findings=AuditRecorder",
-    ("logs.official", "logs.official.reader"): "read_official",
-    ("logs.official.completeness", "logs.official.completeness"): "Tally=OnceOnlyLines",
-    ("logs.official.completeness", "logs.official.deal"): "deal_as_shown",
     ("market.events", "policies.observation"): "Rejection",
     ("market.observation", "policies.observation"): "Layout as_arrays as_dicts empty_observations "
     "observation_layout row",
     ("market.state", "policies.actions"): "BUY SELL",
     ("market.step", "policies.actions"): "action_row passes well_formed",
-    ("policies.bidding", "policies.actions"): "insert_offer",
-    ("protocol.client.game_client", "protocol.client.game_client"): "Player=GameClient",
-    ("protocol.client.policy_process", "protocol.client.policy_process"): "Thinker=AsyncPolicy",
-    ("protocol.client.view", "protocol.client.view"): "Standing=StandingBid",
-    ("protocol.server.replies", "protocol.server.replies"): "Desk=SeatReplies",
-    ("reports.explanation", "reports.outcomes"): "count_rejections",
     ("reports.report", "reports.records"): "Difference FieldResult WorstGame",
     ("reports.report", "reports.tally"): "Tally",
     ("rules.streams", "envs.seeds"): "Seeds",
-    ("suites", "evaluation.remake_suite"): "write_reference",
 }
-"""By the module that had them and the one that has them, names that moved, or "old=new"."""
+"""By the module that had them and the one that has them, names that moved."""
 
 
 class _OldPaths:
@@ -102,9 +89,8 @@ def _old_name(module: str, name: str) -> Any:
     if _short(f"{module}.{name}") in _MODULES:
         return importlib.import_module(f"{module}.{name}")
     for (before, now), names in _NAMES.items():
-        for old, _, new in (each.partition("=") for each in names.split()):
-            if (before, old) == (_short(module), name):
-                return getattr(importlib.import_module(f"tac_env.{now}"), new or old)
+        if before == _short(module) and name in names.split():
+            return getattr(importlib.import_module(f"tac_env.{now}"), name)
     raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
 

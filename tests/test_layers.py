@@ -1,6 +1,10 @@
 import ast
+import graphlib
 import importlib
 import pickle
+import re
+from collections import Counter
+from pathlib import Path
 
 import pytest
 
@@ -14,7 +18,7 @@ LAYERS = (
 AGENTS = ("roxybot_agent", "baselines")
 ORDER = [*(f"tac_env.{layer}" for layer in LAYERS), *AGENTS]
 FOR_AGENTS = {"tac_env.rules", "tac_env.solver", "tac_env.policies", "tac_env.forms"}
-HELPERS = {f"tac_env.{name}" for name in ("jit", "files", "extras", "versions")}
+HELPERS = {f"tac_env.{name}" for name in ("jit", "files", "extras", "versions", "child")}
 
 
 def layer_of(module):
@@ -39,6 +43,63 @@ def test_each_layer_imports_only_those_before_it():
     assert len(found) > 300
 
 
+def import_graph(root, packages):
+    """Each file with the files that it imports, anywhere in it."""
+
+    def file_of(module):
+        stem = root.joinpath(*module.split("."))
+        return next(filter(Path.is_file, [stem.with_suffix(".py"), stem / "__init__.py"]), None)
+
+    return {
+        path: {
+            file_of(f"{node.module}.{alias.name}") or file_of(node.module)
+            for node in ast.walk(ast.parse(path.read_text("utf-8")))
+            if isinstance(node, ast.ImportFrom) and node.module.startswith(packages)
+            for alias in node.names
+        }
+        for package in packages
+        for path in (root / package).rglob("*.py")
+    }
+
+
+def test_no_files_import_each_other_in_a_circle(tmp_path):
+    graph = import_graph(ROOT, ("tac_env", *AGENTS))
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph) > 150
+
+    (tmp_path / "pack").mkdir()
+    (tmp_path / "pack/a.py").write_text("from pack import b")
+    (tmp_path / "pack/b.py").write_text("def late():\n    from pack.a import thing")
+    with pytest.raises(graphlib.CycleError):
+        graphlib.TopologicalSorter(import_graph(tmp_path, ("pack",))).prepare()
+
+
+def test_the_client_and_the_server_keep_out_of_each_others_files():
+    for side, other in (("client", "server"), ("server", "client.")):
+        modules = [module for _, module in imports(f"tac_env.protocol.{side}")]
+        assert modules and not [each for each in modules if f"protocol.{other}" in each]
+
+
+def test_no_folder_has_more_than_16_loose_files():
+    files = [path for package in ("tac_env", *AGENTS) for path in (ROOT / package).rglob("*.*")]
+    counts = Counter(path.parent for path in files if "__pycache__" not in path.parts)
+    assert max(counts.values()) <= 16, counts.most_common(1)
+
+
+def test_the_manual_lists_the_layers_in_order():
+    table = re.findall(
+        r"(?m)^\| `tac_env/(\w+)` ", (ROOT / "docs/architecture.md").read_text("utf-8")
+    )
+    assert tuple(table) == LAYERS
+
+
+def test_a_report_pickled_by_an_earlier_release_loads():
+    report = pickle.loads((ROOT / "tests/golden/report-0.2.0.pickle").read_bytes())
+    assert isinstance(report, tac_env.Report) and "greedy" in report._repr_html_()
+    fresh = tac_env.benchmark("greedy", suite="travel-bench-v2", games=1, workers=0, progress=False)
+    assert report.difference.mean == fresh.difference.mean
+    assert report.to_json()["agents"][0]["fields"] == fresh.to_json()["agents"][0]["fields"]
+
+
 @pytest.mark.parametrize("package", [*AGENTS, "tac_env.forms"])
 def test_a_policy_cannot_reach_the_market(package):
     """Only scripts that remake an agent's data may play games, and no agent imports those."""
@@ -59,6 +120,8 @@ def test_a_policy_cannot_reach_the_market(package):
         ("tac_env.envs.forms.flat", "flatten_action"),
         ("tac_env.envs.model_policy", "ModelPolicy"),
         ("tac_env.market.events", "Rejection"),
+        ("tac_env.evaluation.report", "Report"),
+        ("tac_env.logs.text", "LogError"),
     ],
 )
 def test_older_import_paths_and_their_pickles_still_load(module, name):

@@ -12,7 +12,7 @@ import typer
 from tac_env.cli import options as opt
 from tac_env.cli.output import print_breakdown, print_failures, print_json
 from tac_env.evaluation import match
-from tac_env.evaluation.entrants import check_policy
+from tac_env.evaluation.entrants import admit
 from tac_env.evaluation.progress import progress_bar
 from tac_env.files import check_writable
 from tac_env.logs import audit as auditing
@@ -20,7 +20,7 @@ from tac_env.logs.game_log import GameLog
 from tac_env.logs.load import load_log, read_log
 from tac_env.logs.ours.format import describe_trip
 from tac_env.market.results import Result
-from tac_env.policies.lookup import as_specs, fill_seats
+from tac_env.policies.lookup import fill_seats
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import as_seed, fresh_seed
@@ -52,13 +52,10 @@ def play(
     if log:
         check_writable(log, source=deal)
     with contextlib.redirect_stdout(sys.stderr):  # whatever a policy prints
-        specs = as_specs(agents)
-        fill_seats(specs, n_agents)
-        for spec in specs:
-            check_policy(spec)
+        entrants = fill_seats(admit(agents), n_agents)
         with progress_bar("Playing", config.n_steps) as advance:
             played = match.play(
-                specs,
+                entrants,
                 seed=seed,
                 deal=dealt,
                 watcher=lambda seat, _: advance() if seat < 0 else None,
@@ -67,9 +64,8 @@ def play(
     print_failures(played.failures)
     if as_json:
         failures = [dataclasses.asdict(failure) for failure in played.failures]
-        print_json(
-            {"seed": seed, "agents": _agents(played.log, played.results), "failures": failures}
-        )
+        seats = describe_agents(played.log.names, played.results)
+        print_json({"seed": seed, "agents": seats, "failures": failures})
     else:
         _print_scores(
             f"Seed {seed}" + (f", on the deal of {deal}" if deal else ""),
@@ -102,7 +98,8 @@ def replay(
         save_page(game, html)
     results = list(game.results().values())
     if as_json:
-        print_json({"seed": game.seed, **_status(game), "agents": _agents(game, results)})
+        seats = describe_agents(game.names, results)
+        print_json({"seed": game.seed, **_status(game), "agents": seats})
         return
     _print_scores(str(log) if game.complete else "Scores had the game ended there", game, results)
     _print_notes(game)
@@ -158,14 +155,10 @@ def _print_notes(log: GameLog) -> None:
         print(printable(note))
 
 
-def _agents(log: GameLog, results: Sequence[Result]) -> list[dict[str, Any]]:
+def describe_agents(names: Sequence[str], results: Sequence[Result]) -> list[dict[str, Any]]:
     return [
-        {
-            "name": name,
-            **result.breakdown(),
-            "trips": [describe_trip(t) or None for t in result.trips],
-        }
-        for name, result in zip(log.names, results, strict=True)
+        {"name": name, **each.breakdown(), "trips": [describe_trip(t) or None for t in each.trips]}
+        for name, each in zip(names, results, strict=True)
     ]
 
 

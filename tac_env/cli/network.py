@@ -15,27 +15,22 @@ import numpy as np
 import typer
 
 from tac_env.cli import options as opt
+from tac_env.cli.games import describe_agents
 from tac_env.cli.output import print_breakdown, print_json, print_table
-from tac_env.evaluation.players import check_policy
-from tac_env.evaluation.statistics import estimate
+from tac_env.evaluation.entrants import admit
+from tac_env.evaluation.progress import tell
 from tac_env.evaluation.supervisor import RunError
 from tac_env.files import check_writable
-from tac_env.logs.ours.format import describe_trip
 from tac_env.market.results import BREAKDOWN
-from tac_env.policies.lookup import PolicySpec, as_specs, fill_seats
-from tac_env.protocol.client import (
-    Conduct,
-    PolicyError,
-    PolicyProcess,
-    RemoteGame,
-    TcpLink,
-    play_games,
-)
+from tac_env.policies.lookup import Entrant, fill_seats
+from tac_env.protocol.client import Conduct, RemoteGame, TcpLink, play_games
+from tac_env.protocol.client.policy_process import PolicyError, PolicyProcess
 from tac_env.protocol.clock import Clock
 from tac_env.protocol.server import ServedGame, Server
 from tac_env.protocol.server.accounts import Accounts, read_accounts
 from tac_env.protocol.server.series import Series
 from tac_env.protocol.wire import WireError
+from tac_env.reports.statistics import estimate
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import N_GOODS
@@ -93,7 +88,7 @@ def serve(
 
     def finished(game: ServedGame) -> None:
         served.append(game)
-        _say(f"Game {len(served)} of {games} is saved as {game.path}.")
+        tell(f"Game {len(served)} of {games} is saved as {game.path}.")
         for seat, conduct in game.conduct.items():
             _report_conduct(game.names[seat], conduct)
 
@@ -102,7 +97,7 @@ def serve(
         try:
             bound = await server.listen(host, port)
             await asyncio.gather(*(process.start() for process in processes))
-            _say(f"Listening on {host}:{bound}.")
+            tell(f"Listening on {host}:{bound}.")
             await server.run()
         finally:
             try:
@@ -143,15 +138,9 @@ def _print_served(seed: int, served: list[ServedGame], as_json: bool) -> None:
 
 
 def _describe(game: ServedGame) -> dict[str, Any]:
-    agents = [
-        {
-            "name": name,
-            **result.breakdown(),
-            "trips": [describe_trip(trip) or None for trip in result.trips],
-            **(dataclasses.asdict(game.conduct[seat]) if seat in game.conduct else {}),
-        }
-        for seat, (name, result) in enumerate(zip(game.names, game.results, strict=True))
-    ]
+    agents = describe_agents(game.names, game.results)
+    for seat, conduct in game.conduct.items():
+        agents[seat] |= dataclasses.asdict(conduct)
     return {"log": str(game.path), "seed": game.seed, "agents": agents}
 
 
@@ -176,7 +165,7 @@ def connect(
 
     def finished(game: RemoteGame) -> None:
         played.append(game)
-        _say(f"Game {game.id}: {agent} scored {game.score.score:,.2f}.")
+        tell(f"Game {game.id}: {agent} scored {game.score.score:,.2f}.")
         _report_conduct(agent, game.conduct)
 
     async def run() -> None:
@@ -241,27 +230,20 @@ def _progress() -> Iterator[None]:
         logger.removeHandler(handler)
 
 
-def _say(text: str) -> None:
-    print(printable(text), file=sys.stderr)
-
-
 def _report_conduct(name: str, conduct: Conduct) -> None:
     if conduct.failed_at is not None:
-        _say(f"{name} failed at step {conduct.failed_at}, and passed from then on.")
+        tell(f"{name} failed at step {conduct.failed_at}, and passed from then on.")
         print(conduct.traceback, file=sys.stderr)
     elif conduct.missed_fares or conduct.late_steps or conduct.rejected:
-        _say(
+        tell(
             f"{name} fell behind: fares missed {conduct.missed_fares}, steps late or skipped "
             f"{conduct.late_steps}, bids rejected {conduct.rejected}."
         )
 
 
-def _policies(agents: str, n_seats: int) -> list[str]:
+def _policies(agents: str, n_seats: int) -> list[Entrant]:
     with contextlib.redirect_stdout(sys.stderr):  # whatever a policy's module prints
-        specs: list[PolicySpec] = as_specs(agents)
-        for spec in specs:
-            check_policy(spec)
-    return [str(spec) for spec in fill_seats(specs, n_seats)]
+        return fill_seats(admit(agents), n_seats)
 
 
 def _address(server: str) -> tuple[str, int]:

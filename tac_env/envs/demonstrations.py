@@ -7,19 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tac_env.envs.batch.env import BatchEnv, PerSeatEnv, SingleSeatVectorEnv
-from tac_env.envs.batch.seating import PythonSeats, seat_name
-from tac_env.envs.opponents import PolicyOrModel, is_batched, player_specs
+from tac_env.envs.batch.seating import seat_name
+from tac_env.envs.opponents import PolicyOrModel, entrants_of
 from tac_env.envs.seeds import seat_seeds
+from tac_env.envs.ways import Kind
 from tac_env.forms import Forms
 from tac_env.forms.flat import in_cents
-from tac_env.forms.model_policy import ModelPolicy
-from tac_env.forms.seats import Seats, Who, no_bids, rows_of
+from tac_env.forms.seats import Seats
 from tac_env.jit import Array
 from tac_env.policies.actions import Action
-from tac_env.policies.compiled import CompiledPolicy, plays_as
-from tac_env.policies.lookup import PolicySpec, make_policy
+from tac_env.policies.lookup import Entrant, Policy
 from tac_env.policies.observation import Observation
-from tac_env.rules.config import as_count
+from tac_env.rules.config import Config, as_count
 from tac_env.rules.streams import as_seed
 
 _GAMES_AT_ONCE = 256
@@ -58,9 +57,9 @@ def demonstrations(
         per_seat: The policy holds every seat, and each seat of each game is an episode.
         options: Those of `gymnasium.make_vec`, such as `opponents`, `seat` and `reward`.
     """
-    specs = player_specs(policy)
-    if len(specs) != 1:
-        raise ValueError(f"demonstrations are of one policy, not {len(specs)}")
+    entrants = entrants_of(policy)
+    if len(entrants) != 1:
+        raise ValueError(f"demonstrations are of one policy, not {len(entrants)}")
     if fixed := options.keys() & {"autoreset_mode", "max_episode_steps"}:
         raise ValueError(f"demonstrations are of whole games, and take no {min(fixed)}")
     seeds = range(as_seed(seed), as_seed(seed) + as_count("games", games, 1))
@@ -70,7 +69,7 @@ def demonstrations(
         env = (PerSeatEnv if per_seat else SingleSeatVectorEnv)(len(some), **options)
         try:
             forms = Forms(env.config, observation_form, action_form)
-            rounds.append(_record(specs[0], env, some, forms))
+            rounds.append(_record(entrants[0], env, some, forms))
         finally:
             env.close()
     *arrays, exact = zip(*rounds, strict=True)
@@ -78,22 +77,20 @@ def demonstrations(
     return Demonstrations(observations, actions, rewards, played, all(exact))
 
 
-def _record(spec: PolicySpec, env: BatchEnv, seeds: Sequence[int], forms: Forms) -> Demonstrations:
+def _record(entrant: Entrant, env: BatchEnv, seeds: Sequence[int], forms: Forms) -> Demonstrations:
     observations, _ = env.reset(seed=seeds)
     places = np.array([(game, seat) for game in range(len(seeds)) for seat in env.seats])
-    player, models = _seat(spec, env, seat_seeds(seeds, "policy", env.seats).ravel().tolist())
+    own_seeds = seat_seeds(seeds, "policy", env.seats).ravel().tolist()
+    each = (_ready(entrant, seed, env.config) for seed in own_seeds)
+    seats = Kind(entrant).take_seats(env.config, own_seeds, env.spread, each)
     learner, steps, exact = Seats(forms, env.num_envs, env.spread), [], True
     for _ in range(env.config.n_steps):
         seen = Observation(**observations)
         shown = learner.see(seen)
         own = Observation._make(array.copy() for array in seen)  # a policy may write on them
-        bids = player.act(own, functools.partial(seat_name, places))
+        bids = seats.act(own, functools.partial(seat_name, places))
         observations, rewards, *_ = env.step(bids._asdict())
-        chosen = [each.chosen for each in models if each.forms.action == forms.action]
-        actions: Any
-        if chosen and all(vectors is not None for vectors in chosen):
-            actions = np.concatenate(chosen)  # type: ignore[arg-type]
-        else:
+        if (actions := seats.chosen(forms.action)) is None:
             actions = _in_form(bids, seen, learner)
             exact &= forms.action in ("dict", "flat")
         steps.append((shown, actions, rewards))
@@ -104,35 +101,10 @@ def _record(spec: PolicySpec, env: BatchEnv, seeds: Sequence[int], forms: Forms)
     return Demonstrations(shown, actions, rewards, played, exact)
 
 
-def _seat(spec: PolicySpec, env: BatchEnv, seeds: list[int]) -> tuple[Any, list[Seats]]:
-    """What plays all the rows, and the seats in which a model's own vectors can be read."""
-    policy: Any = make_policy(spec)
-    if plays_as(policy, CompiledPolicy):
-        return _CompiledSeats(policy, env, seeds), []
-    if is_batched(policy):
-        playing = policy.take_seats(env.config, len(seeds), env.spread)
-        return playing, [playing.seats]
-    policies: list[Any] = [policy, *(make_policy(spec) for _ in seeds[1:])]
-    for each, seed in zip(policies, seeds, strict=True):
-        each.reset(seed=seed, config=env.config)
-    all_models = all(plays_as(each, ModelPolicy) for each in policies)
-    models = [each.seats_in_play() for each in policies] if all_models else []
-    return PythonSeats(policies, env.config), models
-
-
-class _CompiledSeats:
-    def __init__(self, policy: CompiledPolicy, env: BatchEnv, seeds: list[int]) -> None:
-        self._policy, self._env = policy, env
-        self._memories = policy.new_memories(seeds, env.config)
-
-    def act(self, seen: Observation, who: Who) -> Action:
-        bids = no_bids(self._env.config, len(self._memories))
-
-        def decide(a: int, b: int) -> None:
-            self._policy.act_many(rows_of(seen, a, b), rows_of(bids, a, b), self._memories[a:b])
-
-        self._env.spread(decide, len(self._memories))
-        return bids
+def _ready(entrant: Entrant, seed: int, config: Config) -> Policy:
+    policy = entrant()
+    policy.reset(seed=seed, config=config)
+    return policy
 
 
 def _in_form(bids: Action, seen: Observation, learner: Seats) -> Any:

@@ -1,4 +1,4 @@
-"""Where games run: here, in local worker processes, or on a Dask cluster.
+"""Where games run, if not in this process: in local worker processes, or on a Dask cluster.
 
 An executor takes tasks lazily and yields outcomes as they end, so memory stays flat. It lasts for
 one run, and so do its processes, which therefore never play the code of an earlier run.
@@ -29,11 +29,6 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-@contextlib.contextmanager
-def here(say: Tell) -> Iterator[Executor]:
-    yield lambda tasks: (task.run(say=say) for task in tasks)
 
 
 @contextlib.contextmanager

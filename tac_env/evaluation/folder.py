@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from tac_env.evaluation.changes.sources import Sources
 from tac_env.files import PathLike, replacing, write_atomically
 from tac_env.logs.load import load_log
+from tac_env.reports.findings import Findings
 from tac_env.reports.outcomes import Outcome, count_rejections
 from tac_env.reports.report import Report
 from tac_env.reports.tally import Tally
@@ -143,7 +144,9 @@ class Folder:
         return self.path / LOGS / f"game-{outcome['game']:06d}-{outcome['arm']}.jsonl.gz"
 
     def report(self, tally: Tally) -> Report:
-        return dataclasses.replace(tally.report(), versions=self.read_header()["versions"])
+        return dataclasses.replace(
+            Findings(tally).report(), versions=self.read_header()["versions"]
+        )
 
     def _damaged(self, line: int, error: Exception) -> ValueError:
         return ValueError(

@@ -8,21 +8,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from tac_env.envs.parallel import TravelEnv
-from tac_env.evaluation.changes.sources import up_to_date
+from tac_env.evaluation.changes.sources import load_afresh
 from tac_env.evaluation.progress import Patience, Tell, tell
 from tac_env.logs.game_log import GameLog, PolicyFailure
 from tac_env.market.results import Result
 from tac_env.policies.actions import checked_action
-from tac_env.policies.lookup import (
-    Policies,
-    Policy,
-    PolicySpec,
-    as_specs,
-    fill_seats,
-    label,
-    make_policy,
-    policy_seed,
-)
+from tac_env.policies.lookup import Entrant, Policies, Policy, as_entrants, fill_seats, policy_seed
 from tac_env.reports.outcomes import Failure, count_bids, idleness_notes
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
@@ -54,11 +45,10 @@ def play(
     if deal is not None:
         options.setdefault("n_agents", deal.n_agents)
     config = Config(**options)
-    with up_to_date(agents):
-        specs = fill_seats(as_specs(agents), config.n_agents)
+    load_afresh(entrants := as_entrants(agents))
     seed = fresh_seed() if seed is None else as_seed(seed)
-    names = [label(spec) for spec in specs]
-    played = Match(config, seed, specs, names, deal, watcher).play()
+    played = Match(config, seed, fill_seats(entrants, config.n_agents), deal, watcher).play()
+    names = played.log.names
     accounted_for = {name for name, n in zip(names, count_bids(played.log), strict=True) if n}
     accounted_for |= {failure.policy for failure in played.failures}
     for note in idleness_notes([name for name in names if name not in accounted_for]):
@@ -70,8 +60,7 @@ def play(
 class Match:
     config: Config
     seed: int
-    policies: Sequence[PolicySpec]
-    names: Sequence[str]
+    entrants: Sequence[Entrant]
     deal: Deal | None = None
     watcher: Watcher | None = None
     stopped: Mapping[int, tuple[int, str]] = dataclasses.field(default_factory=dict)
@@ -79,7 +68,7 @@ class Match:
     say: Tell = tell
 
     def play(self) -> Played:
-        self._patience = Patience(self.say)
+        self.names, self._patience = [each.name for each in self.entrants], Patience(self.say)
         with self._patience:
             return self._play()
 
@@ -90,8 +79,8 @@ class Match:
         env = TravelEnv(**dataclasses.asdict(self.config))
         observations, _ = env.reset(seed=self.seed, options={"deal": self.deal})
         policies: list[Policy] = []
-        for seat, spec in enumerate(self.policies):
-            policies.append(self._call(seat, MAKING, make_policy, spec))
+        for seat, entrant in enumerate(self.entrants):
+            policies.append(self._call(seat, MAKING, entrant))
             self._call(seat, RESETTING, self._reset, policies[seat], seat)
         for step in range(self.config.n_steps):
             actions = {

@@ -12,8 +12,8 @@ import numpy as np
 
 from tac_env.evaluation import executors
 from tac_env.evaluation.changes.resuming import Resumption
-from tac_env.evaluation.changes.sources import sources_of
-from tac_env.evaluation.entrants import as_players
+from tac_env.evaluation.changes.sources import project_sources
+from tac_env.evaluation.entrants import enter, packed
 from tac_env.evaluation.executors import Executor
 from tac_env.evaluation.folder import MAX_GAMES, Folder
 from tac_env.evaluation.progress import progress_bar, tell
@@ -23,6 +23,7 @@ from tac_env.files import PathLike
 from tac_env.policies.lookup import Policies, PolicySpec
 from tac_env.reports.candidates import Method, methods_of, seeds_of
 from tac_env.reports.exports import export
+from tac_env.reports.findings import Findings
 from tac_env.reports.outcomes import Failure
 from tac_env.reports.report import Report
 from tac_env.reports.tally import Tally
@@ -88,7 +89,7 @@ def tournament(agents: Policies, *, games: int = 100, seed: int = 0, **options: 
     `options` are those of `RunOptions` and of the environment.
     """
     run, config = _split(options)
-    (pool,) = as_players(agents)
+    (pool,) = enter(agents)
     return _run(Schedule(config, as_seed(seed), pool), games, run)
 
 
@@ -117,8 +118,8 @@ def _comparison(
     seed: int | None,
     suite: str = DEFAULT_SUITE,
 ) -> Schedule:
-    *candidates, opponents = as_players(*methods, against)
-    contestants = [player for candidate in candidates for player in candidate]
+    *candidates, opponents = enter(*methods, against)
+    contestants = [entrant for candidate in candidates for entrant in candidate]
     sizes = [len(candidate) for candidate in candidates]
     return Schedule(config, seed, contestants, opponents, suite, sizes if max(sizes) > 1 else None)
 
@@ -132,24 +133,21 @@ def _split(options: dict[str, Any]) -> tuple[RunOptions, Config]:
 def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Report:
     n_games = as_count("games", n_games, 1, MAX_GAMES)
     settings = schedule.settings() | {"time_limit": run.time_limit, "keep_logs": run.keep_logs}
-    players = {p.name: p for p in (*schedule.contestants, *(schedule.opponents or ()))}
-    sendable = {name: p.policy if run.workers == 0 else p.pickled() for name, p in players.items()}
-    needs_sources = run.workers != 0 or run.out is not None
-    sources = sources_of(p.policy for p in players.values()) if needs_sources else {}
+    entrants = {p.name: p for p in (*schedule.contestants, *(schedule.opponents or ()))}
+    sent = {name: each if run.workers == 0 else packed(each) for name, each in entrants.items()}
+    sources = project_sources() | {k: v for e in entrants.values() for k, v in e.sources.items()}
 
     def task(game: int, arm: int) -> Task:
-        *_, seed, seated, standings = schedule.lineup(game, arm)
-        names = [player.name for player in seated]
-        policies = [sendable[name] for name in names]
-        rest = standings, run.keep_logs, run.time_limit, sources
-        return Task(game, arm, seed, schedule.config, names, policies, *rest)
+        seed, seated, rows = schedule.lineup(game, arm)
+        rest = rows, run.keep_logs, run.time_limit, sources
+        return Task(game, arm, seed, schedule.config, [sent[each.name] for each in seated], *rest)
 
     news = _News()
     with contextlib.ExitStack() as stack:
         if run.out is None:
             tally = Tally(settings, n_games)
             _play(task, stack.enter_context(_executor(run, news)), tally, None, run, news)
-            return replace(tally.report(), versions=[package_versions()])
+            return replace(Findings(tally).report(), versions=[package_versions()])
         folder = Folder(run.out)
         stack.enter_context(folder.claimed(settings))
         folder.tally(settings)  # damage anywhere is refused before anything is played
@@ -188,7 +186,7 @@ def _executor(run: RunOptions, news: _News) -> contextlib.AbstractContextManager
     if run.scheduler:
         return executors.on_dask(run.scheduler, news.say)
     if run.workers == 0:
-        return executors.here(news.say)
+        return contextlib.nullcontext(lambda tasks: (task.run(say=news.say) for task in tasks))
     return executors.in_workers(run.workers or executors.available_cores(), news.say)
 
 
@@ -201,7 +199,7 @@ def _play(
     news: _News,
 ) -> None:
     """Play the games that the tally lacks."""
-    for failure in tally.report().failures if tally.done.any() else ():
+    for failure in tally.failures():
         news.failed(failure)
     if tally.done.all():
         return
@@ -219,5 +217,5 @@ def _play(
             for note in tally.notes():
                 news.say(note)
             due = run.progress and (time.monotonic() > next_estimate or tally.done.all())
-            advance(tally.running_estimate() if due else None)
+            advance(Findings(tally).so_far() if due else None)
             next_estimate = time.monotonic() + _ESTIMATE_SECONDS if due else next_estimate

@@ -4,24 +4,17 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from tac_env.evaluation.entrants import Player, importable_name
-from tac_env.policies.lookup import fill_seats
+from tac_env.evaluation.entrants import importable_name
+from tac_env.policies.lookup import Entrant, fill_seats
 from tac_env.rules.config import ENV_ID, Config
 from tac_env.rules.streams import derive_seed
 from tac_env.suites import DEFAULT_SUITE, find_suite, round_the_table
 
-BENCHMARK = DEFAULT_SUITE
-BENCHMARK_GAMES = find_suite(BENCHMARK).games
-BENCHMARK_OPPONENTS = ",".join(find_suite(BENCHMARK).opponents)
-
 
 class Lineup(NamedTuple):
-    game: int
-    arm: int
-    """In a comparison, which contestant plays this copy of the game."""
     seed: int
-    players: list[Player]
-    standings: list[int | None]
+    entrants: list[Entrant]
+    rows: list[int | None]
     """For each seat, the row of the report that its score counts towards."""
 
 
@@ -32,8 +25,8 @@ class Schedule:
     config: Config
     seed: int | None
     """None for the deals of `suite`."""
-    contestants: list[Player]
-    opponents: list[Player] | None = None
+    contestants: list[Entrant]
+    opponents: list[Entrant] | None = None
     """In a suite, those of all its fields."""
     suite: str = DEFAULT_SUITE
     seeds: list[int] | None = None
@@ -44,49 +37,46 @@ class Schedule:
             fill_seats(self.opponents, self.config.n_agents - 1)
 
     @property
-    def n_arms(self) -> int:
-        return len(self.contestants) if self.opponents else 1
-
-    @property
     def names(self) -> list[str]:
         """The rows of the report. A policy listed twice in a pool has one row, and more seats."""
-        names = [player.name for player in self.contestants]
+        names = [each.name for each in self.contestants]
         return names if self.opponents else list(dict.fromkeys(names))
 
     def lineup(self, game: int, arm: int) -> Lineup:
+        """In a comparison, `arm` is the contestant that plays this copy of the game."""
         n_seats = self.config.n_agents
         opponents, own_seat = self.opponents, game % n_seats
         if self.seed is None:
             field, seed, own_seat = find_suite(self.suite).fixture(game)
-            by_spec = {player.policy: player for player in self.opponents or ()}
-            opponents = [by_spec[spec] for spec in field.opponents]
+            by_name = dict(zip(find_suite(self.suite).opponents, opponents or (), strict=True))
+            opponents = [by_name[name] for name in field.opponents]
         else:
             seed = derive_seed(self.seed, "evaluation", game)
         if opponents:
             seated = round_the_table(self.contestants[arm], opponents, own_seat, n_seats)
-            standings = [arm if seat == own_seat else None for seat in range(n_seats)]
-            return Lineup(game, arm, seed, seated, standings)
+            rows = [arm if seat == own_seat else None for seat in range(n_seats)]
+            return Lineup(seed, seated, rows)
         # In each block of games the pool, freshly shuffled, rotates once through every seat.
         size = len(self.contestants)
         order = sorted(
             range(size), key=lambda i: derive_seed(self.seed or 0, "pool", game // size, i)
         )
-        players = [self.contestants[order[(game + seat) % size]] for seat in range(n_seats)]
-        return Lineup(game, arm, seed, players, [self.names.index(p.name) for p in players])
+        entrants = [self.contestants[order[(game + seat) % size]] for seat in range(n_seats)]
+        return Lineup(seed, entrants, [self.names.index(p.name) for p in entrants])
 
     def settings(self) -> dict[str, Any]:
         """Everything that decides the results."""
-        players = [*self.contestants, *(self.opponents or [])]
-        specs = {p.name: spec for p in players if (spec := importable_name(p.policy))}
+        entrants = [*self.contestants, *(self.opponents or [])]
+        specs = {p.name: spec for p in entrants if (spec := importable_name(p.factory))}
         seldom = {"seeds": self.seeds, "specs": specs}
         always: dict[str, Any] = {
             "env": ENV_ID,
             "config": dataclasses.asdict(self.config),
             "seed": self.seed,
             "benchmark": self.suite if self.seed is None else None,
-            "contestants": [player.name for player in self.contestants],
-            "opponents": self.opponents and [player.name for player in self.opponents],
+            "contestants": [each.name for each in self.contestants],
+            "opponents": self.opponents and [each.name for each in self.opponents],
             "rows": self.names,
-            "code": {player.name: player.fingerprint for player in players if player.fingerprint},
+            "code": {each.name: each.digest for each in entrants if each.digest},
         }
         return always | {key: value for key, value in seldom.items() if value}

@@ -46,7 +46,7 @@ HIGHEST_RISE, WIDEST_MARGIN = 200.0, 40.0
 _RESOLUTION = 1.0
 """Prices are rounded to whole dollars for the completion, which makes this exact."""
 
-_DESK = record_type(
+_COMPLETION = record_type(
     solver=SOLVER,
     buy=(np.float64, N_GOODS),
     sell=(np.float64, N_GOODS),
@@ -58,9 +58,15 @@ _DESK = record_type(
 @kernel
 def decode(choices: Array, seen: Observation, bid_interval: int, actions: Action) -> None:
     """Write each agent's bids into actions that are all zeros."""
-    desk = np.empty(1, _DESK)
+    completion = np.empty(1, _COMPLETION)
     for agent in range(len(choices)):
-        _decode(choices[agent], row(seen, agent), bid_interval, action_row(actions, agent), desk[0])
+        _decode(
+            choices[agent],
+            row(seen, agent),
+            bid_interval,
+            action_row(actions, agent),
+            completion[0],
+        )
 
 
 @routine
@@ -69,31 +75,33 @@ def _share(choice: float) -> float:
 
 
 @routine
-def _decode(choices: Array, seen: Observation, interval: int, action: Action, desk: Record) -> None:
-    _complete(choices, seen, desk)
+def _decode(
+    choices: Array, seen: Observation, interval: int, action: Action, completion: Record
+) -> None:
+    _complete(choices, seen, completion)
     one_shot = not seen.open[0]
     if one_shot or (seen.time[0] + interval) % MINUTE == 0:
-        _bid_on_rooms(choices, seen, action, desk)
+        _bid_on_rooms(choices, seen, action, completion)
     if one_shot:
         return
     for flight in range(N_FLIGHTS):
         if seen.time[0] >= (GAME_SECONDS - interval) * _share(choices[FLIGHT_TIME + flight]):
-            for unit in range(min(desk.short[flight], action.buy.shape[1])):
+            for unit in range(min(completion.short[flight], action.buy.shape[1])):
                 action.buy[flight, unit], action.submit[flight] = seen.ask[flight], 1
     for good in range(FIRST_TICKET, N_GOODS):
         # A standing order may be filled in the step that replaces it, so it counts as a unit.
         bidding, offering = seen.buy[good, 0] > 0, seen.sell[good - FIRST_TICKET, 0] > 0
-        if desk.short[good] > bidding:
-            action.buy[good, 0] = desk.buy[good]
-        elif -desk.short[good] > offering:
-            action.sell[good - FIRST_TICKET, 0] = desk.sell[good]
-        action.submit[good] = bidding or offering or desk.short[good] != 0
+        if completion.short[good] > bidding:
+            action.buy[good, 0] = completion.buy[good]
+        elif -completion.short[good] > offering:
+            action.sell[good - FIRST_TICKET, 0] = completion.sell[good]
+        action.submit[good] = bidding or offering or completion.short[good] != 0
 
 
 @routine
-def _complete(choices: Array, seen: Observation, desk: Record) -> None:
+def _complete(choices: Array, seen: Observation, completion: Record) -> None:
     """A ticket is valued at its worth whether it is held or not, and traded a margin from there."""
-    solver = desk.solver
+    solver = completion.solver
     margin = WIDEST_MARGIN * _share(choices[TICKET_MARGIN])
     for good in range(N_GOODS):
         price, held_price = float(seen.ask[good]), 0.0
@@ -105,36 +113,40 @@ def _complete(choices: Array, seen: Observation, desk: Record) -> None:
             price = held_price = MAX_EVENT_VALUE * _share(
                 choices[TICKET_WORTH + good - FIRST_TICKET]
             )
-        desk.buy[good] = max(price - margin, 1.0) if is_ticket(good) else price
-        desk.sell[good] = max(price + margin, 1.0)
+        completion.buy[good] = max(price - margin, 1.0) if is_ticket(good) else price
+        completion.sell[good] = max(price + margin, 1.0)
         for unit in range(MAX_USE):
             solver.price[good, unit] = round(held_price if unit < seen.holdings[good] else price)
     set_clients(solver.lp, seen.clients)
     restart(solver.lp)
     solve(solver, _RESOLUTION)
     for good in range(N_GOODS):
-        desk.short[good] = units_used(solver, good) - seen.holdings[good]
+        completion.short[good] = units_used(solver, good) - seen.holdings[good]
 
 
 @routine
-def _bid_on_rooms(choices: Array, seen: Observation, action: Action, desk: Record) -> None:
-    solver = desk.solver
+def _bid_on_rooms(choices: Array, seen: Observation, action: Action, completion: Record) -> None:
+    solver = completion.solver
     for good in range(N_GOODS):
-        desk.n_offers[good] = 0
+        completion.n_offers[good] = 0
     for client in range(N_CLIENTS):
         package = solver.packages[client]
         surplus, n_rooms = package_value(solver.lp, client, package), 0
         for good in range(N_GOODS):
             if PACKAGE_USES[package, good]:
-                surplus -= solver.price[good, max(0, desk.short[good] + seen.holdings[good] - 1)]
+                surplus -= solver.price[
+                    good, max(0, completion.short[good] + seen.holdings[good] - 1)
+                ]
                 n_rooms += is_hotel(good) and seen.open[good]
         for hotel in range(FIRST_HOTEL, FIRST_TICKET):
-            room_in_bid = desk.n_offers[hotel] < action.buy.shape[1]
+            room_in_bid = completion.n_offers[hotel] < action.buy.shape[1]
             if PACKAGE_USES[package, hotel] and seen.open[hotel] and room_in_bid:
                 eagerness = _share(choices[EAGERNESS + hotel - FIRST_HOTEL])
-                price = round(desk.buy[hotel] + eagerness * max(surplus, 0.0) / n_rooms)
-                insert_offer(action.buy[hotel], desk.n_offers[hotel], BUY, min(price, MAX_PRICE))
-                desk.n_offers[hotel] += 1
+                price = round(completion.buy[hotel] + eagerness * max(surplus, 0.0) / n_rooms)
+                insert_offer(
+                    action.buy[hotel], completion.n_offers[hotel], BUY, min(price, MAX_PRICE)
+                )
+                completion.n_offers[hotel] += 1
     for hotel in range(FIRST_HOTEL, FIRST_TICKET):
         if seen.open[hotel]:
             hqw = seen.hqw[hotel - FIRST_HOTEL]

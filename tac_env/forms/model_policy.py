@@ -56,9 +56,8 @@ class ModelPolicy:
             playing.ask(playing.seats.see_one(observation)), "the model"
         )
 
-    def seats_in_play(self) -> Seats | None:
-        """The seat that `act` plays."""
-        return self._playing.seats if self._playing else None
+    def chosen(self, form: str) -> Array | None:
+        return self._playing.chosen(form) if self._playing else None
 
     def for_a_seat(self) -> "ModelPolicy":
         """A copy that shares the model, if `reset` is known to renew all else."""
@@ -89,6 +88,10 @@ class ModelSeats:
     def act(self, seen: Observation, who: Who) -> Action:
         """Every seat's bids, from one call of a batched model."""
         return self.seats.bids(self.ask(self.seats.see(seen)), "the batched model", who)
+
+    def chosen(self, form: str) -> Array | None:
+        """The vectors that the last bids came from, if they are in this action form."""
+        return self.seats.chosen if form == self.seats.forms.action else None
 
     def ask(self, observations: Any) -> Any:
         try:

@@ -104,13 +104,6 @@ def check_fields(action: Any, who: str) -> None:
         raise ValueError(f"{who}: the action has no {min(FIELDS - action.keys())!r}")
 
 
-def copy_action(action: Any, into: tuple[Array, ...], who: str) -> None:
-    """Check an action's keys, shapes and types, and copy it. Its values are not checked."""
-    check_fields(action, who)
-    for field, target in zip(Action._fields, into, strict=False):
-        target[...] = numbers(action[field], target.shape, who, field)
-
-
 def check_values(action: Action, who: str) -> None:
     """Raise a ValueError for the first value that `well_formed` objects to."""
     for field, values in zip(Action._fields, action, strict=True):
@@ -127,6 +120,8 @@ def checked_action(action: Any, config: Config, who: str) -> Action:
     """One agent's action as new arrays, or a ValueError that names `who` and the field."""
     arrays = passes(config.max_units)
     if action is not None:
-        copy_action(action, arrays, who)
+        check_fields(action, who)
+        for field, target in zip(Action._fields, arrays, strict=True):
+            target[...] = numbers(action[field], target.shape, who, field)
         check_values(arrays, who)
     return arrays

@@ -2,6 +2,8 @@
 
 import ast
 import contextlib
+import copy
+import dataclasses
 import functools
 import importlib
 import inspect
@@ -58,15 +60,6 @@ def search_here() -> None:
         sys.path.append(str(Path.cwd()))  # last, so that it shadows nothing
 
 
-def module_of(policy: str) -> str:
-    """The module that a policy's name leads to, or "" if there is none."""
-    name = policy.strip().partition("[")[0]
-    if name in _entry_points():
-        return _entry_points()[name].module
-    module = name.partition(":")[0]
-    return module if ":" in name and _is_dotted(module) else ""
-
-
 def _is_dotted(name: str) -> bool:
     return all(part.isidentifier() for part in name.split("."))
 
@@ -86,34 +79,6 @@ def _as_module(name: str) -> str:
         return f"; Python cannot import {module!r}, so rename the file with letters, digits and _"
     where = f", and run from {file.parent} or put it on PYTHONPATH" if file.parent.name else ""
     return f"; name the module and not its file: write {module}:{factory or 'ClassName'}{where}"
-
-
-def find_factory(name: str) -> PolicyFactory:
-    """The factory behind a registered name, or behind `package.module:factory`."""
-    module_name, colon, attribute = name.partition(":")
-    if not colon and name not in _entry_points():
-        raise ValueError(
-            f"unknown policy {name!r}: use one of {', '.join(policy_names())}, "
-            f"or module:factory{_as_module(name)}"
-        )
-    if colon and not _is_dotted(f"{module_name}.{attribute}"):
-        raise ValueError(
-            f"policy {name!r} must be written package.module:factory{_as_module(name)}"
-        )
-    try:
-        if not colon:
-            return _entry_points()[name].load()
-        search_here()
-        module = importlib.import_module(module_name)
-        factory: Any = functools.reduce(getattr, attribute.split("."), module)
-    except (Exception, SystemExit) as error:
-        cure = _as_module(name) if module_name.endswith(".py") else ""
-        raise ValueError(
-            f"cannot load policy {name!r}: {type(error).__name__}: {error}{cure}"
-        ) from error
-    if not callable(factory):
-        raise ValueError(f"policy {name!r} is not a class or a function")
-    return factory
 
 
 def split_names(text: str) -> list[str]:
@@ -139,33 +104,95 @@ def parse_option(text: str) -> tuple[str, Any]:
     return key, value
 
 
-def resolve(policy: PolicySpec, options: dict[str, Any]) -> tuple[PolicyFactory, dict[str, Any]]:
-    """A policy's factory and all its options, checked against each other."""
-    if isinstance(policy, str):
-        name, bracket, inside = policy.strip().partition("[")
-        if bracket and not inside.endswith("]"):
-            raise ValueError(f"policy {policy!r} must be written name[key=value,...]")
-        written = [parse_option(part) for part in split_names(inside[:-1]) if part]
-        factory, options = find_factory(name), dict(written) | options
-    elif callable(policy) and not (isinstance(policy, Policy) and not inspect.isclass(policy)):
-        factory = policy
-    else:
+@dataclasses.dataclass(frozen=True)
+class Entrant:
+    """A policy as a user gave it, worked out once. Calling it makes a new one, in any process."""
+
+    name: str
+    factory: PolicyFactory | None = None
+    """None for a policy given by name, which is `attribute` of `module`, with these `options`."""
+    module: str = ""
+    attribute: str = ""
+    options: dict[str, Any] = dataclasses.field(default_factory=dict)
+    registered: bool = False
+    digest: str = ""
+    sources: dict[str, str] = dataclasses.field(default_factory=dict)
+    """In a run, digests: of a user's code and values, and of each module that a worker needs."""
+
+    def __call__(self, **more: Any) -> Policy:
+        policy = self.load(**more)(**copy.deepcopy(self.options) | more)
+        if not isinstance(policy, Policy):
+            made = type(policy).__name__
+            raise ValueError(
+                f"policy {self.name!r} made a {made}, which lacks reset() or act(): {_SHAPE}"
+            )
+        return for_a_seat(policy)
+
+    def load(self, **more: Any) -> PolicyFactory:
+        """The factory, checked against its options."""
+        factory = self._imported() if self.factory is None else self.factory
+        signature = inspect.signature(factory)
+        try:
+            signature.bind(**self.options | more)
+        except TypeError as error:
+            known, cure = ", ".join(signature.parameters) or "none", ""
+            if not inspect.isclass(factory) and str(error).startswith("missing"):
+                cure = f"; if it maps an observation to an action, put it in a class: {_SHAPE}"
+            raise ValueError(
+                f"policy {self.name!r}: {error} (its options: {known}){cure}"
+            ) from None
+        return factory
+
+    def _imported(self) -> PolicyFactory:
+        if not self.registered:
+            search_here()
+        try:
+            module = importlib.import_module(self.module)
+            factory: Any = functools.reduce(getattr, self.attribute.split("."), module)
+        except (Exception, SystemExit) as error:
+            path = f"{self.module}:{self.attribute}"
+            cure = _as_module(path) if self.module.endswith(".py") else ""
+            raise ValueError(
+                f"cannot load policy {self.name!r}: {type(error).__name__}: {error}{cure}"
+            ) from error
+        if not callable(factory):
+            raise ValueError(f"policy {self.name!r} is not a class or a function")
+        return factory
+
+
+def as_entrant(policy: PolicySpec) -> Entrant:
+    """The one place where a policy's name is read. Nothing is imported yet."""
+    if isinstance(policy, Entrant):
+        return policy
+    if not isinstance(policy, str):
+        if callable(policy) and (inspect.isclass(policy) or not isinstance(policy, Policy)):
+            return Entrant(label(policy), policy)
         raise ValueError(
             f"give a policy's name, its class or a function that makes it, not a "
             f"{type(policy).__name__}: each game needs a new one"
         )
-    signature = inspect.signature(factory)
-    try:
-        signature.bind(**options)
-    except TypeError as error:
-        known = ", ".join(signature.parameters) or "none"
-        cure = ""
-        if not inspect.isclass(factory) and str(error).startswith("missing"):
-            cure = f"; if it maps an observation to an action, put it in a class: {_SHAPE}"
+    name, bracket, inside = policy.strip().partition("[")
+    if bracket and not inside.endswith("]"):
+        raise ValueError(f"policy {policy!r} must be written name[key=value,...]")
+    options = dict(parse_option(part) for part in split_names(inside[:-1]) if part)
+    if point := _entry_points().get(name):
+        return Entrant(label(policy), None, point.module, point.attr, options, registered=True)
+    module, colon, attribute = name.partition(":")
+    if not colon:
         raise ValueError(
-            f"policy {label(policy)!r}: {error} (its options: {known}){cure}"
-        ) from None
-    return factory, options
+            f"unknown policy {name!r}: use one of {', '.join(policy_names())}, "
+            f"or module:factory{_as_module(name)}"
+        )
+    if not _is_dotted(f"{module}.{attribute}"):
+        raise ValueError(
+            f"policy {name!r} must be written package.module:factory{_as_module(name)}"
+        )
+    return Entrant(label(policy), None, module, attribute, options)
+
+
+def for_a_seat(policy: Any) -> Any:
+    """A factory may hand out one object again and again, and seats must not share its memory."""
+    return getattr(type(policy), "for_a_seat", lambda same: same)(policy)
 
 
 def label(policy: PolicySpec) -> str:
@@ -183,29 +210,19 @@ def label(policy: PolicySpec) -> str:
 
 def make_policy(name: PolicySpec, /, **options: Any) -> Policy:
     """A new policy: "roxybot", "roxybot[scenarios=10]", "package.module:factory", or a factory."""
-    factory, options = resolve(name, options)
-    policy = factory(**options)
-    if not isinstance(policy, Policy):
-        made = type(policy).__name__
-        raise ValueError(
-            f"policy {label(name)!r} made a {made}, which lacks reset() or act(): {_SHAPE}"
-        )
-    # A factory may hand out one object again and again, and seats must not share its memory.
-    return getattr(type(policy), "for_a_seat", lambda same: same)(policy)
+    return as_entrant(name)(**options)
 
 
-def as_specs(policies: Policies) -> list[PolicySpec]:
-    """One policy, a comma-separated string or a sequence, as a list of policies that resolve."""
-    specs: list[PolicySpec]
-    if isinstance(policies, str):
-        specs = list(split_names(policies))
-    else:
-        specs = list(policies) if isinstance(policies, Sequence) else [policies]
-    if not specs:
+def listed(policies: Any) -> list[Any]:
+    """One policy, a comma-separated string or a sequence, as a list."""
+    given = split_names(policies) if isinstance(policies, str) else policies
+    if not (items := list(given) if isinstance(given, Sequence) else [given]):
         raise ValueError("at least one policy is needed")
-    for spec in specs:
-        resolve(spec, {})
-    return specs
+    return items
+
+
+def as_entrants(policies: Policies) -> list[Entrant]:
+    return [as_entrant(each) for each in listed(policies)]
 
 
 def fill_seats(policies: Sequence[_Item], n_seats: int) -> list[_Item]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from tac_env.policies.lookup import PolicySpec, split_names
+from tac_env.policies.lookup import PolicySpec, listed, split_names
 
 SEED_JOINER = "+"
 Method = PolicySpec | Sequence[PolicySpec]
@@ -26,11 +26,7 @@ def seeds_of(method: Method) -> list[PolicySpec]:
 
 
 def methods_of(agents: PolicySpec | Sequence[Method]) -> list[list[PolicySpec]]:
-    listed = split_names(agents) if isinstance(agents, str) else agents
-    methods = [seeds_of(each) for each in (listed if isinstance(listed, Sequence) else [listed])]
-    if not methods:
-        raise ValueError("at least one policy is needed")
-    return methods
+    return [seeds_of(each) for each in listed(agents)]
 
 
 def candidates_of(settings: dict[str, Any]) -> list[Candidate]:

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from collections import Counter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,13 +15,9 @@ from tac_env.reports.explanation import CAUSES
 from tac_env.reports.records import NO_VERDICT, Difference, FieldResult, Standing, WorstGame
 from tac_env.reports.report import Report
 from tac_env.reports.statistics import N_VARIATES, Estimate, adjusted_estimate, verdict
+from tac_env.reports.tally import FIGURES, Tally
 from tac_env.rules.goods import DOLLAR
 
-if TYPE_CHECKING:
-    from tac_env.reports.tally import Tally
-
-FIGURES = ("score", "utility", "cost")
-"""A tally's first figures for each game. The control variates follow, and then the causes."""
 _SCORE = 0
 _VARIATES = slice(len(FIGURES), len(FIGURES) + N_VARIATES)
 _CAUSES = slice(_VARIATES.stop, None)
@@ -30,7 +25,7 @@ WORST_GAMES = 5
 
 
 class Findings:
-    def __init__(self, tally: "Tally") -> None:
+    def __init__(self, tally: Tally) -> None:
         self.tally = tally
         self.reference = tally.shipped or (tally.candidates[-1] if tally.paired else None)
         self.compared = [c for c in tally.candidates if self.reference and c is not self.reference]
@@ -65,7 +60,7 @@ class Findings:
             settings=tally.settings,
             agents=agents,
             differences=[agent.difference for agent in agents if agent.difference],
-            failures=tally.failures(None, *range(len(tally.names))),
+            failures=tally.failures(),
             scores=scores,
             fault=self.fault,
             notes=tally.notes() + self._notes(),

@@ -10,12 +10,13 @@ import numpy as np
 from tac_env.market.results import BREAKDOWN
 from tac_env.reports.candidates import Candidate, candidates_of
 from tac_env.reports.explanation import CAUSES, NOT_RECORDED, split_score
-from tac_env.reports.findings import FIGURES, Findings
 from tac_env.reports.outcomes import Failure, Outcome, idleness_notes
-from tac_env.reports.report import Report
 from tac_env.reports.statistics import N_VARIATES
 from tac_env.rules.goods import DOLLAR
 from tac_env.suites import find_suite, reference_results
+
+FIGURES = ("score", "utility", "cost")
+"""A tally's first figures for each game. The control variates follow, and then the causes."""
 
 
 class Tally:
@@ -101,11 +102,6 @@ class Tally:
         return idleness_notes(sorted(name for name, active in self._active.items() if not active))
 
     def failures(self, *rows: int | None) -> list[Failure]:
-        """Those of these rows of the report. The opponents' row is None."""
-        return [self._failures[k] for k in sorted(self._failures) if self._rows_failed[k] in rows]
-
-    def running_estimate(self) -> str:
-        return Findings(self).so_far()
-
-    def report(self) -> Report:
-        return Findings(self).report()
+        """Those of these rows of the report, or of all. The opponents' row is None."""
+        keys = (key for key in sorted(self._failures) if not rows or self._rows_failed[key] in rows)
+        return [self._failures[key] for key in keys]

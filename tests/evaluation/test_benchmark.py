@@ -7,8 +7,9 @@ import pytest
 
 import tac_env
 from roxybot_agent.prediction import predictor
-from tac_env.evaluation.entrants import as_players
-from tac_env.evaluation.schedule import BENCHMARK_OPPONENTS, Schedule
+from tac_env.evaluation.entrants import enter
+from tac_env.evaluation.schedule import Schedule
+from tac_env.suites import find_suite
 from tests.support import ROOT
 
 PINNED = (ROOT / "tests" / "golden" / "benchmark-events.txt").read_text().split()
@@ -19,9 +20,11 @@ FIELDS = ("time", "kind", "agent", "good", "quantity", "price", "detail")
 
 
 def digest(game):
-    schedule = Schedule(tac_env.Config(), None, *as_players("greedy", BENCHMARK_OPPONENTS))
+    schedule = Schedule(
+        tac_env.Config(), None, *enter("greedy", find_suite("travel-bench-v1").opponents)
+    )
     lineup = schedule.lineup(game, 0)
-    events = tac_env.play([player.policy for player in lineup.players], seed=lineup.seed).log.events
+    events = tac_env.play(lineup.entrants, seed=lineup.seed).log.events
     rows = np.column_stack([events[field] for field in FIELDS]).astype("<i8")
     return hashlib.sha256(rows.tobytes()).hexdigest()[:16]
 

@@ -195,7 +195,7 @@ def test_a_notebook_gets_progress_and_no_warning(monkeypatch, capsys, recwarn):
 
 
 def test_a_worker_that_always_dies_stops_the_run_after_a_few_tries(monkeypatch):
-    monkeypatch.setattr("tac_env.evaluation.supervisor._START", "raise SystemExit(5)")
+    monkeypatch.setattr("tac_env.child._START", "raise SystemExit(5)")
     with pytest.raises(RunError, match="died 3 times, last with status 5"):
         tournament("pass", games=1, workers=1, **TINY)
 

@@ -14,8 +14,8 @@ import tac_env
 from baselines import Random
 from experiments.harness import Experiment
 from tac_env import evaluate, tournament
-from tac_env.evaluation.changes.fingerprint import fingerprint
-from tac_env.evaluation.changes.sources import differing, sources_of
+from tac_env.evaluation.changes.fingerprint import identified
+from tac_env.evaluation.changes.sources import differing
 from tac_env.evaluation.folder import Folder
 from tac_env.policies import lookup
 from tests.evaluation.faulty import FLYER, TINY, Faulty, Flyer, flights_bought
@@ -207,7 +207,7 @@ def test_fingerprints_follow_a_users_values_code_and_modules(code):
         code(fp_helper=f"def rate(): return {rate}", fp_agent="from fp_helper import rate")
         for name in ("fp_agent", "fp_helper"):
             sys.modules.pop(name, None)
-        return importlib.import_module("fp_agent")
+        return "fp_agent:rate"
 
     for make in (
         lambda rate: functools.partial(Faulty, fault={"nested": [rate]}),
@@ -215,9 +215,11 @@ def test_fingerprints_follow_a_users_values_code_and_modules(code):
         in_a_notebook("class Agent:\n    def act(self, seen): return RATE"),
         in_a_notebook("def Agent(): return lambda seen: [RATE for _ in seen]"),
         in_a_notebook("import numba\nclass Agent: f = staticmethod(numba.njit(lambda: RATE))"),
+        lambda rate: in_a_notebook(f"class Agent: x = property(lambda _: {rate})")(0),
         with_helper,
     ):
-        assert fingerprint(make(1)) == fingerprint(make(1)) != fingerprint(make(22))
+        one, same, other = (identified(lookup.as_entrant(make(rate))).digest for rate in (1, 1, 22))
+        assert one == same != other
 
 
 def test_sources_follow_packages_relative_imports_and_factories(code):
@@ -230,11 +232,11 @@ def test_sources_follow_packages_relative_imports_and_factories(code):
 
         return a, tac_env.make_policy("other:agent")
 
-    sources = sources_of([factory])
-    assert [*sources][3:] == ["pack", "pack.b", "pack.a", "other"] and not differing(sources)
+    sources = identified(lookup.as_entrant(factory)).sources
+    assert {*sources} == {"pack", "pack.b", "pack.a", "other"} and not differing(sources)
     Path("pack/b.py").write_text("N = 1")
     Path("other.py").unlink()
-    assert differing(sources) == ["pack.b", "other"]
+    assert {*differing(sources)} == {"pack.b", "other"}
 
 
 @pytest.mark.slow

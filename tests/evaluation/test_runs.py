@@ -9,7 +9,7 @@ import pytest
 import tac_env
 from baselines import Greedy, Random
 from tac_env import evaluate, tournament
-from tac_env.evaluation.entrants import as_players
+from tac_env.evaluation.entrants import enter
 from tac_env.evaluation.schedule import Schedule
 from tests.evaluation.faulty import Assassinated
 from tests.support import ROOT, python
@@ -24,8 +24,8 @@ def games_of(folder):
 
 
 def test_every_policy_gets_every_seat_equally_and_meets_everyone():
-    (pool,) = as_players([f"roxybot-fast[scenarios={n}]" for n in range(1, 13)])
-    tables = [Schedule(tac_env.Config(), 0, pool).lineup(game, 0).standings for game in range(48)]
+    (pool,) = enter([f"roxybot-fast[scenarios={n}]" for n in range(1, 13)])
+    tables = [Schedule(tac_env.Config(), 0, pool).lineup(game, 0).rows for game in range(48)]
     seats = collections.Counter((seat, row) for table in tables for seat, row in enumerate(table))
     assert set(seats.values()) == {4} and len(seats) == 8 * 12
     assert len({(a, b) for table in tables for a in table for b in table}) == 12 * 12

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import tac_env
-from tac_env.policies.lookup import resolve
+from tac_env.policies.lookup import as_entrant
 from tac_env.suites import find_suite, reference_file, reference_results, suites
 from tests.support import ROOT, python
 
@@ -45,7 +45,7 @@ def test_every_game_of_every_suite_has_a_reserved_seed_of_its_own():
 def test_no_opponent_leaves_a_setting_to_a_default():
     for field in V2.fields:
         for opponent in field.opponents:
-            factory, options = resolve(opponent, {})
+            factory, options = as_entrant(opponent).load(), as_entrant(opponent).options
             settings = inspect.signature(factory).parameters.keys() - {"history", "predictor"}
             assert options.keys() == settings
 

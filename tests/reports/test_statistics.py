@@ -4,6 +4,7 @@ from scipy import stats
 
 import tac_env
 from tac_env.market.results import BREAKDOWN
+from tac_env.reports.findings import Findings
 from tac_env.reports.statistics import adjusted_estimate, control_variates, estimate, verdict
 from tac_env.reports.tally import Tally
 
@@ -28,7 +29,7 @@ def simulated_report(rng, n_games, paired):
         tables = [[seat(0)], [seat(1)]] if paired else [[seat(row % 2) for row in range(4)]]
         for arm, seats in enumerate(tables):
             tally.add({"game": game, "arm": arm, "seats": seats, "failures": []})
-    return tally.report()
+    return Findings(tally).report()
 
 
 @pytest.mark.slow

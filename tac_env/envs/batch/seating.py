@@ -7,30 +7,13 @@ from typing import Any
 import numpy as np
 
 from tac_env.envs.batch.kernels import ABSENT, Places
-from tac_env.envs.opponents import Opponents, is_batched
+from tac_env.envs.opponents import Opponents
 from tac_env.envs.seeds import seat_seeds
 from tac_env.forms.seats import Spread, Who, no_bids, rows_of
 from tac_env.jit import Array
-from tac_env.policies.actions import Action, checked_action
-from tac_env.policies.compiled import CompiledPolicy, address, as_bytes, plays_as
-from tac_env.policies.lookup import Policy
-from tac_env.policies.observation import Observation, as_dicts
+from tac_env.policies.compiled import CompiledPolicy, address, as_bytes
+from tac_env.policies.observation import Observation
 from tac_env.rules.config import Config
-
-
-class PythonSeats:
-    """Policies that have been reset, and are called one by one."""
-
-    def __init__(self, policies: list[Policy], config: Config) -> None:
-        self.policies, self._config = policies, config
-
-    def act(self, seen: Observation, who: Who) -> Action:
-        bids = no_bids(self._config, len(self.policies), np.float64)
-        for row, (policy, own) in enumerate(zip(self.policies, as_dicts(seen), strict=True)):
-            action = checked_action(policy.act(own), self._config, who(row))
-            for target, array in zip(bids, action, strict=True):
-                target[row] = array
-        return bids
 
 
 class Seating:
@@ -51,51 +34,37 @@ class Seating:
         self._called: list[tuple[int, int, Any, Who]] = []
         self.n_called = 0
         if opponents:
-            lineups = opponents.lineups(seeds)
-            compiled = []
-            for policy, indices in opponents.kinds:
-                held = np.isin(lineups, indices)
-                if plays_as(policy, CompiledPolicy):
-                    compiled.append((policy, held))
-                elif held.any() and is_batched(policy):
-                    self._call(held, policy.take_seats(config, int(held.sum()), spread))
-                elif held.any():
-                    policies = [
-                        opponents.ready(game, seeds[game], seat, lineups[game, seat])
-                        for game, seat in np.argwhere(held).tolist()
-                    ]
-                    self._call(held, PythonSeats(policies, config))
-            if compiled:
-                self._seat_compiled(compiled, seeds, opponents)
+            self._seat(seeds, opponents, spread)
         self.bids = no_bids(config, self.n_called, np.float64)
 
-    def _call(self, held: Array, players: Any) -> None:
-        first, self.n_called = self.n_called, self.n_called + int(held.sum())
-        self.rows[held] = np.arange(first, self.n_called)
-        who = functools.partial(seat_name, np.argwhere(held))
-        self._called.append((first, self.n_called, players, who))
-
-    def _seat_compiled(
-        self, compiled: list[tuple[Any, Array]], seeds: Sequence[int], opponents: Opponents
-    ) -> None:
-        own_seeds = np.zeros_like(self.rows)
+    def _seat(self, seeds: Sequence[int], opponents: Opponents, spread: Spread) -> None:
+        lineups, own_seeds = opponents.lineups(seeds), np.zeros_like(self.rows)
         own_seeds[:, opponents.seats] = seat_seeds(seeds, "policy", opponents.seats)
-        seated = [
-            (type(policy), held, policy.new_memories(own_seeds[held].tolist(), opponents.config))
-            for policy, held in compiled
-            if held.any()
-        ]
-        width = max((memories.itemsize for _, _, memories in seated), default=0)
+        compiled: list[tuple[Array, Array]] = []
+        for kind, indices in opponents.kinds.items():
+            if not (held := np.isin(lineups, indices)).any():
+                continue
+            places = np.argwhere(held)
+            each = (opponents.ready(g, seeds[g], s, lineups[g, s]) for g, s in places.tolist())
+            seats = kind.take_seats(opponents.config, own_seeds[held].tolist(), spread, each)
+            if kind.compiled:
+                self._kinds[held] = len(compiled)
+                self._compiled.append((type(kind.policy), seats.memories.dtype))
+                compiled.append((held, as_bytes(seats.memories)))
+            else:
+                first, self.n_called = self.n_called, self.n_called + len(places)
+                self.rows[held] = np.arange(first, self.n_called)
+                who = functools.partial(seat_name, places)
+                self._called.append((first, self.n_called, seats, who))
+        width = max((memories.shape[1] for _, memories in compiled), default=0)
         self.memories = np.zeros((*self.rows.shape, width), np.uint8)
-        for kind, (cls, held, memories) in enumerate(seated):
-            self._kinds[held] = kind
-            self.memories[held, : memories.itemsize] = as_bytes(memories)
-            self._compiled.append((cls, memories.dtype))
+        for held, memories in compiled:
+            self.memories[held, : memories.shape[1]] = memories
 
     def ask(self, seen: Observation) -> None:
         """Fill in `bids`, from the called opponents' observations."""
-        for first, stop, players, who in self._called:
-            bids = players.act(rows_of(seen, first, stop), who)
+        for first, stop, seats, who in self._called:
+            bids = seats.act(rows_of(seen, first, stop), who)
             for target, array in zip(self.bids, bids, strict=True):
                 target[first:stop] = array
 

@@ -1,97 +1,124 @@
 """Recognising a user's policy from one Python session to the next, so that a run never mixes two.
 
-The digest covers code, and the values that it is bound to. It cannot see everything: `resuming`
-also plays games again.
+One walk from a factory finds the values and code that it is bound to, and the modules that it
+needs. It cannot see everything, so `resuming` also plays games again.
 """
 
 import contextlib
+import dataclasses
 import dis
 import functools
 import hashlib
 import inspect
 import os
 import sys
+from collections import deque
 from collections.abc import Iterator, Mapping
 from types import CodeType, ModuleType
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from numba.extending import is_jitted
 
-from tac_env.evaluation.changes.sources import is_library
+from tac_env.evaluation.changes.sources import is_library, users_sources
+from tac_env.policies.lookup import Entrant, as_entrant, policy_names
 
 _PLAIN = (int, float, complex, str, bytes, type(None), np.generic, os.PathLike)
 _DEPTH = 8
+"""Values that lie deeper are likely to be a library's own state, and are left out."""
 
 
-def fingerprint(thing: Any) -> str:
-    digest = hashlib.sha256()
-    for part in _parts(thing, _DEPTH, set()):
-        digest.update(part.encode(errors="replace") + b"\0")
-    return digest.hexdigest()[:16]
+def identified(entrant: Entrant) -> Entrant:
+    """With its `sources` and its `digest`."""
+    digest, modules, seen = hashlib.sha256(), [], {}
+    queue: deque[tuple[Any, int]] = deque([(entrant.factory, 0)])
+    while queue:
+        thing, depth = queue.popleft()
+        if not issubclass(type(thing), _PLAIN):
+            if id(thing) in seen:
+                continue
+            seen[id(thing)] = thing
+        with contextlib.suppress(Exception):  # a user's object may raise when it is looked at
+            if depth <= _DEPTH:
+                digest.update(_text(thing).encode(errors="replace") + b"\0")
+            members, deep = _members(thing)
+            queue += [(x, depth + 1) for x in members] + [(x, _DEPTH + 1) for x in deep]
+            modules += _modules(thing)
+    sources = users_sources([entrant.module], modules)
+    digest.update("".join(sources.values()).encode())
+    whole = tuple(f"{name}." for name in cloudpickle.list_registry_pickle_by_value())
+    needed = {name: each for name, each in sources.items() if not f"{name}.".startswith(whole)}
+    text = "" if entrant.registered else digest.hexdigest()[:16]
+    return dataclasses.replace(entrant, sources=needed, digest=text)
 
 
-def _parts(thing: Any, depth: int, seen: set[Any]) -> Iterator[str]:
+def _is_defined(thing: Any) -> bool:
+    return inspect.isclass(thing) or inspect.isfunction(thing)
+
+
+def _text(thing: Any) -> str:
     if isinstance(thing, _PLAIN):
-        yield repr(thing)
-        return
-    if isinstance(thing, ModuleType) or inspect.isclass(thing) or inspect.isfunction(thing):
-        if thing in seen:
-            return
-        seen.add(thing)
-        yield getattr(thing, "__qualname__", thing.__name__)
-        if _is_installed(thing):
-            return
-        with contextlib.suppress(OSError, TypeError):
-            yield inspect.getsource(thing)
-    elif isinstance(thing, CodeType):
-        yield thing.co_code.hex()
-    elif hasattr(thing, "__array__"):
-        with contextlib.suppress(TypeError, ValueError, RuntimeError):
-            array = np.asarray(thing)
-            yield "" if array.dtype == object else hashlib.sha256(array.tobytes()).hexdigest()
-        return
-    for member in _members(thing) if depth else ():
-        yield from _parts(member, depth - 1, seen)
+        return repr(thing)
+    if isinstance(thing, ModuleType) or _is_defined(thing):
+        return getattr(thing, "__qualname__", thing.__name__)
+    if isinstance(thing, CodeType):
+        return thing.co_code.hex()
+    array = np.asarray(thing if hasattr(type(thing), "__array__") else None)
+    return "" if array.dtype == object else hashlib.sha256(array.tobytes()).hexdigest()
 
 
-def _members(thing: Any) -> list[Any]:
-    """What else decides how a thing behaves."""
+def _modules(thing: Any) -> list[str]:
+    """Those that a worker would import for it. A lambda or a local travels without its own."""
     if isinstance(thing, ModuleType):
-        modules = {inspect.getmodule(value) for value in vars(thing).values()} - {None}
-        return sorted(modules, key=lambda module: getattr(module, "__name__", ""))
+        return [thing.__name__]
+    if isinstance(thing, str):
+        may_name_a_policy = ":" in thing or thing.partition("[")[0] in policy_names()
+        return [as_entrant(thing).module] if may_name_a_policy else []
+    if isinstance(thing, CodeType):
+        steps = dis.get_instructions(thing)
+        imported = [step.argval for step in steps if step.opname == "IMPORT_NAME"]
+        return [f"{module}.{name}" for module in imported for name in thing.co_names]
+    return [thing.__module__ or ""] if _is_defined(thing) and "<" not in thing.__qualname__ else []
+
+
+def _members(thing: Any) -> tuple[list[Any], list[Any]]:
+    """What else decides how a thing behaves; and parts whose values change as it is used."""
+    if isinstance(thing, (*_PLAIN, ModuleType)) or hasattr(type(thing), "__array__"):
+        return [], []
+    if _is_defined(thing):
+        file = getattr(sys.modules.get(thing.__module__), "__file__", None)
+        if is_library(thing.__module__ or "", file):
+            return [], []
+    for weights in ("get_parameters", "state_dict"):  # of Stable-Baselines3, and of PyTorch
+        with contextlib.suppress(Exception):
+            return [type(thing), getattr(type(thing), weights)(thing)], [vars(thing)]
+    return _parts(thing), []
+
+
+def _parts(thing: Any) -> list[Any]:
     if inspect.isclass(thing):
         own = [value for name, value in vars(thing).items() if name[:2] != "__" or callable(value)]
         return [*thing.__bases__, *own]
     if inspect.isfunction(thing):
-        names = inspect.getclosurevars(thing)
-        read = dict(names.globals) | {
-            name: thing.__globals__[name]
-            for name in _globals_read(thing.__code__)
-            if name in thing.__globals__
-        }
-        bound = thing.__defaults__, thing.__kwdefaults__, names.nonlocals, read
-        return [thing.__code__, *bound]
+        read = {name: thing.__globals__.get(name) for name in _globals_read(thing.__code__)}
+        nonlocals = inspect.getclosurevars(thing).nonlocals
+        return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, nonlocals, read]
     if isinstance(thing, CodeType):
         return [*thing.co_consts, *thing.co_names]
     if isinstance(thing, functools.partial):
         return [thing.func, thing.args, thing.keywords]
-    if inspect.ismethod(thing):
-        return [thing.__func__, thing.__self__]
-    if isinstance(thing, staticmethod | classmethod):
-        return [thing.__func__]
+    if inspect.ismethod(thing) or isinstance(thing, staticmethod | classmethod | property):
+        return [getattr(thing, name, None) for name in ("__func__", "__self__", "fget")]
     if is_jitted(thing):  # the rest of it changes as it compiles
         return [thing.py_func]
     if isinstance(thing, Mapping):
         return [part for item in thing.items() for part in item]
-    if isinstance(thing, list | tuple):
+    if isinstance(thing, list | tuple | deque):
         return list(thing)
     if isinstance(thing, set | frozenset):
-        return sorted(fingerprint(item) for item in thing)
-    for weights in ("get_parameters", "state_dict"):  # of Stable-Baselines3, and of PyTorch
-        if callable(getattr(type(thing), weights, None)):
-            return [type(thing), getattr(thing, weights)()]
-    return [type(thing), getattr(thing, "__dict__", None)]
+        return sorted(thing, key=repr)
+    return [type(thing), vars(thing) if hasattr(thing, "__dict__") else None]
 
 
 def _globals_read(code: CodeType) -> Iterator[str]:
@@ -101,8 +128,3 @@ def _globals_read(code: CodeType) -> Iterator[str]:
             yield step.argval
         elif isinstance(step.argval, CodeType):
             yield from _globals_read(step.argval)
-
-
-def _is_installed(thing: Any) -> bool:
-    name = thing.__name__ if isinstance(thing, ModuleType) else thing.__module__ or ""
-    return is_library(name, getattr(sys.modules.get(name), "__file__", None))

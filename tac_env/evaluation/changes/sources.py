@@ -2,21 +2,16 @@
 
 import ast
 import contextlib
-import dis
 import functools
 import hashlib
 import importlib
 import importlib.util
-import io
 import sys
-from collections.abc import Iterable, Iterator
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import ModuleType
 from typing import Any
 
-import cloudpickle
-
-from tac_env.policies.lookup import Policies, PolicySpec, module_of, search_here, split_names
+from tac_env.policies.lookup import Entrant, search_here
 
 PROJECT = ("tac_env", "roxybot_agent", "baselines")
 Sources = dict[str, str]
@@ -32,15 +27,13 @@ def is_library(name: str, file: str | Path | None) -> bool:
     return not {"site-packages", "dist-packages"}.isdisjoint(Path(file or "").parts)
 
 
-def sources_of(policies: Iterable[PolicySpec], modules: Iterable[str] = ()) -> Sources:
-    """This project, and all that these policies and modules import, even inside a function."""
-    named, mentioned = list(modules), []
-    for policy in policies:
-        if isinstance(policy, str):
-            named.append(module_of(policy))
-        else:
-            mentioned += _Mentions.of(policy)
-    return {name: _digest(name) for name in (*PROJECT, *_follow(named, mentioned))}
+def project_sources() -> Sources:
+    return {name: _digest(name) for name in PROJECT}
+
+
+def users_sources(named: list[str], mentioned: list[str]) -> Sources:
+    """These modules, and all the user's others that they import, even inside a function."""
+    return {name: _digest(name) for name in _follow(named, mentioned)}
 
 
 def differing(sources: Sources) -> list[str]:
@@ -49,12 +42,9 @@ def differing(sources: Sources) -> list[str]:
     return [name for name, digest in sources.items() if _digest(name) != digest]
 
 
-@contextlib.contextmanager
-def up_to_date(policies: Policies) -> Iterator[None]:
-    """Around a lookup: reload a named policy's modules if one was edited since the last lookup."""
-    specs: Any = split_names(policies) if isinstance(policies, str) else policies
-    names = [s for s in specs if isinstance(s, str)] if isinstance(specs, list | tuple) else []
-    digests = {name: _digest(name) for name in _follow([module_of(name) for name in names], [])}
+def load_afresh(entrants: list[Entrant]) -> None:
+    """Load policies, and first reload their modules if one was edited since the last time."""
+    digests = users_sources([entrant.module for entrant in entrants], [])
     edited = False
     for name, digest in digests.items():
         if (module := sys.modules.get(name)) is None:
@@ -64,7 +54,8 @@ def up_to_date(policies: Policies) -> Iterator[None]:
         if edited:
             _reload(module)
     try:
-        yield
+        for entrant in entrants:
+            entrant.load()
     finally:
         for name in digests.keys() & sys.modules.keys():
             _imported[name] = sys.modules[name].__spec__, digests[name]
@@ -149,37 +140,3 @@ def _digest(name: str) -> str:
 
 def _decides_play(path: Path) -> bool:
     return path.suffix in (".py", ".npz") and not path.parent.name.startswith(".")
-
-
-class _Mentions(cloudpickle.Pickler):
-    """Notes the modules that a worker would import, to unpickle a factory and to run it."""
-
-    modules: list[str]
-
-    @classmethod
-    def of(cls, factory: Any) -> list[str]:
-        pickler = cls(io.BytesIO())
-        pickler.modules = []
-        with contextlib.suppress(Exception):  # with workers=0, a factory need not pickle
-            pickler.dump(factory)
-        sent_whole = cloudpickle.list_registry_pickle_by_value()
-        return [
-            name
-            for name in pickler.modules
-            if not any(f"{name}.".startswith(f"{whole}.") for whole in sent_whole)
-        ]
-
-    def persistent_id(self, thing: Any) -> None:
-        if isinstance(thing, ModuleType):
-            self.modules.append(thing.__name__)
-        elif isinstance(thing, str):
-            self.modules += filter(None, [module_of(thing)])
-        elif isinstance(thing, CodeType):
-            for step in dis.get_instructions(thing):
-                if step.opname == "IMPORT_NAME":
-                    self.modules.append(module := step.argval)
-                elif step.opname == "IMPORT_FROM":
-                    self.modules.append(f"{module}.{step.argval}")
-        # A lambda or a local, whose name has a "<", travels without its module.
-        elif isinstance(thing, type | FunctionType) and "<" not in thing.__qualname__:
-            self.modules.append(thing.__module__ or "")

@@ -33,7 +33,7 @@ def checksum(content: list[Any], before: str = "") -> str:
     return _crc(f"{before}{content!r}")
 
 
-def header_checksum(facts: Mapping[str, Any], n_lines: int) -> str:
+def header_crc(facts: Mapping[str, Any], n_lines: int) -> str:
     """`facts` are a log's fields, by name."""
     content = [
         dataclasses.asdict(facts["config"]),

@@ -9,14 +9,7 @@ import numpy as np
 
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.opening.text import Line, LogError, Text
-from tac_env.logs.ours.format import (
-    FORMAT,
-    SERVER_RULES,
-    VERSION,
-    checksum,
-    decode,
-    header_checksum,
-)
+from tac_env.logs.ours.format import FORMAT, SERVER_RULES, VERSION, checksum, decode, header_crc
 from tac_env.logs.rows import Rows, whole
 from tac_env.rules.config import ENV_ID, Config, check_choice
 from tac_env.rules.deal import Deal
@@ -133,7 +126,7 @@ class _Reader:
             ],
         }
         self.chained, self.lines_due = True, whole(line["n_lines"], "n_lines", 2, 2**31)
-        self._link(line["crc"], [header_checksum(self.facts, self.lines_due)])
+        self._link(line["crc"], [header_crc(self.facts, self.lines_due)])
 
     def _deal(self, line: dict[str, Any]) -> list[Any]:
         """Add the deal to `facts`, and return what its checksum covers."""

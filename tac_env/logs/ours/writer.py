@@ -8,14 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tac_env.files import PathLike, write_atomically
-from tac_env.logs.ours.format import (
-    FORMAT,
-    SERVER_RULES,
-    VERSION,
-    checksum,
-    encode,
-    header_checksum,
-)
+from tac_env.logs.ours.format import FORMAT, SERVER_RULES, VERSION, checksum, encode, header_crc
 from tac_env.logs.record import GameRecord
 from tac_env.logs.rows import BID_POINTS, records
 from tac_env.rules.config import ENV_ID
@@ -34,7 +27,7 @@ def log_bytes(log: GameRecord, *, compressed: bool) -> bytes:
 
 def _lines(log: GameRecord) -> Iterator[dict[str, Any]]:
     n_lines = 2 + len(log.events) - sum(int((log.events["kind"] == k).sum()) for k in BID_POINTS)
-    crc = header_checksum(vars(log), n_lines)
+    crc = header_crc(vars(log), n_lines)
     yield {
         "kind": "header",
         "format": FORMAT,

@@ -8,22 +8,11 @@ from typing import NamedTuple
 
 from tac_env.protocol.client.game_client import Conduct, GameClient, reconnect
 from tac_env.protocol.client.link import TcpLink
-from tac_env.protocol.client.policy_process import AsyncPolicy, PolicyError, PolicyProcess
+from tac_env.protocol.client.policy_process import AsyncPolicy
 from tac_env.protocol.client.view import Score, expect
 from tac_env.protocol.wire import message
 from tac_env.rules.config import Config
 from tac_env.rules.streams import derive_seed
-
-__all__ = [
-    "AsyncPolicy",
-    "Conduct",
-    "GameClient",
-    "PolicyError",
-    "PolicyProcess",
-    "RemoteGame",
-    "TcpLink",
-    "play_games",
-]
 
 _ASK_AGAIN_SECONDS = 5.0
 

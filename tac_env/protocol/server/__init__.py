@@ -10,7 +10,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from tac_env.evaluation.match import Failure
 from tac_env.logs.game_log import GameLog, PolicyFailure
 from tac_env.market.results import Result
 from tac_env.policies.lookup import policy_seed
@@ -20,6 +19,7 @@ from tac_env.protocol.server.ledger import Ledger
 from tac_env.protocol.server.series import Series
 from tac_env.protocol.server.session import LocalLink
 from tac_env.protocol.wire import WireError
+from tac_env.reports.outcomes import Failure
 from tac_env.rules.config import Config
 from tac_env.rules.goods import DOLLAR, GAME_SECONDS, TICK_SECONDS
 from tac_env.solver.allocation import allocate

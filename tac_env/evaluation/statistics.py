@@ -1,1 +1,0 @@
-from tac_env.reports.statistics import estimate as estimate  # for cli/network.py
