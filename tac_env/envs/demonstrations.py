@@ -50,7 +50,7 @@ def demonstrations(
 ) -> Demonstrations:
     """Play `policy` in the games of `seed`, `seed + 1` and so on, and record its side of them.
 
-    Dict and flat actions are exact. Compact and informed ones cannot express every bid, so they
+    Dict and flat actions are exact. The other forms cannot express every bid, so they
     are approximations, unless `policy` is a `ModelPolicy` that acts in that form.
 
     Args:

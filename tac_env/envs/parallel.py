@@ -14,6 +14,7 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from tac_env.envs.seeds import Seeds
 from tac_env.forms import Forms, spaces
+from tac_env.forms.direct.masks import by_entry
 from tac_env.forms.seats import Seats
 from tac_env.jit import Array
 from tac_env.logs.fork import live_game
@@ -28,12 +29,15 @@ from tac_env.rules.streams import derive_seed
 from tac_env.views.render import RENDER_MODES, Renderer
 
 Observations = dict[str, Any]
-Infos = dict[str, dict[str, float]]
+Infos = dict[str, dict[str, Any]]
 _fields_of = operator.itemgetter(*Action._fields)
 
 
 class TravelEnv(ParallelEnv):
-    """TAC Travel for all seats at once. Options other than these are `Config`'s."""
+    """TAC Travel for all seats at once. Options other than these are `Config`'s.
+
+    With the direct action, each agent's info has an `action_mask`, unless `mask_in_info` is False.
+    """
 
     metadata: ClassVar[dict[str, Any]] = {
         "name": ENV_ID,
@@ -48,20 +52,21 @@ class TravelEnv(ParallelEnv):
         observation_form: str = "dict",
         action_form: str = "dict",
         render_mode: str | None = None,
+        mask_in_info: bool = True,
         **options: Any,
     ) -> None:
         check_choice("render_mode", render_mode, (None, *RENDER_MODES))
         self.config = Config(**options)
         self.forms = Forms(self.config, observation_form, action_form)
         self.render_mode = render_mode
+        self._masks = mask_in_info and action_form == "direct"
         self._renderer = Renderer(render_mode) if render_mode else None
         self.possible_agents = self.config.agent_names
         self.agents: list[str] = []
         self._nobody_acts = dict.fromkeys(self.possible_agents)
         self._bids = passes(self.config.max_units, self.config.n_agents)
-        self._stand_in: Any = (
-            empty_action(self.config) if action_form == "dict" else np.zeros(self.forms.action_size)
-        )
+        nothing = np.zeros(self.forms.action_size, np.int8)
+        self._stand_in: Any = empty_action(self.config) if action_form == "dict" else nothing
         """Takes the place of a passing agent's action."""
         self._seeds = Seeds()
         self._game: Game | None = None
@@ -103,7 +108,7 @@ class TravelEnv(ParallelEnv):
         game.open(deal)
         names, events = tuple(self.possible_agents), game.events[:0].copy()
         self._begin(game, GameLog(self.config, deal.clients, events, names, deal, seed, from_seed))
-        return self.observe(), {agent: {} for agent in self.agents}
+        return self.observe(), self._infos()
 
     def resume(self, log: GameLog, step: int) -> None:
         """Take up a game with these settings after `step` of its steps. See `tac_env.fork`."""
@@ -138,10 +143,11 @@ class TravelEnv(ParallelEnv):
             self._blame(actions)
         self._seeds.mark_played()
         self._remember()
-        infos: Infos = {agent: {} for agent in agents}
+        infos = self._infos()
         if game.over:
             self.agents = []
-            infos = dict(zip(agents, game.totals(), strict=True))
+            for info, totals in zip(infos.values(), game.totals(), strict=True):
+                info |= totals
         if self.render_mode == "human":
             self.render()
         return (
@@ -151,6 +157,12 @@ class TravelEnv(ParallelEnv):
             dict.fromkeys(agents, False),
             infos,
         )
+
+    def _infos(self) -> Infos:
+        if not self._masks:
+            return {agent: {} for agent in self.possible_agents}
+        masks = by_entry(self._seats.highest_choices())
+        return {a: {"action_mask": m} for a, m in zip(self.possible_agents, masks, strict=True)}
 
     def _read(self, actions: Mapping[str, Any]) -> Action:
         """Every seat's raw action. The market checks the prices as it steps."""

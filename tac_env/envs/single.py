@@ -7,7 +7,9 @@ import gymnasium
 from tac_env.envs.opponents import Opponents, PoliciesOrModels
 from tac_env.envs.parallel import TravelEnv
 from tac_env.forms import Forms
+from tac_env.forms.direct.masks import end_to_end
 from tac_env.forms.seats import Seats
+from tac_env.jit import Array
 from tac_env.logs.game_log import GameLog
 from tac_env.market.results import Result
 from tac_env.rules.streams import as_seed
@@ -87,6 +89,11 @@ class SingleSeatEnv(gymnasium.Env[Any, Any]):
     def _see(self) -> Any:
         """A copy, as the learner's arrays are views of a block that holds every seat's."""
         return self._learner.see_one({key: x.copy() for key, x in self._seen[self.agent].items()})
+
+    def action_masks(self) -> Array:
+        """Which choices of the direct action matter now, entry after entry, for `MaskablePPO`."""
+        _ = self._env.game  # which says so if there is none yet
+        return end_to_end(self._learner.highest_choices())[0]
 
     def results(self) -> dict[str, Result]:
         return self._env.results()

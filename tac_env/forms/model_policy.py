@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tac_env.forms import Forms
+from tac_env.forms.direct.masks import end_to_end
 from tac_env.forms.seats import Seats, Spread, Who, in_one_go, one_row
 from tac_env.jit import Array
 from tac_env.policies.actions import Action
@@ -22,7 +23,8 @@ class ModelPolicy:
     Args:
         model: A function from an observation to an action; or, as in Stable-Baselines3, it has
             `predict(observation, deterministic=True)`, whose first result is the action. If that
-            also takes a `state`, it gets back its second result, until the game ends.
+            also takes a `state`, it gets back its second result, until the game ends. If it takes
+            `action_masks`, as `MaskablePPO`'s does, it gets those of the direct action.
         batched: Whether the model takes and returns arrays with a leading axis, so that a vector
             environment can call it once a step. By default only Stable-Baselines3's models do.
     """
@@ -114,6 +116,9 @@ class ModelSeats:
         given = {name: value for name, value in memory.items() if name in self._takes}
         if self._state is not None and "**" in self._takes:
             given["state"] = self._state
+        if "action_masks" in self._takes and self.seats.forms.action == "direct":
+            masks = end_to_end(self.seats.highest_choices())
+            given["action_masks"] = masks if self._policy.batched else masks[0]
         result = model.predict(observations, deterministic=True, **given)
         if isinstance(result, tuple | list) and len(result) > 1:
             self._state = result[1]

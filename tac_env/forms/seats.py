@@ -1,5 +1,6 @@
 """Seats that play one game each through the forms. Every environment and model goes by this."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -47,7 +48,13 @@ class Seats:
 
     def __init__(self, forms: Forms, count: int, spread: Spread = in_one_go) -> None:
         self.forms, self.count, self._spread = forms, count, spread
-        self.memories = forms.new_memories(count)
+        sides = [forms]
+        if (forms.observation, forms.action) == ("direct", "informed"):  # each has its own memory
+            sides.append(dataclasses.replace(forms, observation="dict"))
+        self._remembered = [(side, side.new_memories(count)) for side in sides]
+        self.memories = self._remembered[-1][1]
+        """Those that the action's form needs."""
+        self._seen: Any = None
         self.chosen: Array | None = None
         """The vectors sent since the last observations, if any were."""
 
@@ -57,20 +64,28 @@ class Seats:
         if forms.action != "dict":  # it is decoded against arrays that no user can alter
             shared = forms.observation == "dict"
             self._seen = Observation._make([array.copy() for array in seen]) if shared else seen
+
+        def take_in(a: int, b: int) -> None:
+            for side, memories in self._remembered:
+                side.remember(rows_of(seen, a, b), memories[a:b])
+
         if forms.remembers:
-            self._spread(
-                lambda a, b: forms.remember(rows_of(seen, a, b), self.memories[a:b]), self.count
-            )
+            self._spread(take_in, self.count)
 
     def vectors(self, seen: Observation) -> Array:
         """The observations last remembered, in a form that is not the dict."""
         vectors = np.empty((self.count, self.forms.observation_size), np.float32)
+        _, memories = self._remembered[0]
 
         def encode(a: int, b: int) -> None:
-            vectors[a:b] = self.forms.vectors(rows_of(seen, a, b), self.memories[a:b])
+            vectors[a:b] = self.forms.vectors(rows_of(seen, a, b), memories[a:b])
 
         self._spread(encode, self.count)
         return vectors
+
+    def highest_choices(self) -> Array:
+        """For the action mask at the observations last remembered."""
+        return self.forms.highest_choices(self._seen)
 
     def see(self, seen: Observation, leading: tuple[int, ...] = ()) -> Any:
         """Remember the next observations, and give them in their form, with these leading axes."""
@@ -101,7 +116,8 @@ class Seats:
         return self._checked(Action(*[rows(actions[k], x.shape[1:], k) for k, x in fields]), who)
 
     def _decoded(self, vectors: Array) -> Action:
-        vectors = self.chosen = _for_kernels(vectors, np.float32)
+        dtype = np.int64 if self.forms.action == "direct" else np.float32
+        vectors = self.chosen = _for_kernels(vectors, dtype)
         bids = no_bids(self.forms.config, self.count)
 
         def decode(a: int, b: int) -> None:

@@ -1,7 +1,22 @@
 """Help with legal bids, for policies and action forms."""
 
 from tac_env.jit import Array, routine
-from tac_env.rules.goods import MAX_PRICE
+from tac_env.policies.observation import Observation
+from tac_env.rules.goods import FIRST_HOTEL, FIRST_TICKET, MAX_PRICE, MINUTE
+
+
+@routine
+def rooms_due(seen: Observation, bid_interval: int) -> bool:
+    """Whether this is the last chance to bid before a hotel closes, or the game ends."""
+    return not seen.open[0] or (seen.time[0] + bid_interval) % MINUTE == 0
+
+
+@routine
+def hotels_open(seen: Observation) -> int:
+    count = 0
+    for hotel in range(FIRST_HOTEL, FIRST_TICKET):
+        count += seen.open[hotel]
+    return count
 
 
 @routine

@@ -7,6 +7,7 @@ none of its numbers may change.
 import numpy as np
 
 from tac_env.jit import Record, record_type, routine, shared_routine
+from tac_env.policies.bidding import hotels_open, rooms_due
 from tac_env.policies.fares import FARES, lowest_fare, watch_fares
 from tac_env.policies.observation import Observation
 from tac_env.policies.planning import PLAN, appraise, replan, set_price, value_rooms
@@ -41,20 +42,6 @@ OUTLOOK = record_type(
     holdings=(np.int64, N_GOODS),  # when the plan was last appraised
 )
 """All zeros before a game's first observation."""
-
-
-@routine
-def rooms_due(seen: Observation, bid_interval: int) -> bool:
-    """Whether this is the last chance to bid before a hotel closes, or the game ends."""
-    return not seen.open[0] or (seen.time[0] + bid_interval) % MINUTE == 0
-
-
-@routine
-def hotels_open(seen: Observation) -> int:
-    count = 0
-    for hotel in range(FIRST_HOTEL, FIRST_TICKET):
-        count += seen.open[hotel]
-    return count
 
 
 @routine

@@ -1,4 +1,4 @@
-"""The informed forms have a memory. Every way to play must keep it alike."""
+"""The informed forms and the direct observation have a memory. Every way to play must keep it alike."""
 
 import copy
 import pickle
@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 import tac_env
-from tac_env.forms import Forms, informed
+from tac_env.forms import Forms, direct, informed
 from tac_env.forms.seats import no_bids
 
 ID, SEED, GAME = "tac/Travel-v0", 4, {"n_agents": 3, "bid_interval": 30}
 MIXES = [("informed", "informed"), ("informed", "compact"), ("dict", "informed")]
+MIXES += [("direct", "direct"), ("direct", "informed"), ("informed", "direct")]
 
 
 @pytest.fixture(scope="module", params=MIXES, ids="-".join)
@@ -23,6 +24,8 @@ def game(request):
     seen, actions = [list(env.reset(seed=SEED)[0].values())], []
     while env.agents:
         actions.append(rng.uniform(-0.5, 0.5, (3, env.forms.action_size)).astype(np.float32))
+        if forms["action_form"] == "direct":
+            actions[-1] = rng.integers(0, direct.N_CHOICES, (3, 80)) * (rng.random((3, 80)) < 0.4)
         seen.append(list(step(env, actions[-1])))
     return forms, seen, actions, env.log
 
@@ -89,7 +92,7 @@ def test_the_aec_env_and_the_batch_agree_after_an_earlier_game(game):
                 aec.step(chosen[seat])
             if seed == SEED:
                 np.testing.assert_equal(first(first(rows)), expected[0])
-            rows = batch.step([chosen, -chosen])[0]
+            rows = batch.step([chosen, chosen[::-1]])[0]
 
 
 def test_one_seat_envs_and_model_policies_agree(game):
@@ -101,14 +104,15 @@ def test_one_seat_envs_and_model_policies_agree(game):
     one, rows = single.reset(seed=SEED)[0], vector.reset(seed=SEED)[0]
     for expected, chosen in zip(seen, actions, strict=False):
         np.testing.assert_equal([one, first(rows)], [expected[0]] * 2)
-        if forms["observation_form"] == "informed":
+        if forms["observation_form"] != "dict":
             np.testing.assert_equal(vector.state()[0], np.concatenate(expected))
         one, rows = single.step(chosen[0])[0], vector.step(chosen[:1])[0]
     np.testing.assert_equal([one, first(rows)], [seen[-1][0]] * 2)
 
 
-def test_an_informed_state_is_the_same_whenever_it_is_first_asked_for():
-    options = {"observation_form": "informed", "action_form": "informed", **GAME, "n_agents": 4}
+@pytest.mark.parametrize("form", ["informed", "direct"])
+def test_a_state_is_the_same_whenever_it_is_first_asked_for(form):
+    options = {"observation_form": form, "action_form": "informed", **GAME, "n_agents": 4}
     options |= {"bid_interval": 60, "opponents": "random,greedy,sparring"}
     always, late = (gymnasium.make_vec(ID, 2, **options) for _ in range(2))
     for env in (always, late):

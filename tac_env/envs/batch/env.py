@@ -17,6 +17,7 @@ from tac_env.envs.opponents import Opponents, PoliciesOrModels
 from tac_env.envs.parallel import checked_deal
 from tac_env.envs.seeds import Seeds
 from tac_env.forms import Forms
+from tac_env.forms.direct.masks import end_to_end
 from tac_env.forms.seats import Seats
 from tac_env.jit import Array
 from tac_env.policies.observation import Observation
@@ -164,6 +165,11 @@ class BatchEnv(VectorEnv[Any, Any, Any]):
         self._check_ready()
         vectors = self._state.vectors(self._learners).reshape(self.n_games, -1)
         return vectors.repeat(self.config.n_agents, 0) if self.num_envs > self.n_games else vectors
+
+    def action_masks(self) -> Array:
+        """For each seat, which choices of the direct action matter now, entry after entry."""
+        self._check_ready()
+        return end_to_end(self._learners.highest_choices()).reshape(*self._leading, -1)
 
     def spread(self, work: Callable[[int, int], None], n_rows: int) -> None:
         """Call `work(first, stop)` on this batch's threads, for ranges that cover the rows."""

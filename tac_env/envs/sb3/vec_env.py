@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import MultiDiscrete
 
 from tac_env.envs.batch.env import PerSeatEnv, SingleSeatVectorEnv
 from tac_env.envs.opponents import PoliciesOrModels
@@ -92,8 +93,16 @@ class TravelVecEnv(_VecEnv):
     def state(self) -> Array:
         return self.env.state()
 
+    def action_masks(self) -> Array:
+        return self.env.action_masks()
+
     def close(self) -> None:
         self.env.close()
+
+    def has_attr(self, attr_name: str) -> bool:
+        if attr_name == "action_masks":
+            return isinstance(self.action_space, MultiDiscrete)
+        return bool(super().has_attr(attr_name))
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         """An attribute that the games share. A space is one row's."""
@@ -107,9 +116,9 @@ class TravelVecEnv(_VecEnv):
         setattr(self.env, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
-        """Call a method of the batch, once. Only `state` has a result for each row."""
-        if method_name == "state":
-            return list(self.state()[list(self._get_indices(indices))])
+        """Call a method of the batch, once. These two have a result for each row."""
+        if method_name in ("state", "action_masks"):
+            return list(getattr(self, method_name)()[list(self._get_indices(indices))])
         if method_name in ("reset", "step"):
             raise ValueError(f"all games move together: call this VecEnv's own {method_name}()")
         self._check_all(indices, f"call {method_name}")

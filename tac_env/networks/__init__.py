@@ -1,0 +1,5 @@
+"""A network that learns this game, in plain PyTorch. Importing it needs the `train` extra."""
+
+from tac_env.networks.travel import TravelNetwork
+
+__all__ = ["TravelNetwork"]

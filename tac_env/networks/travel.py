@@ -1,0 +1,132 @@
+"""An actor and a critic for the direct or the informed forms."""
+
+from typing import Any
+
+import numpy as np
+
+from tac_env.forms.direct import action as orders
+from tac_env.forms.direct import observation as direct
+from tac_env.forms.informed import observation as informed
+from tac_env.networks.distributions import Normal, RoundedLogistic
+from tac_env.networks.goods import EachGood, torch
+from tac_env.rules.config import check_choice
+from tac_env.rules.goods import FLIGHTS, HOTELS, N_CLIENTS, N_GOODS, TICKETS
+
+N_CLOCKS = direct.SPENT
+"""Both observations start with five numbers on the time, which every good is told."""
+_POINTS = 100
+"""The unit of what the critic learns."""
+_USUAL_COSTS = 330, 80, 75
+"""Of a flight, a room and a ticket. A new direct critic takes goods to be worth what they cost."""
+_SHORTFALLS: list[dict[int, int]] = [
+    {direct.WANTED: 1, direct.HELD: -1},
+    {direct.STAYING: 1, direct.FLOWN_IN: -1},
+    {direct.ROOMS_HELD: 1, direct.ROOMS_WINNING: 1, direct.STAYING: -1},
+    {direct.ROOMS_HELD: 1, direct.ROOMS_WINNING: 1, direct.FLOWN_IN: -1},
+    {direct.TICKETS_HELD: 1, direct.STAYING: -1},
+]
+"""Differences between a direct row's counts. A layer could learn them, but does so slowly."""
+
+
+def for_entries(flight: list[Any], hotel: list[Any], ticket: list[Any]) -> Any:
+    """A tensor with a value for each entry of an action, from those for one good of each kind."""
+    return torch.tensor(flight * 8 + hotel * 8 + ticket * 12)
+
+
+class TravelNetwork(torch.nn.Module):
+    """Calling it turns a batch of observations into its best actions, as `save_agent` expects.
+
+    To train it, draw from `distribution(observations)`, and use `value(observations)`.
+
+    Args:
+        form: "direct" or "informed", for both the observation and the action.
+        width: The units in each good's hidden layers.
+        final_score: Whether the critic is to predict the game's score in points, as it is with
+            reward="score" and no discount. It then starts from a fair guess, and not from zero.
+    """
+
+    def __init__(self, form: str, width: int = 32, final_score: bool = True) -> None:
+        super().__init__()
+        check_choice("a TravelNetwork's form", form, ("direct", "informed"))
+        self.is_direct, self.final_score = form == "direct", final_score
+        if self.is_direct:
+            # It starts by bidding for a few rooms, trading tickets warily, and seldom flying.
+            start = for_entries([-1.0], [2.5, 7, 5], [1, 5, 1.5, 6])
+            scale = for_entries([2.0], [2, 4, 4], [1, 4, 1, 4])
+            spreads = [0.4, 0.5, 1.2, 1.2, 0.3, 1, 0.3, 1]
+            reading = np.hstack(
+                [1.5 * np.eye(direct.N_COLUMNS)] + [_column(x) for x in _SHORTFALLS]
+            )
+        else:
+            start, scale = torch.zeros(1), torch.ones(1)
+            spreads, reading = [0.3] * 7, np.eye(informed.N_COLUMNS)
+        self.n_ticket_entries = len(spreads) - 4
+        constants = {
+            "start": start,
+            "scale": scale,
+            "reading": torch.tensor(reading, dtype=torch.float32),
+            "sort_of_entry": for_entries([0], [1, 2, 3], [*range(4, len(spreads))]),
+            "highest": torch.tensor(orders.N_CHOICES - 1.0, dtype=torch.float32),
+        }
+        for name, tensor in constants.items():
+            self.register_buffer(name, tensor, persistent=False)
+        self.actor = EachGood(reading.shape[1] + N_CLOCKS, self.n_ticket_entries, width)
+        self.critic = EachGood(reading.shape[1] + N_CLOCKS, 1, width)
+        self.log_spread = torch.nn.Parameter(torch.tensor(spreads).log())
+
+    def forward(self, observations: Any) -> Any:
+        best = self.distribution(observations).mode()
+        return best if self.is_direct else best.clamp(-1, 1)
+
+    def distribution(self, observations: Any) -> Normal:
+        """It has `sample()`, `mode()`, `log_prob(actions)` and `log_prob_and_entropy(actions)`."""
+        found = self.actor(self._inputs(observations))
+        entries = (
+            found[:, FLIGHTS, 0],
+            found[:, HOTELS, :3].flatten(1),
+            found[:, TICKETS].flatten(1),
+        )
+        centre = self.start + self.scale * torch.cat(entries, 1)
+        around = centre, self.log_spread.exp()[self.sort_of_entry], self._matters(observations)
+        return RoundedLogistic(*around, self.highest) if self.is_direct else Normal(*around)
+
+    def value(self, observations: Any) -> Any:
+        """(batch, 1). The first guess holds most of the deal's luck, or all the money spent."""
+        learned = self.critic(self._inputs(observations)).sum(1)
+        if not self.final_score:
+            return _POINTS * learned
+        if not self.is_direct:
+            return (
+                _POINTS * learned + informed.PROSPECT_SCALE * observations[:, [informed.PROSPECT]]
+            )
+        held = N_CLIENTS * self._rows(observations)[..., [direct.HELD]]
+        kinds = zip((FLIGHTS, HOTELS, TICKETS), _USUAL_COSTS, strict=True)
+        goods = sum(cost * held[:, kind].sum(1) for kind, cost in kinds)
+        return _POINTS * learned + goods - direct.SPENT_SCALE * observations[:, [direct.SPENT]]
+
+    def _rows(self, observations: Any) -> Any:
+        first = direct.N_GENERAL
+        rows = observations[:, first : first + N_GOODS * self.reading.shape[0]]
+        return rows.unflatten(1, (N_GOODS, -1))
+
+    def _inputs(self, observations: Any) -> Any:
+        clocks = observations[:, None, :N_CLOCKS].expand(-1, N_GOODS, -1)
+        return torch.cat([self._rows(observations) @ self.reading, clocks], 2)
+
+    def _matters(self, observations: Any) -> Any:
+        """The entries of an action that can change a bid now."""
+        rows = self._rows(observations)
+        is_open = rows[..., direct.OPEN] > 0
+        flights, tickets, own = is_open[:, FLIGHTS], is_open[:, TICKETS], rows[:, TICKETS]
+        hotels = [is_open[:, HOTELS] & (observations[:, [direct.DUE]] > 0)] * 3
+        if self.is_direct:
+            can_sell = tickets & ((own[..., direct.HELD] > 0) | (own[..., direct.OWN_OFFERS] > 0))
+            sides = [tickets, tickets, can_sell, can_sell]
+        else:
+            flights = flights & (rows[:, FLIGHTS, informed.LACKING] > 0)
+            sides = [tickets & (own[..., informed.OWN_BID] + own[..., informed.OWN_OFFER] == 0)] * 3
+        return torch.cat([flights, *(torch.stack(x, 2).flatten(1) for x in (hotels, sides))], 1)
+
+
+def _column(signs: dict[int, int]) -> Any:
+    return np.array([[4 * signs.get(column, 0)] for column in range(direct.N_COLUMNS)])
