@@ -19,6 +19,7 @@ USUAL = (
     training.sparring,
     training.models,
     training.forms,
+    training.direct_forms,
     solvers.scenario,
     processes.fast_roxybot,
     market.logs,

@@ -83,3 +83,27 @@ def forms(setup: Setup) -> list[Row]:
         Row("One-seat game-step against `greedy`, informed forms", one[0], one[1]),
         Row("… with the forms in all eight seats", every[0], every[1]),
     ]
+
+
+def direct_forms(setup: Setup) -> list[Row]:
+    """Both forms send `greedy`'s bids, so that the market has the same work to do."""
+    found = []
+    for form in ("direct", "flat"):
+        options: dict[str, Any] = dict.fromkeys(_COMPACT, form)
+        shown = tac_env.demonstrations("greedy", setup.size(128, 2), per_seat=True, **options)
+        actions = np.ascontiguousarray(shown.actions.swapaxes(0, 1))
+        parallel = tac_env.parallel_env(**options)
+        by_agent = [dict(zip(parallel.possible_agents, x, strict=False)) for x in actions]
+        batch = tac_env.batch_env(len(shown.seeds) // 8, per_seat=True, threads=2, **options)
+        found.append([_replay(parallel, by_agent, 15), _replay(batch, actions, 5) / batch.n_games])
+    names = "PettingZoo step, direct forms", "Batch game-step, direct forms"
+    return [Row(*row) for row in zip(names, *found, strict=True)]
+
+
+def _replay(env: Any, actions: Any, repeats: int) -> float:
+    def play() -> None:
+        env.reset(seed=0)
+        for each in actions:
+            env.step(each)
+
+    return seconds(play, repeats) / STEPS

@@ -1,18 +1,25 @@
-"""Train `ppo` and the ten-minute example from nothing, with three seeds each. Needs `.[train]`.
+"""Train PPO from nothing in several ways, and save each agent for the benchmark. Needs `.[train]`.
 
-It draws the learning curves, and keeps each model, trained and untrained, for the benchmark.
+It also draws the learning curves of `make_ppo`.
 """
 
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
+from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 
-from baselines.ppo.remake_weights import GAMES, N_LEARNERS, ROUNDS, train
-from examples.train_ppo import STEPS, new_model
+import tac_env
 from experiments.harness import Experiment, panels
+from tac_env.envs.sb3 import TravelVecEnv, make_ppo
+
+STEPS, GAMES = 400_000, 128
+FORMS = {
+    "make_ppo": ("informed", "direct"),
+    "MlpPolicy": ("informed", "compact", "direct", "flat"),
+}
 
 
 class Curve(BaseCallback):
@@ -28,41 +35,43 @@ class Curve(BaseCallback):
         return True
 
 
-def recipe(seed: int, quick: bool, stem: str) -> dict[str, Any]:
-    rounds, games = (1, 2) if quick else (ROUNDS, GAMES)
-    train(Path(f"{stem}-untrained.npz"), seed, 0, games)
-    start = time.process_time()
-    scores = train(Path(f"{stem}.npz"), seed, rounds, games)
-    return {"scores": scores, "episodes": games * N_LEARNERS, "cpu": time.process_time() - start}
-
-
-def example(seed: int, quick: bool, stem: str) -> dict[str, Any]:
-    start, curve = time.process_time(), Curve()
-    model = new_model(1000 * seed, 8) if quick else new_model(1000 * seed)  # games take seed + i
-    model.save(f"{stem}-untrained.zip")
-    model.learn(1 if quick else STEPS, callback=curve).save(f"{stem}.zip")
-    return {"scores": curve.scores, "episodes": model.n_envs, "cpu": time.process_time() - start}
+def train(method: str, form: str, seed: int, quick: bool, stem: str) -> dict[str, Any]:
+    """`MlpPolicy` has every default. It gets 8 games, as it takes 2,048 steps of each at a time."""
+    torch.set_num_threads(1)
+    start, curve, ours = time.process_time(), Curve(), method == "make_ppo"
+    options: Any = {"observation_form": form, "action_form": form, "threads": 1}
+    env = TravelVecEnv(GAMES if ours and not quick else 8, opponents="sparring", **options)
+    short: Any = {"n_steps": 54, "batch_size": 432} if quick else {}
+    model = make_ppo(env, seed=seed, **short) if ours else PPO(method, env, seed=seed, **short)
+    model.learn(1 if quick else STEPS, callback=curve)
+    minutes = (time.process_time() - start) / 60
+    tac_env.save_agent(model, f"{stem}.onnx")
+    return {"scores": curve.scores, "minutes": minutes}
 
 
 def main() -> None:
-    only = {"choices": ("recipe", "example"), "help": "train only one of the two"}
+    only = {"choices": tuple(FORMS), "help": "train only one of the two"}
     run = Experiment("learning", __doc__, games=3, quick=1, only=only)  # --games counts seeds
-    seeds = range(run.seed, run.seed + run.games)
-    methods = [each for each in (recipe, example) if run.args.only in (None, each.__name__)]
-    figure, plots = panels(len(methods))
+    jobs = [
+        (method, form, seed, run.quick, str(run.out / f"{method}-{form}-{seed}"))
+        for method, forms in FORMS.items()
+        for form in forms[: 1 if run.quick else None]
+        for seed in range(run.seed, run.seed + (run.games if method == "make_ppo" else 1))
+        if run.args.only in (None, method)
+    ]
+    figure, plots = panels(2)
     rows = []
-    for method, axes in zip(methods, plots, strict=True):
-        name = method.__name__
-        jobs = [(seed, run.quick, str(run.out / f"{name}-{seed}")) for seed in seeds]
-        for seed, found in zip(seeds, run.map(method, jobs), strict=True):
-            episodes = found["episodes"] * np.arange(1, len(found["scores"]) + 1)
-            axes.plot(episodes, found["scores"], linewidth=1, label=f"seed {seed}")
-            last = float(np.mean(found["scores"][-10:]))
-            rows.append([name, seed, found["cpu"] / 60, int(episodes[-1]), last])
-        axes.set(xlabel="episodes", ylabel="mean score in training, on fresh deals")
-        axes.set(title="ppo's recipe" if method is recipe else "The ten-minute example")
-        axes.legend()
-    run.table("learning", ["method", "seed", "CPU minutes", "episodes", "last ten rounds"], rows)
+    for (method, form, seed, *_), found in zip(jobs, run.map(train, jobs), strict=True):
+        scores = found["scores"]
+        rows.append([method, form, seed, found["minutes"], np.mean(scores[-len(scores) // 10 :])])
+        if method == "make_ppo":
+            axes = plots[FORMS[method].index(form)]
+            axes.plot(
+                GAMES * np.arange(1, len(scores) + 1), scores, linewidth=1, label=f"seed {seed}"
+            )
+            axes.set(xlabel="episodes", ylabel="mean score in training", title=f"The {form} forms")
+            axes.legend()
+    run.table("learning", ["method", "form", "seed", "CPU minutes", "last tenth's score"], rows)
     run.figure("learning_curve", figure)
 
 

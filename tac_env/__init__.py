@@ -3,6 +3,7 @@
 Importing this package registers `tac/travel-v0` with PettingZoo and `tac/Travel-v0` with Gymnasium.
 """
 
+from tac_env.agent_files.saving import save_agent
 from tac_env.envs.demonstrations import Demonstrations, demonstrations
 from tac_env.envs.factories import batch_env, env, fork, parallel_env
 from tac_env.envs.factories import register as _register
@@ -66,6 +67,7 @@ __all__ = [
     "parallel_env",
     "play",
     "policy_names",
+    "save_agent",
     "save_page",
     "tournament",
 ]

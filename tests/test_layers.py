@@ -13,7 +13,7 @@ from tests.support import ROOT
 
 LAYERS = (
     *("rules", "solver", "policies", "market", "logs", "views", "suites"),
-    *("forms", "networks", "envs", "reports", "evaluation", "protocol", "cli"),
+    *("forms", "networks", "envs", "agent_files", "reports", "evaluation", "protocol", "cli"),
 )
 AGENTS = ("roxybot_agent", "baselines")
 ORDER = [*(f"tac_env.{layer}" for layer in LAYERS), *AGENTS]

@@ -12,7 +12,7 @@ from tac_env.cli.output import print_failures
 from tac_env.cli.reports import show
 from tac_env.evaluation import runs
 from tac_env.evaluation.folder import Folder
-from tac_env.policies.lookup import parse_option
+from tac_env.policies.spelling import file_named, parse_option
 from tac_env.reports.candidates import seeds_of
 from tac_env.reports.exports import PAGE
 from tac_env.reports.report import Report
@@ -22,7 +22,7 @@ from tac_env.suites import DEFAULT_SUITE, suites
 def evaluate(
     agent: Annotated[
         str,
-        typer.Argument(help="A name or module:factory; or one method's training seeds, as A+B+C."),
+        typer.Argument(help="A name, FILE.onnx or module:factory; or training seeds, as A+B+C."),
     ],
     option: Annotated[
         list[str] | None, typer.Option("--option", "-o", help="key=value, for the candidate.")
@@ -90,6 +90,8 @@ def _with_options(agent: str, options: list[str]) -> str:
     """Fold `-o key=value` into the name, as `name[key=value]`."""
     if not options:
         return agent
+    if file_named(agent):
+        raise ValueError(f"{agent} is a saved agent, which takes no options")
     written = ",".join(f"{key}={value!r}" for key, value in map(parse_option, options))
     return f"{agent[:-1]},{written}]" if agent.endswith("]") else f"{agent}[{written}]"
 

@@ -52,7 +52,7 @@ def play(
     if log:
         check_writable(log, source=deal)
     with contextlib.redirect_stdout(sys.stderr):  # whatever a policy prints
-        entrants = fill_seats(admit(agents), n_agents)
+        entrants = fill_seats(admit(agents, config), n_agents)
         with progress_bar("Playing", config.n_steps) as advance:
             played = match.play(
                 entrants,

@@ -69,7 +69,9 @@ def serve(
         raise ValueError(f"{users} lists {len(accounts)} users, too few for {remote} remote seats")
     policies = []
     if agents is not None or remote < config.n_agents:
-        policies = _policies("roxybot-fast" if agents is None else agents, config.n_agents - remote)
+        policies = _policies(
+            "roxybot-fast" if agents is None else agents, config, config.n_agents - remote
+        )
     processes = [PolicyProcess(policy, config) for policy in policies]
     series = Series(
         config,
@@ -146,7 +148,7 @@ def _describe(game: ServedGame) -> dict[str, Any]:
 
 def connect(
     server: Annotated[str, typer.Argument(metavar="HOST:PORT", help="The server's address.")],
-    agent: Annotated[str, typer.Option(help="The policy: a name, or module:factory.")],
+    agent: Annotated[str, typer.Option(help="The policy: a name, FILE.onnx or module:factory.")],
     user: Annotated[str, typer.Option(help="The account to play as.")],
     games: Games = 1,
     speed: Annotated[float, typer.Option(help="How much faster the server's clock runs.")] = 1.0,
@@ -159,7 +161,7 @@ def connect(
     host, port = _address(server)
     config = Config(bid_interval=bid_interval, max_units=max_units)
     games, seed = as_count("--games", games, 1), as_seed(seed)
-    policies = _policies(agent, 1)
+    policies = _policies(agent, config, 1)
     link = TcpLink(host, port, user, _password(user), speed)
     played: list[RemoteGame] = []
 
@@ -241,9 +243,9 @@ def _report_conduct(name: str, conduct: Conduct) -> None:
         )
 
 
-def _policies(agents: str, n_seats: int) -> list[Entrant]:
+def _policies(agents: str, config: Config, n_seats: int) -> list[Entrant]:
     with contextlib.redirect_stdout(sys.stderr):  # whatever a policy's module prints
-        return fill_seats(admit(agents), n_seats)
+        return fill_seats(admit(agents, config), n_seats)
 
 
 def _address(server: str) -> tuple[str, int]:

@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 Agents = Annotated[
-    str, Option(help="Comma-separated policies: a name, name[option=value], or module:factory.")
+    str,
+    Option(help="Comma-separated policies: name, name[option=value], FILE.onnx or module:factory."),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object in place of tables.")]
 LogFile = Annotated[Path, Argument(help="Our log or the official server's, plain or gzipped.")]

@@ -18,6 +18,7 @@ from tac_env.jit import Array
 from tac_env.policies.actions import Action
 from tac_env.policies.lookup import Entrant, Policy
 from tac_env.policies.observation import Observation
+from tac_env.policies.spelling import listed
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.streams import as_seed
 
@@ -57,9 +58,8 @@ def demonstrations(
         per_seat: The policy holds every seat, and each seat of each game is an episode.
         options: Those of `gymnasium.make_vec`, such as `opponents`, `seat` and `reward`.
     """
-    entrants = entrants_of(policy)
-    if len(entrants) != 1:
-        raise ValueError(f"demonstrations are of one policy, not {len(entrants)}")
+    if len(given := listed(policy)) != 1:
+        raise ValueError(f"demonstrations are of one policy, not {len(given)}")
     if fixed := options.keys() & {"autoreset_mode", "max_episode_steps"}:
         raise ValueError(f"demonstrations are of whole games, and take no {min(fixed)}")
     seeds = range(as_seed(seed), as_seed(seed) + as_count("games", games, 1))
@@ -69,7 +69,8 @@ def demonstrations(
         env = (PerSeatEnv if per_seat else SingleSeatVectorEnv)(len(some), **options)
         try:
             forms = Forms(env.config, observation_form, action_form)
-            rounds.append(_record(entrants[0], env, some, forms))
+            given = entrants_of(given, env.config)
+            rounds.append(_record(given[0], env, some, forms))
         finally:
             env.close()
     *arrays, exact = zip(*rounds, strict=True)

@@ -18,9 +18,9 @@ from tac_env.policies.lookup import (
     as_entrants,
     fill_seats,
     for_a_seat,
-    listed,
     policy_seed,
 )
+from tac_env.policies.spelling import listed
 from tac_env.rules.config import Config, as_count
 
 PolicyOrModel = PolicySpec | ModelPolicy | CompiledPolicy
@@ -45,7 +45,7 @@ class Opponents:
         self.seat = as_count("seat", seat, 0, config.n_agents - 1)
         self.seats = [other for other in range(config.n_agents) if other != self.seat]
         given = opponents if pool is None else pool
-        self.entrants = entrants_of("greedy" if given is None else given)
+        self.entrants = entrants_of("greedy" if given is None else given, config)
         indices = range(len(self.entrants))
         self._fixed = fill_seats(indices, len(self.seats)) if pool is None else None
         self._policies: dict[tuple[int, int, int], Policy] = {}
@@ -80,7 +80,7 @@ class Opponents:
         return kinds
 
 
-def entrants_of(given: PoliciesOrModels) -> list[Entrant]:
+def entrants_of(given: PoliciesOrModels, config: Config) -> list[Entrant]:
     """As `as_entrants`, and loaded; but a policy that can be copied may stand for its factory."""
 
     def spec(policy: Any) -> Any:
@@ -89,5 +89,5 @@ def entrants_of(given: PoliciesOrModels) -> list[Entrant]:
 
     entrants = as_entrants([spec(each) for each in listed(given)])
     for entrant in entrants:
-        entrant.load()
+        entrant.check(config)
     return entrants

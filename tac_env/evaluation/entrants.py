@@ -10,14 +10,15 @@ import cloudpickle
 from tac_env.evaluation.changes.fingerprint import identified
 from tac_env.evaluation.changes.sources import load_afresh
 from tac_env.policies.lookup import Entrant, Policies, as_entrants
+from tac_env.rules.config import Config
 
 
-def admit(policies: Policies) -> list[Entrant]:
+def admit(policies: Policies, config: Config) -> list[Entrant]:
     """Load policies, and raise now for a registered one's bad option.
 
     A user's own factory first runs in a game.
     """
-    load_afresh(entrants := as_entrants(policies))
+    load_afresh(entrants := as_entrants(policies), config)
     for entrant in entrants:
         try:
             if entrant.registered:
@@ -30,7 +31,7 @@ def admit(policies: Policies) -> list[Entrant]:
     return entrants
 
 
-def enter(*groups: Policies) -> list[list[Entrant]]:
+def enter(config: Config, *groups: Policies) -> list[list[Entrant]]:
     """Each group's entrants, with digests. Different ones that would share a name are numbered."""
     known: list[tuple[Entrant, Entrant]] = []
 
@@ -43,7 +44,7 @@ def enter(*groups: Policies) -> list[list[Entrant]]:
         return known[-1][1]
 
     listed = [as_entrants(group) for group in groups]
-    admit([entrant for group in listed for entrant in group])
+    admit([entrant for group in listed for entrant in group], config)
     return [[entered(entrant) for entrant in group] for group in listed]
 
 

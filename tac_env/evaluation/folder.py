@@ -183,6 +183,12 @@ class Folder:
                 raise ValueError(f"{self.path} holds other files: choose a new or empty folder")
             return
         stored = self.read_header()["settings"]
+        for name, digest in settings.get("files", {}).items():
+            if stored.get("files", {}).get(name, digest) != digest:
+                raise ValueError(
+                    f"{self.path} holds a run of another {name}: the file has changed since, so "
+                    "choose a new folder"
+                )
         for key, value in (settings | {"seeds": settings.get("seeds")}).items():
             if key not in ("code", "specs") and stored.get(key) != value:
                 change = f"{key} is {stored.get(key)!r}, not {value!r}"

@@ -45,7 +45,7 @@ def play(
     if deal is not None:
         options.setdefault("n_agents", deal.n_agents)
     config = Config(**options)
-    load_afresh(entrants := as_entrants(agents))
+    load_afresh(entrants := as_entrants(agents), config)
     seed = fresh_seed() if seed is None else as_seed(seed)
     played = Match(config, seed, fill_seats(entrants, config.n_agents), deal, watcher).play()
     names = played.log.names

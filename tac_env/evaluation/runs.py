@@ -89,7 +89,7 @@ def tournament(agents: Policies, *, games: int = 100, seed: int = 0, **options: 
     `options` are those of `RunOptions` and of the environment.
     """
     run, config = _split(options)
-    (pool,) = enter(agents)
+    (pool,) = enter(config, agents)
     return _run(Schedule(config, as_seed(seed), pool), games, run)
 
 
@@ -118,7 +118,7 @@ def _comparison(
     seed: int | None,
     suite: str = DEFAULT_SUITE,
 ) -> Schedule:
-    *candidates, opponents = enter(*methods, against)
+    *candidates, opponents = enter(config, *methods, against)
     contestants = [entrant for candidate in candidates for entrant in candidate]
     sizes = [len(candidate) for candidate in candidates]
     return Schedule(config, seed, contestants, opponents, suite, sizes if max(sizes) > 1 else None)

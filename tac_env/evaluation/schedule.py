@@ -68,7 +68,8 @@ class Schedule:
         """Everything that decides the results."""
         entrants = [*self.contestants, *(self.opponents or [])]
         specs = {p.name: spec for p in entrants if (spec := importable_name(p.factory))}
-        seldom = {"seeds": self.seeds, "specs": specs}
+        files = {each.name: each.file_digest for each in entrants if each.file_digest}
+        seldom = {"seeds": self.seeds, "specs": specs, "files": files}
         always: dict[str, Any] = {
             "env": ENV_ID,
             "config": dataclasses.asdict(self.config),

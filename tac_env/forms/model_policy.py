@@ -10,6 +10,7 @@ import numpy as np
 from tac_env.forms import Forms
 from tac_env.forms.direct.masks import end_to_end
 from tac_env.forms.seats import Seats, Spread, Who, in_one_go, one_row
+from tac_env.forms.trained import forms_of, normaliser_of, parameters_of
 from tac_env.jit import Array
 from tac_env.policies.actions import Action
 from tac_env.policies.compiled import OneSeat, plays_as
@@ -25,20 +26,32 @@ class ModelPolicy:
             `predict(observation, deterministic=True)`, whose first result is the action. If that
             also takes a `state`, it gets back its second result, until the game ends. If it takes
             `action_masks`, as `MaskablePPO`'s does, it gets those of the direct action.
+        observation_form, action_form: Needed unless the model's own spaces show them. A model that
+            is under `VecNormalize` sees through it.
         batched: Whether the model takes and returns arrays with a leading axis, so that a vector
             environment can call it once a step. By default only Stable-Baselines3's models do.
     """
 
     batched = False
+    normaliser: Any = None
     _playing: "ModelSeats | None" = None
 
     def __init__(
-        self, model: Any, *, observation_form: str, action_form: str, batched: bool | None = None
+        self,
+        model: Any,
+        *,
+        observation_form: str | None = None,
+        action_form: str | None = None,
+        batched: bool | None = None,
     ) -> None:
         if not callable(getattr(model, "predict", model)):
             raise ValueError(f"a model must be callable or have predict(), unlike {model!r}")
         self.model = model
+        if not (observation_form and action_form):
+            found = forms_of(model, observation_form, action_form)[0]
+            observation_form, action_form = found.observation, found.action
         self._forms = Forms(Config(), observation_form, action_form)
+        self.normaliser = normaliser_of(model, self._forms)
         if batched is None:
             packages = {cls.__module__.partition(".")[0] for cls in type(model).__mro__}
             batched = "stable_baselines3" in packages and hasattr(model, "predict")
@@ -85,7 +98,7 @@ class ModelSeats:
         self._policy, self.seats = policy, seats
         self._state: Any = None
         self._starting, self.alone = True, OneSeat()
-        self._takes = _parameters(policy.model)
+        self._takes = parameters_of(policy.model)
 
     def act(self, seen: Observation, who: Who) -> Action:
         """Every seat's bids, from one call of a batched model."""
@@ -110,6 +123,8 @@ class ModelSeats:
         return actions
 
     def _call(self, model: Any, observations: Any) -> Any:
+        if self._policy.normaliser:
+            observations = self._policy.normaliser.normalize_obs(observations)
         if not hasattr(model, "predict"):
             return model(observations)
         memory = {"state": self._state, "episode_start": np.full(self.seats.count, self._starting)}
@@ -125,21 +140,15 @@ class ModelSeats:
         return result[0]
 
 
-def _parameters(model: Any) -> set[str]:
-    """The names that a model's `predict` takes, with "**" if it takes any."""
-    try:
-        parameters = inspect.signature(model.predict).parameters.values()
-    except (AttributeError, TypeError, ValueError):
-        return set()
-    return {"**" if each.kind is each.VAR_KEYWORD else each.name for each in parameters}
-
-
 def _settings(config: Config) -> str:
     return f"bid_interval={config.bid_interval}, max_units={config.max_units}"
 
 
 def _check_sizes(model: Any, forms: Forms) -> None:
     """Refuse a model whose own spaces show that it was made for other forms or settings."""
+    for name, value in getattr(model, "needed_settings", {}).items():
+        if (actual := getattr(forms.config, name)) != value:
+            raise ValueError(f"it needs games with {name}={value}, and these have {actual}")
     for side in ("observation", "action"):
         shape = getattr(getattr(model, f"{side}_space", None), "shape", None)
         form, size = getattr(forms, side), getattr(forms, f"{side}_size")

@@ -1,14 +1,13 @@
 """What a policy is, and how one is found by name."""
 
-import ast
-import contextlib
 import copy
 import dataclasses
 import functools
+import hashlib
 import importlib
 import inspect
-import json
-import re
+import logging
+import os
 import sys
 from collections.abc import Callable, Sequence
 from importlib.metadata import EntryPoint, entry_points
@@ -16,15 +15,25 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
 from tac_env.jit import Array
+from tac_env.policies.spelling import (
+    as_module,
+    file_named,
+    is_dotted,
+    listed,
+    parse_option,
+    split_names,
+)
 from tac_env.rules.config import Config
 from tac_env.rules.streams import derive_seed
 
 ENTRY_POINT_GROUP = "tac_env.policies"
+MAX_FILE_BYTES = 50_000_000
+_FILE_READERS = {".onnx": "playing:onnx_policy", ".zip": "zips:zip_policy"}
+"""In `tac_env.agent_files`, which is found by name as any agent is."""
 _SHAPE = (
     "a policy is a class with reset(self, *, seed, config) and act(self, observation), "
     "or a function that makes such an object"
 )
-_QUOTED_OR_CHARACTER = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|.""", re.DOTALL)
 
 
 @runtime_checkable
@@ -39,7 +48,7 @@ class Policy(Protocol):
 
 
 PolicyFactory = Callable[..., Policy]
-PolicySpec = str | PolicyFactory
+PolicySpec = str | os.PathLike[str] | PolicyFactory
 Policies = PolicySpec | Sequence[PolicySpec]
 _Item = TypeVar("_Item")
 
@@ -60,50 +69,6 @@ def search_here() -> None:
         sys.path.append(str(Path.cwd()))  # last, so that it shadows nothing
 
 
-def _is_dotted(name: str) -> bool:
-    return all(part.isidentifier() for part in name.split("."))
-
-
-def _as_module(name: str) -> str:
-    """For a policy that was named by its file, or with a dot for the colon, what to write."""
-    place, colon, factory = name.rpartition(":") if ":" in name else (name, "", "")
-    file = Path(place.replace("\\", "/"))
-    if not colon and file.suffix not in ("", ".py"):
-        file, factory = file.with_suffix(""), file.suffix[1:]
-    if not file.name or not (
-        file.suffix == ".py" or file.parent.name or Path(f"{file}.py").is_file()
-    ):
-        return ""
-    module = file.name.removesuffix(".py")
-    if not module.isidentifier():
-        return f"; Python cannot import {module!r}, so rename the file with letters, digits and _"
-    where = f", and run from {file.parent} or put it on PYTHONPATH" if file.parent.name else ""
-    return f"; name the module and not its file: write {module}:{factory or 'ClassName'}{where}"
-
-
-def split_names(text: str) -> list[str]:
-    """Split at the commas outside brackets and quotes: "a,b[x=1,y=2]" has two names."""
-    names, depth = [""], 0
-    for piece in _QUOTED_OR_CHARACTER.findall(text):
-        depth += (piece in ("[", "(", "{")) - (piece in ("]", ")", "}"))
-        if piece == "," and depth == 0:
-            names.append("")
-        else:
-            names[-1] += piece
-    return [name.strip() for name in names]
-
-
-def parse_option(text: str) -> tuple[str, Any]:
-    """`key=value`, where the value is a Python or JSON literal, or else plain text."""
-    key, equals, value = (part.strip() for part in text.partition("="))
-    if not equals or not key.isidentifier():
-        raise ValueError(f"a policy option must be written key=value, not {text!r}")
-    for parse in (json.loads, ast.literal_eval):
-        with contextlib.suppress(ValueError, SyntaxError):
-            return key, parse(value)
-    return key, value
-
-
 @dataclasses.dataclass(frozen=True)
 class Entrant:
     """A policy as a user gave it, worked out once. Calling it makes a new one, in any process."""
@@ -113,8 +78,11 @@ class Entrant:
     """None for a policy given by name, which is `attribute` of `module`, with these `options`."""
     module: str = ""
     attribute: str = ""
-    options: dict[str, Any] = dataclasses.field(default_factory=dict)
+    options: dict[str, Any] = dataclasses.field(default_factory=dict, repr=False)
     registered: bool = False
+    """Whether its code is a package's, and so can be tried before any game."""
+    file_digest: str = ""
+    """For a saved agent, whose bytes are among its options."""
     digest: str = ""
     sources: dict[str, str] = dataclasses.field(default_factory=dict)
     """In a run, digests: of a user's code and values, and of each module that a worker needs."""
@@ -127,6 +95,15 @@ class Entrant:
                 f"policy {self.name!r} made a {made}, which lacks reset() or act(): {_SHAPE}"
             )
         return for_a_seat(policy)
+
+    def check(self, config: Config) -> None:
+        """Raise now if it cannot be loaded, or if it is a file that cannot play such games."""
+        self.load()
+        if self.file_digest:
+            try:
+                self().reset(seed=0, config=config)
+            except ValueError as error:
+                raise ValueError(f"{self.name}: {error}") from None
 
     def load(self, **more: Any) -> PolicyFactory:
         """The factory, checked against its options."""
@@ -151,7 +128,7 @@ class Entrant:
             factory: Any = functools.reduce(getattr, self.attribute.split("."), module)
         except (Exception, SystemExit) as error:
             path = f"{self.module}:{self.attribute}"
-            cure = _as_module(path) if self.module.endswith(".py") else ""
+            cure = as_module(path) if self.module.endswith(".py") else ""
             raise ValueError(
                 f"cannot load policy {self.name!r}: {type(error).__name__}: {error}{cure}"
             ) from error
@@ -164,6 +141,8 @@ def as_entrant(policy: PolicySpec) -> Entrant:
     """The one place where a policy's name is read. Nothing is imported yet."""
     if isinstance(policy, Entrant):
         return policy
+    if isinstance(policy, os.PathLike):
+        return _saved_agent(os.fspath(policy))
     if not isinstance(policy, str):
         if callable(policy) and (inspect.isclass(policy) or not isinstance(policy, Policy)):
             return Entrant(label(policy), policy)
@@ -171,6 +150,8 @@ def as_entrant(policy: PolicySpec) -> Entrant:
             f"give a policy's name, its class or a function that makes it, not a "
             f"{type(policy).__name__}: each game needs a new one"
         )
+    if path := file_named(policy):
+        return _saved_agent(path)
     name, bracket, inside = policy.strip().partition("[")
     if bracket and not inside.endswith("]"):
         raise ValueError(f"policy {policy!r} must be written name[key=value,...]")
@@ -181,13 +162,42 @@ def as_entrant(policy: PolicySpec) -> Entrant:
     if not colon:
         raise ValueError(
             f"unknown policy {name!r}: use one of {', '.join(policy_names())}, "
-            f"or module:factory{_as_module(name)}"
+            f"a saved agent's file, or module:factory{as_module(name)}"
         )
-    if not _is_dotted(f"{module}.{attribute}"):
-        raise ValueError(
-            f"policy {name!r} must be written package.module:factory{_as_module(name)}"
-        )
+    if not is_dotted(f"{module}.{attribute}"):
+        raise ValueError(f"policy {name!r} must be written package.module:factory{as_module(name)}")
     return Entrant(label(policy), None, module, attribute, options)
+
+
+def check_size(n_bytes: int) -> None:
+    if n_bytes > MAX_FILE_BYTES:
+        raise ValueError(f"an agent file may hold at most {MAX_FILE_BYTES // 10**6} MB")
+
+
+def _saved_agent(path: str) -> Entrant:
+    """It is read now, and only now, so every game of a run plays the same bytes."""
+    file = Path(path).expanduser()
+    try:
+        if (suffix := file.suffix.lower()) not in _FILE_READERS:
+            raise ValueError("a saved agent's name must end in .onnx or .zip")
+        if not file.is_file():
+            raise ValueError("there is no such file")
+        check_size(file.stat().st_size * (suffix == ".onnx"))
+        content = file.read_bytes()
+    except (OSError, ValueError) as error:
+        raise ValueError(f"{path}: {getattr(error, 'strerror', error)}") from None
+    if suffix == ".zip":
+        _say_once(
+            f"{path} is a pickle, so loading it runs its author's code. An .onnx file runs none."
+        )
+    module, attribute = f"tac_env.agent_files.{_FILE_READERS[suffix]}".split(":")
+    digest = hashlib.sha256(content).hexdigest()
+    return Entrant(path, None, module, attribute, {"content": content}, True, digest)
+
+
+@functools.cache
+def _say_once(message: str) -> None:
+    logging.getLogger("tac_env").warning(message)
 
 
 def for_a_seat(policy: Any) -> Any:
@@ -195,7 +205,7 @@ def for_a_seat(policy: Any) -> Any:
     return getattr(type(policy), "for_a_seat", lambda same: same)(policy)
 
 
-def label(policy: PolicySpec) -> str:
+def label(policy: Any) -> str:
     """What to call a policy in a table."""
     if isinstance(policy, str):
         return policy.strip()
@@ -211,14 +221,6 @@ def label(policy: PolicySpec) -> str:
 def make_policy(name: PolicySpec, /, **options: Any) -> Policy:
     """A new policy: "roxybot", "roxybot[scenarios=10]", "package.module:factory", or a factory."""
     return as_entrant(name)(**options)
-
-
-def listed(policies: Any) -> list[Any]:
-    """One policy, a comma-separated string or a sequence, as a list."""
-    given = split_names(policies) if isinstance(policies, str) else policies
-    if not (items := list(given) if isinstance(given, Sequence) else [given]):
-        raise ValueError("at least one policy is needed")
-    return items
 
 
 def as_entrants(policies: Policies) -> list[Entrant]:

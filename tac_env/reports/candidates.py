@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from tac_env.policies.lookup import PolicySpec, listed, split_names
+from tac_env.policies.lookup import PolicySpec
+from tac_env.policies.spelling import is_one_file, listed, split_names
 
 SEED_JOINER = "+"
 Method = PolicySpec | Sequence[PolicySpec]
@@ -19,6 +20,8 @@ class Candidate(NamedTuple):
 
 
 def seeds_of(method: Method) -> list[PolicySpec]:
+    if isinstance(method, str) and is_one_file(method):
+        return [method]
     if isinstance(method, str):
         swapped = (name.translate(_SWAP) for name in split_names(method))
         return [seed.translate(_SWAP) for name in swapped for seed in split_names(name)]

@@ -60,6 +60,8 @@ def _spec(settings: Settings, name: str) -> str:
     """How a command names a policy. It is empty for a factory that lived only in Python."""
     if name in settings.get("specs", {}):
         return str(settings["specs"][name])
+    if name in settings.get("files", {}) and re.search(r"[][,+(){}]", name):
+        return f'"{name}"'
     was_a_factory = name in settings.get("code", {}) and ":" not in name.partition("[")[0]
     return "" if was_a_factory else re.sub(r" #\d+$", "", name)
 

@@ -87,10 +87,12 @@ class Findings:
         return self._of(candidate, games), self._of(self.reference, games), games
 
     def _notes(self) -> list[str]:
+        files = self.tally.settings.get("files", {})
+        policies = [files.get(name, name) for name in self.tally.names]
         notes = [
             f"{name} has one policy twice among its training seeds, so its interval is too narrow."
             for name, rows in self.tally.candidates
-            if len({self.tally.names[row] for row in rows}) < len(rows)
+            if len({policies[row] for row in rows}) < len(rows)
         ]
         if missing := int((~self.tally.done).sum()):
             notes.append(f"The run is unfinished: at least {missing:,} of its games are missing.")

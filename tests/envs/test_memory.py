@@ -1,4 +1,4 @@
-"""The informed forms and the direct observation have a memory. Every way to play must keep it alike."""
+"""Some forms have a memory. Every way to play must keep it alike."""
 
 import copy
 import pickle

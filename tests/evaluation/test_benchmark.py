@@ -21,7 +21,9 @@ FIELDS = ("time", "kind", "agent", "good", "quantity", "price", "detail")
 
 def digest(game):
     schedule = Schedule(
-        tac_env.Config(), None, *enter("greedy", find_suite("travel-bench-v1").opponents)
+        tac_env.Config(),
+        None,
+        *enter(tac_env.Config(), "greedy", find_suite("travel-bench-v1").opponents),
     )
     lineup = schedule.lineup(game, 0)
     events = tac_env.play(lineup.entrants, seed=lineup.seed).log.events

@@ -23,6 +23,7 @@ from numba.extending import is_jitted
 
 from tac_env.evaluation.changes.sources import is_library, users_sources
 from tac_env.policies.lookup import Entrant, as_entrant, policy_names
+from tac_env.policies.spelling import file_named
 
 _PLAIN = (int, float, complex, str, bytes, type(None), np.generic, os.PathLike)
 _DEPTH = 8
@@ -73,8 +74,8 @@ def _modules(thing: Any) -> list[str]:
     if isinstance(thing, ModuleType):
         return [thing.__name__]
     if isinstance(thing, str):
-        may_name_a_policy = ":" in thing or thing.partition("[")[0] in policy_names()
-        return [as_entrant(thing).module] if may_name_a_policy else []
+        may_name_code = ":" in thing or thing.partition("[")[0] in policy_names()
+        return [as_entrant(thing).module] if may_name_code and not file_named(thing) else []
     if isinstance(thing, CodeType):
         steps = dis.get_instructions(thing)
         imported = [step.argval for step in steps if step.opname == "IMPORT_NAME"]

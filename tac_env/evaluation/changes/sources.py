@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from tac_env.policies.lookup import Entrant, search_here
+from tac_env.rules.config import Config
 
 PROJECT = ("tac_env", "roxybot_agent", "baselines")
 Sources = dict[str, str]
@@ -42,7 +43,7 @@ def differing(sources: Sources) -> list[str]:
     return [name for name, digest in sources.items() if _digest(name) != digest]
 
 
-def load_afresh(entrants: list[Entrant]) -> None:
+def load_afresh(entrants: list[Entrant], config: Config) -> None:
     """Load policies, and first reload their modules if one was edited since the last time."""
     digests = users_sources([entrant.module for entrant in entrants], [])
     edited = False
@@ -55,7 +56,7 @@ def load_afresh(entrants: list[Entrant]) -> None:
             _reload(module)
     try:
         for entrant in entrants:
-            entrant.load()
+            entrant.check(config)
     finally:
         for name in digests.keys() & sys.modules.keys():
             _imported[name] = sys.modules[name].__spec__, digests[name]

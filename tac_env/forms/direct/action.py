@@ -67,7 +67,7 @@ def highest_choices(seen: Observation, bid_interval: int) -> Array:
 def _most_units(seen: Observation, good: int, bid_interval: int) -> tuple[int, int]:
     """To buy and to sell. No more can be used than there are clients, or sold than are held.
 
-    A standing order can always be withdrawn. A hotel bid counts only when a hotel is about to close.
+    A standing order can always be withdrawn. A hotel bid is sent only just before a closing.
     """
     held, most = seen.holdings[good], seen.buy.shape[1] * seen.open[good]
     if good < FIRST_HOTEL:

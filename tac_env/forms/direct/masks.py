@@ -1,4 +1,4 @@
-"""Masks of the direct action, from each entry's highest choice, in the shapes that libraries take."""
+"""Masks of the direct action, from each entry's highest choice, in each library's shape."""
 
 import functools
 

@@ -32,7 +32,8 @@ TIME, ENDGAME, DUE, LAST_STEP, HOTELS_LEFT, SPENT = range(6)
 N_GENERAL = SPENT + 1
 SPENT_SCALE = 20_000
 
-# Every good's row starts alike. Its night is the first after a flight in, or the last before one out.
+# Every good's row starts alike. A flight's night is the first after it lands, or the last
+# before it leaves.
 OPEN, ASK, HELD, HELD_ON_ALL_DAYS, WANTED = range(5)
 """WANTED counts the clients whose preferred trip has this flight, or this night."""
 STAYING, FLOWN_IN, ROOMS_HELD, ROOMS_WINNING, NIGHT_OPEN, TICKETS_HELD = range(5, 11)
@@ -46,7 +47,8 @@ BID, OWN_BIDS, OWN_BID, ASK_MOVE = range(11, 15)
 ask's change at the last quote."""
 MOVE_BEFORE, HQW = range(15, 17)
 ONE_NIGHT, TWO_NIGHTS, PREMIUM_OVER = range(17, 20)
-"""For a flight or a hotel, among WANTED: stays of at most so long, and premiums over 75, 100 and 125."""
+"""For a flight or a hotel, among WANTED: stays of at most so long, and premiums over 75, 100 and
+125."""
 LAST_PRICE, OWN_OFFERS, OWN_OFFER, VALUE_OVER, ANYONES_OVER = 15, 16, 17, 18, 21
 """For a ticket: its event's values over 50, 100 and 150, among WANTED and among all clients."""
 TOP_RISE_EVER, STEEP_RISES = 22, 23

@@ -1,0 +1,36 @@
+"""A model that Stable-Baselines3 saved, as a policy. Such a zip is a pickle, which runs code."""
+
+import functools
+import io
+import zipfile
+from typing import Any
+
+from tac_env.extras import require
+from tac_env.forms.model_policy import ModelPolicy
+
+
+def zip_policy(content: bytes) -> ModelPolicy:
+    return ModelPolicy(saved_network(content), batched=True)
+
+
+@functools.lru_cache(maxsize=32)
+def saved_network(content: bytes) -> Any:
+    """The model's network alone: every algorithm's has `predict`, and making it reseeds nothing."""
+    try:
+        whole = {"data", "policy.pth"} <= set(zipfile.ZipFile(io.BytesIO(content)).namelist())
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        whole = False
+    if not whole:
+        raise ValueError("it is not a model that Stable-Baselines3 saved, or it is damaged")
+    saving = require("stable_baselines3.common.save_util", "train", "playing a saved model")
+    try:
+        data, weights, _ = saving.load_from_zip_file(io.BytesIO(content), device="cpu")
+        options = data["policy_kwargs"] | ({"use_sde": True} if data.get("use_sde") else {})
+        spaces = data["observation_space"], data["action_space"]
+        with require("torch", "train", "playing a saved model").random.fork_rng([]):
+            network = data["policy_class"](*spaces, lambda _: 0.0, **options)
+        network.load_state_dict(weights["policy"])
+    except Exception as error:
+        raise ValueError(f"it cannot be loaded: {type(error).__name__}: {error}") from None
+    vars(network).update({key: data.get(key) for key in ("_last_obs", "_last_original_obs")})
+    return network

@@ -1,0 +1,127 @@
+"""The network, and the PPO round it. They need PyTorch: `pytest -m torch`."""
+
+import gymnasium
+import numpy as np
+import pytest
+import scipy.stats
+
+import tac_env
+from tac_env.forms import direct
+
+pytestmark = pytest.mark.torch
+
+
+def games(form="direct", count=4, **options):
+    from tac_env.envs.sb3 import TravelVecEnv
+
+    return TravelVecEnv(count, observation_form=form, action_form=form, **options)
+
+
+def test_a_rounded_logistic_has_scipys_probabilities_and_is_drawn_by_them():
+    import torch
+
+    from tac_env.networks.distributions import RoundedLogistic
+
+    torch.manual_seed(0)
+    centre = torch.tensor([[-0.7, 2.4, 5.2]], requires_grad=True)
+    many = RoundedLogistic(centre.expand(40_000, 3), torch.tensor(0.8), True, torch.tensor(4.0))
+    one = RoundedLogistic(centre, torch.tensor(0.8), True, torch.tensor(4.0))
+
+    def exact(centres):
+        edges = np.array([-np.inf, 0.5, 1.5, 2.5, 3.5, np.inf])[:, None]
+        return np.diff(scipy.stats.logistic.cdf(edges, centres, 0.8), axis=0)
+
+    chances, drawn = exact(centre.detach().numpy()), many.sample()
+    assert one.log_probs(torch.arange(5)[:, None]).exp().tolist() == pytest.approx(
+        chances, abs=1e-6
+    )
+    assert [(drawn == n).float().mean(0).tolist() for n in range(5)] == pytest.approx(
+        chances, abs=0.01
+    )
+    assert one.mode().tolist() == [[0, 2, 4]]
+
+    entropy = many.log_prob_and_entropy(drawn)[1].mean()
+    entropy.backward()
+    below, at, above = (
+        scipy.stats.entropy(exact(centre.tolist()[0] + np.array(x))) for x in (-0.01, 0, 0.01)
+    )
+    assert entropy.item() == pytest.approx(at.sum(), abs=0.02)
+    assert centre.grad[0].tolist() == pytest.approx((above - below) / 0.02, abs=0.02)
+
+
+def test_the_network_reads_the_environments_mask_from_the_observation():
+    import torch
+
+    from tac_env.networks import TravelNetwork
+
+    env, network = games(opponents="random"), TravelNetwork("direct")
+    seen, starts = env.reset(), direct.N_CHOICES.cumsum() - direct.N_CHOICES
+    for _ in range(54):
+        distribution = network.distribution(torch.tensor(seen))
+        allowed = env.action_masks()[:, starts + 1]
+        full = (seen[:, 8:678:24] == 1).any(axis=1)  # it does not know that eight is the most
+        assert np.array_equal(distribution.matters[~full], allowed[~full])
+        seen = env.step(distribution.sample().numpy())[0]
+
+
+def test_neighbouring_seeds_train_on_different_deals_and_one_seed_repeats():
+    from tac_env.envs.sb3 import make_ppo
+
+    def run(seed):
+        env = games(count=8, bid_interval=60)
+        model = make_ppo(env, seed=seed, n_steps=8, batch_size=32).learn(1)
+        return set(env.env.game_seeds), model.policy.parameters_to_vector()
+
+    runs = [run(seed) for seed in (0, 1, 2, 0)]
+    assert len(set.union(*(deals for deals, _ in runs))) == 24
+    assert np.array_equal(runs[0][1], runs[3][1])
+
+
+def test_it_is_an_ordinary_ppo_that_takes_any_environment_and_other_settings(tmp_path):
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    from tac_env.envs.sb3 import TravelPolicy, make_ppo
+
+    forms = {"observation_form": "informed", "action_form": "informed"}
+    env = gymnasium.make("tac/Travel-v0", reward="cashflow", bid_interval=60, **forms)
+    model = make_ppo(env, n_steps=18, batch_size=9, policy_kwargs={"width": 8}).learn(18)
+    assert type(model) is PPO and model.n_steps == 18 and not model.policy.network.final_score
+    model.save(tmp_path / "model")
+    seen = env.reset(seed=0)[0]
+    again = PPO.load(tmp_path / "model")
+    assert np.array_equal(*(each.predict(seen, deterministic=True)[0] for each in (model, again)))
+
+    with pytest.raises(ValueError, match='both "direct" or both "informed"'):
+        make_ppo(games("compact"))
+    with pytest.raises(ValueError, match="take off VecNormalize"):
+        make_ppo(VecNormalize(games()))
+    with pytest.raises(ValueError, match="take off VecNormalize"):
+        PPO(TravelPolicy, VecNormalize(games()), n_steps=16).learn(1)
+
+
+def test_a_few_thousand_steps_already_teach_it():
+    from tac_env.envs.sb3 import make_ppo
+    from tests.support import mean_score
+
+    model = make_ppo(games(count=64, opponents="sparring"), seed=0)
+    before = mean_score(tac_env.ModelPolicy(model), 32)
+    model.learn(50_000)
+    assert mean_score(tac_env.ModelPolicy(model), 32) > before + 500
+
+
+def test_the_manuals_league_never_reseeds_its_learner(tmp_path, monkeypatch):
+    import torch
+
+    from tac_env.envs.sb3 import make_ppo
+    from tests.support import ROOT
+
+    page = (ROOT / "docs" / "training.md").read_text("utf-8")
+    (loop,) = [code for code in page.split("```") if "for generation in" in code]
+    env, noise = games(count=1, bid_interval=60), []
+    model = make_ppo(env, seed=0, n_steps=9, batch_size=9)
+    learn = model.learn
+    model.learn = lambda _, **options: (noise.append(torch.rand(1).item()), learn(9, **options))[1]
+    monkeypatch.chdir(tmp_path)
+    exec(loop.removeprefix("python").replace("range(10)", "range(3)"), locals() | globals())
+    assert len(set(noise)) == 3
