@@ -21,14 +21,16 @@ _START = (
     "from tac_env.child import serve; serve(int(sys.argv[1]))"
 )
 _SHOW_STACK = getattr(signal, "SIGUSR1", None)
-_DEFAULTS = {"PYTHONHASHSEED": "0"} | {f"{x}_NUM_THREADS": "1" for x in ("OMP", "OPENBLAS", "MKL")}
 _GONE = object()
 
 
 class Child:
-    """In the new process, `make_handler(send)` gives the function that takes each request."""
+    """In the new process, `make_handler(send)` gives the function that takes each request.
 
-    def __init__(self, make_handler: Callable[[Send], Send]) -> None:
+    `defaults` are environment variables, for those that the user has not set.
+    """
+
+    def __init__(self, make_handler: Callable[[Send], Send], defaults: dict[str, str]) -> None:
         stacks, far_end = os.pipe()
         self._stacks = os.fdopen(stacks, "rb", buffering=0)
         try:
@@ -37,8 +39,9 @@ class Child:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 pass_fds=[far_end] if _SHOW_STACK else [],
-                env=_DEFAULTS | {k: v for k, v in os.environ.items() if k != "TAC_PASSWORD"},
+                env=defaults | {k: v for k, v in os.environ.items() if k != "TAC_PASSWORD"},
                 start_new_session=True,  # Ctrl-C is for the parent to handle
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # on Windows
             )
         finally:
             os.close(far_end)
@@ -59,7 +62,7 @@ class Child:
 
     def receive(self, timeout: float | None = None) -> Any:
         """What it sends next; or EOFError if it has ended, or TimeoutError."""
-        for seconds in (timeout, 0.1):  # after a pause such as Ctrl-Z, the reader must catch up
+        for seconds in (timeout and min(timeout, 1e6), 0.1):  # after Ctrl-Z, the reader catches up
             with contextlib.suppress(queue.Empty):
                 if (message := self._inbox.get(timeout=seconds)) is _GONE:
                     self._inbox.put(_GONE)

@@ -3,6 +3,7 @@
 import functools
 import platform
 from importlib.metadata import PackageNotFoundError, version
+from typing import Any
 
 PACKAGES = ("tac-travel", "numpy", "numba", "ortools", "gymnasium", "pettingzoo")
 
@@ -19,3 +20,10 @@ def package_versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {
         name: package_version(name) for name in PACKAGES
     }
+
+
+def run_versions(settings: dict[str, Any]) -> dict[str, str]:
+    """With the platform, as C libraries differ in the last bit of `exp`, `log` and `tanh`."""
+    where = (platform.system(), platform.machine(), *platform.libc_ver())
+    runtime = {"onnxruntime": package_version("onnxruntime")} if settings.get("files") else {}
+    return package_versions() | runtime | {"platform": " ".join(filter(None, where))}

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import tac_env
 from tac_env import GOOD_NAMES
@@ -91,3 +92,6 @@ def mean_score(policy, games):
     """Among seven `sparring`, on the same deals whatever the policy."""
     shown = tac_env.demonstrations(policy, games=games, opponents="sparring", seed=500)
     return shown.rewards.sum(axis=1).mean()
+
+
+posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs POSIX signals or limits")

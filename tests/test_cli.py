@@ -75,7 +75,7 @@ def test_evaluate_and_tournament_report_json_despite_a_chatty_faulty_policy(tac)
     status, found, err = tac(
         f"evaluate {agent} -o fault=raise --reference pass --against greedy {quick} --json"
     )
-    assert status == 0 and "my bug" in err and str(found["failures"][1]["seed"]) in err
+    assert status == 3 and "my bug" in err and str(found["failures"][1]["seed"]) in err
     assert found["difference"]["verdict"].startswith("no verdict")
     assert [(a["games"], a["failures"]) for a in found["agents"]] == [(2, 2), (2, 0)]
     low, high = found["difference"]["ci95"]

@@ -11,6 +11,7 @@ import time
 import numba
 import numpy as np
 import pytest
+from filelock import FileLock
 
 from tac_env import jit
 from tac_env.jit import cache
@@ -102,11 +103,20 @@ def test_reloading_part_of_an_edit_does_not_poison_the_cache(package):
 
 
 @pytest.mark.slow
-def test_it_works_without_numbas_private_names(package):
+@pytest.mark.parametrize(
+    "loss",
+    [
+        "del c.JITCodeLibrary, a.user_cache_dir",
+        "del [x for x in l.ModulePassManager.mro() if 'add_sroa_pass' in vars(x)][0].add_sroa_pass",
+        # in a version that we have not tested, a name that no list holds
+        "numba.version_info = numba.version_info._replace(short=(0, 99)); l.Linkage = None",
+    ],
+)
+def test_it_works_without_numbas_private_names(package, loss):
     assert run(package) == (2, True)
     script = (
         "import sys, numba.core.registry, numba.core.codegen as c, numba.misc.appdirs as a\n"
-        "del c.JITCodeLibrary, a.user_cache_dir\n"
+        f"import llvmlite.binding as l; numba.njit(lambda: 1)(); {loss}\n"
         f"{SCRIPT}; print(sys.modules['tac_env.jit'].linking)"
     )
     done = python("-c", script, cwd=package.parent, env=environment())
@@ -157,6 +167,7 @@ def load(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(cache, "is_ours", lambda source: source.stem == "single")
     monkeypatch.setattr(cache, "_STARTED", time.time_ns())
     yield lambda: importlib.reload(importlib.import_module("single"))
     del sys.modules["single"]
@@ -190,6 +201,23 @@ def test_a_damaged_cache_file_is_compiled_again(load, tmp_path):
         assert module.answer(1) == 13 and not module.answer.stats.cache_hits
     module = load()
     assert module.answer(1) == 13 and module.answer.stats.cache_hits
+
+
+def test_old_caches_are_pruned_but_not_one_that_is_being_written(tmp_path):
+    names = [f"tac12345678-{n:016x}" for n in range(5)] + [f"mine-{9:016x}", f"other-{9:016x}"]
+    for age, name in enumerate(names):
+        (tmp_path / name / "kernel").mkdir(parents=True)
+        os.utime(tmp_path / name, (0, 1000 - age))
+    with FileLock(tmp_path / names[4] / "kernel" / "lock"):
+        cache._prune(tmp_path / names[0], tmp_path / "mine.py")
+    assert {each.name for each in tmp_path.iterdir()} == {*names[:3], names[4], names[6]}
+
+
+def test_a_cache_that_is_pruned_under_a_running_process_is_made_again(load, tmp_path):
+    module = load()
+    shutil.rmtree(tmp_path / "cache")
+    assert module.answer(1) == 13
+    assert max(len(str(x.relative_to(tmp_path))) for x in tmp_path.rglob("*.nbc")) < 160
 
 
 def test_a_full_disk_only_loses_the_cache(load, monkeypatch):

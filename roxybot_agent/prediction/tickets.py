@@ -89,14 +89,20 @@ def load_history(source: HistorySource) -> TicketHistory:
     """A history from logs, paths of logs, a folder of logs in name order, or a saved history."""
     if isinstance(source, TicketHistory):
         return source
+    if isinstance(source, int | float):
+        raise ValueError(
+            f"history={source} is read as a number: quote a path, as in history='{source}'"
+        )
     if isinstance(source, str | os.PathLike):
-        path = Path(source)
+        path = Path(source).expanduser()
+        if (path / "settings.json").is_file() and not (path := path / "logs").is_dir():
+            raise ValueError(f"{source} is a result folder with no logs: run with --keep-logs")
         if path.suffix == ".npz":
             return _read_saved(path)
         return _read_logs(tuple((file, file.stat().st_mtime_ns) for file in log_files(path)))
     logs = source if isinstance(source, Sequence) else [source]
     return TicketHistory.from_logs(
-        log if isinstance(log, GameLog) else load_log(log) for log in logs
+        log if isinstance(log, GameLog) else load_log(Path(log).expanduser()) for log in logs
     )
 
 

@@ -1,6 +1,7 @@
 """The `tac` command."""
 
 import contextlib
+import io
 import sys
 from typing import Annotated
 
@@ -11,7 +12,7 @@ from tac_env.cli.output import only_json_on_stdout
 from tac_env.evaluation.supervisor import RunError
 from tac_env.extras import MissingExtraError
 from tac_env.versions import package_version
-from tac_env.views.text import printable
+from tac_env.views.text import IN_ASCII, printable
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (games.play, games.replay, games.audit):
@@ -35,6 +36,9 @@ def _root(
 
 def main() -> None:
     """A user's mistake gets one line and exit status 2; a run that cannot be trusted, 3."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=IN_ASCII)
     as_json = "--json" in sys.argv and "--help" not in sys.argv
     try:
         with only_json_on_stdout() if as_json else contextlib.nullcontext():

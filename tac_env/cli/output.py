@@ -17,7 +17,7 @@ from rich.text import Text
 from tac_env.evaluation.progress import tell
 from tac_env.market.results import TABLE_6
 from tac_env.reports.outcomes import Failure
-from tac_env.views.text import printable
+from tac_env.views.text import for_stdout, printable
 
 _COLUMNS = 8
 _FRACTIONAL = ("hotels_won", "unused_hotels")
@@ -76,7 +76,7 @@ def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str
         lines = "\n".join(printable(line) for line in heading.split("\n", 1))
         table.add_column(Text(lines), justify="right" if column else "left", no_wrap=True)
     for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
+        table.add_row(*(Text(for_stdout(printable(cell))) for cell in row))
     Console(width=1000).print(table)
 
 

@@ -26,8 +26,6 @@ def report(
     as_json: opt.AsJson = False,
 ) -> None:
     """Report on a result folder again. Nothing is played."""
-    if not (folder / SETTINGS).is_file():
-        raise ValueError(f"{folder} is not a result folder: it has no {SETTINGS}")
     if html:
         check_writable(html)
         if html.resolve() in ((folder / name).resolve() for name in (SETTINGS, GAMES)):
@@ -51,6 +49,11 @@ def show(report: Report, as_json: bool, page: Path | None) -> None:
             print(printable(line))
     if report.fault:
         raise RunError(printable(f"{NO_VERDICT}: {report.fault}"))
+    for agent in report.agents if report.settings["opponents"] is not None else ():
+        if agent.difference and agent.difference.withheld:
+            raise RunError(printable(agent.difference.verdict))
+        if agent.failures and agent.failures == agent.games * max(len(agent.seeds), 1):
+            raise RunError(printable(f"{NO_VERDICT}: {agent.name} failed in every game"))
 
 
 def _print_scores(report: Report) -> None:

@@ -10,7 +10,7 @@ from tac_env.envs.batch.env import BatchEnv, PerSeatEnv, SingleSeatVectorEnv
 from tac_env.envs.batch.seating import seat_name
 from tac_env.envs.opponents import PolicyOrModel, entrants_of
 from tac_env.envs.seeds import seat_seeds
-from tac_env.envs.ways import Kind
+from tac_env.envs.ways import Way
 from tac_env.forms import Forms
 from tac_env.forms.flat import in_cents
 from tac_env.forms.seats import Seats
@@ -83,7 +83,7 @@ def _record(entrant: Entrant, env: BatchEnv, seeds: Sequence[int], forms: Forms)
     places = np.array([(game, seat) for game in range(len(seeds)) for seat in env.seats])
     own_seeds = seat_seeds(seeds, "policy", env.seats).ravel().tolist()
     each = (_ready(entrant, seed, env.config) for seed in own_seeds)
-    seats = Kind(entrant).take_seats(env.config, own_seeds, env.spread, each)
+    seats = Way(entrant).take_seats(env.config, own_seeds, env.spread, each)
     learner, steps, exact = Seats(forms, env.num_envs, env.spread), [], True
     for _ in range(env.config.n_steps):
         seen = Observation(**observations)

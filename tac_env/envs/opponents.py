@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tac_env.envs.seeds import seat_seeds
-from tac_env.envs.ways import Kind
+from tac_env.envs.ways import Way
 from tac_env.forms.model_policy import ModelPolicy
 from tac_env.jit import Array
 from tac_env.policies.compiled import CompiledPolicy
@@ -41,7 +41,7 @@ class Opponents:
     ) -> None:
         if opponents is not None and pool is not None:
             raise ValueError("give opponents or an opponent_pool, not both")
-        self.config = config
+        self.config, self.opponents, self.opponent_pool = config, opponents, pool
         self.seat = as_count("seat", seat, 0, config.n_agents - 1)
         self.seats = [other for other in range(config.n_agents) if other != self.seat]
         given = opponents if pool is None else pool
@@ -67,17 +67,17 @@ class Opponents:
         return policy
 
     @functools.cached_property
-    def kinds(self) -> dict[Kind, list[int]]:
+    def ways(self) -> dict[Way, list[int]]:
         """Each with the indices of the `entrants` that it can stand for."""
-        kinds: dict[Kind, list[int]] = {}
+        ways: dict[Way, list[int]] = {}
         for index, entrant in enumerate(self.entrants):
             if (first := self.entrants.index(entrant)) < index:
-                kind = next(kind for kind, indices in kinds.items() if first in indices)
+                way = next(way for way, indices in ways.items() if first in indices)
             else:
-                kind = Kind(entrant)
-                kind = next(filter(kind.shares_a_model, kinds), kind)
-            kinds.setdefault(kind, []).append(index)
-        return kinds
+                way = Way(entrant)
+                way = next(filter(way.shares_a_model, ways), way)
+            ways.setdefault(way, []).append(index)
+        return ways
 
 
 def entrants_of(given: PoliciesOrModels, config: Config) -> list[Entrant]:

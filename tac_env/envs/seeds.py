@@ -1,6 +1,7 @@
 """The seeds of an environment's games, and of the policies in them."""
 
 import hashlib
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,10 +14,12 @@ from tac_env.rules.streams import SEED_BITS, as_seed, derive_seed, fresh_seed
 class Seeds:
     """A series of game seeds: the one given, then others that follow from it.
 
-    With none given it starts from entropy. So does a copy whose present game nobody has stepped:
-    that is a clone, made to play other games. A copy that plays on is a checkpoint, and keeps to
-    the series.
+    With none given it starts from entropy. So does a copy or a fork of a game that nobody has
+    stepped: that is a clone, made to play other games. A copy that plays on is a checkpoint, and
+    keeps to the series.
     """
+
+    _process: int | None = None
 
     def __init__(self) -> None:
         self._root: int | None = None
@@ -24,6 +27,8 @@ class Seeds:
         self._played = self._cloned = False
 
     def next(self, seed: int | None = None) -> int:
+        self._cloned |= not self._played and self._process not in (None, os.getpid())
+        self._process = os.getpid()
         if seed is None and self._root is not None and not self._cloned:
             self._count += 1
             seed = derive_seed(self._root, "game", self._count)

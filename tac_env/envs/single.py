@@ -5,6 +5,7 @@ from typing import Any
 import gymnasium
 
 from tac_env.envs.opponents import Opponents, PoliciesOrModels
+from tac_env.envs.options import GuardedOptions
 from tac_env.envs.parallel import TravelEnv
 from tac_env.forms import Forms
 from tac_env.forms.direct.masks import end_to_end
@@ -15,7 +16,7 @@ from tac_env.market.results import Result
 from tac_env.rules.streams import as_seed
 
 
-class SingleSeatEnv(gymnasium.Env[Any, Any]):
+class SingleSeatEnv(GuardedOptions, gymnasium.Env[Any, Any]):
     """`gymnasium.make("tac/Travel-v0")`. Options other than these are the Parallel environment's.
 
     Args:

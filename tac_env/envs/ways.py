@@ -19,7 +19,7 @@ from tac_env.rules.config import Config
 _FACTORY_TRIALS = 12
 
 
-class Kind:
+class Way:
     """One policy that an entrant made, and the way in which it plays many seats."""
 
     def __init__(self, entrant: Entrant) -> None:
@@ -31,7 +31,7 @@ class Kind:
             others = (_weights(entrant()) for _ in range(_FACTORY_TRIALS))
             self._batched = all(np.array_equal(ours, other) for other in others)
 
-    def shares_a_model(self, other: "Kind") -> bool:
+    def shares_a_model(self, other: "Way") -> bool:
         return self._batched and other._batched and self.policy.same_as(other.policy)
 
     def take_seats(
@@ -41,7 +41,7 @@ class Kind:
         if self.compiled:
             return CompiledSeats(self.policy, config, seeds, spread)
         if self._batched:
-            return self.policy.take_seats(config, len(seeds), spread)
+            return self.policy.take_seats(config, len(seeds), spread, seeds[0])
         return PythonSeats(list(each), config)
 
 

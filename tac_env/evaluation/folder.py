@@ -18,14 +18,15 @@ from tac_env.reports.findings import Findings
 from tac_env.reports.outcomes import Outcome, count_rejections
 from tac_env.reports.report import Report
 from tac_env.reports.tally import Tally
-from tac_env.rules.config import as_count
-from tac_env.versions import package_versions
+from tac_env.rules.config import Config, as_count
+from tac_env.versions import run_versions
 
 FORMAT = "tac-travel-results"
 VERSION = 1
 MAX_GAMES = 10_000_000
 SETTINGS, GAMES, LOGS, LOCK = "settings.json", "games.jsonl", "logs", ".lock"
 _WHOLE_NUMBERS = {"game", "arm", "seed", "row", "seat", "step"}
+_ARCHIVES = (".zip", ".tar", ".gz", ".tgz")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -54,23 +55,37 @@ def _is_outcome(line: str) -> bool:
     return True
 
 
+class NoRunError(ValueError, FileNotFoundError):
+    pass
+
+
 class Folder:
     """Reads a folder; and, inside `with folder.claimed(settings)`, adds to it."""
 
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path)
+        self.path = Path(path).expanduser()
 
     def read_header(self) -> dict[str, Any]:
         file = self.path / SETTINGS
+        if self.path.is_file():
+            cure = "unpack it, and give" if self.path.suffix in _ARCHIVES else "give"
+            raise ValueError(f"{self.path} is a file: {cure} the folder that holds {SETTINGS}")
+        if not file.is_file():
+            inside = next(self.path.glob(f"*/{SETTINGS}"), None)
+            cure = f", but {inside.parent} has" if inside else ""
+            raise NoRunError(f"{self.path} is not a result folder: it has no {SETTINGS}{cure}")
         try:
             header = json.loads(file.read_bytes())
             if header["format"] != FORMAT:
                 raise ValueError(f"its format is {header['format']!r}")
             newer = header["version"] > VERSION
-            Tally(header["settings"], 0)
+            Config(**header["settings"].get("config", {}))
+            Findings(Tally(header["settings"], 0)).report()
             [dict(each) for each in header["versions"]], dict(header.get("sources", {}))
-        except (ValueError, KeyError, TypeError) as error:
-            raise ValueError(f"{file}: not the settings of a run: {error!r}") from None
+        except (ValueError, LookupError, TypeError, AttributeError) as error:
+            raise ValueError(
+                f"{file}: not the settings of a run: {error!r}; undo any edit to it"
+            ) from None
         if newer:
             raise ValueError(f"{file}: format version {header['version']} needs a newer tac-travel")
         return dict(header)
@@ -198,13 +213,13 @@ class Folder:
         """Record what is about to play, and leave the games' file ready for a new line."""
         before = self.read_header() if (self.path / SETTINGS).exists() else {}
         versions = list(before.get("versions", []))
-        if package_versions() not in versions:
+        if run_versions(settings) not in versions:
             if versions:
                 logging.getLogger("tac_env").warning(
-                    "%s was begun with other package versions; %s lists them all.",
+                    "%s was begun with other package versions or platforms; %s lists them all.",
                     *(self.path, SETTINGS),
                 )
-            versions.append(package_versions())
+            versions.append(run_versions(settings))
         header = {"format": FORMAT, "version": VERSION, "settings": settings}
         header |= {"sources": sources, "versions": versions}
         if header != before:

@@ -14,10 +14,11 @@ from tac_env.logs.game_log import GameLog, PolicyFailure
 from tac_env.market.results import Result
 from tac_env.policies.actions import checked_action
 from tac_env.policies.lookup import Entrant, Policies, Policy, as_entrants, fill_seats, policy_seed
+from tac_env.policies.randomness import seed_globals, seeded_globals
 from tac_env.reports.outcomes import Failure, count_bids, idleness_notes
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
-from tac_env.rules.streams import as_seed, fresh_seed
+from tac_env.rules.streams import as_seed, derive_seed, fresh_seed
 
 MAKING, RESETTING = -2, -1
 """The step numbers of the two calls before a policy's first `act`."""
@@ -69,7 +70,7 @@ class Match:
 
     def play(self) -> Played:
         self.names, self._patience = [each.name for each in self.entrants], Patience(self.say)
-        with self._patience:
+        with self._patience, seeded_globals(derive_seed(self.seed, "making")):
             return self._play()
 
     def _play(self) -> Played:
@@ -81,6 +82,9 @@ class Match:
         policies: list[Policy] = []
         for seat, entrant in enumerate(self.entrants):
             policies.append(self._call(seat, MAKING, entrant))
+            seed_globals(
+                derive_seed(self.seed, "globals", seat)
+            )  # making may have imported PyTorch
             self._call(seat, RESETTING, self._reset, policies[seat], seat)
         for step in range(self.config.n_steps):
             actions = {

@@ -30,7 +30,7 @@ from tac_env.reports.tally import Tally
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.streams import as_seed
 from tac_env.suites import DEFAULT_SUITE, find_suite
-from tac_env.versions import package_versions
+from tac_env.versions import run_versions
 
 _ESTIMATE_SECONDS = 0.5
 _TRACEBACKS_EACH = 3
@@ -139,7 +139,8 @@ def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Report:
 
     def task(game: int, arm: int) -> Task:
         seed, seated, rows = schedule.lineup(game, arm)
-        rest = rows, run.keep_logs, run.time_limit, sources
+        twice = game == 0 and any(each.digest for each in seated)  # a user's own code
+        rest: Any = rows, run.keep_logs, run.time_limit, sources, {}, twice
         return Task(game, arm, seed, schedule.config, [sent[each.name] for each in seated], *rest)
 
     news = _News()
@@ -147,7 +148,7 @@ def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Report:
         if run.out is None:
             tally = Tally(settings, n_games)
             _play(task, stack.enter_context(_executor(run, news)), tally, None, run, news)
-            return replace(Findings(tally).report(), versions=[package_versions()])
+            return replace(Findings(tally).report(), versions=[run_versions(settings)])
         folder = Folder(run.out)
         stack.enter_context(folder.claimed(settings))
         folder.tally(settings)  # damage anywhere is refused before anything is played
@@ -204,7 +205,8 @@ def _play(
     if tally.done.all():
         return
     n_arms = tally.done.shape[1]
-    tasks = (task(*divmod(int(place), n_arms)) for place in np.flatnonzero(~tally.done))
+    missing = (divmod(int(place), n_arms) for place in np.flatnonzero(~tally.done))
+    tasks = (task(game, arm) for game, arm in missing if tally.is_worth_playing(arm))
     bar = progress_bar("Games", tally.done.size, int(tally.done.sum()), shown=run.progress)
     with bar as advance:
         next_estimate = 0.0
@@ -216,6 +218,8 @@ def _play(
                 news.failed(Failure(**failure_fields))
             for note in tally.notes():
                 news.say(note)
-            due = run.progress and (time.monotonic() > next_estimate or tally.done.all())
+            due = run.progress and (
+                time.monotonic() > next_estimate or tally.done.all() or outcome["failures"]
+            )
             advance(Findings(tally).so_far() if due else None)
             next_estimate = time.monotonic() + _ESTIMATE_SECONDS if due else next_estimate

@@ -24,6 +24,7 @@ MAKING_SECONDS = 60.0
 """Under a time limit, a factory still gets this long to import and load what it needs."""
 CALLING, COMPILING, SAYING, DONE, BROKEN = "calling", "compiling", "saying", "done", "broken"
 """The kinds of report. Calls are reported only while a game is being watched."""
+_DEFAULTS = {"PYTHONHASHSEED": "0"} | {f"{x}_NUM_THREADS": "1" for x in ("OMP", "OPENBLAS", "MKL")}
 _TIMED_OUT = "TimeoutError: no answer within the time limit"
 _DIED = "WorkerDied: in this call of the policy"
 
@@ -111,7 +112,7 @@ class Supervisor:
             if self._closed:
                 raise RunError("the run has been stopped")
             if not (self._child and self._child.alive):
-                self._child = Child(_Worker)
+                self._child = Child(_Worker, _DEFAULTS)
             return self._child
 
 

@@ -3,8 +3,10 @@
 import dataclasses
 from dataclasses import dataclass
 
+import numpy as np
+
 from tac_env.evaluation.changes.sources import Sources
-from tac_env.evaluation.match import Match, Watcher
+from tac_env.evaluation.match import Match, Played, Watcher
 from tac_env.evaluation.progress import Tell, tell
 from tac_env.logs.ours.writer import log_bytes
 from tac_env.policies.lookup import Entrant
@@ -27,6 +29,8 @@ class Task:
     sources: Sources
     """The code that a worker must have."""
     stopped: dict[int, tuple[int, str]] = dataclasses.field(default_factory=dict)
+    twice: bool = False
+    """Whether to play it a second time, to see if a policy repeats."""
 
     def run(self, watcher: Watcher | None = None, say: Tell = tell) -> Outcome:
         match = Match(self.config, self.seed, self.entrants, None, watcher, self.stopped, say)
@@ -47,8 +51,26 @@ class Task:
             for seat, result in enumerate(played.results)
         ]
         outcome["failures"] = [dataclasses.asdict(failure) for failure in played.failures]
+        if self.twice and not played.failures and (names := _first_to_differ(played, match.play())):
+            outcome["erratic"] = names
         if self.keep_log:
             judged = [seat for seat, row in enumerate(self.rows) if row is not None]
             log = dataclasses.replace(played.log, evaluated=judged[0] if len(judged) == 1 else None)
             outcome["log"] = log_bytes(log, compressed=True)
         return outcome
+
+
+def _first_to_differ(one: Played, other: Played) -> list[str]:
+    """Who bid otherwise, at the first step at which anyone did."""
+    if np.array_equal(one.log.events, other.log.events):
+        return []
+    for step in range(one.log.config.n_steps):
+        bids = [each.log.actions(step) for each in (one, other)]
+        names = [
+            name
+            for name, agent in zip(one.log.names, one.log.config.agent_names, strict=True)
+            if any(not np.array_equal(x, bids[1][agent][key]) for key, x in bids[0][agent].items())
+        ]
+        if names:
+            return sorted(set(names))
+    return []

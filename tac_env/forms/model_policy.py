@@ -15,7 +15,9 @@ from tac_env.jit import Array
 from tac_env.policies.actions import Action
 from tac_env.policies.compiled import OneSeat, plays_as
 from tac_env.policies.observation import Observation
+from tac_env.policies.randomness import seeded_globals
 from tac_env.rules.config import BID_INTERVALS, MAX_UNITS, Config
+from tac_env.rules.streams import derive_seed
 
 
 class ModelPolicy:
@@ -25,14 +27,17 @@ class ModelPolicy:
         model: A function from an observation to an action; or, as in Stable-Baselines3, it has
             `predict(observation, deterministic=True)`, whose first result is the action. If that
             also takes a `state`, it gets back its second result, until the game ends. If it takes
-            `action_masks`, as `MaskablePPO`'s does, it gets those of the direct action.
+            `action_masks`, as `MaskablePPO`'s does, it gets those of the direct action. A plain
+            `predict(observation)` may return the action alone.
         observation_form, action_form: Needed unless the model's own spaces show them. A model that
             is under `VecNormalize` sees through it.
         batched: Whether the model takes and returns arrays with a leading axis, so that a vector
             environment can call it once a step. By default only Stable-Baselines3's models do.
+        deterministic: If False, `predict` samples, and the model's draws from the global generators
+            of Python, NumPy and PyTorch follow from its seat's seed.
     """
 
-    batched = False
+    batched, deterministic = False, True
     normaliser: Any = None
     _playing: "ModelSeats | None" = None
 
@@ -43,6 +48,7 @@ class ModelPolicy:
         observation_form: str | None = None,
         action_form: str | None = None,
         batched: bool | None = None,
+        deterministic: bool = True,
     ) -> None:
         if not callable(getattr(model, "predict", model)):
             raise ValueError(f"a model must be callable or have predict(), unlike {model!r}")
@@ -55,10 +61,10 @@ class ModelPolicy:
         if batched is None:
             packages = {cls.__module__.partition(".")[0] for cls in type(model).__mro__}
             batched = "stable_baselines3" in packages and hasattr(model, "predict")
-        self.batched = batched
+        self.batched, self.deterministic = batched, deterministic
 
     def reset(self, *, seed: int, config: Config) -> None:
-        self._playing = self.take_seats(config, 1)
+        self._playing = self.take_seats(config, 1, seed=seed)
 
     def act(self, observation: dict[str, Array]) -> Any:
         playing = self._playing = self._playing or self.take_seats(Config(), 1)
@@ -78,24 +84,29 @@ class ModelPolicy:
         """A copy that shares the model, if `reset` is known to renew all else."""
         return copy.copy(self) if plays_as(self, ModelPolicy) else self
 
-    def take_seats(self, config: Config, count: int, spread: Spread = in_one_go) -> "ModelSeats":
+    def take_seats(
+        self, config: Config, count: int, spread: Spread = in_one_go, seed: int = 0
+    ) -> "ModelSeats":
         """Start a game in each of `count` seats."""
         forms = dataclasses.replace(self._forms, config=config)
         _check_sizes(self.model, forms)
-        return ModelSeats(self, Seats(forms, count, spread))
+        return ModelSeats(self, Seats(forms, count, spread), seed)
 
     def same_as(self, other: "ModelPolicy") -> bool:
         """Whether one call of a model can serve both."""
         ours, theirs = self.model, other.model
         same_model = ours is theirs or (inspect.ismethod(ours) and ours == theirs)
-        return same_model and (self._forms, self.batched) == (other._forms, other.batched)
+        ways = [(each._forms, each.batched, each.deterministic) for each in (self, other)]
+        return same_model and ways[0] == ways[1]
 
 
 class ModelSeats:
     """A model's seats for one game, with what the forms and the model remember of it."""
 
-    def __init__(self, policy: ModelPolicy, seats: Seats) -> None:
-        self._policy, self.seats = policy, seats
+    _seed = 0
+
+    def __init__(self, policy: ModelPolicy, seats: Seats, seed: int) -> None:
+        self._policy, self.seats, self._seed = policy, seats, seed
         self._state: Any = None
         self._starting, self.alone = True, OneSeat()
         self._takes = parameters_of(policy.model)
@@ -110,7 +121,12 @@ class ModelSeats:
 
     def ask(self, observations: Any) -> Any:
         try:
-            actions = self._call(self._policy.model, observations)
+            if self._policy.deterministic:
+                actions = self._call(self._policy.model, observations)
+            else:
+                self._seed = derive_seed(self._seed, "step")
+                with seeded_globals(self._seed):
+                    actions = self._call(self._policy.model, observations)
         except Exception as error:
             forms = self.seats.forms
             if self._starting and forms.observation in ("flat", "dict"):
@@ -121,6 +137,10 @@ class ModelSeats:
             raise
         self._starting = False
         return actions
+
+    @property
+    def _action_shape(self) -> tuple[int, ...]:
+        return (self.seats.count,) * self._policy.batched + (self.seats.forms.action_size,)
 
     def _call(self, model: Any, observations: Any) -> Any:
         if self._policy.normaliser:
@@ -134,7 +154,14 @@ class ModelSeats:
         if "action_masks" in self._takes and self.seats.forms.action == "direct":
             masks = end_to_end(self.seats.highest_choices())
             given["action_masks"] = masks if self._policy.batched else masks[0]
-        result = model.predict(observations, deterministic=True, **given)
+        if self._takes and not self._takes & {"deterministic", "**"}:  # as in scikit-learn
+            result = model.predict(observations, **given)
+            if not isinstance(result, tuple):
+                return result
+        else:
+            result = model.predict(observations, deterministic=self._policy.deterministic, **given)
+            if isinstance(result, np.ndarray) and result.shape == self._action_shape:
+                return result
         if isinstance(result, tuple | list) and len(result) > 1:
             self._state = result[1]
         return result[0]

@@ -16,7 +16,7 @@ from tac_env.jit import cache, progress
 
 try:
     from tac_env.jit import linking
-except (ImportError, AttributeError):  # it rests on Numba's private names, and only saves time
+except Exception:  # it rests on Numba's private names, and only saves time
     linking = None  # type: ignore[assignment]
 
 __all__ = ["Array", "Record", "inlined", "kernel", "record_type", "routine", "shared_routine"]
@@ -44,7 +44,7 @@ def record_type(**fields: Any) -> np.dtype[Any]:
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function that Python calls. It is cached on disk and releases the GIL."""
+    """Compile a function that Python calls. It releases the GIL, and ours are cached on disk."""
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # as machine code wraps round
     return cast(_Function, _cached(function, linking.KERNEL if linking else {}))
@@ -58,6 +58,7 @@ def routine(function: _Function) -> _Function:
     """
     if numba.config.DISABLE_JIT:
         return function
+    vars(function)["is_routine"] = True
     if linking:
         linking.link_into_callers(function)
     else:
@@ -75,6 +76,7 @@ def shared_routine(function: _Function) -> _Function:
     def compiled(*args: Any, **kwargs: Any) -> Any:
         return dispatcher(*args, **kwargs)
 
+    vars(compiled)["is_routine"] = True
     linking.call_by_address(compiled, dispatcher)
     return cast(_Function, compiled)
 

@@ -3,6 +3,7 @@
 Numba's own cache notices an edit only in the file that defines a function, although the machine
 code also holds everything that the function calls. So each kernel is cached in a folder named after
 a digest of its module and of every module of this project that it imports, however indirectly.
+A user's kernel could read anything, so it is not cached at all.
 """
 
 import contextlib
@@ -10,7 +11,8 @@ import functools
 import hashlib
 import os
 import re
-import tempfile
+import secrets
+import shutil
 import threading
 import time
 from collections.abc import Iterator
@@ -34,6 +36,9 @@ except ImportError:
 
 _STARTED = time.time_ns()
 _ROOT = Path(__file__).resolve().parents[2]
+_PACKAGES = ("tac_env", "roxybot_agent", "baselines")
+_OLDER_KEPT = 2
+"""Of a file's other versions, for another environment or branch that is in use beside this one."""
 _IMPORT = re.compile(
     rb"^from ((?:tac_env|roxybot_agent|baselines)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
 )
@@ -45,13 +50,18 @@ class _Source(NamedTuple):
     imported: tuple[Path, ...]
 
 
+@functools.cache
+def is_ours(source: Path) -> bool:
+    return any(source.resolve().is_relative_to(_ROOT / package) for package in _PACKAGES)
+
+
 def keep(dispatcher: Any, variant: str) -> None:
     """Cache what a dispatcher compiles, if there is anywhere to write."""
     source = Path(dispatcher.py_func.__code__.co_filename).resolve()
-    root = _cache_folder(source)
+    root = _cache_folder(source) if is_ours(source) else None
     if root is None:
         return
-    folder = root / re.sub(r"\W", "_", f"{dispatcher.py_func.__qualname__}_{variant}")
+    folder = root / _short(f"{dispatcher.py_func.__qualname__} {variant}")
     compile_or_load = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
@@ -85,6 +95,8 @@ def _guarded(folder: Path) -> Iterator[None]:
     Processes that start together wait here for the first, and then load what it compiled.
     """
     folder.mkdir(parents=True, exist_ok=True)
+    with contextlib.suppress(OSError):
+        os.utime(folder.parent)  # it is in use, so it is the last to be pruned
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError, NotImplementedError):  # a file system without locks
             stack.enter_context(FileLock(folder / "lock"))
@@ -172,10 +184,39 @@ def _cache_folder(source: Path) -> Path | None:
         if not root.is_absolute() and root.parts[:1] == ("~",):  # a user with no home
             continue
         try:
-            folder = root / f"{source.stem}-{_digest(source)}"
+            folder = _any_length(root) / f"tac{_short(str(source))}-{_digest(source)}"
+            is_new = not folder.is_dir()
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            (probe := folder / secrets.token_hex(4)).touch()  # tempfile would retry on Windows
+            probe.unlink()
         except OSError:
             continue
+        if is_new:
+            _prune(folder, source)
         return folder
     return None
+
+
+def _short(text: str) -> str:
+    return hashlib.sha256(os.fsencode(text)).hexdigest()[:8]
+
+
+def _any_length(folder: Path) -> Path:
+    """Without this prefix, Windows refuses a path of over 260 characters."""
+    whole = str(folder.resolve())
+    return Path(f"\\\\?\\{whole}") if os.name == "nt" and whole[1:2] == ":" else folder
+
+
+def _prune(newest: Path, source: Path) -> None:
+    """Remove a file's least recently used caches, including those of release 0.2.
+
+    A process that still wants one has its machine code in memory already, or compiles it again.
+    """
+    ours = re.compile(rf"({newest.name[:11]}|{re.escape(source.stem)})-[0-9a-f]{{16}}")
+    with contextlib.suppress(OSError):
+        others = [x for x in newest.parent.iterdir() if ours.fullmatch(x.name) and x != newest]
+        for folder in sorted(others, key=lambda each: -each.stat().st_mtime_ns)[_OLDER_KEPT:]:
+            with contextlib.suppress(OSError, NotImplementedError), contextlib.ExitStack() as held:
+                for lock in folder.glob("*/lock"):  # one that is being compiled into is left
+                    held.enter_context(FileLock(lock, timeout=0))
+                shutil.rmtree(folder, ignore_errors=True)

@@ -10,18 +10,26 @@ import functools
 import hashlib
 import secrets
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
 from numba.core import compiler, imputils, types
 from numba.core.base import BaseContext
-from numba.core.codegen import JITCodeLibrary
+from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.cpu import CPUTargetOptions
 from numba.core.typing.templates import AbstractTemplate, infer_global
 
+_TESTED = (0, 68)
+"""Any other version of Numba is tried first, which takes a moment."""
 _NEEDED = {
-    JITCodeLibrary: "_optimize_functions _optimize_final_module _finalize_final_module",
+    JITCodeLibrary: "_optimize_functions _optimize_final_module _finalize_final_module "
+    "enable_object_caching get_pointer_to_function",
+    JITCPUCodegen: "_pass_builder",
+    llvm: "create_new_module_pass_manager parse_assembly add_symbol Linkage",
+    llvm.ModulePassManager: "add_sroa_pass add_simplify_cfg_pass add_instruction_combine_pass run",
+    compiler.Compiler: "define_pipelines",
     CPUTargetOptions: "_nrt no_cpython_wrapper no_cfunc_wrapper",
     compiler: "Compiler",
     imputils: "lower_builtin user_function",
@@ -145,3 +153,24 @@ def _register(function: Any, dispatcher: Callable[[], Any], lower: Callable[...,
 
     infer_global(function, types.Function(Calls))
     imputils.lower_builtin(function, types.VarArg(types.Any))(lower)  # type: ignore[attr-defined]
+
+
+def _try_it() -> None:
+    """Some of the names are an instance's, and a name can stay while its meaning changes."""
+
+    def one() -> int:
+        return 1
+
+    def two() -> int:
+        return one() + 1
+
+    link_into_callers(one)
+    call_by_address(
+        two, numba.njit(**SHARED)(FunctionType(two.__code__, {}, closure=two.__closure__))
+    )
+    if numba.njit(**KERNEL)(lambda: two())() != 2:
+        raise ImportError("linking gives wrong results with this Numba")
+
+
+if numba.version_info.short != _TESTED and not numba.config.DISABLE_JIT:
+    _try_it()

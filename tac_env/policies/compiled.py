@@ -10,6 +10,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from tac_env.jit import Array, kernel, record_type
+from tac_env.jit.copies import up_to_date
 from tac_env.policies.actions import Action, action_row, empty_action
 from tac_env.policies.observation import (
     Observation,
@@ -42,6 +43,8 @@ class CompiledPolicy:
     decide: ClassVar[Any]
     fields: ClassVar[dict[str, Any]] = {}
     """The rest of the memory, as `name: dtype` or `name: (dtype, shape)`. It starts at zero."""
+    check_indices: ClassVar[bool] = True
+    """Whether a user's `decide` raises an IndexError for an index that is out of range."""
 
     @property
     def memory_type(self) -> np.dtype[Any]:
@@ -52,6 +55,7 @@ class CompiledPolicy:
 
     def new_memories(self, seeds: Sequence[int], config: Config) -> Array:
         """A memory for each seat, as `reset` with its seed would leave it."""
+        _DECIDERS.pop(type(self), None)
         memories = np.zeros(len(seeds), self.memory_type)
         memories["stream"][:, 0] = np.array([as_seed(seed) for seed in seeds], np.uint64)
         for setting in ("bid_interval", "n_agents", "one_shot"):
@@ -64,7 +68,7 @@ class CompiledPolicy:
         if not len(seen.time) == len(actions.submit) == len(memories):
             raise ValueError("act_many needs as many observations as actions and memories")
         sent = actions._replace(submit=actions.submit.astype(np.int8, copy=False))
-        _decide_each(address(type(self).decide, memories.dtype), seen, sent, as_bytes(memories))
+        _decide_each(address(decider(type(self)), memories.dtype), seen, sent, as_bytes(memories))
         actions.submit[...] = sent.submit
 
     def reset(self, *, seed: int, config: Config) -> None:
@@ -77,12 +81,22 @@ class CompiledPolicy:
         if self.fields:
             self._seat.check(observation)
         action = empty_action(self._config)
-        type(self).decide(as_arrays(observation), Action(**action), self._memories[0])
+        decider(type(self))(as_arrays(observation), Action(**action), self._memories[0])
         return action
 
     def for_a_seat(self) -> "CompiledPolicy":
         """A copy with a memory of its own, if `reset` is known to renew all of that."""
         return copy.copy(self) if plays_as(self, CompiledPolicy) else self
+
+
+_DECIDERS: dict[type, Any] = {}
+
+
+def decider(policy: type[CompiledPolicy]) -> Any:
+    """What plays, alone and in a batch: `decide` as it stood when a game last began."""
+    if (found := _DECIDERS.get(policy)) is None:
+        found = _DECIDERS[policy] = up_to_date(policy.decide, policy.check_indices)
+    return found
 
 
 class OneSeat:

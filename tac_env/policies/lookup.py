@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import functools
 import hashlib
-import importlib
+import importlib.util
 import inspect
 import logging
 import os
@@ -16,6 +16,7 @@ from typing import Any, Protocol, TypeVar, runtime_checkable
 
 from tac_env.jit import Array
 from tac_env.policies.spelling import (
+    QUOTE_IT,
     as_module,
     file_named,
     is_dotted,
@@ -27,6 +28,7 @@ from tac_env.rules.config import Config
 from tac_env.rules.streams import derive_seed
 
 ENTRY_POINT_GROUP = "tac_env.policies"
+_OUR_AGENTS = ("baselines", "roxybot_agent")
 MAX_FILE_BYTES = 50_000_000
 _FILE_READERS = {".onnx": "playing:onnx_policy", ".zip": "zips:zip_policy"}
 """In `tac_env.agent_files`, which is found by name as any agent is."""
@@ -115,10 +117,22 @@ class Entrant:
             known, cure = ", ".join(signature.parameters) or "none", ""
             if not inspect.isclass(factory) and str(error).startswith("missing"):
                 cure = f"; if it maps an observation to an action, put it in a class: {_SHAPE}"
+            if "unexpected" in str(error) and any(
+                isinstance(x, str) for x in self.options.values()
+            ):
+                cure = f"; {QUOTE_IT}"
             raise ValueError(
                 f"policy {self.name!r}: {error} (its options: {known}){cure}"
             ) from None
         return factory
+
+    def _hidden(self) -> str:
+        """What to add if a user's file has the name of one of our packages, which have py.typed."""
+        for top in _OUR_AGENTS if self.module.startswith(_OUR_AGENTS) else ():
+            file = getattr(importlib.util.find_spec(top), "origin", None)
+            if file and not Path(file).with_name("py.typed").exists():
+                return f"; {file} hides the package {top}, so rename it"
+        return ""
 
     def _imported(self) -> PolicyFactory:
         if not self.registered:
@@ -128,7 +142,7 @@ class Entrant:
             factory: Any = functools.reduce(getattr, self.attribute.split("."), module)
         except (Exception, SystemExit) as error:
             path = f"{self.module}:{self.attribute}"
-            cure = as_module(path) if self.module.endswith(".py") else ""
+            cure = as_module(path) if self.module.endswith(".py") else self._hidden()
             raise ValueError(
                 f"cannot load policy {self.name!r}: {type(error).__name__}: {error}{cure}"
             ) from error

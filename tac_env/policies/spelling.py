@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+QUOTE_IT = "quote a value that holds a comma, as in weights='a,b.npz'"
 FILE_SUFFIXES = (".onnx", ".zip")
 _QUOTED_OR_CHARACTER = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|.""", re.DOTALL)
 
@@ -30,7 +31,7 @@ def parse_option(text: str) -> tuple[str, Any]:
     """`key=value`, where the value is a Python or JSON literal, or else plain text."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals or not key.isidentifier():
-        raise ValueError(f"a policy option must be written key=value, not {text!r}")
+        raise ValueError(f"a policy option must be written key=value, not {text!r}; {QUOTE_IT}")
     for parse in (json.loads, ast.literal_eval):
         with contextlib.suppress(ValueError, SyntaxError):
             return key, parse(value)

@@ -23,8 +23,12 @@ def seeds_of(method: Method) -> list[PolicySpec]:
     if isinstance(method, str) and is_one_file(method):
         return [method]
     if isinstance(method, str):
-        swapped = (name.translate(_SWAP) for name in split_names(method))
-        return [seed.translate(_SWAP) for name in swapped for seed in split_names(name)]
+        if len(split_names(method)) > 1:
+            raise ValueError(
+                f"{method!r} lists several agents where one is wanted. Compare them with benchmark "
+                "or tournament, or join one method's training seeds with +"
+            )
+        return [seed.translate(_SWAP) for seed in split_names(method.translate(_SWAP))]
     return list(method) if isinstance(method, Sequence) else [method]
 
 

@@ -3,6 +3,7 @@
 import dataclasses
 import re
 import shlex
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -53,7 +54,12 @@ def _command(
         words += [written] if role == "agent" else [f"--{role}", written]
     for key, value in options.items():
         words += [f"--{key.replace('_', '-')}", str(value)]
-    return shlex.join(words)
+    return " ".join(map(_for_windows, words)) if sys.platform == "win32" else shlex.join(words)
+
+
+def _for_windows(word: str) -> str:
+    """Both cmd and PowerShell take double quotes, inside which our own quotes are single."""
+    return word if re.fullmatch(r"[\w.:/\\-]+", word) else '"' + word.replace('"', "'") + '"'
 
 
 def _spec(settings: Settings, name: str) -> str:

@@ -4,6 +4,7 @@ import csv
 import dataclasses
 import io
 import json
+import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -23,13 +24,24 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def export(folder: Path, report: Report, outcomes: Iterable[Outcome]) -> None:
     write_atomically(folder / "summary.json", json.dumps(report.to_json(), indent=2).encode())
-    write_csv(folder / "summary.csv", _summary_rows(report))
-    write_csv(folder / "games.csv", _game_rows(outcomes))
-    write_csv(folder / "rejections.csv", _rejection_rows(report))
+    tables = {
+        "summary": _summary_rows(report),
+        "games": _game_rows(outcomes),
+        "rejections": _rejection_rows(report),
+    }
     if report.differences:
-        write_csv(folder / "differences.csv", _difference_rows(report))
-        write_csv(folder / "explanation.csv", _explanation_rows(report))
-        write_csv(folder / "worst_games.csv", _worst_game_rows(report))
+        tables["differences"] = _difference_rows(report)
+        tables["explanation"] = _explanation_rows(report)
+        tables["worst_games"] = _worst_game_rows(report)
+    for name, rows in tables.items():
+        try:
+            write_csv(folder / f"{name}.csv", rows)
+        except PermissionError as error:  # on Windows, a spreadsheet locks the file that it shows
+            logging.getLogger("tac_env").warning(
+                "%s is out of date, as it could not be replaced. Close it, and run the same "
+                "command again.",
+                error.filename,
+            )
     report.save_page(folder / PAGE)
     plot_standings(report, folder / "scores.png")
 

@@ -34,6 +34,8 @@ class Findings:
         self.fault = self._fault() if tally.paired else None
 
     def so_far(self) -> str:
+        if self.tally.paired and (failures := self.tally.failures()):
+            return f"{len(failures)} failures, first by {failures[0].policy}"
         if self.reference and len(self.compared) == 1:
             own, other, games = self._pair(self.compared[0])
             return (
@@ -192,12 +194,7 @@ class Findings:
         assert self.reference
         if self.fault:
             return f"{NO_VERDICT}: {self.fault}"
-        wanted = None
-        if len(candidate.rows + self.reference.rows) > 2:
-            wanted = "it needs more training seeds, or more games"
-        elif self.tally.shipped:
-            wanted = "the difference is within the noise of these games"
-        said = verdict(differences, candidate.name, self.reference.name, found, wanted)
+        said = verdict(differences, candidate.name, self.reference.name, found)
         caveats = []
         for row in candidate.rows:
             if failures := self.tally.failures(row):
@@ -205,7 +202,9 @@ class Findings:
                 caveats.append(
                     f"{self.tally.names[row]} failed in {len(failures)} of {played} games"
                 )
-                if len(failures) == played:
+                if len(failures) == played or (
+                    self.tally.is_hopeless(row) and played < len(self.tally.done)
+                ):
                     return f"{NO_VERDICT}: {caveats[-1]} ({failures[0].cause})"
         return f"{said} ({'; '.join(caveats)})" if caveats else said
 

@@ -10,6 +10,7 @@ from tac_env.reports.explanation import title
 from tac_env.reports.page import fragment, whole_page
 from tac_env.reports.records import NO_VERDICT, ReportData, Standing
 from tac_env.reports.statistics import Estimate
+from tac_env.views.text import for_stdout
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class Report(ReportData):
         lines += self.notes
         if self.failures:
             lines.append(f"{len(self.failures)} failures, the first:\n{self.failures[0].traceback}")
-        return "\n".join(lines)
+        return for_stdout("\n".join(lines))
 
 
 def _plain(value: Any) -> Any:

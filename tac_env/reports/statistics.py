@@ -23,8 +23,6 @@ from tac_env.rules.trips import (
 N_VARIATES = 4
 MIN_GAMES_TO_ADJUST = 20
 """With fewer, fitting four coefficients adds about as much noise as it removes."""
-_POWER_FACTOR = 2.80
-"""z(0.975) + z(0.8): a difference of this many standard errors is found four times in five."""
 
 
 class Estimate(NamedTuple):
@@ -101,17 +99,10 @@ def control_variates(deal: Deal) -> Array:
 
 
 def verdict(
-    differences: Array,
-    candidate: str,
-    reference: str,
-    found: Estimate | None = None,
-    advice: str | None = None,
+    differences: Array, candidate: str, reference: str, found: Estimate | None = None
 ) -> str:
-    """What paired differences, candidate less reference, show.
-
-    If they are no simple sample, `found` is their interval, and `advice` says what would tell.
-    """
-    mean, low, high = found or estimate(differences)
+    """What paired differences show. If they are no simple sample, `found` is their interval."""
+    _, low, high = found or estimate(differences)
     if math.isnan(low):
         where = " in each field" if len(differences) > 1 else ""
         return f"cannot tell yet; an interval needs at least 2 games{where}"
@@ -119,10 +110,7 @@ def verdict(
         return f"no difference: {candidate} scored the same as {reference} in every game"
     if low > 0 or high < 0:
         return f"{candidate} is {'better' if low > 0 else 'worse'} than {reference}"
-    if advice:
-        return f"cannot tell yet; {advice}"
-    if mean == 0:
-        return "cannot tell yet; so far the two are exactly level"
-    needed = (_POWER_FACTOR * float(np.std(differences, ddof=1)) / mean) ** 2
-    more = max(math.ceil(needed) - len(differences), len(differences) // 2 + 1)
-    return f"cannot tell yet; about {int(float(f'{more:.2g}')):,} more games"
+    return (
+        "cannot tell yet; report this interval as the result, because playing on until it leaves "
+        "out zero gives false verdicts"
+    )

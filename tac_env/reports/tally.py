@@ -17,6 +17,8 @@ from tac_env.suites import find_suite, reference_results
 
 FIGURES = ("score", "utility", "cost")
 """A tally's first figures for each game. The control variates follow, and then the causes."""
+HOPELESS = 8
+"""A candidate that fails in each of the first so many games plays no more."""
 
 
 class Tally:
@@ -44,6 +46,8 @@ class Tally:
         self._table_of = np.zeros(self.done.shape, np.int32)
         self._failures: dict[tuple[int, int, int], Failure] = {}
         self._rows_failed: dict[tuple[int, int, int], int | None] = {}
+        self._early_failures: Counter[int] = Counter()
+        self._erratic: set[str] = set()
         self._active: dict[str, bool] = {}
         """Whether each policy that has played has ever bid, or failed."""
 
@@ -54,6 +58,11 @@ class Tally:
         if self.paired:
             self._add_table(outcome)
         self.done[game, arm] = True
+        self._erratic.update(outcome.get("erratic", ()))
+        if game < HOPELESS and any(
+            seats[each["seat"]]["row"] == arm for each in outcome["failures"]
+        ):
+            self._early_failures[arm] += 1
         for row in {seat["row"] for seat in seats} - {None}:
             self._count(game, row, [seat for seat in seats if seat["row"] == row])
         for fields in outcome["failures"]:
@@ -99,7 +108,22 @@ class Tally:
         return int(self._seeds[game]), seat, seated
 
     def notes(self) -> list[str]:
-        return idleness_notes(sorted(name for name, active in self._active.items() if not active))
+        idle = sorted(name for name, active in self._active.items() if not active)
+        return idleness_notes(idle) + [
+            f"{name} bid differently when a game was played twice, so this run will not repeat. "
+            "Take all its randomness from reset()'s seed, and keep nothing from game to game."
+            for name in sorted(self._erratic)
+        ]
+
+    def is_hopeless(self, row: int) -> bool:
+        return self.paired and self._early_failures[row] == HOPELESS
+
+    def is_worth_playing(self, arm: int) -> bool:
+        """A reference that is played stops with the last of the candidates."""
+        judged = self.candidates if self.shipped else self.candidates[:-1] or self.candidates
+        alive = [rows for _, rows in judged if not any(map(self.is_hopeless, rows))]
+        is_judged = any(arm in rows for _, rows in judged)
+        return any(arm in rows for rows in alive) if is_judged else bool(alive)
 
     def failures(self, *rows: int | None) -> list[Failure]:
         """Those of these rows of the report, or of all. The opponents' row is None."""

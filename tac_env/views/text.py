@@ -1,5 +1,9 @@
 """A game's present state as text."""
 
+import codecs
+import sys
+from typing import Any
+
 from tac_env.logs.game_log import GameLog
 from tac_env.rules.goods import GOOD_NAMES
 
@@ -29,3 +33,21 @@ def market_text(log: GameLog) -> str:
     if log.scored:
         lines.append(line("score", [f"{result.score:.0f}" for result in game.results()]))
     return "\n".join(lines)
+
+
+_PLAIN = {"±": "+/-", "·": "-", "…": "...", "━": "-", "─": "-"}
+
+
+def _in_ascii(error: Any) -> tuple[str, int]:
+    missing = error.object[error.start : error.end]
+    return "".join(_PLAIN.get(x) or ascii(x)[1:-1] for x in missing), error.end
+
+
+IN_ASCII = "tac_env.in_ascii"
+"""An encoder's `errors`, for a terminal that lacks a character."""
+codecs.register_error(IN_ASCII, _in_ascii)
+
+
+def for_stdout(text: str) -> str:
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, IN_ASCII).decode(encoding)

@@ -8,6 +8,7 @@ import pytest
 from tac_env import tournament
 from tac_env.evaluation.supervisor import RunError
 from tests.evaluation.faulty import DAWDLER, TINY, Assassinated, flights_bought
+from tests.support import posix_only
 
 pytestmark = pytest.mark.slow
 
@@ -23,6 +24,7 @@ def cluster(n_workers):
     )
 
 
+@posix_only
 def test_a_dask_cluster_changes_no_result_even_when_it_loses_a_worker(tmp_path):
     flag, options = tmp_path / "flag", {"games": 12, **TINY, "n_agents": 8}
     flag.touch()

@@ -18,11 +18,11 @@ from tac_env.evaluation.match import MAKING
 from tac_env.evaluation.supervisor import RunError
 from tac_env.market.game import Game
 from tests.evaluation.faulty import DAWDLER, TINY, Faulty, Flyer
-from tests.support import python
+from tests.support import posix_only, python
 
 HERE = {"workers": 0, **TINY}
 Broken = functools.partial(Faulty, fault="raise")
-slow = functools.partial(pytest.param, marks=pytest.mark.slow)
+slow = functools.partial(pytest.param, marks=[pytest.mark.slow, posix_only])
 
 
 class Unlucky(Greedy):
@@ -120,6 +120,7 @@ def test_ctrl_c_that_compiled_code_has_wrapped_is_not_a_failure():
         tac_env.play(lambda: Flyer(interrupted), n_agents=2)
 
 
+@posix_only
 @pytest.mark.slow
 def test_ctrl_c_during_a_scip_solve_interrupts_the_game(monkeypatch, request):
     from roxybot_agent.saa import ortools_solver
@@ -200,6 +201,7 @@ def test_a_worker_that_always_dies_stops_the_run_after_a_few_tries(monkeypatch):
         tournament("pass", games=1, workers=1, **TINY)
 
 
+@posix_only
 @pytest.mark.slow
 def test_a_full_disk_names_the_file_and_the_run_resumes(tmp_path):
     limited = "import resource as r, tac_env.cli as c; r.setrlimit(r.RLIMIT_FSIZE, (5000, 5000))"

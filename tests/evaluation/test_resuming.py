@@ -1,3 +1,4 @@
+import dataclasses
 import functools
 import importlib
 import json
@@ -194,6 +195,24 @@ def test_a_folder_refuses_anything_that_would_mix_or_overwrite_results(tmp_path)
         run("pass", tmp_path)
 
 
+class Nested:
+    def __init__(self, weights):
+        self.weights = weights
+
+    def state_dict(self):
+        return {"layer": {"weights": self.weights}}
+
+
+@dataclasses.dataclass(slots=True)
+class Slotted:
+    rate: int
+
+
+class Endless(dict):
+    def items(self):
+        return [("parent", Endless())]
+
+
 def test_fingerprints_follow_a_users_values_code_and_modules(code):
     def in_a_notebook(text):
         def make(rate):
@@ -209,6 +228,11 @@ def test_fingerprints_follow_a_users_values_code_and_modules(code):
             sys.modules.pop(name, None)
         return "fp_agent:rate"
 
+    def with_a_computed_import(rate):
+        code(fp_late=f"N = {rate}", fp_loader="late = __import__('fp_late')\ndef agent(): ...")
+        importlib.import_module("fp_loader")
+        return "fp_loader:agent"
+
     for make in (
         lambda rate: functools.partial(Faulty, fault={"nested": [rate]}),
         lambda rate: functools.partial(Faulty, Faulty(np.full(3, rate))),
@@ -217,6 +241,15 @@ def test_fingerprints_follow_a_users_values_code_and_modules(code):
         in_a_notebook("import numba\nclass Agent: f = staticmethod(numba.njit(lambda: RATE))"),
         lambda rate: in_a_notebook(f"class Agent: x = property(lambda _: {rate})")(0),
         with_helper,
+        lambda rate: functools.partial(Faulty, *([[8], []] if rate == 1 else [[], [8]])),
+        lambda rate: functools.partial(
+            Faulty, [a := np.ones(1), b := np.ones(2), a if rate > 1 else b]
+        ),
+        lambda rate: functools.partial(Faulty, Nested(np.full(3, rate))),
+        lambda rate: functools.partial(Faulty, {Nested(n * rate) for n in range(9)}),
+        lambda rate: functools.partial(Faulty, Slotted(rate)),
+        lambda rate: functools.partial(Faulty, Endless(), rate),
+        with_a_computed_import,
     ):
         one, same, other = (identified(lookup.as_entrant(make(rate))).digest for rate in (1, 1, 22))
         assert one == same != other

@@ -12,7 +12,7 @@ from tac_env import evaluate, tournament
 from tac_env.evaluation.entrants import enter
 from tac_env.evaluation.schedule import Schedule
 from tests.evaluation.faulty import Assassinated
-from tests.support import ROOT, python
+from tests.support import ROOT, posix_only, python
 
 QUICK = {"bid_interval": 60, "progress": False}
 HERE = {"workers": 0, **QUICK}
@@ -65,6 +65,7 @@ def test_a_worker_plays_a_local_factory_as_this_process_does():
     assert np.array_equal(there.scores, tournament("random,pass", games=3, **HERE).scores)
 
 
+@posix_only
 @pytest.mark.slow
 def test_two_workers_and_a_killed_worker_change_no_result(tmp_path):
     flag = tmp_path / "flag"
@@ -78,6 +79,7 @@ def test_two_workers_and_a_killed_worker_change_no_result(tmp_path):
     assert games_of(tmp_path / "here").equals(games_of(tmp_path / "two"))
 
 
+@posix_only
 @pytest.mark.slow
 def test_a_killed_run_resumes_and_extends_to_the_same_results(tmp_path):
     flag, out = tmp_path / "flag", tmp_path / "killed"

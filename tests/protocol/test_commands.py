@@ -13,7 +13,7 @@ import pytest
 import tac_env
 from tac_env.cli import main
 from tac_env.protocol.client.policy_process import PolicyError, PolicyProcess
-from tests.support import ROOT
+from tests.support import ROOT, posix_only
 
 
 class Unruly:
@@ -83,6 +83,7 @@ def test_a_policys_process_is_replaced_after_it_dies_or_hangs(monkeypatch):
     assert not asyncio.run(main()).submit.any()
 
 
+@posix_only
 @pytest.mark.slow
 def test_both_commands_play_a_game_which_ctrl_c_keeps(tmp_path):
     def start(command):

@@ -14,6 +14,7 @@ from tac_env.envs.batch.games import BatchGames
 from tac_env.envs.batch.state import GlobalState
 from tac_env.envs.batch.threads import Threads
 from tac_env.envs.opponents import Opponents, PoliciesOrModels
+from tac_env.envs.options import GuardedOptions
 from tac_env.envs.parallel import checked_deal
 from tac_env.envs.seeds import Seeds
 from tac_env.forms import Forms
@@ -25,7 +26,7 @@ from tac_env.rules.config import Config, as_count, check_choice
 from tac_env.rules.streams import as_seed
 
 
-class BatchEnv(VectorEnv[Any, Any, Any]):
+class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
     """Every seat of `num_envs` games. Arrays lead with (env, agent), and all games end together.
 
     Args:
@@ -251,7 +252,7 @@ class SingleSeatVectorEnv(BatchEnv):
     ) -> None:
         """Change the opponents, from the next games on which no step has been played."""
         chosen = Opponents(self.config, self._seat, opponents, opponent_pool)
-        _ = chosen.kinds  # a factory that fails does so now
+        _ = chosen.ways  # a factory that fails does so now
         if not self._unready and self._games.steps_played == 0:
             self._games.seat(self.game_seeds, chosen)
         self._opponents = chosen

@@ -11,7 +11,7 @@ from tac_env.envs.opponents import Opponents
 from tac_env.envs.seeds import seat_seeds
 from tac_env.forms.seats import Spread, Who, no_bids, rows_of
 from tac_env.jit import Array
-from tac_env.policies.compiled import CompiledPolicy, address, as_bytes
+from tac_env.policies.compiled import CompiledPolicy, address, as_bytes, decider
 from tac_env.policies.observation import Observation
 from tac_env.rules.config import Config
 
@@ -41,15 +41,15 @@ class Seating:
         lineups, own_seeds = opponents.lineups(seeds), np.zeros_like(self.rows)
         own_seeds[:, opponents.seats] = seat_seeds(seeds, "policy", opponents.seats)
         compiled: list[tuple[Array, Array]] = []
-        for kind, indices in opponents.kinds.items():
+        for way, indices in opponents.ways.items():
             if not (held := np.isin(lineups, indices)).any():
                 continue
             places = np.argwhere(held)
             each = (opponents.ready(g, seeds[g], s, lineups[g, s]) for g, s in places.tolist())
-            seats = kind.take_seats(opponents.config, own_seeds[held].tolist(), spread, each)
-            if kind.compiled:
+            seats = way.take_seats(opponents.config, own_seeds[held].tolist(), spread, each)
+            if way.compiled:
                 self._kinds[held] = len(compiled)
-                self._compiled.append((type(kind.policy), seats.memories.dtype))
+                self._compiled.append((type(way.policy), seats.memories.dtype))
                 compiled.append((held, as_bytes(seats.memories)))
             else:
                 first, self.n_called = self.n_called, self.n_called + len(places)
@@ -70,7 +70,9 @@ class Seating:
 
     def places(self, learners: Array) -> Places:
         """For the kernel. It holds addresses, so it is never kept, and never pickled."""
-        addresses = np.array([address(cls.decide, memory) for cls, memory in self._compiled] or [0])
+        addresses = np.array(
+            [address(decider(cls), memory) for cls, memory in self._compiled] or [0]
+        )
         return Places(learners, self.rows, self._kinds, self.memories, addresses)
 
 

@@ -14,7 +14,7 @@ import os
 import sys
 from collections import deque
 from collections.abc import Iterator, Mapping
-from types import CodeType, ModuleType
+from types import CellType, CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -32,26 +32,37 @@ _DEPTH = 8
 
 def identified(entrant: Entrant) -> Entrant:
     """With its `sources` and its `digest`."""
-    digest, modules, seen = hashlib.sha256(), [], {}
-    queue: deque[tuple[Any, int]] = deque([(entrant.factory, 0)])
-    while queue:
-        thing, depth = queue.popleft()
-        if not issubclass(type(thing), _PLAIN):
-            if id(thing) in seen:
-                continue
-            seen[id(thing)] = thing
-        with contextlib.suppress(Exception):  # a user's object may raise when it is looked at
-            if depth <= _DEPTH:
-                digest.update(_text(thing).encode(errors="replace") + b"\0")
-            members, deep = _members(thing)
-            queue += [(x, depth + 1) for x in members] + [(x, _DEPTH + 1) for x in deep]
-            modules += _modules(thing)
+    values, modules = _walk(entrant.load() if entrant.module == "__main__" else entrant.factory)
+    if entrant.module in sys.modules and not entrant.registered:  # it may import by a computed name
+        held = vars(sys.modules[entrant.module]).values()
+        modules += [each.__name__ for each in held if type(each) is ModuleType]
     sources = users_sources([entrant.module], modules)
-    digest.update("".join(sources.values()).encode())
+    digest = hashlib.sha256("".join([values, *sources.values()]).encode()).hexdigest()[:16]
     whole = tuple(f"{name}." for name in cloudpickle.list_registry_pickle_by_value())
     needed = {name: each for name, each in sources.items() if not f"{name}.".startswith(whole)}
-    text = "" if entrant.registered else digest.hexdigest()[:16]
-    return dataclasses.replace(entrant, sources=needed, digest=text)
+    return dataclasses.replace(entrant, sources=needed, digest="" if entrant.registered else digest)
+
+
+def _walk(start: Any) -> tuple[str, list[str]]:
+    """A digest of the values near `start`, and the modules that it and the deeper ones need."""
+    digest, modules, seen = hashlib.sha256(), [], {}
+    levels: list[list[Any]] = [[start], *([] for _ in range(2 * _DEPTH + 1))]
+    for depth, level in enumerate(levels[:-1]):
+        for thing in level:
+            text, members = "", []
+            with contextlib.suppress(Exception):  # a user's object may raise when it is looked at
+                if id(thing) in seen:
+                    text = f"as number {seen[id(thing)][0]}"
+                else:
+                    if not isinstance(thing, _PLAIN):
+                        seen[id(thing)] = len(seen), thing
+                    text, (members, deep) = _text(thing), _members(thing)
+                    levels[depth + 1] += members
+                    levels[max(depth, _DEPTH) + 1] += deep
+                    modules += _modules(thing)
+            if depth <= _DEPTH:
+                digest.update(f"{text} {len(members)}\0".encode(errors="replace"))
+    return digest.hexdigest(), modules
 
 
 def _is_defined(thing: Any) -> bool:
@@ -103,8 +114,15 @@ def _parts(thing: Any) -> list[Any]:
         return [*thing.__bases__, *own]
     if inspect.isfunction(thing):
         read = {name: thing.__globals__.get(name) for name in _globals_read(thing.__code__)}
-        nonlocals = inspect.getclosurevars(thing).nonlocals
-        return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, nonlocals, read]
+        return [
+            thing.__code__,
+            thing.__defaults__,
+            thing.__kwdefaults__,
+            read,
+            *(thing.__closure__ or ()),
+        ]
+    if isinstance(thing, CellType):
+        return [thing.cell_contents]
     if isinstance(thing, CodeType):
         return [*thing.co_consts, *thing.co_names]
     if isinstance(thing, functools.partial):
@@ -118,8 +136,8 @@ def _parts(thing: Any) -> list[Any]:
     if isinstance(thing, list | tuple | deque):
         return list(thing)
     if isinstance(thing, set | frozenset):
-        return sorted(thing, key=repr)
-    return [type(thing), vars(thing) if hasattr(thing, "__dict__") else None]
+        return sorted(thing, key=lambda item: _walk(item)[0])
+    return [type(thing), object.__getstate__(thing)]  # its attributes, in a dict or in slots
 
 
 def _globals_read(code: CodeType) -> Iterator[str]:

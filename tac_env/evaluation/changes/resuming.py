@@ -107,7 +107,9 @@ class Resumption:
             for failure in outcome["failures"]
             if was_stopped(failure["traceback"])
         }
-        return dataclasses.replace(self.task(*_key(outcome)), keep_log=False, stopped=stopped)
+        return dataclasses.replace(
+            self.task(*_key(outcome)), keep_log=False, stopped=stopped, twice=False
+        )
 
     def _refuse(self, cause: str) -> NoReturn:
         raise ValueError(

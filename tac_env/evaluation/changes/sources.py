@@ -140,4 +140,10 @@ def _digest(name: str) -> str:
 
 
 def _decides_play(path: Path) -> bool:
-    return path.suffix in (".py", ".npz") and not path.parent.name.startswith(".")
+    return path.suffix in (
+        ".py",
+        ".npz",
+        ".json",
+        ".jsonl",
+        ".toml",
+    ) and not path.parent.name.startswith(".")

@@ -13,6 +13,7 @@ from tac_env.envs.parallel import TravelEnv
 from tac_env.jit import Array
 from tac_env.policies.actions import Action, checked_action
 from tac_env.policies.lookup import Entrant, PolicySpec, as_entrant
+from tac_env.policies.randomness import seed_globals
 from tac_env.rules.config import Config
 from tac_env.rules.goods import GAME_SECONDS, MINUTE
 
@@ -44,7 +45,7 @@ class PolicyProcess:
     async def start(self) -> None:
         """Load the policy, and compile it by a practice game."""
         await self.close()
-        self._child = Child(_Worker)
+        self._child = Child(_Worker, {})
         await self._ask("practise", self._entrant, self._config)
 
     async def reset(self, seed: int, config: Config) -> None:
@@ -106,6 +107,7 @@ class _Worker:
 
     def reset(self, seed: int, config: Config) -> None:
         self.config = config
+        seed_globals(seed)
         self.policy.reset(seed=seed, config=config)
 
     def act(self, observation: dict[str, Array]) -> Action:
