@@ -12,6 +12,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 
 import tac_env
+from examples.train_ppo import POOL
 from experiments.harness import Experiment, panels
 from tac_env.envs.sb3 import TravelVecEnv, make_ppo
 
@@ -40,7 +41,7 @@ def train(method: str, form: str, seed: int, quick: bool, stem: str) -> dict[str
     torch.set_num_threads(1)
     start, curve, ours = time.process_time(), Curve(), method == "make_ppo"
     options: Any = {"observation_form": form, "action_form": form, "threads": 1}
-    env = TravelVecEnv(GAMES if ours and not quick else 8, opponents="sparring", **options)
+    env = TravelVecEnv(GAMES if ours and not quick else 8, opponent_pool=POOL, **options)
     short: Any = {"n_steps": 54, "batch_size": 432} if quick else {}
     model = make_ppo(env, seed=seed, **short) if ours else PPO(method, env, seed=seed, **short)
     model.learn(1 if quick else STEPS, callback=curve)

@@ -1,20 +1,14 @@
-"""A small network for each kind of good, which every good of that kind shares.
+"""A small network for each kind of good, which every good of that kind shares."""
 
-It runs in Numba, which adds in one order however many seats there are. So unlike a BLAS, it gives a
-seat the same bids in a batch as alone.
-"""
-
-import functools
-import io
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
-from zipfile import BadZipFile
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from tac_env.files import PathLike, write_atomically
+from baselines.perceptrons import layer, load_network
+from baselines.perceptrons import save_weights as save_weights
+from tac_env.files import PathLike
 from tac_env.forms.informed.action import ACTION_SIZE, N_CHOICES
 from tac_env.forms.informed.observation import N_COLUMNS, N_GENERAL, PROSPECT
 from tac_env.forms.model_policy import ModelPolicy
@@ -46,40 +40,19 @@ class PPO(ModelPolicy):
     """`ppo`. `weights` is a file from the training command; by default, the shipped one."""
 
     def __init__(self, weights: PathLike = SHIPPED) -> None:
-        path = Path(str(weights))
-        try:
-            network = _network(path, path.read_bytes())
-        except OSError as error:
-            raise ValueError(f"{path}: cannot read ppo's weights: {error.strerror}") from None
+        network = load_network(Network, weights)
         super().__init__(network, observation_form="informed", action_form="informed", batched=True)
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
     weights: Weights
+    agent: ClassVar[str] = "ppo"
+    shapes: ClassVar[Any] = Weights._make(SHAPES)
 
     def __call__(self, vectors: Array) -> Array:
         """Informed observations in, and informed actions out, both with a leading axis."""
         return as_actions(outputs(inputs(vectors), self.weights))
-
-
-@functools.lru_cache(maxsize=16)
-def _network(path: Path, content: bytes) -> Network:
-    """One object for equal files, so that a batch serves all its seats with one call."""
-    try:
-        with np.load(io.BytesIO(content)) as file:
-            layers = [np.ascontiguousarray(file[name], np.float32) for name in Weights._fields]
-    except (ValueError, KeyError, EOFError, TypeError, OSError, BadZipFile, zlib.error):
-        raise ValueError(f"{path}: not a file of ppo's weights, or a damaged one") from None
-    if tuple(x.shape for x in layers) != SHAPES or not all(np.isfinite(x).all() for x in layers):
-        raise ValueError(f"{path}: ppo's weights must be finite numbers in the shapes {SHAPES}")
-    return Network(Weights(*layers))
-
-
-def save_weights(weights: Weights, path: PathLike) -> None:
-    file = io.BytesIO()
-    np.savez(file, first=weights.first, second=weights.second, last=weights.last)
-    write_atomically(path, file.getvalue())
 
 
 def as_actions(choices: Array) -> Array:
@@ -123,19 +96,7 @@ def outputs(features: Array, weights: Weights) -> Array:
     for seat in range(len(features)):
         for kind in range(len(KINDS)):
             for good in range(KINDS[kind, 0], KINDS[kind, 1]):
-                _layer(features[seat, good], weights.first[kind], 0.0, one)
-                _layer(one, weights.second[kind], 0.0, two)
-                _layer(two, weights.last[kind], -np.inf, found[seat, good])
+                layer(features[seat, good], weights.first[kind], 0.0, one)
+                layer(one, weights.second[kind], 0.0, two)
+                layer(two, weights.last[kind], -np.inf, found[seat, good])
     return found
-
-
-@routine
-def _layer(values: Array, weights: Array, floor: float, out: Array) -> None:
-    for unit in range(len(out)):
-        out[unit] = weights[len(values), unit]
-    for index in range(len(values)):
-        value = values[index]
-        for unit in range(len(out) if value else 0):
-            out[unit] += value * weights[index, unit]
-    for unit in range(len(out)):
-        out[unit] = max(out[unit], floor)

@@ -16,8 +16,6 @@ N_CLOCKS = direct.SPENT
 """Both observations start with five numbers on the time, which every good is told."""
 _POINTS = 100
 """The unit of what the critic learns."""
-_USUAL_COSTS = 330, 80, 75
-"""Of a flight, a room and a ticket. A new direct critic takes goods to be worth what they cost."""
 _SHORTFALLS: list[dict[int, int]] = [
     {direct.WANTED: 1, direct.HELD: -1},
     {direct.STAYING: 1, direct.FLOWN_IN: -1},
@@ -45,13 +43,16 @@ class TravelNetwork(torch.nn.Module):
             reward="score" and no discount. It then starts from a fair guess, and not from zero.
     """
 
+    worths = 330, 30, 40
+    """What a new direct critic takes any flight, room and ticket to add to the final score."""
+
     def __init__(self, form: str, width: int = 32, final_score: bool = True) -> None:
         super().__init__()
         check_choice("a TravelNetwork's form", form, ("direct", "informed"))
         self.is_direct, self.final_score = form == "direct", final_score
         if self.is_direct:
             # It starts by bidding for a few rooms, trading tickets warily, and seldom flying.
-            start = for_entries([-1.0], [2.5, 7, 5], [1, 5, 1.5, 6])
+            start = for_entries([-1.0], [2, 9, 7], [1, 4, 1.5, 9])
             scale = for_entries([2.0], [2, 4, 4], [1, 4, 1, 4])
             spreads = [0.4, 0.5, 1.2, 1.2, 0.3, 1, 0.3, 1]
             reading = np.hstack(
@@ -100,7 +101,7 @@ class TravelNetwork(torch.nn.Module):
                 _POINTS * learned + informed.PROSPECT_SCALE * observations[:, [informed.PROSPECT]]
             )
         held = N_CLIENTS * self._rows(observations)[..., [direct.HELD]]
-        kinds = zip((FLIGHTS, HOTELS, TICKETS), _USUAL_COSTS, strict=True)
+        kinds = zip((FLIGHTS, HOTELS, TICKETS), self.worths, strict=True)
         goods = sum(cost * held[:, kind].sum(1) for kind, cost in kinds)
         return _POINTS * learned + goods - direct.SPENT_SCALE * observations[:, [direct.SPENT]]
 

@@ -73,6 +73,6 @@ def test_verdicts():
     noise = np.tile([-100.0, 100.0], 50)
     assert verdict(noise + 50, "A", "B") == "A is better than B"
     assert verdict(noise - 50, "A", "B") == "A is worse than B"
-    assert verdict(noise + 10, "A", "B") == "cannot tell yet; about 690 more games"  # 28.1² - 100
+    assert verdict(noise + 10, "A", "B").startswith("cannot tell yet; report this interval")
     assert verdict(0 * noise, "A", "B").startswith("no difference")
     assert verdict(noise[:1], "A", "B").startswith("cannot tell yet")

@@ -15,7 +15,12 @@ _ActorCriticPolicy: Any = _sb3.common.policies.ActorCriticPolicy
 
 _LEAST_GAMES = 64
 """Each update learns from at least so many games' worth of steps."""
-_LAMBDAS = {"direct": 0.93, "informed": 0.8}
+_SETTINGS: dict[str, dict[str, Any]] = {
+    # The clipping is wide, as the ratio is a product over many entries.
+    "direct": {"batch_size": 16 * N_TICKS, "n_epochs": 6, "gae_lambda": 0.9, "clip_range": 0.5},
+    "informed": {"batch_size": 4 * N_TICKS, "n_epochs": 3, "gae_lambda": 0.8, "clip_range": 0.3},
+}
+_FIRST_RATES = {"direct": 5e-3, "informed": 3e-3}
 _RAW_ONLY = "TravelPolicy needs observations and rewards as they are: take off VecNormalize"
 
 
@@ -65,7 +70,7 @@ class TravelPolicy(_ActorCriticPolicy):
 
 
 def _form_of(observation_space: Any, action_space: Any) -> str:
-    for form in _LAMBDAS:
+    for form in _SETTINGS:
         forms = Forms(Config(), form, form)
         if (observation_space, action_space) == (forms.observation_space(), forms.action_space()):
             return form
@@ -82,16 +87,13 @@ def make_ppo(env: Any, *, seed: int | None = None, **settings: Any) -> Any:
     Keywords are PPO's, and replace these settings. Different seeds train on different deals.
     """
     env = _sb3.PPO._wrap_env(env, verbose=0)
-    usual = {
+    form = _form_of(env.observation_space, env.action_space)
+    usual = _SETTINGS[form] | {
         "policy": TravelPolicy,
         "n_steps": N_TICKS * math.ceil(_LEAST_GAMES / env.num_envs),  # whole games
-        "batch_size": 4 * N_TICKS,
-        "n_epochs": 3,
         "gamma": 1.0,
-        "gae_lambda": _LAMBDAS[_form_of(env.observation_space, env.action_space)],
-        "clip_range": 0.3,  # wide, as the ratio is a product over many entries
         "vf_coef": 1e-5,  # values are in points
-        "learning_rate": _sb3.common.utils.LinearSchedule(3e-3, 0.0, 1.0),
+        "learning_rate": _sb3.common.utils.LinearSchedule(_FIRST_RATES[form], 0.0, 1.0),
         "device": "cpu",
     }
     settings = usual | settings

@@ -1,0 +1,218 @@
+"""Train `ppo-direct` from nothing: `python -m baselines.ppo_direct.remake_weights`. Needs PyTorch.
+
+It first imitates `ace` by DAgger (Ross et al., 2011): the network plays, and `ace` says what it
+would have bid. PPO (Schulman et al., 2017) then raises the final score, with no teacher.
+"""
+
+import io
+from collections import deque
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+import typer
+
+from baselines.ace import Ace
+from baselines.perceptrons import save_weights
+from baselines.ppo_direct.network import SHIPPED, WIDTH, Weights
+from baselines.remake_arena import Arena
+from tac_env.extras import require
+from tac_env.files import check_writable, write_atomically
+from tac_env.forms import Forms, direct
+from tac_env.forms.direct.action import BUY_UNITS, FIRST_ENTRY, ROOMS
+from tac_env.forms.direct.observation import DUE
+from tac_env.forms.seats import Seats, no_bids
+from tac_env.jit import Array
+from tac_env.networks import TravelNetwork
+from tac_env.networks.goods import KIND
+from tac_env.networks.travel import for_entries
+from tac_env.rules.goods import FIRST_HOTEL, FIRST_TICKET, N_DAYS
+from tac_env.rules.streams import derive_seed
+
+torch: Any = require("torch", "train", "training")
+
+LESSONS, ROUNDS, GAMES, N_LEARNERS = 130, 140, 64, 4
+"""The rounds of imitation and of PPO, the games in each, and the seats of each game that learn."""
+FIELDS = (0, 1, 2, 0, 1, 2, 0, 3)
+"""The arena's fields, in the shares that they are played. RoxyBots are slow."""
+TEACHER_SCENARIOS, KEPT_LESSONS, PASSES, IMITATION_RATE, IMITATION_BATCH = 3, 4, 3, 3e-3, 216
+LAMBDA, CLIP, EPOCHS, BATCH, ACTOR_RATE, CRITIC_RATE = 0.95, 0.2, 1, 432, 6e-5, 2e-3
+WARM_UP = 10
+"""The first rounds of PPO, in which only the critic learns."""
+SPREADS = (0.15, 0.15, 0.7, 0.7, 0.15, 0.7, 0.15, 0.7)
+"""PPO's first exploration. Imitation's own spreads are too wide to play well with."""
+_HOTELS = slice(FIRST_ENTRY[FIRST_HOTEL], FIRST_ENTRY[FIRST_TICKET])
+
+
+class Rollout(NamedTuple):
+    """Tensors with a row for each seat at each step, step by step."""
+
+    observations: Any
+    actions: Any
+    """In a lesson, the teacher's."""
+    log_probs: Any
+    """Of each entry."""
+    advantages: Any
+    returns: Any
+    mean_score: float
+
+
+def advice(teacher: Ace, memories: Array, seen: Any, arena: Arena) -> Array:
+    """`ace` withdraws a ticket order before it replaces it, so it is shown no standing ones."""
+    seen = seen._replace(buy=0 * seen.buy, sell=0 * seen.sell)
+    teacher.act_many(seen, bids := no_bids(arena.config, len(memories)), memories)
+    choices = direct.approximate(bids, seen, arena.config.bid_interval)
+    units = choices[:, _HOTELS.stop + BUY_UNITS :: 2]
+    units[units == 0] = 1  # at the price choice 0, which withdraws
+    return choices
+
+
+@torch.no_grad()
+def play(network: TravelNetwork, arena: Arena, seed: int, guided: float | None) -> Rollout:
+    """In a lesson the teacher plays the share `guided` of the seats. In PPO that is None."""
+    seen, steps = arena.reset(seed), []
+    seats = Seats(Forms(arena.config, "direct", "direct"), len(seen.time))
+    teacher = Ace(TEACHER_SCENARIOS)
+    memories = teacher.new_memories(arena.learner_seeds, arena.config)
+    for _ in range(arena.config.n_steps):
+        observations = torch.from_numpy(seats.see(seen))
+        distribution = network.distribution(observations)
+        if guided is None:
+            actions = played = distribution.sample()
+        else:
+            actions = torch.from_numpy(advice(teacher, memories, seen, arena))
+            played = distribution.mode()
+            played[: int(guided * len(played))] = actions[: int(guided * len(played))]
+        values = network.value(observations)[:, 0]
+        steps.append((observations, actions, distribution.log_probs(actions), values))
+        seen, scores = arena.step(seats.bids(played.numpy(), "the network", str))
+    *columns, values = (torch.stack(column) for column in zip(*steps, strict=True))
+    gains = values.diff(dim=0, append=torch.from_numpy(scores)[None].float())
+    for step in reversed(range(len(gains) - 1)):  # generalised advantage estimation
+        gains[step] += LAMBDA * gains[step + 1]
+    columns += [gains - gains.mean(1, keepdim=True), values + gains]
+    return Rollout._make([*(column.flatten(0, 1) for column in columns), float(scores.mean())])
+
+
+class Learner:
+    def __init__(self) -> None:
+        self.network = network = TravelNetwork("direct", WIDTH)
+        network.start[:] = for_entries([-1.0], [2.5, 7, 5], [1, 5, 1.5, 6])
+        network.worths = 330, 80, 75  # to a good player, they are worth what they cost
+        groups = [*network.actor.parameters(), network.log_spread], network.critic.parameters()
+        self.optimiser = torch.optim.Adam([{"params": group} for group in groups])
+        self.lessons: deque[tuple[Any, Any]] = deque(maxlen=KEPT_LESSONS)
+
+    def imitate(self, rollout: Rollout, rate: float) -> None:
+        """Most entries are tickets', so flights, rooms and a minute's last step count more."""
+        self.lessons.append((rollout.observations, rollout.actions))
+        observations, actions = (torch.cat(column) for column in zip(*self.lessons, strict=True))
+        emphasis = for_entries([4.0], [3, 1, 1], [1] * 4)
+        n_rows = PASSES * len(rollout.actions)
+        drawn = torch.multinomial(1 + 3 * observations[:, DUE], n_rows, replacement=True)
+        for rows in drawn.split(IMITATION_BATCH):
+            each = self.network.distribution(observations[rows]).log_probs(actions[rows])
+            weights = emphasis.repeat(len(rows), 1)
+            for price in (1, 2):  # a bid for no rooms has no prices
+                weights[:, _HOTELS][:, price::3] *= actions[rows, _HOTELS][:, ROOMS::3] > 0
+            self._step(-(each * weights).sum(1).mean(), rate)
+
+    def improve(self, rollout: Rollout, rate: float) -> None:
+        """Each entry's ratio is clipped on its own."""
+        advantages = rollout.advantages[:, None] / rollout.advantages.std()
+        for _ in range(EPOCHS):
+            for rows in torch.randperm(len(advantages)).split(BATCH):
+                distribution = self.network.distribution(rollout.observations[rows])
+                ratio = (
+                    distribution.log_probs(rollout.actions[rows]) - rollout.log_probs[rows]
+                ).exp()
+                clipped = ratio.clamp(1 - CLIP, 1 + CLIP)
+                gain = torch.minimum(ratio * advantages[rows], clipped * advantages[rows])
+                self._step(self._critics_loss(rollout, rows) - gain.sum(1).mean(), rate)
+
+    def _critics_loss(self, rollout: Rollout, rows: Any) -> Any:
+        errors = self.network.value(rollout.observations[rows])[:, 0] - rollout.returns[rows]
+        return (errors / 100).square().mean()
+
+    def _step(self, loss: Any, rate: float) -> None:
+        self.optimiser.zero_grad()
+        loss.backward()
+        for group, own_rate in zip(self.optimiser.param_groups, (rate, CRITIC_RATE), strict=True):
+            group["lr"] = own_rate
+            torch.nn.utils.clip_grad_norm_(group["params"], 1.0)
+        self.optimiser.step()
+
+
+@torch.no_grad()
+def weights_of(network: TravelNetwork) -> Weights:
+    """The actor, with its fixed scaling of inputs and outputs folded into its layers."""
+    actor, n_read = network.actor, network.reading.shape[1]
+    first = torch.cat([network.reading @ actor.first[:, :n_read], actor.first[:, n_read:]], 1)
+    first = first[KIND].repeat_interleave(N_DAYS, 0), actor.first_bias.flatten(0, 2)[:, None]
+    entries = FIRST_ENTRY[[0, FIRST_HOTEL, FIRST_TICKET], None] + np.arange(4)
+    scale, start = network.scale[entries][:, None], network.start[entries][:, None]
+    layers = [
+        first,
+        *((linear.weight.T, linear.bias[None]) for linear in (actor.night, actor.week)),
+        (actor.from_own, actor.from_night, actor.from_series, actor.second_bias),
+        (scale * actor.last, scale * actor.last_bias + start),
+    ]
+    return Weights._make(torch.cat(parts, -2).contiguous().numpy() for parts in layers)
+
+
+def train(
+    out: Path, seed: int = 0, lessons: int = LESSONS, rounds: int = ROUNDS, games: int = GAMES
+) -> list[float]:
+    """Write the weights, and return each round's mean score."""
+    check_writable(out)
+    torch.set_num_threads(1)
+    torch.manual_seed(seed)
+    learner, partial = Learner(), out.with_name(out.name + ".partial")
+    network, settings, curve = learner.network, [seed, lessons, rounds, games], []
+    if partial.exists():
+        saved = torch.load(partial)
+        if saved["settings"] != settings:
+            raise typer.BadParameter(f"{partial} is from a run with other options")
+        network.load_state_dict(saved["network"])
+        learner.optimiser.load_state_dict(saved["optimiser"])
+        learner.lessons += saved["lessons"]
+        curve = saved["curve"]
+    arena = Arena(np.resize(FIELDS, games), N_LEARNERS)
+    for number in range(len(curve), lessons + rounds):
+        torch.manual_seed(games_seed := derive_seed(seed, "ppo-direct", number))
+        if number == lessons:
+            network.log_spread.data = torch.tensor(SPREADS).log()
+            learner.lessons.clear()
+        if number < lessons:
+            rollout = play(network, arena, games_seed, guided=max(1 - number / 3, 0))
+            learner.imitate(rollout, IMITATION_RATE * (1 - number / lessons))
+        else:
+            rollout = play(network, arena, games_seed, guided=None)
+            left = (1 - (number - lessons) / rounds) * (number >= lessons + WARM_UP)
+            learner.improve(rollout, ACTOR_RATE * left)
+        curve.append(rollout.mean_score)
+        state = {"network": network.state_dict(), "optimiser": learner.optimiser.state_dict()}
+        state |= {"lessons": [*learner.lessons], "settings": settings, "curve": curve}
+        torch.save(state, file := io.BytesIO())
+        write_atomically(partial, file.getvalue())
+        print(f"round {number + 1} of {lessons + rounds}: mean score {curve[-1]:.0f}", flush=True)
+    save_weights(weights_of(network), out)
+    partial.unlink(missing_ok=True)
+    return curve
+
+
+def main(
+    out: Annotated[Path, typer.Option(help="Where to write the weights.")] = SHIPPED,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    lessons: Annotated[int, typer.Option(min=0, help="Rounds of imitation.")] = LESSONS,
+    rounds: Annotated[int, typer.Option(min=0, help="Rounds of PPO, after those.")] = ROUNDS,
+    games: Annotated[int, typer.Option(min=1, help="In each round.")] = GAMES,
+) -> None:
+    """Train ppo-direct. A run that is stopped resumes from OUT.partial."""
+    if out == SHIPPED and (seed, lessons, rounds, games) != (0, LESSONS, ROUNDS, GAMES):
+        raise typer.BadParameter("give --out, as only the defaults may replace the built-in agent")
+    train(out, seed, lessons, rounds, games)
+
+
+if __name__ == "__main__":
+    typer.run(main)
