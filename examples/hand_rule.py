@@ -28,8 +28,9 @@ def rule(vectors: Array) -> Array:
 
 
 def agent() -> tac_env.ModelPolicy:
-    forms = {"observation_form": "informed", "action_form": "informed"}
-    return tac_env.ModelPolicy(rule, batched=True, **forms)
+    return tac_env.ModelPolicy(
+        rule, observation_form="informed", action_form="informed", batched=True
+    )
 
 
 if __name__ == "__main__":

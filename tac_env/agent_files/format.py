@@ -78,4 +78,4 @@ def mask_shape() -> tuple[int]:
 
 def _shapes(space: Any, name: str) -> Shapes:
     parts = space.spaces if isinstance(space, Dict) else {name: space}
-    return {key: tuple(part.shape) for key, part in parts.items()}
+    return {key: part.shape or () for key, part in parts.items()}

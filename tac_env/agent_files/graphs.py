@@ -51,7 +51,7 @@ class Graph(torch.nn.Module):
         policy, is_direct = self.network, self.forms.action == "direct"
         if STATE not in given and not (is_direct and hasattr(policy, "action_net")):
             return self._clipped(policy._predict(seen, deterministic=True))
-        values, states = policy.extract_features(seen), []
+        values, states = policy.extract_features(seen), list[Any]()
         values = values if policy.share_features_extractor else values[0]
         if STATE in given:
             values, *states = self._remember(values, given[STATE])

@@ -12,7 +12,7 @@ DIRECT = {"observation_form": "direct", "action_form": "direct"}
 
 def test_its_play_is_frozen():
     played = tac_env.play("ppo-direct,sparring", seed=2)
-    assert hashlib.sha256(played.log.events.tobytes()).hexdigest()[:16] == "PIN"
+    assert hashlib.sha256(played.log.events.tobytes()).hexdigest()[:16] == "11272c04025635c8"
 
 
 def test_it_is_small_ignores_its_batch_and_is_well_past_greedy():

@@ -45,11 +45,12 @@ def identified(entrant: Entrant) -> Entrant:
 
 def _walk(start: Any) -> tuple[str, list[str]]:
     """A digest of the values near `start`, and the modules that it and the deeper ones need."""
-    digest, modules, seen = hashlib.sha256(), [], {}
+    digest, modules = hashlib.sha256(), []
+    seen: dict[int, tuple[int, Any]] = {}
     levels: list[list[Any]] = [[start], *([] for _ in range(2 * _DEPTH + 1))]
     for depth, level in enumerate(levels[:-1]):
         for thing in level:
-            text, members = "", []
+            text, members = "", list[Any]()
             with contextlib.suppress(Exception):  # a user's object may raise when it is looked at
                 if id(thing) in seen:
                     text = f"as number {seen[id(thing)][0]}"
