@@ -14,7 +14,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from tac_env.files import PathLike, write_atomically
+from tac_env.files import PathLike, from_home, write_atomically
 from tac_env.jit import Array, routine
 
 
@@ -33,7 +33,7 @@ def layer(values: Array, weights: Array, floor: float, out: Array) -> None:
 
 def load_network(network: Any, weights: PathLike) -> Any:
     """`network(layers)`, for a class that has an `agent`'s name and its layers' `shapes`."""
-    path = Path(str(weights)).expanduser()
+    path = from_home(str(weights))
     try:
         return _network(network, path, path.read_bytes())
     except OSError as error:

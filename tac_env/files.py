@@ -10,6 +10,11 @@ from typing import BinaryIO
 PathLike = str | os.PathLike[str]
 
 
+def from_home(path: PathLike) -> Path:
+    """With `~` expanded. Unlike `Path.expanduser`, it leaves a user that does not exist alone."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 @contextlib.contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once written. On any failure, what was there stays."""

@@ -12,7 +12,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from tac_env.files import PathLike, write_atomically
+from tac_env.files import PathLike, from_home, write_atomically
 from tac_env.jit import Array
 from tac_env.logs import GameLog, Kind, load_log, log_files
 from tac_env.rules.goods import DOLLAR, FIRST_TICKET, MAX_PRICE, N_TICKETS, N_TICKS, TICK_SECONDS
@@ -94,7 +94,7 @@ def load_history(source: HistorySource) -> TicketHistory:
             f"history={source} is read as a number: quote a path, as in history='{source}'"
         )
     if isinstance(source, str | os.PathLike):
-        path = Path(source).expanduser()
+        path = from_home(source)
         if (path / "settings.json").is_file() and not (path := path / "logs").is_dir():
             raise ValueError(f"{source} is a result folder with no logs: run with --keep-logs")
         if path.suffix == ".npz":
@@ -102,7 +102,7 @@ def load_history(source: HistorySource) -> TicketHistory:
         return _read_logs(tuple((file, file.stat().st_mtime_ns) for file in log_files(path)))
     logs = source if isinstance(source, Sequence) else [source]
     return TicketHistory.from_logs(
-        log if isinstance(log, GameLog) else load_log(Path(log).expanduser()) for log in logs
+        log if isinstance(log, GameLog) else load_log(from_home(log)) for log in logs
     )
 
 

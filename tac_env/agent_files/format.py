@@ -1,5 +1,6 @@
 """What an agent file holds: an ONNX graph with these inputs and outputs, and this metadata."""
 
+import hashlib
 import json
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ class Header(NamedTuple):
     settings: dict[str, int]
     """The options that a game must have."""
     notes: dict[str, Any]
+    weights_sha256: str | None
 
 
 def needed_settings(forms: Forms) -> dict[str, int]:
@@ -32,11 +34,15 @@ def needed_settings(forms: Forms) -> dict[str, int]:
     return {name: getattr(forms.config, name) for name in names}
 
 
-def header_text(forms: Forms, notes: dict[str, Any]) -> str:
+def weights_digest(graph: Any) -> str:
+    return hashlib.sha256(b"".join(tensor.raw_data for tensor in graph.initializer)).hexdigest()
+
+
+def header_text(forms: Forms, notes: dict[str, Any], graph: Any) -> str:
     named = {"observation_form": forms.observation, "action_form": forms.action}
     header = {"version": VERSION, **named, "settings": needed_settings(forms), "notes": notes}
     try:
-        return json.dumps(header, allow_nan=False)
+        return json.dumps(header | {"weights_sha256": weights_digest(graph)}, allow_nan=False)
     except (TypeError, ValueError) as error:
         raise ValueError(f"notes must be plain data that JSON can hold: {error}") from None
 
@@ -50,7 +56,8 @@ def read_header(text: str) -> Header:
             raise ValueError(f"format version {version!r} {cure}")
         settings = dict(header.get("settings", {}))
         forms = Forms(Config(**settings), header["observation_form"], header["action_form"])
-        return Header(forms, needed_settings(forms) | settings, dict(header.get("notes", {})))
+        notes, digest = dict(header.get("notes", {})), header.get("weights_sha256")
+        return Header(forms, needed_settings(forms) | settings, notes, digest)
     except KeyError as error:
         raise ValueError(f"its metadata has no {error}") from None
     except (TypeError, RecursionError, json.JSONDecodeError) as error:

@@ -99,7 +99,7 @@ class Graph(torch.nn.Module):
         arrays = dict(zip(self.outputs, (tensor.numpy() for tensor in found), strict=True))
         return layout.as_action(arrays)
 
-    def exported(self, header: str) -> bytes:
+    def exported(self, notes: dict[str, Any]) -> bytes:
         require("onnxscript", "train", "saving an agent")
         example = [torch.ones(2, *shape) for shape in self.inputs.values()]
         try:
@@ -120,7 +120,7 @@ class Graph(torch.nn.Module):
         for part in parts_of(model):  # the exporter notes the paths of the author's files
             for field in {"metadata_props", "doc_string"} & set(part.DESCRIPTOR.fields_by_name):
                 part.ClearField(field)
-        model.metadata_props.add(key=KEY, value=header)
+        model.metadata_props.add(key=KEY, value=layout.header_text(self.forms, notes, model.graph))
         return bytes(model.SerializeToString())
 
 

@@ -47,7 +47,11 @@ class OnnxNetwork:
         except Exception as error:
             raise ValueError(f"ONNX Runtime cannot load it: {error}") from None
         for count in (1, 3):
-            self._run({k: np.zeros((count, *x), np.float32) for k, x in self._inputs.items()})
+            found = self._run(
+                {k: np.zeros((count, *x), np.float32) for k, x in self._inputs.items()}
+            )
+            first = {name: rows[0] for name, rows in found.items() if name != NEXT_STATE}
+            self.header.forms.checked(layout.as_action(first), "on an input of zeros")
 
     def __reduce__(self) -> Any:
         return _network, (self._content,)

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from tac_env.agent_files.format import header_text
 from tac_env.agent_files.playing import onnx_policy
 from tac_env.envs.batch.env import SingleSeatVectorEnv
-from tac_env.files import PathLike, check_writable, write_atomically
+from tac_env.files import PathLike, check_writable, from_home, write_atomically
 from tac_env.forms import Forms
 from tac_env.forms.model_policy import ModelPolicy
 from tac_env.forms.trained import forms_of, normaliser_of
@@ -39,7 +38,7 @@ def save_agent(
     """
     from tac_env.agent_files.graphs import Graph, torch  # late, as playing needs no PyTorch
 
-    target = Path(path).expanduser()
+    target = from_home(path)
     if target.suffix.lower() != ".onnx":
         raise ValueError(f"{path}: an agent file's name must end in .onnx")
     check_writable(target)
@@ -55,7 +54,7 @@ def save_agent(
     graph = Graph(network, forms, normaliser_of(model, forms))
     if network is not model:
         notes = {"algorithm": type(model).__name__, "steps": model.num_timesteps} | (notes or {})
-    content = graph.exported(header_text(forms, notes or {}))
+    content = graph.exported(notes or {})
     named: Any = {"observation_form": forms.observation, "action_form": forms.action}
     original = ModelPolicy(model if graph.is_policy else graph.on_arrays, batched=True, **named)
     try:

@@ -25,6 +25,8 @@ def screened(content: bytes) -> tuple[Header, layout.Shapes]:
     if KEY not in metadata:
         raise ValueError(f"it has no {KEY} metadata: write it with tac_env.save_agent")
     header = read_header(metadata[KEY])
+    if header.weights_sha256 not in (None, layout.weights_digest(model.graph)):
+        raise ValueError("it is damaged: its weights are not those that were saved")
     if model.functions:
         raise ValueError(f"it defines the custom operator {model.functions[0].name!r}")
     for part in parts_of(model):

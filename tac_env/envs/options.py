@@ -1,12 +1,20 @@
 """Options that a training library may try to change by setting an attribute."""
 
 import dataclasses
+from operator import attrgetter
 from typing import Any
 
 from tac_env.rules.config import Config
 
 _OPPONENTS = ("opponents", "opponent_pool")
-_FIXED = ("observation_form", "action_form", "seat", "threads", "max_episode_steps")
+_FIXED = {
+    "observation_form": attrgetter("_forms.observation"),
+    "action_form": attrgetter("_forms.action"),
+    "seat": attrgetter("_opponents.seat"),
+    "threads": attrgetter("_threads.count"),
+    "max_episode_steps": attrgetter("_max_steps"),
+}
+"""Each can be read, as Gymnasium's wrappers set only an attribute that they can find."""
 
 
 class GuardedOptions:
@@ -15,12 +23,19 @@ class GuardedOptions:
 
 def _guard(name: str) -> property:
     def get(env: Any) -> Any:
-        return getattr(env._opponents, name) if name in _OPPONENTS else getattr(env.config, name)
+        if name in vars(env):
+            return vars(env)[name]
+        if name in _OPPONENTS:
+            return getattr(env._opponents, name)
+        return _FIXED[name](env) if name in _FIXED else getattr(env.config, name)
 
     def put(env: Any, value: Any) -> None:
-        if name not in _OPPONENTS or not hasattr(env, "set_opponents"):
+        if not type(env).__module__.startswith("tac_env."):  # a subclass may use the name itself
+            vars(env)[name] = value
+        elif name in _OPPONENTS and hasattr(env, "set_opponents"):
+            env.set_opponents(**{name: value})
+        else:
             raise ValueError(f"{name} cannot be changed: make a new environment with it")
-        env.set_opponents(**{name: value})
 
     return property(get, put)
 

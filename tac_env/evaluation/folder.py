@@ -12,7 +12,7 @@ from typing import Any, TextIO
 from filelock import FileLock, Timeout
 
 from tac_env.evaluation.changes.sources import Sources
-from tac_env.files import PathLike, replacing, write_atomically
+from tac_env.files import PathLike, from_home, replacing, write_atomically
 from tac_env.logs.load import load_log
 from tac_env.reports.findings import Findings
 from tac_env.reports.outcomes import Outcome, count_rejections
@@ -63,7 +63,7 @@ class Folder:
     """Reads a folder; and, inside `with folder.claimed(settings)`, adds to it."""
 
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path).expanduser()
+        self.path = from_home(path)
 
     def read_header(self) -> dict[str, Any]:
         file = self.path / SETTINGS

@@ -1,6 +1,7 @@
 """Playing one game between policies, none of which can stop it."""
 
 import dataclasses
+import sys
 import time
 import traceback
 from collections.abc import Callable, Mapping, Sequence
@@ -81,10 +82,7 @@ class Match:
         observations, _ = env.reset(seed=self.seed, options={"deal": self.deal})
         policies: list[Policy] = []
         for seat, entrant in enumerate(self.entrants):
-            policies.append(self._call(seat, MAKING, entrant))
-            seed_globals(
-                derive_seed(self.seed, "globals", seat)
-            )  # making may have imported PyTorch
+            policies.append(self._call(seat, MAKING, self._make, entrant, seat))
             self._call(seat, RESETTING, self._reset, policies[seat], seat)
         for step in range(self.config.n_steps):
             actions = {
@@ -110,6 +108,12 @@ class Match:
             checked = self._call(seat, step, checked_action, action, self.config, agent)
             actions[agent] = checked and checked._asdict()
         return len(self._failures) > before
+
+    def _make(self, entrant: Entrant, seat: int) -> Policy:
+        """A factory that imports PyTorch has drawn from it unseeded, and is called again."""
+        seed_globals(derive_seed(self.seed, "globals", seat))
+        had_torch, policy = "torch" in sys.modules, entrant()
+        return policy if had_torch or "torch" not in sys.modules else self._make(entrant, seat)
 
     def _reset(self, policy: Policy, seat: int) -> None:
         policy.reset(seed=policy_seed(self.seed, seat), config=self.config)

@@ -139,7 +139,9 @@ def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Report:
 
     def task(game: int, arm: int) -> Task:
         seed, seated, rows = schedule.lineup(game, arm)
-        twice = game == 0 and any(each.digest for each in seated)  # a user's own code
+        # Between them these games seat everyone, even in a pool that is larger than the table.
+        first = game in range(0, len(schedule.contestants), len(seated))
+        twice = first and any(each.digest or each.sources for each in seated)  # a user's own code
         rest: Any = rows, run.keep_logs, run.time_limit, sources, {}, twice
         return Task(game, arm, seed, schedule.config, [sent[each.name] for each in seated], *rest)
 

@@ -34,7 +34,7 @@ class ModelPolicy:
         batched: Whether the model takes and returns arrays with a leading axis, so that a vector
             environment can call it once a step. By default only Stable-Baselines3's models do.
         deterministic: If False, `predict` samples, and the model's draws from the global generators
-            of Python, NumPy and PyTorch follow from its seat's seed.
+            of Python, NumPy and PyTorch follow from its seat's seed, or a batch's first seat's.
     """
 
     batched, deterministic = False, True

@@ -86,9 +86,24 @@ def normaliser_of(model: Any, forms: Forms) -> Any:
 
     Raises a ValueError if the model was trained on changed observations, and that cannot be redone.
     """
+    maker = getattr(getattr(type(model), "predict", None), "__module__", "")
+    is_stock = maker.startswith(("stable_baselines3.", "sb3_contrib."))
     if not hasattr(model, "_last_obs"):
+        if is_stock:
+            _warn(
+                "A model's policy alone does not show if it was trained on normalised "
+                "observations, and is played on raw ones: give the model itself"
+            )
         return None
-    if (normaliser := getattr(model, "_vec_normalize_env", None)) and normaliser.norm_obs:
+    normaliser = getattr(model, "_vec_normalize_env", None)
+    if not is_stock:  # a user's own predict() may well normalise
+        if normaliser and normaliser.norm_obs:
+            _warn(
+                "The model is under VecNormalize, but its own predict() is given raw "
+                "observations, and must normalise them"
+            )
+        return None
+    if normaliser and normaliser.norm_obs:
         return normaliser
     if model._last_obs is not None:
         changed = not _looks_raw(model._last_obs, forms)
@@ -100,12 +115,15 @@ def normaliser_of(model: Any, forms: Forms) -> Any:
             f"it would play badly on raw ones. {_NORMALISE}"
         )
     if model._last_obs is None and model._last_original_obs is not None and not normaliser:
-        warnings.warn(
+        _warn(
             "The model was trained under VecNormalize, and is being played on raw observations. "
-            f"That is right only if norm_obs was False. Otherwise: {_NORMALISE}.",
-            stacklevel=3,
+            f"That is right only if norm_obs was False. Otherwise: {_NORMALISE}"
         )
     return None
+
+
+def _warn(message: str) -> None:
+    warnings.warn(f"{message}.", stacklevel=4)
 
 
 def _looks_raw(observations: Any, forms: Forms) -> bool:

@@ -19,8 +19,8 @@ from numba.extending import is_jitted
 
 from tac_env.jit import cache
 
-_BIDDING_HELPERS = ("tac_env.policies.orders", "tac_env.policies.bidding")
-"""They index an action by what a user gives them, so they are checked too."""
+_BIDDING_HELPERS = {f"tac_env.policies.{x}" for x in ("orders", "bidding", "planning", "fares")}
+"""They index arrays by what a user gives them, so they are checked too."""
 _copies: dict[tuple[Any, bool], tuple[list[Any], Any]] = {}
 
 
@@ -96,6 +96,9 @@ def _copy(value: Any, names: set[str], checked: bool, made: dict[Any, Any]) -> A
             made[key] = ModuleType(value.__name__)
             vars(made[key]).update(vars(value) | copied(vars(value)))
         return made[key]
+    if isinstance(value, tuple):
+        items = [_copy(each, names, checked, made) for each in value]
+        return getattr(value, "_make", tuple)(items) if any(map(_is_copied, value)) else value
     if not _is_copied(value):
         return value
     if value not in made:

@@ -14,6 +14,7 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
+from tac_env.files import from_home
 from tac_env.jit import Array
 from tac_env.policies.spelling import (
     QUOTE_IT,
@@ -190,7 +191,7 @@ def check_size(n_bytes: int) -> None:
 
 def _saved_agent(path: str) -> Entrant:
     """It is read now, and only now, so every game of a run plays the same bytes."""
-    file = Path(path).expanduser()
+    file = from_home(path)
     try:
         if (suffix := file.suffix.lower()) not in _FILE_READERS:
             raise ValueError("a saved agent's name must end in .onnx or .zip")

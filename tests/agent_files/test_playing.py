@@ -145,6 +145,8 @@ BAD = {
     "a batch axis of any size": model(shape=(1, 102)),
     "must be numbers of shape (1, 37), not (1, 36)": model(matrix(0, 36)),
     "cannot load it": model(last=helper.make_node("Sign", ["missing"], ["action"])),
+    "action[0] is -inf": model(last=helper.make_node("Log", ["hidden"], ["action"])),
+    "not those that were saved": model(weights_sha256="0" * 64),
     "at most 50 MB": 50_000_001,
     "there is no such file": None,
 }

@@ -115,7 +115,9 @@ def test_a_plain_module_is_clipped_described_and_left_as_it_was(tmp_path):
     shown = tac_env.demonstrations(path, 2, bid_interval=60, max_units=2, **forms)
     expected = module.eval()(torch.tensor(shown.observations)).clamp(-1, 1).detach().numpy()
     assert shown.actions == pytest.approx(expected, abs=1e-5) and (abs(expected) == 1).any()
-    assert json.loads(onnx.load(path).metadata_props[0].value) == {
+    header = json.loads(onnx.load(path).metadata_props[0].value)
+    assert len(header.pop("weights_sha256")) == 64
+    assert header == {
         "version": 1,
         **forms,
         "settings": {"bid_interval": 60, "max_units": 2},
@@ -188,6 +190,11 @@ def test_a_model_is_never_played_raw_if_it_was_trained_normalised(tmp_path):
         tac_env.ModelPolicy(loaded(VecNormalize(games()), env=games()))
     assert tac_env.ModelPolicy(loaded(VecNormalize(games(), norm_obs=False))).normaliser is None
     env = VecNormalize(games())
+    with pytest.warns(UserWarning, match="give the model itself"):
+        tac_env.ModelPolicy(loaded(env).policy)
+    own = type("Own", (PPO,), {"predict": lambda *_, **__: None})("MlpPolicy", env)
+    with pytest.warns(UserWarning, match="must normalise them"):
+        assert tac_env.ModelPolicy(own).normaliser is None
     assert tac_env.ModelPolicy(loaded(env, env=env)).normaliser is env
 
 

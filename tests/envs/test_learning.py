@@ -69,7 +69,9 @@ def test_neighbouring_seeds_train_on_different_deals_and_one_seed_repeats():
 
     def run(seed):
         env = games(count=8, bid_interval=60)
-        model = make_ppo(env, seed=seed, n_steps=8, batch_size=32).learn(1)
+        model = make_ppo(env, seed=seed, n_steps=8, batch_size=32)
+        before = model.policy.parameters_to_vector()
+        assert not np.array_equal(before, model.learn(1).policy.parameters_to_vector())
         return set(env.env.game_seeds), model.policy.parameters_to_vector()
 
     runs = [run(seed) for seed in (0, 1, 2, 0)]

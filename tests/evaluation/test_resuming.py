@@ -213,6 +213,13 @@ class Endless(dict):
         return [("parent", Endless())]
 
 
+def neighbours(rate):
+    nodes = {Nested(n * rate) for n in range(3)}
+    for node in nodes:
+        node.others = nodes
+    return nodes
+
+
 def test_fingerprints_follow_a_users_values_code_and_modules(code):
     def in_a_notebook(text):
         def make(rate):
@@ -250,6 +257,7 @@ def test_fingerprints_follow_a_users_values_code_and_modules(code):
         lambda rate: functools.partial(Faulty, Slotted(rate)),
         lambda rate: functools.partial(Faulty, Endless(), rate),
         with_a_computed_import,
+        lambda rate: functools.partial(Faulty, neighbours(rate)),
     ):
         one, same, other = (identified(lookup.as_entrant(make(rate))).digest for rate in (1, 1, 22))
         assert one == same != other

@@ -19,7 +19,7 @@ from tac_env import evaluate, tournament
 from tac_env.evaluation.changes import sources
 from tac_env.reports import commands, exports
 from tac_env.reports.statistics import verdict
-from tests.evaluation.faulty import TINY, Flyer
+from tests.evaluation.faulty import FLYER, TINY, Flyer
 from tests.support import ROOT, posix_only, python
 from tests.test_cli import tac  # noqa: F401
 
@@ -162,7 +162,32 @@ def test_an_option_set_as_an_attribute_takes_effect_or_is_refused(make):
     assert asks(env) == asks(expected) and env.unwrapped.opponent_pool == ["pass"]
     for name in ("reward", "seat", "bid_interval", "action_form"):
         with pytest.raises(ValueError, match=f"{name} cannot be changed"):
-            setattr(env.unwrapped, name, 1)
+            getattr(env, "set_wrapper_attr", env.__setattr__)(name, 1)
+    subclass = type("Mine", (type(env.unwrapped),), {})()
+    subclass.reward = 0.5
+    assert subclass.reward == 0.5
+
+
+@pytest.mark.torch
+def test_set_attr_changes_a_vec_envs_opponents():
+    from tac_env.envs.sb3 import TravelVecEnv
+
+    changed, expected = (
+        TravelVecEnv(2, bid_interval=60),
+        TravelVecEnv(2, opponents="pass", bid_interval=60),
+    )
+    changed.set_attr("opponents", "pass")
+    for env in (changed, expected):
+        env.seed(0), env.reset()
+    assert np.array_equal(*(env.step(np.zeros((2, 37)))[0] for env in (changed, expected)))
+
+
+@pytest.mark.torch
+def test_a_factory_that_is_the_first_to_import_pytorch_repeats(code):
+    code(mine=f"{FLYER}def agent():\n import torch; return Flyer(torch.randint(8, ()).item)")
+    report = tournament("mine:agent,pass", games=3, workers=1, **TINY)
+    assert np.array_equal(report.scores, tournament("mine:agent,pass", games=3, **HERE).scores)
+    assert not [note for note in report.notes if "repeat" in note]
 
 
 @posix_only

@@ -87,6 +87,9 @@ def offer(seen, action, memory):
     action.sell[16, 0] = 90.0
 
 
+HELPERS = (numba.njit(offer),)
+
+
 def through(helper):
     return numba.njit(lambda seen, action, memory: helper(seen, action, memory))
 
@@ -97,8 +100,9 @@ def through(helper):
         kernel(offer),
         through(numba.njit(offer)),
         through(routine(lambda seen, action, memory: buy_flights(seen, action, 28, 1, 1, 60))),
+        numba.njit(lambda seen, action, memory: HELPERS[0](seen, action, memory)),
     ],
-    ids=["itself", "a helper", "one of our helpers"],
+    ids=["itself", "a helper", "one of our helpers", "a helper in a tuple"],
 )
 def test_an_index_out_of_range_raises_alone_and_in_a_batch(decide):
     policy = compiled(decide)

@@ -88,12 +88,13 @@ def make_ppo(env: Any, *, seed: int | None = None, **settings: Any) -> Any:
     """
     env = _sb3.PPO._wrap_env(env, verbose=0)
     form = _form_of(env.observation_space, env.action_space)
+    rate = _FIRST_RATES[form]  # it never falls to 0, at which a short learn() would do nothing
     usual = _SETTINGS[form] | {
         "policy": TravelPolicy,
         "n_steps": N_TICKS * math.ceil(_LEAST_GAMES / env.num_envs),  # whole games
         "gamma": 1.0,
         "vf_coef": 1e-5,  # values are in points
-        "learning_rate": _sb3.common.utils.LinearSchedule(_FIRST_RATES[form], 0.0, 1.0),
+        "learning_rate": _sb3.common.utils.LinearSchedule(rate, rate / 20, 1.0),
         "device": "cpu",
     }
     settings = usual | settings

@@ -43,7 +43,7 @@ def identified(entrant: Entrant) -> Entrant:
     return dataclasses.replace(entrant, sources=needed, digest="" if entrant.registered else digest)
 
 
-def _walk(start: Any) -> tuple[str, list[str]]:
+def _walk(start: Any, enter_sets: bool = True) -> tuple[str, list[str]]:
     """A digest of the values near `start`, and the modules that it and the deeper ones need."""
     digest, modules = hashlib.sha256(), []
     seen: dict[int, tuple[int, Any]] = {}
@@ -58,6 +58,8 @@ def _walk(start: Any) -> tuple[str, list[str]]:
                     if not isinstance(thing, _PLAIN):
                         seen[id(thing)] = len(seen), thing
                     text, (members, deep) = _text(thing), _members(thing)
+                    if isinstance(thing, set | frozenset):  # whose own order is by address
+                        members = sorted(members * enter_sets, key=lambda x: _walk(x, False)[0])
                     levels[depth + 1] += members
                     levels[max(depth, _DEPTH) + 1] += deep
                     modules += _modules(thing)
@@ -134,10 +136,8 @@ def _parts(thing: Any) -> list[Any]:
         return [thing.py_func]
     if isinstance(thing, Mapping):
         return [part for item in thing.items() for part in item]
-    if isinstance(thing, list | tuple | deque):
+    if isinstance(thing, list | tuple | deque | set | frozenset):
         return list(thing)
-    if isinstance(thing, set | frozenset):
-        return sorted(thing, key=lambda item: _walk(item)[0])
     return [type(thing), object.__getstate__(thing)]  # its attributes, in a dict or in slots
 
 

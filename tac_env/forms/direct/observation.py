@@ -147,7 +147,7 @@ def encode(seen: Observation, bid_interval: int, memories: Array) -> Array:
 
 @routine
 def _count(units: int) -> float:
-    return min(max(units, -N_CLIENTS), N_CLIENTS) / N_CLIENTS
+    return min(max(int(units), -N_CLIENTS), N_CLIENTS) / N_CLIENTS
 
 
 @routine
