@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.distributions import MultiCategoricalDistribution
 
 import tac_env
 from examples.train_ppo import POOL
@@ -36,6 +37,29 @@ class Curve(BaseCallback):
         return True
 
 
+class AllAtOnce(MultiCategoricalDistribution):
+    """Stable-Baselines3's own distribution in one tensor. As 80 separate ones it is slow."""
+
+    def proba_distribution(self, action_logits: Any) -> "AllAtOnce":
+        real = torch.arange(max(self.action_dims)) < torch.tensor(self.action_dims)[:, None]
+        logits = action_logits.new_full((len(action_logits), *real.shape), -1e8)
+        logits[:, real] = action_logits
+        self.each = torch.distributions.Categorical(logits=logits, validate_args=False)
+        return self
+
+    def log_prob(self, actions: Any) -> Any:
+        return self.each.log_prob(actions).sum(1)
+
+    def entropy(self) -> Any:
+        return self.each.entropy().sum(1)
+
+    def sample(self) -> Any:
+        return self.each.sample()
+
+    def mode(self) -> Any:
+        return self.each.logits.argmax(2)
+
+
 def train(method: str, form: str, seed: int, quick: bool, stem: str) -> dict[str, Any]:
     """`MlpPolicy` has every default. It gets 8 games, as it takes 2,048 steps of each at a time."""
     torch.set_num_threads(1)
@@ -44,6 +68,8 @@ def train(method: str, form: str, seed: int, quick: bool, stem: str) -> dict[str
     env = TravelVecEnv(GAMES if ours and not quick else 8, opponent_pool=POOL, **options)
     short: Any = {"n_steps": 54, "batch_size": 432} if quick else {}
     model = make_ppo(env, seed=seed, **short) if ours else PPO(method, env, seed=seed, **short)
+    if form == "direct" and not ours:
+        model.policy.action_dist = AllAtOnce(env.action_space.nvec.tolist())
     model.learn(1 if quick else STEPS, callback=curve)
     minutes = (time.process_time() - start) / 60
     tac_env.save_agent(model, f"{stem}.onnx")
