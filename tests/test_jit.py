@@ -109,7 +109,8 @@ def test_reloading_part_of_an_edit_does_not_poison_the_cache(package):
         "del c.JITCodeLibrary, a.user_cache_dir",
         "del [x for x in l.ModulePassManager.mro() if 'add_sroa_pass' in vars(x)][0].add_sroa_pass",
         # in a version that we have not tested, a name that no list holds
-        "numba.version_info = numba.version_info._replace(short=(0, 99)); numba.core.imputils.user_function = None",
+        "numba.version_info = numba.version_info._replace(short=(0, 99)); "
+        "numba.core.imputils.user_function = None",
     ],
 )
 def test_it_works_without_numbas_private_names(package, loss):
