@@ -30,10 +30,10 @@ def _guard(name: str) -> property:
         return _FIXED[name](env) if name in _FIXED else getattr(env.config, name)
 
     def put(env: Any, value: Any) -> None:
-        if not type(env).__module__.startswith("tac_env."):  # a subclass may use the name itself
-            vars(env)[name] = value
-        elif name in _OPPONENTS and hasattr(env, "set_opponents"):
+        if name in _OPPONENTS and hasattr(env, "set_opponents") and vars(env).get("_opponents"):
             env.set_opponents(**{name: value})
+        elif not type(env).__module__.startswith("tac_env."):  # a subclass may use the name itself
+            vars(env)[name] = value
         else:
             raise ValueError(f"{name} cannot be changed: make a new environment with it")
 

@@ -97,9 +97,9 @@ def normaliser_of(model: Any, forms: Forms) -> Any:
         return None
     normaliser = getattr(model, "_vec_normalize_env", None)
     if not is_stock:  # a user's own predict() may well normalise
-        if normaliser and normaliser.norm_obs:
+        if normaliser.norm_obs if normaliser else model._last_original_obs is not None:
             _warn(
-                "The model is under VecNormalize, but its own predict() is given raw "
+                "The model was trained under VecNormalize, but its own predict() is given raw "
                 "observations, and must normalise them"
             )
         return None

@@ -98,7 +98,8 @@ def _copy(value: Any, names: set[str], checked: bool, made: dict[Any, Any]) -> A
         return made[key]
     if isinstance(value, tuple):
         items = [_copy(each, names, checked, made) for each in value]
-        return getattr(value, "_make", tuple)(items) if any(map(_is_copied, value)) else value
+        same = all(new is old for new, old in zip(items, value, strict=True))
+        return value if same else getattr(value, "_make", tuple)(items)
     if not _is_copied(value):
         return value
     if value not in made:

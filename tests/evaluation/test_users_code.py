@@ -163,9 +163,9 @@ def test_an_option_set_as_an_attribute_takes_effect_or_is_refused(make):
     for name in ("reward", "seat", "bid_interval", "action_form"):
         with pytest.raises(ValueError, match=f"{name} cannot be changed"):
             getattr(env, "set_wrapper_attr", env.__setattr__)(name, 1)
-    subclass = type("Mine", (type(env.unwrapped),), {})()
-    subclass.reward = 0.5
-    assert subclass.reward == 0.5
+    subclass = type("Mine", (type(env.unwrapped),), {})(**options)
+    subclass.reward, subclass.opponents = 0.5, "pass"
+    assert subclass.reward == 0.5 and asks(subclass) == asks(expected)
 
 
 @pytest.mark.torch

@@ -59,7 +59,8 @@ def _walk(start: Any, enter_sets: bool = True) -> tuple[str, list[str]]:
                         seen[id(thing)] = len(seen), thing
                     text, (members, deep) = _text(thing), _members(thing)
                     if isinstance(thing, set | frozenset):  # whose own order is by address
-                        members = sorted(members * enter_sets, key=lambda x: _walk(x, False)[0])
+                        members = [x for x in members if enter_sets or isinstance(x, _PLAIN)]
+                        members.sort(key=lambda x: _walk(x, False)[0])
                     levels[depth + 1] += members
                     levels[max(depth, _DEPTH) + 1] += deep
                     modules += _modules(thing)
