@@ -135,15 +135,18 @@ def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Report:
     settings = schedule.settings() | {"time_limit": run.time_limit, "keep_logs": run.keep_logs}
     entrants = {p.name: p for p in (*schedule.contestants, *(schedule.opponents or ()))}
     sent = {name: each if run.workers == 0 else packed(each) for name, each in entrants.items()}
-    sources = project_sources() | {k: v for e in entrants.values() for k, v in e.sources.items()}
+    sources = project_sources() if run.workers != 0 or run.out is not None else {}
+    for entrant in entrants.values():
+        sources |= entrant.sources
 
     def task(game: int, arm: int) -> Task:
         seed, seated, rows = schedule.lineup(game, arm)
         # Between them these games seat everyone, even in a pool that is larger than the table.
         first = game in range(0, len(schedule.contestants), len(seated))
         twice = first and any(each.digest or each.sources for each in seated)  # a user's own code
-        rest: Any = rows, run.keep_logs, run.time_limit, sources, {}, twice
-        return Task(game, arm, seed, schedule.config, [sent[each.name] for each in seated], *rest)
+        table = [sent[each.name] for each in seated]
+        rest = rows, run.keep_logs, run.time_limit, sources
+        return Task(game, arm, seed, schedule.config, table, *rest, twice=twice)
 
     news = _News()
     with contextlib.ExitStack() as stack:

@@ -15,6 +15,7 @@ from tac_env.policies.lookup import Entrant, search_here
 from tac_env.rules.config import Config
 
 PROJECT = ("tac_env", "roxybot_agent", "baselines")
+_CODE_AND_DATA = (".py", ".npz", ".json", ".jsonl", ".toml")
 Sources = dict[str, str]
 """A digest for each package of this project, and for each module of the user's."""
 _imported: dict[str, tuple[Any, str]] = {}
@@ -140,10 +141,4 @@ def _digest(name: str) -> str:
 
 
 def _decides_play(path: Path) -> bool:
-    return path.suffix in (
-        ".py",
-        ".npz",
-        ".json",
-        ".jsonl",
-        ".toml",
-    ) and not path.parent.name.startswith(".")
+    return path.suffix in _CODE_AND_DATA and not path.parent.name.startswith(".")
