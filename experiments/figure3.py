@@ -18,7 +18,7 @@ from tac_env.rules.streams import derive_seed, draws, new_stream
 
 BIDDERS = {
     "SAAB": "saa[bids=bottom]",
-    "SAAT": "saa[bids=top,top=1000]",  # flights are free, so a room can be worth a whole trip
+    "SAAT": "{saat}[bids=top,top=1000]",  # flights are free, so a room can be worth a whole trip
     "SMU": "smu",
     "AMU": "amu",
     "TMU": "tmu",
@@ -30,9 +30,14 @@ PREDICTION_STEP = 0.5
 """Rooms cost several hundred in these crowds, and steps of 1/24 would take ten times as long."""
 SETTINGS = ("decision-theoretic", "game-theoretic")
 GUESS_OPTION = {
-    "choices": ("scenario", "game"),
-    "default": "scenario",
-    "help": "how often an agent guesses the number of agents: for each scenario, or once a game",
+    "choices": ("game", "scenario"),
+    "default": "game",
+    "help": "how often an agent guesses the number of agents: once a game, or for each scenario",
+}
+SAAT_OPTION = {
+    "choices": ("saa-star", "saa"),
+    "default": "saa-star",
+    "help": "the bidder that SAAT is, with top bids: SAA*, as in footnote 9, or plain SAA",
 }
 
 
@@ -47,14 +52,11 @@ def guessing_once(market: HotelMarket, n_scenarios: int, stream: Array) -> Array
 
 
 def guessing_afresh(market: HotelMarket, n_scenarios: int, stream: Array) -> Array:
-    """With a new guess in each, the scenarios are draws from the true distribution of prices.
-
-    This is the default, and a departure from the paper.
-    """
+    """With a new guess in each, the scenarios are draws from the true distribution of prices."""
     return np.vstack([guessing_once(market, 1, stream) for _ in range(n_scenarios)])
 
 
-def play(seed: int, guess: str) -> dict[str, list[float]]:
+def play(seed: int, guess: str, saat: str = "saa-star") -> dict[str, list[float]]:
     """Each bidder's mean score in the two settings, if it is in this game."""
     stream = new_stream(derive_seed(seed, "field"))
     field = [list(BIDDERS)[i] for i in draws(stream, 0, len(BIDDERS) - 1, binomial(stream))]
@@ -62,7 +64,8 @@ def play(seed: int, guess: str) -> dict[str, list[float]]:
     seen, _ = env.reset(seed=seed)
     actions, hotels = {}, guessing_once if guess == "game" else guessing_afresh
     for seat, agent in enumerate(env.agents):
-        policy = tac_env.make_policy(BIDDERS[field[seat]], predictor=Predictor(hotels))
+        bidder = BIDDERS[field[seat]].format(saat=saat)
+        policy = tac_env.make_policy(bidder, predictor=Predictor(hotels))
         policy.reset(seed=policy_seed(seed, seat), config=env.config)
         actions[agent] = policy.act(seen[agent])
     _, rewards, *_ = env.step(actions)
@@ -81,9 +84,9 @@ def play(seed: int, guess: str) -> dict[str, list[float]]:
 
 
 def main() -> None:
-    run = Experiment("figure3", __doc__, games=1000, quick=3, guess=GUESS_OPTION)
+    run = Experiment("figure3", __doc__, games=1000, quick=3, guess=GUESS_OPTION, saat=SAAT_OPTION)
     seeds = [derive_seed(run.seed, "figure3", n) for n in range(run.games)]
-    games = run.map(play, [(seed, run.args.guess) for seed in seeds])
+    games = run.map(play, [(seed, run.args.guess, run.args.saat) for seed in seeds])
     scores = np.array([[game.get(name, [np.nan] * 2) for name in BIDDERS] for game in games])
     figure, axes = panels(2)
     rows = []
@@ -96,8 +99,9 @@ def main() -> None:
             rows.append([setting, name, int((~np.isnan(own)).sum()), *mean, *paired])
         plot_intervals(axes[column], list(BIDDERS), means)
         axes[column].set(title=setting.capitalize(), xlabel="mean score")
-    versus = [f"less_{name}{end}" for name in ("SAAB", "SAAT") for end in ("", "_low", "_high")]
-    stem = "figure3_one_guess" if run.args.guess == "game" else "figure3"
+    versus = [f"minus_{name}{end}" for name in ("SAAB", "SAAT") for end in ("", "_low", "_high")]
+    as_written = (run.args.guess, run.args.saat) == ("game", "saa-star")
+    stem = "figure3" if as_written else f"figure3_{run.args.guess}_{run.args.saat}"
     run.table(stem, ["setting", "bidder", "games", "mean", "low", "high", *versus], rows)
     run.figure(stem, figure)
 
