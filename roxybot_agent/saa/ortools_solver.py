@@ -7,6 +7,7 @@ import numpy as np
 
 from roxybot_agent.problem import Plan, Problem
 from roxybot_agent.saa.program import Program, build_program
+from roxybot_agent.saa.start import with_head_start
 from tac_env.jit import Array
 
 try:
@@ -23,7 +24,7 @@ except ImportError as error:
 _WHOLE = 1e-5
 _GLOP_SETTINGS = (
     "use_dual_simplex: true, perturb_costs_in_dual_simplex: true, "
-    "use_preprocessing: false, use_scaling: false"
+    "dual_price_prioritize_norm: true, use_preprocessing: false, use_scaling: false"
 )
 
 
@@ -46,7 +47,7 @@ def solve_by_rounding(problem: Problem) -> Plan:
     """
     if problem.prices.n_scenarios == 1:  # small, and a fraction of a trip could strand a client
         return solve_exactly(problem)
-    program = build_program(problem)
+    program = with_head_start(build_program(problem), problem)
     solver = _load(program, "GLOP")
     solver.SetSolverSpecificParametersAsString(_GLOP_SETTINGS)
     parameters = pywraplp.MPSolverParameters()
@@ -65,9 +66,8 @@ def solve_by_rounding(problem: Problem) -> Plan:
 
 def _load(program: Program, backend: str) -> Any:
     model: Any = model_builder_helper.ModelBuilderHelper()
-    no_floor = np.full(len(program.limit), -np.inf)
     model.fill_model_from_sparse_data(
-        program.low, program.high, program.gain, no_floor, program.limit, program.matrix
+        program.low, program.high, program.gain, program.floor, program.limit, program.matrix
     )
     model.set_maximize(True)
     solver = pywraplp.Solver.CreateSolver(backend)

@@ -7,7 +7,7 @@ above it, which never rises with the price.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -28,9 +28,10 @@ from tac_env.rules.goods import (
 )
 from tac_env.rules.trips import EVENT_VALUE, TRIP_USES, trip_values
 
-_ABSENT = -1
+ABSENT = -1
+"""The number of a variable or a row that the program does not need."""
 _EVENT, _DAY = np.divmod(np.arange(N_TICKETS), N_DAYS)
-_IN_TOWN = TRIP_USES[:, HOTELS].reshape(-1, 2, N_DAYS).sum(axis=1)
+IN_TOWN = TRIP_USES[:, HOTELS].reshape(-1, 2, N_DAYS).sum(axis=1)
 """(20, 4): 1 on the days when a trip allows a ticket."""
 _TIE_BREAK = 1e-4
 """About what each unit of a first-stage variable costs on top, so that the best plan is unique."""
@@ -49,7 +50,7 @@ class _Builder:
         gain, low, high, where = np.broadcast_arrays(gain, low, high, where)
         where = where & np.isfinite(gain) & (high > 0)
         self.columns.append(np.stack([gain[where], low[where], high[where]]))
-        numbers = np.full(where.shape, _ABSENT)
+        numbers = np.full(where.shape, ABSENT)
         numbers[where] = self.n_variables + np.arange(where.sum())
         self.n_variables += int(where.sum())
         return numbers
@@ -61,13 +62,22 @@ class _Builder:
 
     def add(self, rows: Array, variables: Array, coefficient: Any) -> None:
         rows, variables, coefficient = np.broadcast_arrays(rows, variables, coefficient)
-        present = (variables != _ABSENT) & (coefficient != 0)
+        present = (variables != ABSENT) & (coefficient != 0)
         self.entries.append(np.stack([rows[present], variables[present], coefficient[present]]))
+
+
+class Rows(NamedTuple):
+    """The numbers of the main rows, by scenario and then by good or client."""
+
+    supply: Array
+    one_trip: Array
+    per_event: Array
+    per_day: Array
 
 
 @dataclass(frozen=True)
 class Program:
-    """Maximise gain @ x over integers low <= x <= high with matrix @ x <= limit.
+    """Maximise gain @ x over integers low <= x <= high with floor <= matrix @ x <= limit.
 
     The objective is the sum over scenarios. The first `n_first_stage` variables make the plan.
     """
@@ -76,14 +86,16 @@ class Program:
     low: Array
     high: Array
     matrix: Any
+    floor: Array
     limit: Array
+    rows: Rows
     n_first_stage: int
     buy_now: Array
     sell_now: Array
     hotel_units: dict[int, tuple[Levels, Array]]
 
     def plan(self, first_stage: Array) -> Plan:
-        values = np.append(np.rint(first_stage).astype(np.int64), 0)  # _ABSENT reads the 0
+        values = np.append(np.rint(first_stage).astype(np.int64), 0)  # ABSENT reads the 0
         plan = Plan(Plan.empty().hotel_bids, values[self.buy_now], values[self.sell_now])
         for hotel, (levels, units) in self.hotel_units.items():
             plan.hotel_bids[hotel] = levels.bid(values[units])
@@ -121,7 +133,7 @@ def build_program(problem: Problem) -> Program:
         held > 0, np.minimum(prices.buy_later, prices.sell_later), prices.buy_later
     )
     least_cost = np.where(worth_buying, 0, least_cost)
-    _add_clients(lp, problem.clients, supply, obtainable, least_cost[:, TICKETS])
+    blocks = _add_clients(lp, problem.clients, supply, obtainable, least_cost[:, TICKETS])
 
     gain, low, high = np.concatenate(lp.columns, axis=1)
     gain[:n_first_stage] -= n_scenarios * _TIE_BREAK * (1 + np.arange(n_first_stage) * 0.618034 % 1)
@@ -129,12 +141,15 @@ def build_program(problem: Problem) -> Program:
     matrix = sparse.csr_matrix((values.astype(np.float64), (rows, columns)), (lp.n_rows, len(gain)))
     limit = np.concatenate(lp.limits).astype(np.float64)
     binding = matrix.maximum(0) @ high > limit
+    renumbered = np.where(binding, binding.cumsum() - 1, ABSENT)
     return Program(
         gain,
         low,
         high,
         matrix[binding],
+        np.full(binding.sum(), -np.inf),
         limit[binding],
+        Rows(*(renumbered[block] for block in blocks)),
         n_first_stage,
         buy_now,
         sell_now,
@@ -158,7 +173,7 @@ def _hotel_bid(lp: _Builder, problem: Problem, hotel: int) -> tuple[Levels, Arra
 
 def _add_clients(
     lp: _Builder, clients: Array, supply: Array, obtainable: Array, least_ticket_cost: Array
-) -> None:
+) -> Rows:
     """Each client's trip and tickets in each scenario. Axes are (scenario, client, ...)."""
     shape = (len(supply), N_CLIENTS)
     possible = ~(TRIP_USES.astype(bool) & ~obtainable[:, None]).any(axis=2)
@@ -166,7 +181,8 @@ def _add_clients(
     fun = clients[:, EVENT_VALUE + _EVENT]
     tickets = lp.variables(fun, 1, fun > least_ticket_cost[:, None])
 
-    lp.add(lp.rows(1, (*shape, 1)), trips, 1)  # Equation 20
+    one_trip = lp.rows(1, (*shape, 1))
+    lp.add(one_trip, trips, 1)  # Equation 20
     trip, good = np.nonzero(TRIP_USES)
     lp.add(supply[:, None, good], trips[:, :, trip], 1)
     lp.add(supply[:, None, FIRST_TICKET:], tickets, 1)
@@ -176,4 +192,5 @@ def _add_clients(
     lp.add(per_event[..., None], trips[:, :, None], -1)
     per_day = lp.rows(0, (*shape, N_DAYS))
     lp.add(per_day[:, :, _DAY], tickets, 1)
-    lp.add(per_day[..., None], trips[:, :, None], -_IN_TOWN.T)
+    lp.add(per_day[..., None], trips[:, :, None], -IN_TOWN.T)
+    return Rows(supply, one_trip, per_event, per_day)
