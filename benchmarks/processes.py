@@ -4,25 +4,34 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks.measuring import Row, Setup, seconds
 
 _HERE = Path(__file__).resolve().parent.parent
 _FIRST_STEP = "import tac_env; env = tac_env.parallel_env(); env.reset(seed=0); env.step({})"
-_FIRST_GAME = """
-import tac_env
-from numba.core import event
-with event.install_timer("numba:compiler_lock", print):
-    assert not tac_env.play("roxybot", seed=0).failures
-"""
-_FAST_ROXYBOT = """
+_ROXYBOT = """
 import numpy, tac_env
-tac_env.play("roxybot-fast", seed=0, n_agents=2, bid_interval=60)
-games = [tac_env.play("roxybot-fast", seed=seed) for seed in range({games})]
+tac_env.play("{name}", seed=0, n_agents=2, bid_interval=60)
+games = [tac_env.play("{name}", seed=seed) for seed in range({games})]
 assert not any(played.failures for played in games)
 print(numpy.mean([played.cpu_seconds for played in games]))
+"""
+_STEPS = """
+import time, gymnasium, tac_env
+env = gymnasium.{make}(
+    "tac/Travel-v0", {options}, observation_form="informed", action_form="informed"
+)
+env.action_space.seed(0)
+actions, taken = [env.action_space.sample() for _ in range(54)], []
+for seed in range({rounds} + 1):
+    start = time.perf_counter()
+    env.reset(seed=1000 * seed)
+    for action in actions:
+        env.step(action)
+    taken.append((time.perf_counter() - start) / 54 / getattr(env, "num_envs", 1))
+print(sorted(taken[1:])[{rounds} // 2])
 """
 _TOURNAMENT = """
 import resource, sys, tempfile, time, tac_env
@@ -34,12 +43,23 @@ print(took, sum(resource.getrusage(who).ru_maxrss for who in (0, -1)))
 """
 
 
-def _python(script: str, checkout: Path = _HERE, **variables: str) -> list[float]:
-    """The numbers that a script prints, when it imports this checkout or another."""
+def _run(checkout: Path, *arguments: str, **variables: str) -> str:
+    """What Python prints, when it imports this checkout or another."""
     environment = os.environ | variables | {"PYTHONPATH": str(checkout)}
-    command = [sys.executable, "-c", script]
-    output = subprocess.check_output(command, cwd=checkout, env=environment, text=True)
-    return [float(word) for word in output.split()]
+    command = [sys.executable, *arguments]
+    return subprocess.check_output(command, cwd=checkout, env=environment, text=True)
+
+
+def _python(script: str, checkout: Path = _HERE) -> list[float]:
+    return [float(word) for word in _run(checkout, "-c", script).split()]
+
+
+def _beside(setup: Setup, what: str, measure: Callable[[Path], float]) -> Row:
+    return Row(what, measure(_HERE), measure(setup.against) if setup.against else None)
+
+
+def _scripted(setup: Setup, what: str, script: str) -> Row:
+    return _beside(setup, what, lambda checkout: _python(script, checkout)[0])
 
 
 def start_up(setup: Setup) -> list[Row]:
@@ -49,25 +69,48 @@ def start_up(setup: Setup) -> list[Row]:
 def first_game(setup: Setup) -> list[Row]:
     """The README's game of eight RoxyBots, with nothing in the cache."""
 
-    def cold(checkout: Path) -> tuple[float, float]:
+    def cold(checkout: Path) -> float:
         with tempfile.TemporaryDirectory() as empty:
-            start = time.monotonic()
-            (compiling,) = _python(_FIRST_GAME, checkout, NUMBA_CACHE_DIR=empty)
-            return time.monotonic() - start, compiling
+            command = "-m", "tac_env", "play", "--seed", "1"
+            return seconds(lambda: _run(checkout, *command, NUMBA_CACHE_DIR=empty))
 
-    if setup.quick:
-        return []
-    ours, theirs = cold(_HERE), cold(setup.against) if setup.against else (None, None)
-    return [
-        Row("A first game of eight `roxybot`, cold", ours[0], theirs[0]),
-        Row("… the part spent compiling", ours[1], theirs[1]),
-    ]
+    return [] if setup.quick else [_beside(setup, "The first game, with an empty cache", cold)]
+
+
+def roxybot(setup: Setup) -> list[Row]:
+    script = _ROXYBOT.format(name="roxybot", games=setup.size(2))
+    return [_scripted(setup, "`roxybot`, CPU time a game", script)]
 
 
 def fast_roxybot(setup: Setup) -> list[Row]:
-    script = _FAST_ROXYBOT.format(games=setup.size(3))
-    theirs = _python(script, setup.against)[0] if setup.against else None
-    return [Row("`roxybot-fast`, CPU a game", _python(script)[0], theirs)]
+    script = _ROXYBOT.format(name="roxybot-fast", games=setup.size(6))
+    return [_scripted(setup, "`roxybot-fast`, CPU time a game", script)]
+
+
+def against_roxybots(setup: Setup) -> list[Row]:
+    def script(threads: int) -> str:
+        options = f'{setup.size(32, 2)}, opponents="roxybot-fast", threads={threads}'
+        return _STEPS.format(make="make_vec", options=options, rounds=setup.size(3))
+
+    two = _scripted(setup, "Vector step against seven `roxybot-fast`, 2 threads", script(2))
+    return [two, Row("… against 1 thread", two.ours, _python(script(1))[0])]
+
+
+def one_environment(setup: Setup) -> list[Row]:
+    script = _STEPS.format(make="make", options='opponents="sparring"', rounds=setup.size(200))
+    return [_scripted(setup, "One Gymnasium environment's step against seven `sparring`", script)]
+
+
+def suite(setup: Setup) -> list[Row]:
+    def cpu_seconds(checkout: Path) -> float:
+        command = "-m", "tac_env", "benchmark", "--suite", "travel-bench-v2", "--agents", "greedy"
+        _run(checkout, *command, "--games", "1")  # to compile
+        before = os.times()
+        _run(checkout, *command, "--games", str(setup.size(100)))
+        after = os.times()
+        return sum(after[2:4]) - sum(before[2:4])
+
+    return [_beside(setup, "`travel-bench-v2` for `greedy`, CPU time", cpu_seconds)]
 
 
 def workers(setup: Setup) -> list[Row]:

@@ -99,16 +99,3 @@ def decision(setup: Setup) -> list[Row]:
         Row("SAA decision, 30 scenarios", float(np.mean(ours)), float(np.mean(scip))),
         Row("… below the optimum", 100 * float(np.mean(gaps)), unit="%"),
     ]
-
-
-def agents(setup: Setup) -> list[Row]:
-    """CPU time for one seat, in games among four of each."""
-    tac_env.play("roxybot,roxybot-fast", seed=0, n_agents=2, bid_interval=60)
-    games = [tac_env.play("roxybot,roxybot-fast", seed=n) for n in range(setup.size(2))]
-    slow, fast = (
-        np.mean([played.cpu_seconds for played in games], axis=0).reshape(4, 2).mean(axis=0)
-    )
-    return [
-        Row("`roxybot`, CPU a game", slow),
-        Row("… `roxybot-fast` against it", fast, slow),
-    ]

@@ -21,13 +21,16 @@ USUAL = (
     training.forms,
     training.direct_forms,
     solvers.scenario,
+    processes.one_environment,
+    processes.against_roxybots,
+    processes.roxybot,
     processes.fast_roxybot,
+    processes.suite,
+    processes.first_game,
     market.logs,
     processes.start_up,
 )
 SLOW = (
-    processes.first_game,
-    solvers.agents,
     solvers.allocation,
     solvers.decision,
     market.long_batch,
@@ -74,7 +77,7 @@ def _arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("--only", nargs="+", choices=BENCHMARKS, help=f"by default, all but {slow}")
     add("--runs", type=int, default=1, help="show the median and range of this many")
-    add("--against", type=Path, help="another checkout, for `fast_roxybot` and `first_game`")
+    add("--against", type=Path, help="another checkout, as the baseline of the rows that need one")
     add("--logs", type=Path, help="a folder of official logs, for `allocation`")
     add("--quick", action="store_true", help="only check that every group runs")
     args = parser.parse_args()

@@ -1,10 +1,12 @@
 """RoxyBot-06, and its twin that needs no OR-Tools."""
 
 from roxybot_agent.cycle import BiddingAgent
+from roxybot_agent.many import ManySeats
 from roxybot_agent.prediction.predictor import Predictor
-from roxybot_agent.prediction.tickets import HistorySource, load_history
+from roxybot_agent.prediction.tickets import HistorySource, field_history, load_history
 from roxybot_agent.saa.bidder import SAA
-from tac_env.rules.config import check_choice
+from tac_env.forms.seats import Spread
+from tac_env.rules.config import Config, check_choice
 
 
 class RoxyBot(BiddingAgent):
@@ -18,6 +20,7 @@ class RoxyBot(BiddingAgent):
         bids: Offer the "bottom" or the "top" of each range of bids that win the same scenarios.
         history: Past games for ticket prices: logs, paths of logs, or a folder of them.
         predictor: A `Predictor` to use in place of RoxyBot's own.
+        field: In place of `history`, the one that is shipped for a field of `travel-bench-v2`.
     """
 
     def __init__(
@@ -28,15 +31,29 @@ class RoxyBot(BiddingAgent):
         bids: str = "bottom",
         history: HistorySource | None = None,
         predictor: Predictor | None = None,
+        field: str | None = None,
     ) -> None:
         check_choice("extremes", extremes, (True, False))
+        if field is not None:
+            if history is not None:
+                raise ValueError("give a history or a field, not both")
+            history = field_history(field)
         if history is not None:
             if predictor is not None:
                 raise ValueError("give the history to the predictor, or give no predictor")
             predictor = Predictor(history=load_history(history))
-        super().__init__(
-            SAA(scenarios, "tournament" if extremes else None, bids, solver), predictor
-        )
+        self._extremes = "tournament" if extremes else None
+        super().__init__(SAA(scenarios, self._extremes, bids, solver), predictor)
+
+    def many_seats(self, config: Config, seeds: list[int], spread: Spread) -> ManySeats | None:
+        """For a batch, if all of it is compiled: the same play, with no Python between seats."""
+        bidder = self.bidder
+        if config.one_shot or bidder != SAA(
+            bidder.n_scenarios, self._extremes, "bottom", "hedging"
+        ):
+            return None
+        style = bidder.n_scenarios, self._extremes is not None
+        return ManySeats(config, seeds, spread, *style, self.predictor.history)
 
 
 def fast_roxybot(
@@ -45,6 +62,7 @@ def fast_roxybot(
     bids: str = "bottom",
     history: HistorySource | None = None,
     predictor: Predictor | None = None,
+    field: str | None = None,
 ) -> RoxyBot:
     """`roxybot-fast`: the same predictions and the same program, solved in Numba."""
-    return RoxyBot(scenarios, extremes, "hedging", bids, history, predictor)
+    return RoxyBot(scenarios, extremes, "hedging", bids, history, predictor, field)

@@ -1,33 +1,56 @@
-"""The bidding cycle of Table 1: predict and optimise once a stage, and bid on three timings."""
+"""The bidding cycle of Table 1: predict and optimise once a stage, and bid on three timings.
+
+Its rules are kernels. `BiddingAgent` calls them for one seat, and `many.py` for a batch's seats.
+"""
 
 import numpy as np
 
 from roxybot_agent.prediction.predictor import Predictor, stage_end
-from roxybot_agent.problem import Bidder, Plan, Problem
-from tac_env.jit import Array
-from tac_env.policies.actions import empty_action
-from tac_env.policies.bidding import lift_to_quote
-from tac_env.rules.config import Config
+from roxybot_agent.problem import Bidder, Plan, Posed, Problem, in_cents
+from tac_env.jit import Array, Record, kernel, record_type, routine
+from tac_env.policies.actions import Action, empty_action
+from tac_env.policies.bidding import hotels_open, lift_to_quote
+from tac_env.policies.observation import Observation, as_arrays
+from tac_env.rules.config import MAX_UNITS, Config
 from tac_env.rules.goods import (
     FIRST_HOTEL,
     FIRST_TICKET,
-    FLIGHTS,
     GAME_SECONDS,
     HOTELS,
     MAX_PRICE,
     MINUTE,
     N_CLIENTS,
-    N_EVENTS,
-    TICKETS,
+    N_FLIGHTS,
+    N_GOODS,
+    N_HOTELS,
+    N_TICKETS,
 )
-from tac_env.rules.trips import EVENT_VALUE, NIGHTS, TRIP_USES, trip_values
+from tac_env.rules.trips import EVENT_VALUE, N_TRIPS, NIGHTS, TRIP_USES, trip_value
 
 NEAR_TICKET = 5.0
 """A standing ticket order this close to the price now wanted is left alone."""
 NEAR_FARE = 1.0
 """A fare this close to its predicted minimum is worth taking."""
-_FLIES, _STAYS = TRIP_USES[:, FLIGHTS] == 1, TRIP_USES[:, HOTELS] == 1
-_LAST_EVENT = np.minimum(NIGHTS, N_EVENTS) - 1
+_NO_FARES = np.zeros(N_FLIGHTS)
+
+INTENT = record_type(
+    bid_interval=np.int64,
+    max_units=np.int64,
+    one_shot=np.bool_,
+    planned_until=np.int64,
+    target=(np.int64, N_GOODS),  # the flights and tickets to hold by then
+    limits=(np.float64, (2, N_GOODS)),  # for buying and for selling
+    hotel_bids=(np.float64, (N_HOTELS, MAX_UNITS)),
+    sends=(np.int8, N_HOTELS),
+)
+"""What an agent means to do in the present stage."""
+
+
+def new_intents(count: int, config: Config) -> Array:
+    intents = np.zeros(count, INTENT)
+    for setting in ("bid_interval", "max_units", "one_shot"):
+        intents[setting] = getattr(config, setting)
+    return intents
 
 
 class BiddingAgent:
@@ -42,26 +65,19 @@ class BiddingAgent:
         self.predictor.reset(seed=seed, config=config)
         self.problem: Problem | None = None
         """The last problem given to the bidder."""
-        self._planned_until = 0
+        self._intents = new_intents(1, config)
 
     def act(self, observation: dict[str, Array]) -> dict[str, Array]:
-        time = int(observation["time"][0])
-        hotels_open = any(observation["open"][HOTELS].tolist())
+        seen, intents = as_arrays(observation), self._intents
+        time, action = int(seen.time[0]), empty_action(self.config)
         self.predictor.observe(observation)
-        # With every hotel closed nothing is uncertain, and planning is cheap enough for each step.
-        if self.problem is None or time >= self._planned_until or not hotels_open:
-            self.problem = self._pose(observation, self.bidder.n_scenarios if hotels_open else 1)
-            self._adopt(self.bidder(self.problem), self.problem)
-            self._planned_until = stage_end(time)
-        action = empty_action(self.config)
-        steps_left = (
-            1 if self.config.one_shot else (MINUTE - time % MINUTE) // self.config.bid_interval
-        )
-        if steps_left == 1:
-            self._bid_on_hotels(self.problem, action)
-        if not self.config.one_shot:
-            self._buy_flights(observation, action, steps_left)
-            self._trade_tickets(observation, self.problem, action)
+        if n_scenarios := scenarios_due(intents, 0, seen, self.bidder.n_scenarios):
+            self.problem = self._pose(observation, n_scenarios)
+            adopt(intents, 0, time, self.problem.posed(), _arrays(self.bidder(self.problem)))
+        fares = _NO_FARES
+        if lacks_flights(intents, 0, seen.holdings):
+            fares = np.array(self.predictor.lowest_fares(time, stage_end(time)), np.float64)
+        bid(intents, 0, seen, fares.reshape(N_FLIGHTS), Action(**action))
         return action
 
     def _pose(self, observation: dict[str, Array], n_scenarios: int) -> Problem:
@@ -75,79 +91,132 @@ class BiddingAgent:
             one_shot=self.config.one_shot,
         )
 
-    def _adopt(self, plan: Plan, problem: Problem) -> None:
-        """Keep only the net of a plan to buy and sell one ticket: either order may go unfilled."""
-        self._hotel_bids = plan.hotel_bids
-        self._target = np.maximum(problem.holdings + plan.buy_now - plan.sell_now, 0)
 
-    def _bid_on_hotels(self, problem: Problem, action: dict[str, Array]) -> None:
-        """Moments before the minute, and never above a room's worth unless the quote demands it."""
-        hotels = problem.open_hotels.tolist()
-        if not hotels:
-            return
-        prices = np.sort(self._hotel_bids)[:, ::-1][:, : problem.max_units]
-        prices = np.minimum(np.maximum(prices, 0), room_worth(problem)[:, None]).round(2)
-        spare = [0.0] * (self.config.max_units - prices.shape[1])
-        bids, asks, hqws = prices.tolist(), problem.ask.tolist(), problem.hqw.tolist()
-        for hotel in hotels:
-            bid = np.array(bids[hotel] + spare)
-            if lift_to_quote(bid, asks[hotel], hqws[hotel]):
-                action["buy"][FIRST_HOTEL + hotel] = bid
-                action["submit"][FIRST_HOTEL + hotel] = 1
-
-    def _buy_flights(
-        self, observation: dict[str, Array], action: dict[str, Array], steps_left: int
-    ) -> None:
-        """When the fare is near its predicted minimum for the stage, or time is running out."""
-        wanted = (self._target - observation["holdings"])[FLIGHTS].tolist()
-        if max(wanted) <= 0:
-            return
-        time, fares = int(observation["time"][0]), observation["ask"][FLIGHTS].tolist()
-        lowest = self.predictor.lowest_fares(time, stage_end(time))
-        for flight, units in enumerate(wanted):
-            urgent = units > self.config.max_units * (steps_left - 1)
-            if units > 0 and (urgent or fares[flight] <= lowest[flight] + NEAR_FARE):
-                action["buy"][flight, :units] = fares[flight]
-                action["submit"][flight] = 1
-
-    def _trade_tickets(
-        self, observation: dict[str, Array], problem: Problem, action: dict[str, Array]
-    ) -> None:
-        """At once, a unit at a time, by limit orders that stand until filled or no longer wanted.
-
-        A standing order can be filled in the very step that replaces it, and then both would trade.
-        So the last unit wanted is never repriced in place: it stays if its price is near enough,
-        and is otherwise withdrawn for a step.
-        """
-        wanted = (self._target - observation["holdings"])[TICKETS].tolist()
-        last_step = int(observation["time"][0]) + self.config.bid_interval >= GAME_SECONDS
-        for key, first, sign, limits in (
-            ("buy", FIRST_TICKET, 1, problem.prices.buy_now),
-            ("sell", 0, -1, problem.prices.sell_now),
-        ):
-            for ticket, standing in enumerate(observation[key][first:, 0].tolist()):
-                units, good = sign * wanted[ticket], FIRST_TICKET + ticket
-                if units <= 0 and not standing:
-                    continue
-                price = np.float32(min(max(limits[good], 0.01), MAX_PRICE) if units > 0 else 0)
-                if units == 1 and standing > 0:
-                    near = last_step or 0 <= sign * (np.float32(standing) - price) <= NEAR_TICKET
-                    price = np.float32(standing if near else 0)
-                action[key][first + ticket, 0] = price
-                if price != standing:
-                    action["submit"][good] = 1
+def _arrays(plan: Plan) -> tuple[Array, Array, Array]:
+    """A plan as kernels take it, with each hotel's highest bid first."""
+    bids = np.sort(np.asarray(plan.hotel_bids, np.float64))[..., ::-1].copy()
+    if bids.ndim != 2 or len(bids) != N_HOTELS:
+        raise ValueError(f"a plan needs a row of bids for each of the {N_HOTELS} hotels")
+    buy, sell = np.empty((2, N_GOODS), np.int64)
+    buy[:], sell[:] = plan.buy_now, plan.sell_now
+    return bids, buy, sell
 
 
-def room_worth(problem: Problem) -> Array:
-    """(8,): the most that one more room could add, if every other room and ticket were free.
+@kernel
+def scenarios_due(intents: Array, seat: int, seen: Observation, usual: int) -> int:
+    """How many scenarios to plan on now, or 0 if the last plan stands.
+
+    With every hotel closed nothing is uncertain, and planning is cheap enough for each step.
+    """
+    if not hotels_open(seen):
+        return 1
+    return usual if seen.time[0] >= intents[seat].planned_until else 0
+
+
+@kernel
+def adopt(intents: Array, seat: int, time: int, posed: Posed, plan: tuple[Array, ...]) -> None:
+    """Keep only the net of a plan to buy and sell one ticket: either order may go unfilled.
+
+    A room is never bid above its worth, unless the quote demands it.
+    """
+    intent, (bids, buy_now, sell_now) = intents[seat], plan
+    intent.planned_until = stage_end(time)
+    for good in range(N_GOODS):
+        intent.target[good] = max(posed.holdings[good] + buy_now[good] - sell_now[good], 0)
+        intent.limits[0, good], intent.limits[1, good] = posed.buy_now[good], posed.sell_now[good]
+    for hotel in range(N_HOTELS):
+        intent.sends[hotel] = posed.buy_later[0, FIRST_HOTEL + hotel] < np.inf
+        if intent.sends[hotel]:
+            prices = intent.hotel_bids[hotel, : intent.max_units]
+            worth = _room_worth(posed, FIRST_HOTEL + hotel, intent.one_shot)
+            for unit in range(len(prices)):
+                offered = bids[hotel, unit] if unit < min(posed.max_units, bids.shape[1]) else 0.0
+                prices[unit] = in_cents(min(max(offered, 0.0), worth))
+            intent.sends[hotel] = lift_to_quote(prices, posed.ask[hotel], posed.hqw[hotel])
+
+
+@routine
+def _room_worth(posed: Posed, room: int, one_shot: bool) -> float:
+    """The most that one more room could add, if every other room and ticket were free.
 
     A trip must still pay for the flights of which the agent has none.
     """
-    prices = problem.prices
-    fares = np.minimum(prices.buy_now, prices.buy_later.min(axis=0))[FLIGHTS]
-    fares = np.where(problem.holdings[FLIGHTS] > 0, 0, fares)
-    travel = np.where(_FLIES, fares, 0).sum(axis=1)
-    events = np.sort(problem.clients[:, EVENT_VALUE:])[:, ::-1].cumsum(axis=1)
-    fun = events[:, _LAST_EVENT] * (not problem.one_shot)
-    surplus = (trip_values(problem.clients) + fun).max(axis=0) - travel
-    return np.where(_STAYS, surplus[:, None], 0).max(axis=0)
+    worth = 0.0
+    for trip in range(N_TRIPS):
+        if TRIP_USES[trip, room]:
+            travel = 0.0
+            for flight in range(N_FLIGHTS):
+                if TRIP_USES[trip, flight] and posed.holdings[flight] <= 0:
+                    fare = posed.buy_now[flight]
+                    for scenario in range(len(posed.buy_later)):
+                        fare = min(fare, posed.buy_later[scenario, flight])
+                    travel += fare
+            for client in range(N_CLIENTS):
+                fun = 0 if one_shot else _most_fun(posed.clients[client], NIGHTS[trip])
+                worth = max(worth, trip_value(posed.clients[client], trip) + fun - travel)
+    return worth
+
+
+@routine
+def _most_fun(client: Array, nights: int) -> int:
+    a, b, c = client[EVENT_VALUE], client[EVENT_VALUE + 1], client[EVENT_VALUE + 2]
+    return max(a, max(b, c)) if nights == 1 else a + b + c - min(a, min(b, c)) * (nights == 2)
+
+
+@kernel
+def lacks_flights(intents: Array, seat: int, holdings: Array) -> bool:
+    lacks = False
+    for flight in range(N_FLIGHTS):
+        lacks |= intents[seat].target[flight] > holdings[flight]
+    return lacks and not intents[seat].one_shot
+
+
+@kernel
+def bid(intents: Array, seat: int, seen: Observation, lowest: Array, action: Action) -> None:
+    """Write this step's bids. `lowest` is each fare's predicted minimum in the stage.
+
+    Hotels get theirs moments before the minute. A flight is bought when its fare is near that
+    minimum, or when time is running out.
+    """
+    intent = intents[seat]
+    steps_left = 1 if intent.one_shot else (MINUTE - seen.time[0] % MINUTE) // intent.bid_interval
+    for hotel in range(N_HOTELS):
+        if steps_left == 1 and intent.sends[hotel]:
+            action.submit[FIRST_HOTEL + hotel] = 1
+            for unit in range(intent.max_units):
+                action.buy[FIRST_HOTEL + hotel, unit] = intent.hotel_bids[hotel, unit]
+    if intent.one_shot:
+        return
+    for flight in range(N_FLIGHTS):
+        units = intent.target[flight] - seen.holdings[flight]
+        urgent = units > intent.max_units * (steps_left - 1)
+        if units > 0 and (urgent or seen.ask[flight] <= lowest[flight] + NEAR_FARE):
+            action.submit[flight] = 1
+            for unit in range(min(units, intent.max_units)):
+                action.buy[flight, unit] = seen.ask[flight]
+    _trade_tickets(intent, seen, action)
+
+
+@routine
+def _trade_tickets(intent: Record, seen: Observation, action: Action) -> None:
+    """At once, a unit at a time, by limit orders that stand until filled or no longer wanted.
+
+    A standing order can be filled in the very step that replaces it, and then both would trade.
+    So the last unit wanted is never repriced in place: it stays if its price is near enough,
+    and is otherwise withdrawn for a step.
+    """
+    last_step = seen.time[0] + intent.bid_interval >= GAME_SECONDS
+    for side in range(2):
+        sign, orders = (-1, action.sell) if side else (1, action.buy[FIRST_TICKET:])
+        for ticket in range(N_TICKETS):
+            good = FIRST_TICKET + ticket
+            standing = seen.sell[ticket, 0] if side else seen.buy[good, 0]
+            units = sign * (intent.target[good] - seen.holdings[good])
+            limit = min(max(intent.limits[side, good], 0.01), MAX_PRICE)
+            price = np.float32(limit if units > 0 else 0.0)
+            if units == 1 and standing > 0:
+                near = last_step or 0 <= sign * (standing - price) <= NEAR_TICKET
+                price = standing if near else np.float32(0.0)
+            orders[ticket, 0] = price
+            if price != standing:
+                action.submit[good] = 1

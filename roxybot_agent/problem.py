@@ -2,12 +2,13 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from tac_env.jit import Array
+from tac_env.jit import Array, routine
 from tac_env.rules.goods import HOTELS, N_CLIENTS, N_GOODS, N_HOTELS
+from tac_env.rules.trips import CLIENT_FIELDS
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,34 @@ class Prices:
         return Prices(self.buy_now, self.sell_now, buy, sell)
 
 
+class Posed(NamedTuple):
+    """A `Problem` and its `Prices`, as kernels take them."""
+
+    clients: Array
+    holdings: Array
+    ask: Array
+    hqw: Array
+    buy_now: Array
+    sell_now: Array
+    buy_later: Array
+    sell_later: Array
+    max_units: int
+
+
+@routine
+def in_cents(money: float) -> float:
+    """Rounded as NumPy's `round(2)` does it."""
+    return np.rint(money * 100.0) / 100.0
+
+
+@routine
+def mean_price(later: Array, good: int) -> float:
+    total = 0.0
+    for scenario in range(len(later)):
+        total += later[scenario, good]
+    return total / len(later)
+
+
 @dataclass(frozen=True)
 class Problem:
     """One stage's bidding problem (Definition 5.8)."""
@@ -61,6 +90,34 @@ class Problem:
 
     def at(self, prices: Prices) -> "Problem":
         return dataclasses.replace(self, prices=prices)
+
+    def posed(self) -> Posed:
+        """Raises ValueError for a wrong shape, as kernels check no index."""
+        clients, holdings, hqw = (
+            np.ascontiguousarray(array, np.int64)
+            for array in (self.clients, self.holdings, self.hqw)
+        )
+        prices = self.prices
+        ask, buy_now, sell_now, buy, sell = (
+            np.ascontiguousarray(array, np.float64)
+            for array in (
+                self.ask,
+                prices.buy_now,
+                prices.sell_now,
+                prices.buy_later,
+                prices.sell_later,
+            )
+        )
+        rows = {holdings.shape, buy_now.shape, sell_now.shape, buy.shape[1:]}
+        if rows != {(N_GOODS,)} or sell.shape != buy.shape or not len(buy):
+            raise ValueError(
+                f"a problem needs {N_GOODS} holdings, and as many prices in each scenario"
+            )
+        if not hqw.shape == ask.shape == (N_HOTELS,):
+            raise ValueError(f"a problem needs an ask and an HQW for each of the {N_HOTELS} hotels")
+        if clients.shape != (N_CLIENTS, CLIENT_FIELDS):
+            raise ValueError(f"a problem needs clients in the shape {N_CLIENTS, CLIENT_FIELDS}")
+        return Posed(clients, holdings, ask, hqw, buy_now, sell_now, buy, sell, int(self.max_units))
 
 
 @dataclass(frozen=True)

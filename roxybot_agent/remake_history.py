@@ -1,38 +1,74 @@
-"""Remake the ticket history that RoxyBot ships with: `python -m roxybot_agent.remake_history`."""
+"""Remake the ticket histories that RoxyBot ships with: `python -m roxybot_agent.remake_history`.
+
+All the games use the Numba solver, so the results do not depend on the version of OR-Tools.
+"""
 
 import functools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from roxybot_agent.agent import RoxyBot
-from roxybot_agent.prediction.tickets import HISTORY_GAMES, SHIPPED, TicketHistory
+from roxybot_agent.prediction.tickets import (
+    FIELD_HISTORIES,
+    HISTORY_GAMES,
+    SHIPPED,
+    TicketHistory,
+    shipped_history,
+)
 from tac_env.evaluation.match import play
 from tac_env.evaluation.progress import progress_bar
+from tac_env.policies.lookup import PolicySpec
+from tac_env.rules.config import Config
 from tac_env.rules.streams import derive_seed
+from tac_env.suites import Field, find_field, round_the_table
 
 
 def self_play_history(n_games: int = HISTORY_GAMES, *, progress: bool = False) -> TicketHistory:
-    """Games among eight RoxyBots that know only the made-up starter history.
+    """Games among eight RoxyBots that know only the made-up starter history."""
+    seeds = [derive_seed(0, "ticket history", game) for game in range(n_games)]
+    return _played(TicketHistory.starter(), [], seeds, progress)
 
-    They use the Numba solver, so the result does not depend on the version of OR-Tools.
+
+def history_in(field: Field, n_games: int = HISTORY_GAMES, progress: bool = False) -> TicketHistory:
+    """The second of two rounds against a field's opponents, played on the history of the first.
+
+    Derived seeds are all below the benchmark's.
     """
-    agent = functools.partial(RoxyBot, solver="hedging", history=TicketHistory.starter())
+    history = shipped_history()
+    for turn in range(2):
+        seeds = [derive_seed(turn, "ticket history", field.name, game) for game in range(n_games)]
+        history = _played(history, field.opponents, seeds, progress)
+    return history
+
+
+def _played(
+    known: TicketHistory, opponents: Sequence[PolicySpec], seeds: list[int], progress: bool
+) -> TicketHistory:
+    agent, n_seats = functools.partial(RoxyBot, solver="hedging", history=known), Config().n_agents
     logs = []
-    with progress_bar("Self-play", n_games, shown=progress) as advance:
-        for game in range(n_games):
-            played = play(agent, seed=derive_seed(0, "ticket history", game))
+    with progress_bar("Games", len(seeds), shown=progress) as advance:
+        for game, seed in enumerate(seeds):
+            table = round_the_table(agent, opponents or [agent], game % n_seats, n_seats)
+            played = play(table, seed=seed)
             if played.failures:
-                raise RuntimeError(f"RoxyBot failed in self-play:\n{played.failures[0].traceback}")
+                raise RuntimeError(f"a policy failed:\n{played.failures[0].traceback}")
             logs.append(played.log)
             advance()
     return TicketHistory.from_logs(logs)
 
 
-def main(out: Annotated[Path, typer.Option(help="Where to write the history.")] = SHIPPED) -> None:
-    """Play 40 seeded games of self-play, and save their ticket prices."""
-    self_play_history(progress=True).save(out)
+def main(
+    out: Annotated[Path | None, typer.Option(help="By default, the package's own file.")] = None,
+    field: Annotated[str | None, typer.Option(help="A benchmark field to play in.")] = None,
+) -> None:
+    """Play 40 seeded games, of self-play or in a field, and save their ticket prices."""
+    if field is None:
+        self_play_history(progress=True).save(out or SHIPPED)
+    else:
+        history_in(find_field(field), progress=True).save(out or FIELD_HISTORIES / f"{field}.npz")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from typing import Any
 
 _SAME_NAME = {
     ("envs", "forms"): "model_policy spaces",
+    ("envs.batch", "envs"): "recycling",
     ("envs", "policies"): "actions bidding",
     ("envs.forms", "forms"): "compact_action compact_observation flat",
     ("evaluation", "evaluation.changes"): "fingerprint resuming sources",

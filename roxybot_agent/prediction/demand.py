@@ -6,6 +6,8 @@ the best trip and its rooms, and the loop over clients compiles to vector instru
 staying home, then to the cheap hotel, then to the trip that ends first.
 """
 
+from typing import Any
+
 import numpy as np
 
 from tac_env.jit import Array, Record, record_type, routine
@@ -28,6 +30,8 @@ TRIP_ROOMS = TRIP_USES[:, HOTELS].copy()
 ROOM_BITS = TRIP_ROOMS @ (1 << np.arange(N_HOTELS))
 AT_HOME = (1 << N_HOTELS) - 1
 """A surplus of 0, and no rooms."""
+_BLOCK = 64
+"""Clients are asked so many at a time, and an empty place stays home."""
 _CEILING = 3000 * SCALE
 """Above any value, and low enough that 32 bits hold it."""
 _BY_DATES = trip_values(np.column_stack([DATES, np.zeros(N_DATES, np.int64)]))
@@ -35,13 +39,13 @@ _BY_DATES = trip_values(np.column_stack([DATES, np.zeros(N_DATES, np.int64)]))
 
 CROWD = record_type(
     size=np.int64,
-    value=(np.int32, (N_TRIPS, MAX_CLIENTS + 16)),  # padded, so that rows do not clash in the cache
+    value=(np.int32, (MAX_CLIENTS // _BLOCK, N_TRIPS, _BLOCK)),
     n_expected=np.float64,  # how many expected clients there are besides
     extras=(np.float64, N_TRIPS),
     # What `count_demand` finds.
     cost=(np.int32, N_TRIPS),
-    rooms=(np.int32, MAX_CLIENTS),  # one bit for each hotel that a client wants
     demand=(np.float64, N_HOTELS),
+    rooms=(np.int32, MAX_CLIENTS),  # after `find_rooms`, a bit for each hotel that a client wants
 )
 
 
@@ -59,14 +63,18 @@ def gather(crowd: Record, clients: Array, n_expected: float, extras: Array) -> N
         crowd.extras[trip] = extra = scaled(extras[trip])
         for client in range(len(clients)):
             value = min(max(trip_value(clients[client], trip) * SCALE + extra, 0), _CEILING)
-            crowd.value[trip, client] = (value << N_HOTELS) + AT_HOME - ROOM_BITS[trip]
+            crowd.value[client // _BLOCK, trip, client % _BLOCK] = (
+                (value << N_HOTELS) + AT_HOME - ROOM_BITS[trip]
+            )
+        for place in range(len(clients), len(clients) + -len(clients) % _BLOCK):
+            crowd.value[place // _BLOCK, trip, place % _BLOCK] = 0
 
 
 @routine
 def shut_out(crowd: Record, client: int, hotel: int) -> None:
     for trip in range(N_TRIPS):
         if TRIP_ROOMS[trip, hotel]:
-            crowd.value[trip, client] = 0
+            crowd.value[client // _BLOCK, trip, client % _BLOCK] = 0
 
 
 @routine
@@ -84,22 +92,39 @@ def cost_rooms(crowd: Record, prices: Array) -> None:
 @routine
 def count_demand(crowd: Record, prices: Array) -> None:
     cost_rooms(crowd, prices)
-    size, rooms = crowd.size, crowd.rooms
-    for client in range(size):
-        rooms[client] = AT_HOME
-    for trip in range(N_TRIPS):
-        values, trip_cost = crowd.value[trip], crowd.cost[trip]
-        for client in range(size):
-            rooms[client] = max(rooms[client], np.int32(values[client] - trip_cost))
-    for client in range(size):
-        rooms[client] = ~rooms[client] & AT_HOME
     for hotel in range(N_HOTELS):
-        count = np.int32(0)
-        for client in range(size):
-            count = np.int32(count + (rooms[client] >> hotel & 1))
-        crowd.demand[hotel] = count
+        crowd.demand[hotel] = 0
+    for block in range(-(-crowd.size // _BLOCK)):
+        cheap = good = np.int32(0)
+        for place in range(_BLOCK):
+            best = np.int32(AT_HOME)
+            for trip in range(N_TRIPS):
+                best = max(best, np.int32(crowd.value[block, trip, place] - crowd.cost[trip]))
+            cheap = np.int32(cheap + _in_bytes(~best))
+            good = np.int32(good + _in_bytes(~best >> N_DAYS))
+        for night in range(N_DAYS):
+            crowd.demand[night] += cheap >> 8 * night & 0xFF
+            crowd.demand[N_DAYS + night] += good >> 8 * night & 0xFF
     if crowd.n_expected:
         _add_expected_demand(crowd)
+
+
+@routine
+def find_rooms(crowd: Record) -> None:
+    """At the prices of the last count."""
+    for client in range(crowd.size):
+        best = AT_HOME
+        for trip in range(N_TRIPS):
+            best = max(
+                best, crowd.value[client // _BLOCK, trip, client % _BLOCK] - crowd.cost[trip]
+            )
+        crowd.rooms[client] = ~best & AT_HOME
+
+
+@routine
+def _in_bytes(rooms: Any) -> np.int64:
+    """The lowest four bits in a byte each, so that one sum counts a hotel's four nights."""
+    return (np.int64(rooms) & 15) * 0x204081 & 0x01010101
 
 
 @routine

@@ -6,6 +6,7 @@ from roxybot_agent.prediction.demand import (
     CROWD,
     SCALE,
     count_demand,
+    find_rooms,
     gather,
     scaled,
     shut_out,
@@ -49,6 +50,7 @@ def equilibria(
         if distributed.any():
             floors.fill(0)
             _adjust(method, step, crowd, auctions[0], floors, prices)
+            find_rooms(crowd)
             for hotel in range(N_HOTELS):
                 if distributed[hotel]:
                     distribute(crowd, hotel, stream, held)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tac_env.jit import Array, kernel
+from tac_env.jit import Array, kernel, routine
 from tac_env.rules.flight_walk import (
     MAX_FARE,
     MAX_TREND,
@@ -31,28 +31,37 @@ class FlightPredictor:
 
     def observe(self, time: int, flight_ticks: Array) -> None:
         """Take in the prices, one row a tick, that end at `time`. Rows seen before are skipped."""
-        first = time // TICK_SECONDS - len(flight_ticks) + 1
-        for tick, prices in enumerate(np.array(flight_ticks, np.float64), first):
-            if self.tick < tick < N_TICKS:
-                if tick == self.tick + 1 and tick > 0:
-                    _update(self.posterior, tick, self.prices, prices)
-                self.tick, self.prices = tick, prices
+        ticks = np.ascontiguousarray(flight_ticks, np.float64)
+        if ticks.shape[1:] != (N_FLIGHTS,):
+            raise ValueError(f"flight_ticks must have a row of {N_FLIGHTS} prices for each tick")
+        self.tick = observe_fares(self.posterior, self.prices, self.tick, int(time), ticks)
 
     def expected_minimum(self, start: int, end: int, interval: int = TICK_SECONDS) -> Array:
         """Each flight's expected lowest price at the times `range(start, end, interval)`.
 
         This is Algorithm 3. It gives inf if there is no such time.
         """
-        first, stop, stride = (time // TICK_SECONDS for time in (start, end, interval))
-        if first >= min(stop, N_TICKS):
-            return np.full(N_FLIGHTS, np.inf)
-        return _expected_minimum(self.posterior, self.prices, self.tick, first, stop, stride)
+        return expected_minimum(self.posterior, self.prices, self.tick, start, end, interval)
 
 
 @kernel
-def _update(posterior: Array, tick: int, before: Array, after: Array) -> None:
-    """Algorithm 2. A price at its limit may have been clamped, so several moves lead there."""
+def observe_fares(posterior: Array, prices: Array, last: int, time: int, ticks: Array) -> int:
+    """Bring the posterior and the prices on from the tick `last`, and return the tick reached."""
     updated = np.empty(len(TRENDS))
+    for row in range(len(ticks)):
+        tick = time // TICK_SECONDS - len(ticks) + 1 + row
+        if last < tick < N_TICKS:
+            if tick == last + 1 and tick > 0:
+                _update(posterior, tick, prices, ticks[row], updated)
+            last = tick
+            for flight in range(N_FLIGHTS):
+                prices[flight] = ticks[row, flight]
+    return last
+
+
+@routine
+def _update(posterior: Array, tick: int, before: Array, after: Array, updated: Array) -> None:
+    """Algorithm 2. A price at its limit may have been clamped, so several moves lead there."""
     for flight in range(N_FLIGHTS):
         move = after[flight] - before[flight]
         least = -np.inf if after[flight] <= MIN_FARE else move
@@ -69,18 +78,23 @@ def _update(posterior: Array, tick: int, before: Array, after: Array) -> None:
 
 
 @kernel
-def _expected_minimum(
-    posterior: Array, prices: Array, now: int, first: int, stop: int, stride: int
+def expected_minimum(
+    posterior: Array, prices: Array, now: int, start: int, end: int, interval: int
 ) -> Array:
-    expected = np.zeros(N_FLIGHTS)
+    expected, price, lowest = np.empty(N_FLIGHTS), np.empty(len(TRENDS)), np.empty(len(TRENDS))
     for flight in range(N_FLIGHTS):
         for z in range(len(TRENDS)):
+            price[z], lowest[z] = prices[flight], np.inf
+        due = start // TICK_SECONDS
+        for tick in range(now, min(end // TICK_SECONDS, N_TICKS)):
+            for z in range(len(TRENDS) if tick > now else 0):
+                price[z] = clamp_fare(price[z] + _EXPECTED_MOVE[tick, z])
+            if tick >= due:
+                due += interval // TICK_SECONDS
+                for z in range(len(TRENDS)):
+                    lowest[z] = min(lowest[z], price[z])
+        expected[flight] = 0.0
+        for z in range(len(TRENDS)):
             if posterior[flight, z] > 0:
-                price, lowest, due = prices[flight], np.inf, first
-                for tick in range(now, min(stop, N_TICKS)):
-                    if tick > now:
-                        price = clamp_fare(price + _EXPECTED_MOVE[tick, z])
-                    if tick >= due:
-                        lowest, due = min(lowest, price), due + stride
-                expected[flight] += posterior[flight, z] * lowest
+                expected[flight] += posterior[flight, z] * lowest[z]
     return expected

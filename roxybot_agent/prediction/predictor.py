@@ -1,5 +1,7 @@
 """The three predictions together: one stage's scenarios."""
 
+from typing import Any
+
 import numpy as np
 
 from roxybot_agent.prediction.flights import FlightPredictor
@@ -15,12 +17,14 @@ from roxybot_agent.prediction.tickets import (
     USUAL_PRICE,
     USUAL_SPREAD,
     TicketHistory,
+    best_between,
     shipped_history,
 )
-from roxybot_agent.problem import Prices
-from tac_env.jit import Array
+from roxybot_agent.problem import Prices, in_cents
+from tac_env.jit import Array, kernel, routine
 from tac_env.rules.config import Config
 from tac_env.rules.goods import (
+    FIRST_TICKET,
     FLIGHTS,
     GAME_SECONDS,
     HOTELS,
@@ -30,15 +34,15 @@ from tac_env.rules.goods import (
     N_GOODS,
     N_HOTELS,
     TICKET_QUOTE_SECONDS,
-    TICKETS,
 )
-from tac_env.rules.streams import draws, new_stream
+from tac_env.rules.streams import draw, new_stream
 
 LAST_QUOTE = GAME_SECONDS - TICKET_QUOTE_SECONDS
 CONCESSION = 3 * USUAL_SPREAD
 """After the last quote, the agent meets a price this much worse than history's best."""
 
 
+@routine
 def stage_end(time: int) -> int:
     return (time // MINUTE + 1) * MINUTE
 
@@ -76,7 +80,12 @@ class Predictor:
             time = int(observation["time"][0])
             prices.buy_now[FLIGHTS] = self.lowest_fares(time, stage_end(time))
             prices.buy_later[:, FLIGHTS] = self.lowest_fares(stage_end(time), GAME_SECONDS)
-            self._predict_tickets(observation, prices)
+            history = self.history.buy, self.history.sell
+            quotes = np.array([observation["ask"], observation["bid"]], np.float64).reshape(
+                2, N_GOODS
+            )
+            arrays = prices.buy_now, prices.sell_now, prices.buy_later, prices.sell_later
+            predict_tickets(history, self.stream, time, (quotes[0], quotes[1]), arrays)
         if any(observation["open"][HOTELS].tolist()):
             market = self.hotel_market(observation)
             closing = np.asarray(self.hotels(market, n_scenarios, self.stream), np.float64)
@@ -102,24 +111,40 @@ class Predictor:
             bonus=ENTERTAINMENT_BONUS * (not one_shot),
         )
 
-    def _predict_tickets(self, observation: dict[str, Array], prices: Prices) -> None:
-        """Each scenario's future is one past game's. So is the present, within the live quotes."""
-        time = int(observation["time"][0])
-        games = draws(self.stream, 0, self.history.n_games - 1, prices.n_scenarios + 1)
-        later = self.history.best(games[1:], stage_end(time), GAME_SECONDS)
-        prices.buy_later[:, TICKETS], prices.sell_later[:, TICKETS] = later
 
-        past = [best[0].tolist() for best in self.history.best(games[:1], time, stage_end(time))]
-        live = observation["ask"][TICKETS].tolist(), observation["bid"][TICKETS].tolist()
-        now = [_within_quotes(time, *four) for four in zip(*past, *live, strict=True)]
-        prices.buy_now[TICKETS], prices.sell_now[TICKETS] = np.array(now).round(2).T
+@kernel
+def predict_tickets(
+    history: tuple[Array, Array],
+    stream: Array,
+    time: int,
+    quotes: tuple[Array, Array],
+    prices: tuple[Array, Array, Array, Array],
+) -> None:
+    """Each scenario's future is one past game's. So is the present, within the live quotes."""
+    (past_buy, past_sell), (ask, bid), (buy_now, sell_now, buy, sell) = history, quotes, prices
+    for scenario in range(-1, len(buy)):
+        game = draw(stream, 0, len(past_buy) - 1)
+        start, end = (time, stage_end(time)) if scenario < 0 else (stage_end(time), GAME_SECONDS)
+        lowest, highest = (buy_now, sell_now) if scenario < 0 else (buy[scenario], sell[scenario])
+        best_between(
+            past_buy[game],
+            past_sell[game],
+            start,
+            end,
+            lowest[FIRST_TICKET:],
+            highest[FIRST_TICKET:],
+        )
+    for good in range(FIRST_TICKET, N_GOODS):
+        live = np.float64(ask[good]), np.float64(bid[good])
+        buy_now[good], sell_now[good] = _within_quotes(time, buy_now[good], sell_now[good], live)
 
 
-def _within_quotes(time: int, buy: float, sell: float, ask: float, bid: float) -> list[float]:
+@routine
+def _within_quotes(time: int, buy: float, sell: float, live: Any) -> tuple[float, float]:
     """A past game's best prices for buying and selling a ticket, given the live quotes."""
     buy, sell = USUAL_PRICE if buy == NO_BUY else buy, USUAL_PRICE if sell == NO_SELL else sell
-    ask = ask or np.inf
+    ask, bid = live[0] if live[0] else np.inf, live[1]
     if time >= LAST_QUOTE:  # too late to hope for better: meet the other side
         buy = ask if ask < buy + CONCESSION else buy
-        sell = bid if bid > max(0, sell - CONCESSION) else sell
-    return [max(bid, min(buy, ask)), min(ask, max(sell, bid))]
+        sell = bid if bid > max(0.0, sell - CONCESSION) else sell
+    return in_cents(max(bid, min(buy, ask))), in_cents(min(ask, max(sell, bid)))

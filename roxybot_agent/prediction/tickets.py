@@ -13,8 +13,9 @@ from zipfile import BadZipFile
 import numpy as np
 
 from tac_env.files import PathLike, from_home, write_atomically
-from tac_env.jit import Array
+from tac_env.jit import Array, routine
 from tac_env.logs import GameLog, Kind, load_log, log_files
+from tac_env.rules.config import check_choice
 from tac_env.rules.goods import DOLLAR, FIRST_TICKET, MAX_PRICE, N_TICKETS, N_TICKS, TICK_SECONDS
 from tac_env.rules.streams import draws, new_stream
 
@@ -24,6 +25,7 @@ NO_BUY, NO_SELL = 200.0, 0.0
 USUAL_PRICE, USUAL_SPREAD = 80.0, 10.0
 """The mean and standard deviation of ticket trades in the official server's logs."""
 SHIPPED = Path(__file__).with_name("ticket_history.npz")
+FIELD_HISTORIES = Path(__file__).with_name("field_histories")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,18 +42,20 @@ class TicketHistory:
             shape = (max(1, len(self.buy)), N_TICKS, N_TICKETS)
             if prices.shape != shape or not (np.isfinite(prices) & (prices >= 0)).all():
                 raise ValueError(f"a ticket history needs prices from 0 up, in the shape {shape}")
+        for side in ("buy", "sell"):
+            object.__setattr__(self, side, np.require(getattr(self, side), np.float64, ["C", "W"]))
 
     @property
     def n_games(self) -> int:
         return len(self.buy)
 
     def best(self, games: Array, start: int, end: int) -> tuple[Array, Array]:
-        """Equations 5 and 6: these games' lowest buy and highest sell prices between two times."""
-        ticks = slice(start // TICK_SECONDS, end // TICK_SECONDS)
-        return (
-            self.buy[games, ticks].min(axis=1, initial=np.inf),
-            self.sell[games, ticks].max(axis=1, initial=0),
-        )
+        """These games' lowest buy and highest sell prices between two times."""
+        numbers = np.arange(self.n_games)[games]
+        buy, sell = np.empty((2, len(numbers), N_TICKETS))
+        for row, game in enumerate(numbers.tolist()):
+            best_between(self.buy[game], self.sell[game], start, end, buy[row], sell[row])
+        return buy, sell
 
     @classmethod
     def from_logs(cls, logs: Iterable[GameLog]) -> "TicketHistory":
@@ -82,6 +86,19 @@ class TicketHistory:
         write_atomically(path, file.getvalue())
 
 
+@routine
+def best_between(
+    buy: Array, sell: Array, start: int, end: int, lowest: Array, highest: Array
+) -> None:
+    """Equations 5 and 6, for one game of a history."""
+    for ticket in range(N_TICKETS):
+        lowest[ticket], highest[ticket] = np.inf, 0.0
+    for tick in range(start // TICK_SECONDS, min(end // TICK_SECONDS, N_TICKS)):
+        for ticket in range(N_TICKETS):
+            lowest[ticket] = min(lowest[ticket], buy[tick, ticket])
+            highest[ticket] = max(highest[ticket], sell[tick, ticket])
+
+
 HistorySource = TicketHistory | GameLog | PathLike | Sequence[GameLog | PathLike]
 
 
@@ -109,6 +126,13 @@ def load_history(source: HistorySource) -> TicketHistory:
 @functools.cache
 def shipped_history() -> TicketHistory:
     return _read_saved(SHIPPED)
+
+
+@functools.cache
+def field_history(field: str) -> TicketHistory:
+    """Forty games that RoxyBot played against a benchmark field's opponents, on other seeds."""
+    check_choice("field", field, tuple(sorted(file.stem for file in FIELD_HISTORIES.glob("*.npz"))))
+    return _read_saved(FIELD_HISTORIES / f"{field}.npz")
 
 
 @functools.lru_cache(maxsize=4)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from roxybot_agent.problem import Prices, Problem
-from tac_env.jit import Array
-from tac_env.rules.goods import FIRST_HOTEL, N_DAYS
+from roxybot_agent.problem import Posed, Prices, Problem, in_cents, mean_price
+from tac_env.jit import Array, kernel
+from tac_env.rules.goods import FIRST_HOTEL, N_DAYS, N_GOODS, N_HOTELS
 from tac_env.rules.trips import MAX_PREMIUM
 
 TOP_PRICE = 350
@@ -20,26 +20,51 @@ def top_prices(top: int) -> Array:
 
 def with_extremes(problem: Problem) -> Problem:
     """Add the tournament agent's scenarios: for each open hotel, some high prices and one low."""
-    hotels, mean = problem.open_hotels.tolist(), problem.prices.averaged()
-    usual = mean.buy_later[0, FIRST_HOTEL:].tolist()
-    rises = _RISES[1::2] if len(hotels) >= 7 else _RISES
-    high = [(h, max(usual[h] + plus, usual[h] * times)) for h in hotels for plus, times in rises]
-    return _adding(problem, mean, high + [(hotel, problem.ask[hotel] + 1) for hotel in hotels])
+    return _at(problem, add_extremes(problem.posed()))
 
 
 def with_top_prices(problem: Problem, top: int = TOP_PRICE) -> Problem:
     """Add the scenarios of SAA* (Algorithm 7): each open hotel at the top of its range."""
-    tops = np.maximum(top_prices(top), problem.ask + 1)
-    extremes = [(hotel, tops[hotel]) for hotel in problem.open_hotels.tolist()]
-    return _adding(problem, problem.prices.averaged(), extremes)
+    hotels, tops = problem.open_hotels, np.maximum(top_prices(top), problem.ask + 1.0)
+    return _at(problem, _adding(problem.posed(), hotels, tops[hotels]))
 
 
-def _adding(problem: Problem, mean: Prices, extremes: list[tuple[int, float]]) -> Problem:
-    """One more scenario for each (hotel, price), with every other good at its mean."""
-    prices = problem.prices
-    buy = mean.buy_later.repeat(len(extremes), axis=0)
-    for scenario, (hotel, price) in enumerate(extremes):
-        buy[scenario, FIRST_HOTEL + hotel] = price
-    buy = np.concatenate([prices.buy_later, buy.round(2)])
-    sell = np.concatenate([prices.sell_later, mean.sell_later.round(2).repeat(len(extremes), 0)])
-    return problem.at(Prices(prices.buy_now, prices.sell_now, buy, sell))
+def _at(problem: Problem, posed: Posed) -> Problem:
+    return problem.at(Prices(posed.buy_now, posed.sell_now, posed.buy_later, posed.sell_later))
+
+
+@kernel
+def add_extremes(posed: Posed) -> Posed:
+    most = N_HOTELS * (len(_RISES) + 1)
+    hotels, prices, n_open, count = np.empty(most, np.int64), np.empty(most), 0, 0
+    for hotel in range(N_HOTELS):
+        n_open += posed.buy_later[0, FIRST_HOTEL + hotel] < np.inf
+    for hotel in range(N_HOTELS):
+        usual = mean_price(posed.buy_later, FIRST_HOTEL + hotel)
+        for rise in range(len(_RISES)):
+            if posed.buy_later[0, FIRST_HOTEL + hotel] < np.inf and (n_open < 7 or rise % 2):
+                plus, times = _RISES[rise]
+                hotels[count], prices[count] = hotel, max(usual + plus, usual * times)
+                count += 1
+    for hotel in range(N_HOTELS):
+        if posed.buy_later[0, FIRST_HOTEL + hotel] < np.inf:
+            hotels[count], prices[count] = hotel, posed.ask[hotel] + 1
+            count += 1
+    return _adding(posed, hotels[:count], prices[:count])
+
+
+@kernel
+def _adding(posed: Posed, hotels: Array, prices: Array) -> Posed:
+    """One more scenario for each hotel and price, with every other good at its mean."""
+    n_sampled = len(posed.buy_later)
+    shape = n_sampled + len(hotels), N_GOODS
+    buy, sell = np.empty(shape), np.empty(shape)
+    for sampled, extended in ((posed.buy_later, buy), (posed.sell_later, sell)):
+        for good in range(N_GOODS):
+            mean = in_cents(mean_price(sampled, good))
+            for scenario in range(len(extended)):
+                extended[scenario, good] = sampled[scenario, good] if scenario < n_sampled else mean
+    for extra in range(len(hotels)):
+        buy[n_sampled + extra, FIRST_HOTEL + hotels[extra]] = in_cents(prices[extra])
+    clients, holdings, ask, hqw, buy_now, sell_now, _, _, max_units = posed
+    return Posed(clients, holdings, ask, hqw, buy_now, sell_now, buy, sell, max_units)

@@ -7,10 +7,10 @@ bring them together. Both only bend the marginal costs of goods, so a scenario s
 
 import numpy as np
 
-from roxybot_agent.problem import Plan, Problem
-from roxybot_agent.saa.stage import BOUGHT, KEPT, Stage, agreed_plan, pose
-from tac_env.jit import Array, Record, routine, shared_routine
-from tac_env.rules.goods import FIRST_HOTEL, N_GOODS, is_hotel
+from roxybot_agent.problem import Plan, Posed, Problem
+from roxybot_agent.saa.stage import BOUGHT, KEPT, Stage, pose, read_plan
+from tac_env.jit import Array, Record, kernel, routine, shared_routine
+from tac_env.rules.goods import FIRST_HOTEL, N_CLIENTS, N_GOODS, N_HOTELS, is_hotel
 from tac_env.solver.completion import RESOLUTION, units_used
 from tac_env.solver.search import SOLVER, solve
 from tac_env.solver.simplex import (
@@ -32,10 +32,19 @@ _PULL = 12.0
 
 def solve_by_hedging(problem: Problem) -> Plan:
     """A near-optimal plan, in milliseconds. With one scenario it is optimal."""
-    stage, n_scenarios = pose(problem), problem.prices.n_scenarios
-    scratch = np.empty(1, SOLVER), np.empty(n_scenarios, PROGRAM), np.empty((n_scenarios, 2))
-    _hedge(problem.clients, stage, ROUNDS, *scratch, np.empty(N_COUNTS))
-    return agreed_plan(stage)
+    return Plan(*hedged_plan(problem.posed()))
+
+
+@kernel
+def hedged_plan(posed: Posed) -> tuple[Array, Array, Array]:
+    stage, n_scenarios = pose(posed), len(posed.buy_later)
+    solvers, programs = np.empty(1, SOLVER), np.empty(n_scenarios, PROGRAM)
+    pools, use = np.empty((n_scenarios, 2)), np.empty(N_COUNTS)
+    _hedge(posed.clients, stage, ROUNDS, solvers, programs, pools, use)
+    bids = np.zeros((N_HOTELS, N_CLIENTS))
+    buy_now, sell_now = np.empty(N_GOODS, np.int64), np.empty(N_GOODS, np.int64)
+    read_plan(stage, bids, buy_now, sell_now)
+    return bids, buy_now, sell_now
 
 
 @shared_routine

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from roxybot_agent.problem import Plan, Problem
-from tac_env.jit import Array, kernel, record_type
-from tac_env.rules.goods import FIRST_HOTEL, HOTELS, N_CLIENTS, N_GOODS, N_HOTELS, is_hotel
+from roxybot_agent.problem import Posed, in_cents, mean_price
+from tac_env.jit import Array, kernel, record_type, routine
+from tac_env.rules.goods import FIRST_HOTEL, N_CLIENTS, N_GOODS, N_HOTELS, is_hotel
 from tac_env.solver.simplex import (
     MAX_USE,
     UNAVAILABLE,
@@ -45,76 +45,62 @@ class Stage(NamedTuple):
     hqw: Array
 
 
-def pose(problem: Problem) -> Stage:
-    prices = problem.prices
-    buy_now, sell_now, buy_later, sell_later = (
-        np.ascontiguousarray(array, np.float64)
-        for array in (prices.buy_now, prices.sell_now, prices.buy_later, prices.sell_later)
-    )
-    hqw = np.minimum(problem.hqw, problem.max_units).astype(np.int64)
-    held = np.maximum(problem.holdings, 0).astype(np.int64)
-    rows = {held.shape, buy_now.shape, sell_now.shape, buy_later.shape[1:]}
-    if rows != {(N_GOODS,)} or sell_later.shape != buy_later.shape or not len(buy_later):
-        raise ValueError(f"a problem needs {N_GOODS} holdings, and as many prices in each scenario")
-    if not hqw.shape == np.shape(problem.ask) == (N_HOTELS,):
-        raise ValueError(f"a problem needs an ask and an HQW for each of the {N_HOTELS} hotels")
-    least = np.add(problem.ask, 1.0).round(2)
-    level = np.maximum(buy_later[:, HOTELS], least).T.copy()
+@kernel
+def pose(posed: Posed) -> Stage:
+    n_scenarios = len(posed.buy_later)
     stage = Stage(
-        np.zeros((len(buy_later), N_GOODS, 2), _DECISION),
-        np.zeros((N_GOODS, 2), bool),
-        np.minimum(buy_later, UNAVAILABLE),
-        level,
-        level.argsort(axis=1, kind="stable"),
-        least,
-        hqw,
+        np.zeros((n_scenarios, N_GOODS, 2), _DECISION),
+        np.zeros((N_GOODS, 2), np.bool_),
+        np.empty((n_scenarios, N_GOODS)),
+        np.empty((N_HOTELS, n_scenarios)),
+        np.empty((N_HOTELS, n_scenarios), np.int64),
+        np.empty(N_HOTELS),
+        np.empty(N_HOTELS, np.int64),
     )
-    _pose(stage, held, buy_now, sell_now, buy_later, sell_later, problem.max_units)
+    _rank_levels(stage, posed)
+    _pose(stage, posed)
     return stage
 
 
-def agreed_plan(stage: Stage) -> Plan:
-    plan = Plan.empty()
-    _read_plan(stage, plan.hotel_bids, plan.buy_now, plan.sell_now)
-    return plan
+@routine
+def _rank_levels(stage: Stage, posed: Posed) -> None:
+    for hotel in range(N_HOTELS):
+        stage.hqw[hotel] = min(posed.hqw[hotel], posed.max_units)
+        stage.least[hotel] = in_cents(posed.ask[hotel] + 1.0)
+        level, order = stage.level[hotel], stage.order[hotel]
+        for scenario in range(len(level)):
+            level[scenario] = max(
+                posed.buy_later[scenario, FIRST_HOTEL + hotel], stage.least[hotel]
+            )
+            rank = scenario
+            while rank > 0 and level[order[rank - 1]] > level[scenario]:
+                order[rank] = order[rank - 1]
+                rank -= 1
+            order[rank] = scenario
 
 
-@kernel
-def _pose(
-    stage: Stage,
-    held: Array,
-    buy_now: Array,
-    sell_now: Array,
-    buy_later: Array,
-    sell_later: Array,
-    max_units: int,
-) -> None:
+@routine
+def _pose(stage: Stage, posed: Posed) -> None:
+    buy_now, sell_now, buy_later = posed.buy_now, posed.sell_now, posed.buy_later
     n_scenarios = len(buy_later)
     for good in range(N_GOODS):
-        buying = selling = 0.0
-        for scenario in range(n_scenarios):
-            buying += buy_later[scenario, good]
-            selling += sell_later[scenario, good]
+        held = max(posed.holdings[good], 0)
+        buying, selling = mean_price(buy_later, good), mean_price(posed.sell_later, good)
         for scenario in range(n_scenarios):
             bought, kept = (
                 stage.decisions[scenario, good, BOUGHT],
                 stage.decisions[scenario, good, KEPT],
             )
-            bought.most, bought.price = (
-                MAX_USE * (buy_now[good] < buying / n_scenarios),
-                buy_now[good],
-            )
-            kept.most, kept.price, kept.salvage = (
-                held[good],
-                sell_now[good],
-                sell_later[scenario, good],
-            )
-            kept.forced = held[good] * (sell_now[good] <= selling / n_scenarios)
+            bought.most, bought.price = MAX_USE * (buy_now[good] < buying), buy_now[good]
+            kept.most, kept.price = held, sell_now[good]
+            kept.salvage = posed.sell_later[scenario, good]
+            kept.forced = held * (sell_now[good] <= selling)
+            stage.fallback[scenario, good] = min(buy_later[scenario, good], UNAVAILABLE)
             if is_hotel(good):
                 hotel = good - FIRST_HOTEL
                 stage.fallback[scenario, good] = UNAVAILABLE
                 if buy_later[0, good] < np.inf:
-                    bought.most, bought.price = max_units, buy_later[scenario, good]
+                    bought.most, bought.price = posed.max_units, buy_later[scenario, good]
                     bought.forced = stage.hqw[hotel] * (
                         stage.level[hotel, scenario] == stage.least[hotel]
                     )
@@ -122,8 +108,9 @@ def _pose(
             stage.free[good, KEPT] |= kept.forced < kept.most
 
 
-@kernel
-def _read_plan(stage: Stage, bids: Array, buy_now: Array, sell_now: Array) -> None:
+@routine
+def read_plan(stage: Stage, bids: Array, buy_now: Array, sell_now: Array) -> None:
+    """Write the consensus into a plan's arrays, whose bids are all zeros."""
     for good in range(N_GOODS):
         bought, kept = stage.decisions[0, good, BOUGHT], stage.decisions[0, good, KEPT]
         buy_now[good] = 0 if is_hotel(good) else round(bought.consensus)

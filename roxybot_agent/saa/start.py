@@ -29,7 +29,7 @@ _TICKETS_OF = _GOODS_OF[:, TICKETS].reshape(-1, N_EVENTS, N_DAYS)
 
 
 def with_head_start(program: Program, problem: Problem) -> Program:
-    """A program with the same optimum. Slack variables follow the others, and some rows are gone."""
+    """A program with the same optimum. Its slack variables come after all the others."""
     rows, matrix, limit = program.rows, program.matrix, program.limit
     guess = np.zeros(len(limit) + 1)  # the last place takes what is meant for absent rows
     goods = guess[rows.supply] = _goods_prices(problem)
@@ -39,7 +39,7 @@ def with_head_start(program: Program, problem: Problem) -> Program:
     guess[ABSENT] = 0
     gain = program.gain - guess[:-1] @ matrix
 
-    # A good that can only be bought later is worth just what it costs then, so its row is done with.
+    # A good that can only be bought later is worth just what it costs then, and needs no row.
     kept = np.ones(len(guess), bool)
     only_later = (problem.holdings <= 0) & (program.buy_now == ABSENT)
     only_later[HOTELS] = False
@@ -69,6 +69,11 @@ def _ones(rows: Array, columns: Array, height: int, width: int | None = None) ->
     return sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), (height, width or len(columns)))
 
 
+def _totals(prices: Array, bundles: Array) -> Array:
+    """`prices @ bundles.T`, without the threads and the rounding of this machine's BLAS."""
+    return np.einsum("...g,bg->...b", prices, bundles)
+
+
 def _goods_prices(problem: Problem) -> Array:
     """(scenarios, 28): about what one more unit of each good would be worth."""
     later, held = problem.prices.buy_later, problem.holdings > 0
@@ -81,8 +86,8 @@ def _goods_prices(problem: Problem) -> Array:
 def _client_prices(problem: Problem, goods: Array) -> tuple[Array, Array, Array]:
     """The prices of a trip, an event and a day at which each client takes its best package."""
     values, events = trip_values(problem.clients), problem.clients[:, EVENT_VALUE:]
-    packages = values[:, _TRIP_OF] + events @ _TICKETS_OF.sum(axis=2).T
-    best = (packages - (goods @ _GOODS_OF.T)[:, None]).argmax(axis=2)
+    packages = values[:, _TRIP_OF] + _totals(events, _TICKETS_OF.sum(axis=2))
+    best = (packages - _totals(goods, _GOODS_OF)[:, None]).argmax(axis=2)
     taken, in_town = _TICKETS_OF[best], IN_TOWN[_TRIP_OF[best]]
     # Axes are (scenario, client, event, day). A day costs what any other event would gain by it.
     fun = events[..., None] - goods[:, TICKETS].reshape(-1, 1, N_EVENTS, N_DAYS)
@@ -91,6 +96,6 @@ def _client_prices(problem: Problem, goods: Array) -> tuple[Array, Array, Array]
     per_event = _NEARLY * ((fun - per_day[:, :, None]) * taken).sum(axis=3).clip(0)
     away = (fun - per_event[..., None]).max(axis=2, initial=0) / _NEARLY
     per_day = np.where(in_town, per_day, away)
-    trips = values - (goods @ TRIP_USES.T)[:, None] + per_day @ IN_TOWN.T
+    trips = values - _totals(goods, TRIP_USES)[:, None] + _totals(per_day, IN_TOWN)
     one_trip = trips.max(axis=2, keepdims=True) + per_event.sum(axis=2, keepdims=True)
     return (one_trip - 1).clip(1), per_event, per_day

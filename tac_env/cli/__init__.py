@@ -1,6 +1,7 @@
 """The `tac` command."""
 
 import contextlib
+import inspect
 import io
 import sys
 from typing import Annotated
@@ -11,19 +12,25 @@ from tac_env.cli import compare, games, network, reports
 from tac_env.cli.output import only_json_on_stdout
 from tac_env.evaluation.supervisor import RunError
 from tac_env.extras import MissingExtraError
+from tac_env.policies.lookup import policy_names
 from tac_env.versions import package_version
 from tac_env.views.text import IN_ASCII, printable
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (games.play, games.replay, games.audit):
-    app.command()(command)
-for run in (compare.evaluate, compare.tournament, compare.benchmark, reports.report):
-    app.command()(run)
-for end in (network.serve, network.connect):
-    app.command()(end)
+_POLICIES = f"The built-in policies are {', '.join(policy_names())}."
+for _command in (
+    *(games.play, games.replay, games.audit),
+    *(compare.evaluate, compare.tournament, compare.benchmark, reports.report),
+    *(network.serve, network.connect),
+):
+    _takes_policies = {"agent", "agents"} & {*inspect.signature(_command).parameters}
+    app.command(
+        short_help=str(_command.__doc__).partition("\n")[0],  # which is then wrapped, and not cut
+        epilog=_POLICIES if _takes_policies else None,
+    )(_command)
 
 
-@app.callback(invoke_without_command=True)
+@app.callback(invoke_without_command=True, epilog=_POLICIES)
 def _root(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,

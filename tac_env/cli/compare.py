@@ -28,7 +28,9 @@ def evaluate(
         list[str] | None, typer.Option("--option", "-o", help="key=value, for the candidate.")
     ] = None,
     reference: Annotated[str, typer.Option(help="The policy to compare it with.")] = "roxybot",
-    against: Annotated[str, typer.Option(help="The policies in the other seats.")] = "roxybot-fast",
+    against: Annotated[
+        str | None, typer.Option(help="The policies in the other seats. [default: roxybot-fast]")
+    ] = None,
     games: opt.Games = 100,
     seed: opt.Seed = 0,
     workers: opt.Workers = None,
@@ -41,6 +43,7 @@ def evaluate(
     mode: opt.Mode = "classic",
     max_units: opt.MaxUnits = 8,
     as_json: opt.AsJson = False,
+    field: opt.Field = None,
 ) -> None:
     """Is AGENT better than the reference? Each takes the same seat in the same games."""
     arguments = dict(locals())
@@ -78,10 +81,13 @@ def benchmark(
     keep_logs: opt.KeepLogs = False,
     time_limit: opt.TimeLimit = None,
     as_json: opt.AsJson = False,
+    reference: opt.Rung = None,
 ) -> None:
-    """Score policies on a suite: in v1 against the last one listed, and in v2 against roxybot.
+    """Score agents on a benchmark's fixed games.
 
-    A+B+C is one candidate, made of one method's training seeds.
+    With --suite travel-bench-v2, each agent is compared with a ladder of five stored agents, and
+    the verdict compares it with roxybot. With travel-bench-v1, it is compared with the last agent
+    that you list. Write A+B+C to judge several training seeds of one method together.
     """
     _run(runs.benchmark, **locals())
 

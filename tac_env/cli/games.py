@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from tac_env.cli import options as opt
-from tac_env.cli.output import print_breakdown, print_failures, print_json
+from tac_env.cli.output import print_breakdown, print_failures, print_json, shortened
 from tac_env.evaluation import match
 from tac_env.evaluation.entrants import admit
 from tac_env.evaluation.progress import progress_bar
@@ -40,6 +40,10 @@ def play(
     mode: opt.Mode = "classic",
     max_units: opt.MaxUnits = 8,
     as_json: opt.AsJson = False,
+    field: opt.Field = None,
+    seat: Annotated[
+        int | None, typer.Option(help="The agent's seat in a field. [default: 0]")
+    ] = None,
 ) -> None:
     """Play one game and show the scores. The agents are repeated to fill the seats."""
     seed = fresh_seed() if seed is None else as_seed(seed)
@@ -52,7 +56,7 @@ def play(
     if log:
         check_writable(log, source=deal)
     with contextlib.redirect_stdout(sys.stderr):  # whatever a policy prints
-        entrants = fill_seats(admit(agents, config), n_agents)
+        entrants = fill_seats(admit(match.seating(agents, field, seat, config), config), n_agents)
         with progress_bar("Playing", config.n_steps) as advance:
             played = match.play(
                 entrants,
@@ -163,5 +167,6 @@ def describe_agents(names: Sequence[str], results: Sequence[Result]) -> list[dic
 
 
 def _print_scores(title: str, log: GameLog, results: Sequence[Result]) -> None:
-    names = [f"{seat}\n{name[:24]}" for seat, name in enumerate(log.names)]
+    short = shortened(log.names)
+    names = [f"{seat}\n{short[name]}" for seat, name in enumerate(log.names)]
     print_breakdown(title, names, [result.breakdown() for result in results])

@@ -5,9 +5,23 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from tac_env.suites import fields, find_suite
+
 Agents = Annotated[
     str,
     Option(help="Comma-separated policies: name, name[option=value], FILE.onnx or module:factory."),
+]
+Field = Annotated[
+    str | None,
+    Option(help=f"Give the other seats to a benchmark field's opponents: {', '.join(fields())}."),
+]
+Rung = Annotated[
+    str | None,
+    Option(
+        help="In travel-bench-v2, the stored agent that the verdict compares with: "
+        f"{', '.join(rung.name for rung in find_suite('travel-bench-v2').ladder)}. "
+        "[default: roxybot]"
+    ),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object in place of tables.")]
 LogFile = Annotated[Path, Argument(help="Our log or the official server's, plain or gzipped.")]

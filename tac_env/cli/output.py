@@ -5,11 +5,13 @@ import contextlib
 import ctypes
 import json
 import os
+import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -17,9 +19,10 @@ from rich.text import Text
 from tac_env.evaluation.progress import tell
 from tac_env.market.results import TABLE_6
 from tac_env.reports.outcomes import Failure
+from tac_env.reports.tables import short_names
 from tac_env.views.text import for_stdout, printable
 
-_COLUMNS = 8
+_NAME_WIDTH, _NARROWEST = 20, 40
 _FRACTIONAL = ("hotels_won", "unused_hotels")
 _FAILURES_SHOWN = 20
 _held_json: list[str] | None = None
@@ -67,30 +70,61 @@ def _flush() -> None:
         ctypes.CDLL(None).fflush(None)
 
 
-def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """No figure is ever cut to fit: a wide table runs past the terminal's edge."""
-    table = Table(
-        title=Text(printable(title)), title_justify="left", box=box.SIMPLE_HEAD, padding=0
-    )
-    for column, heading in enumerate(headings):
-        lines = "\n".join(printable(line) for line in heading.split("\n", 1))
-        table.add_column(Text(lines), justify="right" if column else "left", no_wrap=True)
-    for row in rows:
-        table.add_row(*(Text(for_stdout(printable(cell))) for cell in row))
-    Console(width=1000).print(table)
+def print_table(
+    title: str, headings: Sequence[str], rows: Iterable[Sequence[str]], *, prose: bool = False
+) -> None:
+    """No figure is ever cut to fit the terminal: columns that do not fit go in a table below.
+
+    With `prose`, the last column holds sentences, which are wrapped.
+    """
+    lines = ["\n".join(map(printable, heading.split("\n", 1))) for heading in headings]
+    cells = [[for_stdout(printable(cell)) for cell in row] for row in rows]
+    columns = list(zip(map(for_stdout, lines), *cells, strict=True))
+    widths = [max(cell_len(x) for cell in column for x in cell.split("\n")) for column in columns]
+    room = max(shutil.get_terminal_size().columns, _NARROWEST)
+    print(printable(title))
+    for chosen in [range(1, len(columns))] if prose else _blocks(widths, room):
+        table = Table(box=box.SIMPLE_HEAD, padding=0)
+        for n in (0, *chosen):
+            wraps = prose and n == len(columns) - 1
+            justify: Any = "right" if n and not wraps else "left"
+            table.add_column(Text(columns[n][0]), justify=justify, no_wrap=not wraps)
+        for row in cells:
+            table.add_row(*(Text(row[n]) for n in (0, *chosen)))
+        needed = sum(widths[n] + 1 for n in (0, *chosen[: -1 if prose else None])) + 1
+        Console(width=max(room, needed + _NARROWEST // 2 * prose)).print(table)
+
+
+def _blocks(widths: Sequence[int], room: int) -> list[range]:
+    """The columns after the first, in the fewest equal shares that each fit beside the first."""
+    n_columns = len(widths) - 1
+    for n_blocks in range(1, n_columns + 1):
+        size = -(-n_columns // n_blocks)
+        blocks = [range(n, min(n + size, len(widths))) for n in range(1, len(widths), size)]
+        if all(sum(widths[n] + 1 for n in (0, *block)) + 1 <= room for block in blocks):
+            break
+    return blocks
+
+
+def shortened(names: Sequence[str]) -> dict[str, str]:
+    """Short names for tables. Any that differ from the whole names are explained at once."""
+    short = short_names(names, _NAME_WIDTH)
+    for name, heading in short.items():
+        if heading != name:
+            print(printable(f"{heading} is {name}"))
+    return short
 
 
 def print_breakdown(
     title: str, names: Sequence[str], columns: Sequence[dict[str, float]], *, means: bool = False
 ) -> None:
-    """The paper's Table 6, eight columns at a time."""
-    for first in range(0, len(names), _COLUMNS):
-        chosen = columns[first : first + _COLUMNS]
-        rows = [
-            [label, *(_figure(column[key], means and key in _FRACTIONAL) for column in chosen)]
-            for key, label in TABLE_6.items()
-        ]
-        print_table("" if first else title, ["", *names[first : first + _COLUMNS]], rows)
+    """The paper's Table 6."""
+    rows = [
+        [label, *(_figure(column[key], means and key in _FRACTIONAL) for column in columns)]
+        for key, label in TABLE_6.items()
+    ]
+    if names:
+        print_table(title, ["", *names], rows)
 
 
 def _figure(value: float, fractional: bool) -> str:

@@ -22,6 +22,7 @@ from tac_env.policies.lookup import (
 )
 from tac_env.policies.spelling import listed
 from tac_env.rules.config import Config, as_count
+from tac_env.suites import with_fields
 
 PolicyOrModel = PolicySpec | ModelPolicy | CompiledPolicy
 PoliciesOrModels = PolicyOrModel | Sequence[PolicyOrModel]
@@ -45,7 +46,7 @@ class Opponents:
         self.seat = as_count("seat", seat, 0, config.n_agents - 1)
         self.seats = [other for other in range(config.n_agents) if other != self.seat]
         given = opponents if pool is None else pool
-        self.entrants = entrants_of("greedy" if given is None else given, config)
+        self.entrants = entrants_of(with_fields("greedy" if given is None else given), config)
         indices = range(len(self.entrants))
         self._fixed = fill_seats(indices, len(self.seats)) if pool is None else None
         self._policies: dict[tuple[int, int, int], Policy] = {}

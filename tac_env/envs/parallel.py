@@ -12,6 +12,7 @@ from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
+from tac_env.envs.recycling import Recycler
 from tac_env.envs.seeds import Seeds
 from tac_env.forms import Forms, spaces
 from tac_env.forms.direct.masks import by_entry
@@ -22,7 +23,7 @@ from tac_env.logs.game_log import GameLog
 from tac_env.market.game import Game
 from tac_env.market.results import Result
 from tac_env.policies.actions import Action, check_fields, empty_action, numbers, passes
-from tac_env.policies.observation import as_dicts
+from tac_env.policies.observation import Observation
 from tac_env.rules.config import ENV_ID, Config, check_choice
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import derive_seed
@@ -86,6 +87,10 @@ class TravelEnv(ParallelEnv):
         return spaces.state_space(self.config)
 
     @cached_property
+    def _recycler(self) -> Recycler:
+        return Recycler(self.config)
+
+    @cached_property
     def np_random(self) -> np.random.Generator:
         """For wrappers, such as SuperSuit's. It follows from the game's seed, and deals nothing."""
         seed = self.game_seed
@@ -108,7 +113,7 @@ class TravelEnv(ParallelEnv):
         game.open(deal)
         names, events = tuple(self.possible_agents), game.events[:0].copy()
         self._begin(game, GameLog(self.config, deal.clients, events, names, deal, seed, from_seed))
-        return self.observe(), self._infos()
+        return self.observe(), self._with_masks({agent: {} for agent in self.possible_agents})
 
     def resume(self, log: GameLog, step: int) -> None:
         """Take up a game with these settings after `step` of its steps. See `tac_env.fork`."""
@@ -141,28 +146,31 @@ class TravelEnv(ParallelEnv):
         rewards = game.step(self._read(actions))
         if rewards is None:
             self._blame(actions)
-        self._seeds.mark_played()
-        self._remember()
-        infos = self._infos()
-        if game.over:
-            self.agents = []
-            for info, totals in zip(infos.values(), game.totals(), strict=True):
-                info |= totals
-        if self.render_mode == "human":
-            self.render()
+        infos, over = self.finish_step(), game.over
         return (
-            self.observe(),
+            self._shown(self._remember()),
             dict(zip(agents, rewards.tolist(), strict=False)),
-            dict.fromkeys(agents, game.over),
+            dict.fromkeys(agents, over),
             dict.fromkeys(agents, False),
-            infos,
+            self._with_masks(infos),
         )
 
-    def _infos(self) -> Infos:
-        if not self._masks:
+    def finish_step(self) -> Infos:
+        """What follows a step of `game`, whoever has played it."""
+        self._seeds.mark_played()
+        if self.render_mode == "human":
+            self.render()
+        if not self.game.over:
             return {agent: {} for agent in self.possible_agents}
-        masks = by_entry(self._seats.highest_choices())
-        return {a: {"action_mask": m} for a, m in zip(self.possible_agents, masks, strict=True)}
+        self.agents = []
+        return dict(zip(self.possible_agents, self.game.totals(), strict=True))
+
+    def _with_masks(self, infos: Infos) -> Infos:
+        if self._masks:
+            masks = by_entry(self._seats.highest_choices())
+            for info, mask in zip(infos.values(), masks, strict=True):
+                info["action_mask"] = mask
+        return infos
 
     def _read(self, actions: Mapping[str, Any]) -> Action:
         """Every seat's raw action. The market checks the prices as it steps."""
@@ -180,11 +188,12 @@ class TravelEnv(ParallelEnv):
                 columns.submit[[action is None for action in by_seat.values()]] = 0
             else:
                 for action in given:
-                    check_fields(action, "an agent")
+                    if type(action) is not dict or len(action) != len(Action._fields):
+                        check_fields(action, "an agent")
                 columns = zip(*map(_fields_of, given), strict=False)
             for target, column in zip(self._bids, columns, strict=False):
                 target[...] = numbers(column, target.shape, "the agents", "each field")
-        except ValueError:
+        except (ValueError, KeyError):
             self._blame(actions)
         return self._bids
 
@@ -197,15 +206,24 @@ class TravelEnv(ParallelEnv):
                 raise error from None
         raise AssertionError("well-formed actions were refused")
 
-    def _remember(self) -> None:
+    def _remember(self) -> Observation | None:
         """Show the forms a moment that has just begun, if they will need it."""
-        if self.forms.remembers or self.forms.action != "dict":
-            self._seats.remember(self.game.observation_arrays())
+        if not self.forms.remembers and self.forms.action == "dict":
+            return None
+        self._seats.remember(seen := self.game.observation_arrays())
+        return seen
 
     def observe(self) -> Observations:
         """Every agent's present observation."""
-        seen = self.game.observation_arrays()
-        shown = as_dicts(seen) if self.forms.observation == "dict" else self._seats.vectors(seen)
+        return self._shown(None)
+
+    def _shown(self, seen: Observation | None) -> Observations:
+        shown: Any
+        if self.forms.observation == "dict":
+            arrays, shown = self._recycler.take_with_dicts(self.config.n_agents)
+            self.game.observation_arrays(arrays)
+        else:
+            shown = self._seats.vectors(seen or self.game.observation_arrays())
         return dict(zip(self.possible_agents, shown, strict=False))
 
     def state(self) -> Array:

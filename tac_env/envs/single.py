@@ -4,6 +4,7 @@ from typing import Any
 
 import gymnasium
 
+from tac_env.envs.batch.table import CompiledTable
 from tac_env.envs.opponents import Opponents, PoliciesOrModels
 from tac_env.envs.options import GuardedOptions
 from tac_env.envs.parallel import TravelEnv
@@ -27,6 +28,7 @@ class SingleSeatEnv(GuardedOptions, gymnasium.Env[Any, Any]):
     """
 
     metadata = {key: TravelEnv.metadata[key] for key in ("render_modes", "render_fps")}  # noqa: RUF012
+    _table: CompiledTable | None = None
 
     def __init__(
         self,
@@ -75,10 +77,19 @@ class SingleSeatEnv(GuardedOptions, gymnasium.Env[Any, Any]):
             self._env.possible_agents[seat]: opponents.ready(0, game_seed, seat, lineup[seat])
             for seat in opponents.seats
         }
+        policies = dict(zip(opponents.seats, self._policies.values(), strict=True))
+        self._table = CompiledTable.of(self.config, opponents.seat, policies)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         self._env.check_playing()
         own = self.agent
+        if self._table:
+            bids = self._learner.bids_in_a_row(action, own)
+            self._about_to_start = False
+            seen, reward = self._table.step(self._env.game, bids)
+            info, shown = self._env.finish_step()[own], self._learner.see(seen)
+            shown = {k: x[0] for k, x in shown.items()} if isinstance(shown, dict) else shown[0]
+            return shown, reward, self._env.game.over, False, info
         actions = {own: self._learner.bids_of_one(action, own)}
         self._about_to_start = False
         actions |= {

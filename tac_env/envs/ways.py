@@ -1,4 +1,4 @@
-"""The three ways to play many seats: compiled code, one call of a model, or a call for each seat.
+"""The ways to play many seats: compiled code, a model, a policy's `many_seats`, or seat by seat.
 
 Which applies is decided here, once. Whichever it is, `act(seen, who)` then gives every seat's bids.
 """
@@ -25,6 +25,8 @@ class Way:
     def __init__(self, entrant: Entrant) -> None:
         self.policy = cast(Any, entrant())
         self.compiled = plays_as(self.policy, CompiledPolicy)
+        # Made by name, a policy is the same every time, so one of them can speak for all.
+        self._many = getattr(self.policy, "many_seats", None) if entrant.registered else None
         self._batched = plays_as(self.policy, ModelPolicy) and self.policy.batched
         # Stable-Baselines3's models never asked to be batched, and their factory may draw lots.
         if self._batched and (ours := _weights(self.policy)) is not None:
@@ -42,6 +44,8 @@ class Way:
             return CompiledSeats(self.policy, config, seeds, spread)
         if self._batched:
             return self.policy.take_seats(config, len(seeds), spread, seeds[0])
+        if self._many and (seats := self._many(config, seeds, spread)):
+            return seats
         return PythonSeats(list(each), config)
 
 

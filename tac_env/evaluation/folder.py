@@ -19,6 +19,7 @@ from tac_env.reports.outcomes import Outcome, count_rejections
 from tac_env.reports.report import Report
 from tac_env.reports.tally import Tally
 from tac_env.rules.config import Config, as_count
+from tac_env.suites import find_suite
 from tac_env.versions import run_versions
 
 FORMAT = "tac-travel-results"
@@ -205,7 +206,7 @@ class Folder:
                     "choose a new folder"
                 )
         for key, value in (settings | {"seeds": settings.get("seeds")}).items():
-            if key not in ("code", "specs") and stored.get(key) != value:
+            if key not in ("code", "specs", "reference") and stored.get(key) != value:
                 change = f"{key} is {stored.get(key)!r}, not {value!r}"
                 raise ValueError(f"{self.path} holds a run with other settings: {change}")
 
@@ -244,7 +245,15 @@ def _line(outcome: Outcome) -> bytes:
     return json.dumps(outcome).encode() + b"\n"
 
 
-def load_results(path: PathLike) -> Report:
-    """The report on every game in a run's folder, finished or not. Nothing is played or written."""
+def load_results(path: PathLike, *, reference: str | None = None) -> Report:
+    """The report on every game in a run's folder, finished or not. Nothing is played or written.
+
+    For a benchmark, `reference` chooses another of the ladder's agents to give the verdict.
+    """
     folder = Folder(path)
-    return folder.report(folder.tally(folder.read_header()["settings"]))
+    settings = folder.read_header()["settings"]
+    if reference is not None:
+        if not settings.get("benchmark"):
+            raise ValueError(f"{path} is not a benchmark's folder, so its reference cannot change")
+        settings["reference"] = find_suite(settings["benchmark"]).rung(reference).name
+    return folder.report(folder.tally(settings))

@@ -11,15 +11,18 @@ from typing import Any, NamedTuple
 from tac_env.envs.parallel import TravelEnv
 from tac_env.evaluation.changes.sources import load_afresh
 from tac_env.evaluation.progress import Patience, Tell, tell
+from tac_env.forms.model_policy import track_of
 from tac_env.logs.game_log import GameLog, PolicyFailure
 from tac_env.market.results import Result
 from tac_env.policies.actions import checked_action
 from tac_env.policies.lookup import Entrant, Policies, Policy, as_entrants, fill_seats, policy_seed
 from tac_env.policies.randomness import seed_globals, seeded_globals
 from tac_env.reports.outcomes import Failure, count_bids, idleness_notes
+from tac_env.reports.page import game_fragment
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import as_seed, derive_seed, fresh_seed
+from tac_env.suites import seated_in
 
 MAKING, RESETTING = -2, -1
 """The step numbers of the two calls before a policy's first `act`."""
@@ -34,6 +37,18 @@ class Played(NamedTuple):
     cpu_seconds: list[float]
     failures: list[Failure]
 
+    def __repr__(self) -> str:
+        seats = (
+            f"{n} {name}: {self.results[n].score:z,.0f}" for n, name in enumerate(self.log.names)
+        )
+        failures = (failure.headline for failure in self.failures)
+        return "\n".join(
+            [f"Scores by seat, in the game with seed {self.log.seed}", *seats, *failures]
+        )
+
+    def _repr_html_(self) -> str:
+        return str(game_fragment(self.log, self.results, self.failures))
+
 
 def play(
     agents: Policies = "roxybot",
@@ -41,13 +56,18 @@ def play(
     seed: int | None = None,
     deal: Deal | None = None,
     watcher: Watcher | None = None,
+    field: str | None = None,
+    seat: int | None = None,
     **options: Any,
 ) -> Played:
-    """Play one game in this process, as `tac play` does. `options` are the environment's."""
+    """Play one game in this process, as `tac play` does. `options` are the environment's.
+
+    With a benchmark's `field`, one agent takes `seat`, and that field's opponents take the others.
+    """
     if deal is not None:
         options.setdefault("n_agents", deal.n_agents)
     config = Config(**options)
-    load_afresh(entrants := as_entrants(agents), config)
+    load_afresh(entrants := as_entrants(seating(agents, field, seat, config)), config)
     seed = fresh_seed() if seed is None else as_seed(seed)
     played = Match(config, seed, fill_seats(entrants, config.n_agents), deal, watcher).play()
     names = played.log.names
@@ -56,6 +76,12 @@ def play(
     for note in idleness_notes([name for name in names if name not in accounted_for]):
         tell(note)
     return played
+
+
+def seating(agents: Policies, field: str | None, seat: int | None, config: Config) -> Policies:
+    if field is None and seat is not None:
+        raise ValueError("a seat is chosen only with a field: otherwise list the agents in order")
+    return agents if field is None else seated_in(field, agents, seat or 0, config.n_agents)
 
 
 @dataclass
@@ -84,6 +110,7 @@ class Match:
         for seat, entrant in enumerate(self.entrants):
             policies.append(self._call(seat, MAKING, self._make, entrant, seat))
             self._call(seat, RESETTING, self._reset, policies[seat], seat)
+        self.tracks = {n: track_of(each) for n, each in enumerate(policies) if each is not None}
         for step in range(self.config.n_steps):
             actions = {
                 agent: self._call(seat, step, _act, policies[seat], observations[agent])

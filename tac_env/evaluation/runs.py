@@ -29,7 +29,7 @@ from tac_env.reports.report import Report
 from tac_env.reports.tally import Tally
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.streams import as_seed
-from tac_env.suites import DEFAULT_SUITE, find_suite
+from tac_env.suites import DEFAULT_SUITE, find_field, find_suite, with_fields
 from tac_env.versions import run_versions
 
 _ESTIMATE_SECONDS = 0.5
@@ -67,8 +67,9 @@ class RunOptions:
 def evaluate(
     agent: Method,
     reference: Method = "roxybot",
-    against: Policies = "roxybot-fast",
+    against: Policies | None = None,
     *,
+    field: str | None = None,
     games: int = 100,
     seed: int = 0,
     **options: Any,
@@ -76,9 +77,15 @@ def evaluate(
     """Is `agent` better than `reference`? Each plays the same seat of the same games.
 
     Either may be a list of one method's training seeds, which are then judged together.
-    `options` are those of `RunOptions` and of the environment.
+    The other seats go to `against`, by default "roxybot-fast", or to the opponents of one of the
+    benchmark's fields. `options` are those of `RunOptions` and of the environment.
     """
     run, config = _split(options)
+    if field is not None and against is not None:
+        raise ValueError("give the opponents or a field, not both")
+    if against is None:
+        against = "roxybot-fast" if field is None else find_field(field).opponents
+    against = with_fields(against)
     schedule = _comparison([seeds_of(agent), seeds_of(reference)], against, config, as_seed(seed))
     return _run(schedule, games, run)
 
@@ -97,17 +104,22 @@ def benchmark(
     agents: PolicySpec | Sequence[Method],
     *,
     suite: str = DEFAULT_SUITE,
+    reference: str | None = None,
     games: int | None = None,
     **options: Any,
 ) -> Report:
-    """Score each policy on a suite, and against its shipped reference or else the last one listed.
+    """Score each policy on a suite, and compare it with the stored agents of the suite's ladder.
 
+    `reference` names the one that gives the verdict. With no ladder, the last policy listed does.
     A list inside `agents` is one method's training seeds. `games` counts those of each field: fewer
     than all play the first of its deals. `options` are those of `RunOptions`.
     """
     found = find_suite(suite)
     games = as_count("games", found.games if games is None else games, 1, found.games)
+    if reference is not None:
+        found.rung(reference)
     schedule = _comparison(methods_of(agents), found.opponents, Config(), None, suite)
+    schedule = replace(schedule, reference=reference)
     return _run(schedule, games * len(found.fields), RunOptions(**options))
 
 

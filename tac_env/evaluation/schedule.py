@@ -31,6 +31,8 @@ class Schedule:
     suite: str = DEFAULT_SUITE
     seeds: list[int] | None = None
     """How many contestants each candidate has, if any has several training seeds."""
+    reference: str | None = None
+    """The rung of the suite's ladder that was chosen to give the verdict."""
 
     def __post_init__(self) -> None:
         if self.opponents and self.seed is not None:
@@ -69,7 +71,7 @@ class Schedule:
         entrants = [*self.contestants, *(self.opponents or [])]
         specs = {p.name: spec for p in entrants if (spec := importable_name(p.factory))}
         files = {each.name: each.file_digest for each in entrants if each.file_digest}
-        seldom = {"seeds": self.seeds, "specs": specs, "files": files}
+        seldom = {"seeds": self.seeds, "specs": specs, "files": files, "reference": self.reference}
         always: dict[str, Any] = {
             "env": ENV_ID,
             "config": dataclasses.asdict(self.config),

@@ -48,6 +48,7 @@ class Task:
                 "variates": variates[seat],
                 "cpu_seconds": round(played.cpu_seconds[seat], 6),
             }
+            | ({"track": match.tracks[seat]} if seat in match.tracks else {})
             for seat, result in enumerate(played.results)
         ]
         outcome["failures"] = [dataclasses.asdict(failure) for failure in played.failures]

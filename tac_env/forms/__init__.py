@@ -26,6 +26,8 @@ from tac_env.policies.observation import Observation
 from tac_env.rules.config import Config, check_choice
 
 FORMS = ("dict", "flat", "direct", "compact", "informed")
+PLANNING_FORMS = ("compact", "informed")
+"""These solve the agent's allocation problem for it."""
 _OBSERVATION_SIZES = {
     "direct": direct.OBSERVATION_SIZE,
     "compact": compact_observation.SIZE,
@@ -76,6 +78,11 @@ class Forms:
     @cached_property
     def action_size(self) -> int:
         return _ACTION_SIZES.get(self.action) or flat.action_size(self.config)
+
+    @property
+    def track(self) -> str:
+        """On the scoreboard: "assisted" if either form plans, and otherwise "unassisted"."""
+        return "assisted" if {self.observation, self.action} & {*PLANNING_FORMS} else "unassisted"
 
     @cached_property
     def remembers(self) -> bool:
@@ -140,7 +147,7 @@ class Forms:
                 right &= vectors == np.floor(vectors)
         else:
             right = (vectors >= -1) & (vectors <= 1)
-        if not right.all():
+        if np.count_nonzero(right) < right.size:
             row, index = np.argwhere(~right)[0].tolist()
             rule = "lie in -1..1"
             if self.action == "direct":

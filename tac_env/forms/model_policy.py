@@ -167,6 +167,11 @@ class ModelSeats:
         return result[0]
 
 
+def track_of(policy: Any) -> str | None:
+    """A model's track. Of any other code, even a subclass's own `act`, there is no telling."""
+    return policy._forms.track if plays_as(policy, ModelPolicy) else None
+
+
 def _settings(config: Config) -> str:
     return f"bid_interval={config.bid_interval}, max_units={config.max_units}"
 

@@ -74,8 +74,10 @@ class Seats:
 
     def vectors(self, seen: Observation) -> Array:
         """The observations last remembered, in a form that is not the dict."""
-        vectors = np.empty((self.count, self.forms.observation_size), np.float32)
         _, memories = self._remembered[0]
+        if self._spread is in_one_go:
+            return self.forms.vectors(seen, memories)
+        vectors = np.empty((self.count, self.forms.observation_size), np.float32)
 
         def encode(a: int, b: int) -> None:
             vectors[a:b] = self.forms.vectors(rows_of(seen, a, b), memories[a:b])
@@ -149,6 +151,17 @@ class Seats:
         shown = self.see(one_row(observation))
         return observation if self.forms.observation == "dict" else shown[0]
 
+    def bids_in_a_row(self, action: Any, who: str) -> Action:
+        """`bids_of_one`, with a leading axis of one."""
+        action = self.forms.checked(action, who)
+        if action is None:
+            return no_bids(self.forms.config, 1)
+        if self.forms.action != "dict":
+            return self._decoded(action[None])
+        return Action(
+            action["buy"][None], action["sell"][None], action["submit"][None].astype(np.int8)
+        )
+
     def bids_of_one(self, action: Any, who: str) -> dict[str, Array] | None:
         action = self.forms.checked(action, who)
         if action is None or self.forms.action == "dict":
@@ -158,6 +171,8 @@ class Seats:
 
 def _for_kernels(array: Array, dtype: Any) -> Array:
     """Any other layout would have them compiled again."""
+    if array.dtype == dtype and array.flags.carray:
+        return array
     return np.require(array, dtype, ["C", "W", "A"])
 
 

@@ -9,6 +9,7 @@ from tac_env.jit import Array
 from tac_env.logs.rows import BID_POINTS, records, unit_prices
 from tac_env.market.events import Kind
 from tac_env.policies.actions import Action, passes
+from tac_env.policies.observation import Rejection
 from tac_env.rules.config import Config
 from tac_env.rules.goods import DOLLAR, FIRST_TICKET, GOOD_NAMES, MAX_PRICE, is_ticket
 
@@ -61,13 +62,24 @@ def quotes(events: Array) -> Array:
 
 
 def offers(events: Array) -> Array:
+    return _offers(events)[0]
+
+
+def rejection_reasons(events: Array) -> list[Rejection]:
+    """For each row of `offers`."""
+    return [Rejection(reason) for reason in _offers(events)[1].tolist()]
+
+
+def _offers(events: Array) -> tuple[Array, Array]:
     is_point = np.isin(events["kind"], BID_POINTS)
     head = np.maximum.accumulate(np.where(is_point, 0, np.arange(len(events))))
-    rows = events[is_point & (events["kind"][head] != Kind.STANDING)]
-    return _table(
+    sent = is_point & (events["kind"][head] != Kind.STANDING)
+    rows, bids = events[sent], events[head[sent]]
+    table = _table(
         rows,
         agent=rows["agent"],
         quantity=rows["quantity"],
         price=rows["price"] / DOLLAR,
         accepted=rows["kind"] == Kind.OFFERED,
     )
+    return table, np.where(bids["kind"] == Kind.REJECTED, bids["detail"], Rejection.NONE)

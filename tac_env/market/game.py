@@ -1,5 +1,6 @@
 """One game, driven from Python: live by actions, or in replay by recorded events."""
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -69,6 +70,13 @@ class Game:
         )
         return rewards if played else None
 
+    def step_by(self, stepping: Callable[[Markets, Array], None]) -> None:
+        """Let another kernel play a step, given the markets and each seat's reward ledger."""
+        self.reserve(self._events_per_step)
+        stepping(self.markets, self._ledgers)
+        games = self.markets.games
+        self._n_events, self.over = games["n_applied"].item(), not games["n_open"].item()
+
     def apply(self, events: Array) -> None:
         """Replay recorded events, which must be in range for this market."""
         self.reserve(len(events))
@@ -92,9 +100,9 @@ class Game:
         twin._ledgers = self._ledgers.copy()
         return twin
 
-    def observation_arrays(self) -> Observation:
-        """Every seat's observation, in new arrays that lead with the seat."""
-        arrays = empty_observations(self._layout, self.config.n_agents)
+    def observation_arrays(self, out: Observation | None = None) -> Observation:
+        """Every seat's observation, in arrays that lead with the seat: new ones, or `out`."""
+        arrays = out or empty_observations(self._layout, self.config.n_agents)
         _observe(self.markets, arrays)
         return arrays
 

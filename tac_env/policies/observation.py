@@ -33,6 +33,15 @@ class Rejection(IntEnum):
     """Only under the server's rules, as when a replaceBid names a bid that has since changed."""
 
 
+WHY_REJECTED = {
+    Rejection.CLOSED: "the auction had closed",
+    Rejection.NO_RESALE: "flights and rooms cannot be sold",
+    Rejection.CROSSES_ITSELF: "a buy offer was at or above the bid's own sell offer",
+    Rejection.BELOW_QUOTE: "a hotel bid needs max(1, HQW) units at the ask + 1 or more",
+    Rejection.UNEXPLAINED: "the server refused it, most likely as the bid it replaced had traded",
+}
+
+
 class Observation(NamedTuple):
     """An observation's arrays, as kernels take them: one agent's, or many with a leading axis."""
 

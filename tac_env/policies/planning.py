@@ -6,6 +6,7 @@ from tac_env.jit import Array, Record, record_type, routine, shared_routine
 from tac_env.rules.goods import FIRST_TICKET, N_CLIENTS, N_DAYS, N_EVENTS, N_GOODS, ticket
 from tac_env.rules.trips import (
     BARE_PACKAGE,
+    DATES,
     EVENT_VALUE,
     N_DATES,
     N_TRIPS,
@@ -13,6 +14,7 @@ from tac_env.rules.trips import (
     PACKAGE_GOODS,
     PACKAGE_SIZE,
     PACKAGE_USES,
+    PACKAGES,
     TRIP_USES,
     trip_value,
 )
@@ -23,6 +25,17 @@ _CLOSE_ENOUGH = 3.0
 """A plan may be this far from optimal, which is far less than any forecast's error."""
 _DEARER_THAN_ANY_TRIP = 2000.0
 _MOST_PASSES = 4
+_OUTINGS = np.array(
+    [
+        package
+        for package, trip in enumerate(PACKAGES[: BARE_PACKAGE[N_DATES]])
+        if trip and {trip.arrival, trip.departure - 1} <= {*trip.event_days}
+    ]
+)
+"""Each way to attend any events at all, once: as the package with the shortest stay that has it."""
+_FIRST_OUTING = np.searchsorted(_OUTINGS, BARE_PACKAGE[: N_DATES + 1])
+_LACKS = np.where((DATES[:, 0] <= DATES[:, :1]) & (DATES[:, 1] >= DATES[:, 1:]), 0, -np.inf)
+"""[needed, dates]: 0 if a stay covers the needed one."""
 
 PLAN = record_type(
     price=(np.float64, (N_GOODS, MAX_USE)),  # what using each unit costs
@@ -37,6 +50,9 @@ DESK = record_type(
     price=(np.float64, N_GOODS),  # to one client, given the others' packages
     by_trip=(np.float64, N_TRIPS),  # its best surplus on each trip
     gain=(np.float64, (N_EVENTS, N_DAYS + 1)),
+    fun=(np.float64, len(_OUTINGS)),
+    base=(np.float64, N_DATES),  # its best surplus on each pair of dates, with no events
+    most_fun=(np.float64, N_DATES),
     by_day=(np.float64, (N_EVENTS, N_DAYS + 1)),  # its best surplus with an event on a day, or none
 )
 """Scratch space."""
@@ -132,19 +148,43 @@ def _survey(plan: Record, desk: Record, client: Array, present: int) -> tuple[in
     if present != NO_PACKAGE:
         now = desk.by_trip[PACKAGE_OPTIONS[present, 0]] + _fun(desk, present)
     best, most = (present, now + 1e-6) if now >= 0 else (NO_PACKAGE, 0.0)
+    for outing in range(len(_OUTINGS)):
+        desk.fun[outing] = _fun(desk, _OUTINGS[outing])
     for dates in range(N_DATES):
-        cheap, good_hotel = desk.by_trip[dates], desk.by_trip[N_DATES + dates]
-        base, most_fun = max(cheap, good_hotel), 0.0
-        for package in range(BARE_PACKAGE[dates], BARE_PACKAGE[dates + 1]):
-            fun = _fun(desk, package)
-            most_fun = max(most_fun, fun)
-            for event in range(N_EVENTS):
-                day = PACKAGE_OPTIONS[package, 1 + event]
-                desk.by_day[event, day] = max(desk.by_day[event, day], base + fun)
-            if base + fun > most:
-                best, most = package + BARE_PACKAGE[N_DATES] * (good_hotel > cheap), base + fun
-        desk.by_trip[dates], desk.by_trip[N_DATES + dates] = cheap + most_fun, good_hotel + most_fun
+        desk.base[dates] = max(desk.by_trip[dates], desk.by_trip[N_DATES + dates])
+    _weigh_outings(desk)
+    chosen = -1
+    for dates in range(N_DATES):
+        if desk.base[dates] + desk.most_fun[dates] > most:
+            chosen, most = dates, desk.base[dates] + desk.most_fun[dates]
+    if chosen >= 0:
+        best = BARE_PACKAGE[chosen]
+        while desk.base[chosen] + _fun(desk, best) < most:
+            best += 1
+        best += BARE_PACKAGE[N_DATES] * (desk.by_trip[N_DATES + chosen] > desk.by_trip[chosen])
+    for trip in range(N_TRIPS):
+        desk.by_trip[trip] += desk.most_fun[trip % N_DATES]
     return best, most
+
+
+@routine
+def _weigh_outings(desk: Record) -> None:
+    """Fill in `most_fun` and `by_day`, taking together the outings that need the same dates."""
+    for dates in range(N_DATES):
+        desk.most_fun[dates] = 0.0
+    for needed in range(N_DATES):
+        base, most_fun = -np.inf, 0.0
+        for dates in range(N_DATES):
+            base = max(base, desk.base[dates] + _LACKS[needed, dates])
+        for event in range(N_EVENTS):
+            desk.by_day[event, 0] = max(desk.by_day[event, 0], base)
+        for outing in range(_FIRST_OUTING[needed], _FIRST_OUTING[needed + 1]):
+            most_fun = max(most_fun, desk.fun[outing])
+            for event in range(N_EVENTS):
+                day = PACKAGE_OPTIONS[_OUTINGS[outing], 1 + event]
+                desk.by_day[event, day] = max(desk.by_day[event, day], base + desk.fun[outing])
+        for dates in range(N_DATES):
+            desk.most_fun[dates] = max(desk.most_fun[dates], most_fun + _LACKS[needed, dates])
 
 
 @routine

@@ -1,6 +1,7 @@
 """The commands that repeat a run, or one of its games, worked out from the run's settings."""
 
 import dataclasses
+import itertools
 import re
 import shlex
 import sys
@@ -9,14 +10,38 @@ from typing import Any
 
 from tac_env.reports.candidates import SEED_JOINER, candidates_of
 from tac_env.rules.config import Config
-from tac_env.suites import find_suite
+from tac_env.suites import fields, find_suite
 
 Settings = dict[str, Any]
+Roles = dict[str, list[list[str]]]
+"""For each argument that takes policies, its candidates, each a list of training seeds."""
 
 
-def replay_command(settings: Settings, seed: int, seated: Sequence[str]) -> str:
+def replay_command(settings: Settings, seed: int, seated: Sequence[str], seat: int = 0) -> str:
+    """`seat` is the candidate's. A field's name stands for its opponents."""
+    return _command(settings, "play", *_replay(settings, seed, seated, seat))
+
+
+def replay_call(settings: Settings, seed: int, seated: Sequence[str], seat: int) -> str:
+    return _command(settings, "play", *_replay(settings, seed, seated, seat), in_python=True)
+
+
+def _replay(
+    settings: Settings, seed: int, seated: Sequence[str], seat: int
+) -> tuple[Roles, dict[str, Any]]:
     options = {"seed": seed, **_environment(settings)}
-    return _command(settings, "play", {"agents": [[name] for name in seated]}, options)
+    if field := field_of([*seated[seat + 1 :], *seated[:seat]]):
+        return {"agents": [[seated[seat]]]}, {"field": field, "seat": seat, **options}
+    return {"agents": [[name] for name in seated]}, options
+
+
+def field_of(opponents: Sequence[str]) -> str | None:
+    """The benchmark's field whose opponents these are, as listed or as they fill the seats."""
+    for field in fields().values():
+        repeated = list(itertools.islice(itertools.cycle(field.opponents), len(opponents)))
+        if len(opponents) >= len(field.opponents) and list(opponents) == repeated:
+            return field.name
+    return None
 
 
 def repeat_command(settings: Settings, n_games: int) -> str:
@@ -29,9 +54,14 @@ def repeat_command(settings: Settings, n_games: int) -> str:
     if settings.get("benchmark"):
         suite = find_suite(settings["benchmark"])
         options = {"suite": suite.name, "games": -(-n_games // len(suite.fields)), **limit}
+        options |= {"reference": settings["reference"]} if settings.get("reference") else {}
         return _command(settings, "benchmark", {"agents": methods}, options)
-    against = [[name] for name in settings["opponents"]]
-    roles = {"agent": methods[:1], "reference": methods[1:], "against": against}
+    roles = {"agent": methods[:1], "reference": methods[1:]}
+    if (field := field_of(settings["opponents"])) and fields()[field].opponents == settings[
+        "opponents"
+    ]:
+        return _command(settings, "evaluate", roles, {"field": field, **options})
+    roles["against"] = [[name] for name in settings["opponents"]]
     return _command(settings, "evaluate", roles, options)
 
 
@@ -41,12 +71,12 @@ def _environment(settings: Settings) -> dict[str, Any]:
 
 
 def _command(
-    settings: Settings, verb: str, roles: dict[str, list[list[str]]], options: dict[str, Any]
+    settings: Settings, verb: str, roles: Roles, options: dict[str, Any], in_python: bool = False
 ) -> str:
     """For the shell; or for Python, if a policy or an option has no spelling in the shell."""
     names = [name for methods in roles.values() for method in methods for name in method]
     specs = {name: _spec(settings, name) for name in names}
-    if "reward" in options or not all(specs.values()):
+    if in_python or "reward" in options or not all(specs.values()):
         return _python_call(verb, roles, options, specs)
     words = ["tac", verb]
     for role, methods in roles.items():
@@ -72,9 +102,7 @@ def _spec(settings: Settings, name: str) -> str:
     return "" if was_a_factory else re.sub(r" #\d+$", "", name)
 
 
-def _python_call(
-    verb: str, roles: dict[str, list[list[str]]], options: dict[str, Any], specs: dict[str, str]
-) -> str:
+def _python_call(verb: str, roles: Roles, options: dict[str, Any], specs: dict[str, str]) -> str:
     unnamed = [name for name, spec in specs.items() if not spec and not name.isidentifier()]
     stand_ins = {name: f"policy_{number}" for number, name in enumerate(unnamed, 1)}
 

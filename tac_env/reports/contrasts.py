@@ -1,5 +1,6 @@
-"""Intervals for results that come from several fields, or from several training seeds."""
+"""Intervals for results that come from several fields, training seeds or agents."""
 
+import itertools
 import math
 
 import numpy as np
@@ -54,6 +55,32 @@ def contrast(candidate: Array, reference: Array, fields: Array) -> Estimate:
     """The paired difference in a figure that is (games, seeds) for each of the two."""
     differences = candidate.mean(axis=1) - reference.mean(axis=1)
     return with_seeds(over_fields(differences, fields), fields, candidate, reference)
+
+
+def who_is_ahead(scores: Array) -> list[list[int]]:
+    """For each column of (games, agents) scores, those that it beats, from the best to the worst.
+
+    NaN marks a game that an agent sat out. Two means share the luck of the games in which both
+    played, so with no NaN each test is the paired one. Holm's method then keeps the chance of any
+    false claim, among all the pairs, within 5%.
+    """
+    from scipy.special import stdtr  # imported late, to keep the environment quick to start
+
+    counts = (~np.isnan(scores)).sum(axis=0)
+    means = np.nansum(scores, axis=0) / counts.clip(1)
+    shares = np.nan_to_num(scores - means) / np.sqrt((counts * (counts - 1)).clip(1))
+    ranked = [agent for agent in np.argsort(-means, kind="stable").tolist() if counts[agent] > 1]
+    chances = {}
+    for better, worse in itertools.combinations(ranked, 2):
+        error = max(float(np.linalg.norm(shares[:, better] - shares[:, worse])), 1e-9)
+        freedom = min(counts[better], counts[worse]) - 1
+        chances[better, worse] = 2 * stdtr(freedom, (means[worse] - means[better]) / error)
+    proven = set()
+    for rank, pair in enumerate(sorted(chances, key=chances.__getitem__)):
+        if chances[pair] > 0.05 / (len(chances) - rank):
+            break
+        proven.add(pair)
+    return [[other for other in ranked if (agent, other) in proven] for agent in range(len(means))]
 
 
 def _by_field(values: Array, fields: Array) -> tuple[Array, Array, Array]:

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+from tac_env.market.results import TABLE_6
+from tac_env.policies.observation import WHY_REJECTED
 from tac_env.rules.goods import N_CLIENTS
 from tac_env.rules.trips import TRIP_VALUE
 
@@ -12,34 +14,34 @@ CAUSES = {
     "ticket_bonus": "the value of events attended",
     "flights": "fares paid, used or not",
     "hotels": "rooms paid for, used or not",
-    "ticket_trading": "ticket sales less ticket purchases",
+    "ticket_trading": "ticket sales minus ticket purchases",
     "overselling": "200 for each ticket sold but not held",
 }
+_ROWS = {
+    "trip_penalties": ("trip_penalty", -1),
+    "hotel_bonus": ("hotel_bonus", 1),
+    "ticket_bonus": ("event_bonus", 1),
+    "flights": ("flight_cost", -1),
+    "hotels": ("hotel_cost", -1),
+    "ticket_trading": ("event_profit", 1),
+    "overselling": ("penalty", -1),
+}
+"""The figure of `Result.breakdown()` that a cause is, and its sign in the score."""
 NOT_RECORDED = "not_recorded"
 REASONS = {
-    "closed": "the auction had closed",
-    "no_resale": "flights and rooms cannot be sold",
-    "crosses_itself": "a buy offer was at or above the bid's own sell offer",
-    "below_quote": "a hotel bid needs max(1, HQW) units at the ask + 1 or more",
+    **{reason.name.lower(): why for reason, why in WHY_REJECTED.items()},
     NOT_RECORDED: "the folder has neither the reasons nor the logs",
 }
 
 
 def title(cause: str) -> str:
-    return cause.replace("_", " ").capitalize()
+    """A cause that is also a row of the paper's Table 6 has that row's name."""
+    return TABLE_6[_ROWS[cause][0]] if cause in _ROWS else cause.replace("_", " ").capitalize()
 
 
 def split_score(figures: Mapping[str, float]) -> list[float]:
     """What each cause adds to a score of 8,000, from the figures of `Result.breakdown()`."""
     extras = figures["hotel_bonus"] + figures["event_bonus"] - figures["trip_penalty"]
-    parts = {
-        "clients_with_no_trip": figures["utility"] - extras - N_CLIENTS * TRIP_VALUE,
-        "trip_penalties": -figures["trip_penalty"],
-        "hotel_bonus": figures["hotel_bonus"],
-        "ticket_bonus": figures["event_bonus"],
-        "flights": -figures["flight_cost"],
-        "hotels": -figures["hotel_cost"],
-        "ticket_trading": figures["event_profit"],
-        "overselling": -figures["penalty"],
-    }
+    parts = {cause: sign * figures[key] for cause, (key, sign) in _ROWS.items()}
+    parts["clients_with_no_trip"] = figures["utility"] - extras - N_CLIENTS * TRIP_VALUE
     return [parts[cause] for cause in CAUSES]

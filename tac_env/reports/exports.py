@@ -16,7 +16,7 @@ from tac_env.reports.explanation import CAUSES
 from tac_env.reports.outcomes import Outcome
 from tac_env.reports.records import WorstGame
 from tac_env.reports.report import Report
-from tac_env.reports.tables import explained
+from tac_env.reports.tables import explained, on_the_ladder, short_names
 
 PAGE = "report.html"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -33,6 +33,8 @@ def export(folder: Path, report: Report, outcomes: Iterable[Outcome]) -> None:
         tables["differences"] = _difference_rows(report)
         tables["explanation"] = _explanation_rows(report)
         tables["worst_games"] = _worst_game_rows(report)
+    if report.reference:
+        tables["ladder"] = _ladder_rows(report)
     for name, rows in tables.items():
         try:
             write_csv(folder / f"{name}.csv", rows)
@@ -64,11 +66,11 @@ def write_csv(path: PathLike, rows: Iterable[Sequence[Any]]) -> None:
 
 def _summary_rows(report: Report) -> Iterator[list[Any]]:
     raw, adjusted = ["mean", "low", "high"], ["adjusted", "adjusted_low", "adjusted_high"]
-    yield ["policy", "games", *raw, *adjusted, "cpu_seconds", "failures", *BREAKDOWN]
+    yield ["policy", "games", *raw, *adjusted, "cpu_seconds", "failures", *BREAKDOWN, "track"]
     for agent in report.agents:
         yield [
             *(agent.name, agent.games, *agent.score, *agent.adjusted),
-            *(agent.cpu_seconds, agent.failures, *agent.breakdown.values()),
+            *(agent.cpu_seconds, agent.failures, *agent.breakdown.values(), agent.track),
         ]
 
 
@@ -81,14 +83,32 @@ def _rejection_rows(report: Report) -> Iterator[list[Any]]:
 def _difference_rows(report: Report) -> Iterator[list[Any]]:
     """A row for each candidate overall, and then one for each field."""
     causes = [f"{cause}{end}" for cause in CAUSES for end in ("", "_low", "_high")]
-    yield ["policy", "reference", "field", "games", "mean", "low", "high", "verdict", *causes]
+    yield [
+        "policy",
+        "reference",
+        "field",
+        "games",
+        "mean",
+        "low",
+        "high",
+        "verdict",
+        *causes,
+        "track",
+    ]
     for agent in report.agents:
         by_field = {"": agent.difference} | {each.name: each.difference for each in agent.fields}
         for field, each in by_field.items():
             if each:
                 parts = [number for figure in each.explanation.values() for number in figure]
                 head = [each.name, each.reference, field, each.games]
-                yield [*head, *each.estimate, each.verdict, *parts]
+                yield [*head, *each.estimate, each.verdict, *parts, each.track]
+
+
+def _ladder_rows(report: Report) -> Iterator[list[Any]]:
+    yield ["policy", "track", "rung", "mean", "low", "high"]
+    for agent in on_the_ladder(report):
+        for rung, figure in (agent.ladder or {}).items():
+            yield [agent.name, agent.track, rung, *figure]
 
 
 def _explanation_rows(report: Report) -> Iterator[list[Any]]:
@@ -128,9 +148,8 @@ def plot_standings(report: Report, path: PathLike) -> None:
         axes.errorbar(means, range(len(agents)), xerr=margins, fmt="o", capsize=3)
         axes.set_title(quantity.capitalize())
         axes.grid(alpha=0.3)
-    panels[0].set_yticks(
-        range(len(agents)), [agent.name[:40] for agent in agents], parse_math=False
-    )
+    short = short_names([agent.name for agent in agents], 40)
+    panels[0].set_yticks(range(len(agents)), [short[a.name] for a in agents], parse_math=False)
     panels[0].set_ylim(-0.6, len(agents) - 0.4)
     with replacing(path) as file:
         figure.savefig(file, format="png", dpi=120)

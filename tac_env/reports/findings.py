@@ -9,8 +9,8 @@ import numpy as np
 from tac_env.jit import Array
 from tac_env.market.results import BREAKDOWN
 from tac_env.reports.candidates import Candidate
-from tac_env.reports.commands import repeat_command, replay_command
-from tac_env.reports.contrasts import contrast, method_mean, with_seeds
+from tac_env.reports.commands import repeat_command, replay_call, replay_command
+from tac_env.reports.contrasts import contrast, method_mean, who_is_ahead, with_seeds
 from tac_env.reports.explanation import CAUSES
 from tac_env.reports.records import NO_VERDICT, Difference, FieldResult, Standing, WorstGame
 from tac_env.reports.report import Report
@@ -37,10 +37,7 @@ class Findings:
         if self.tally.paired and (failures := self.tally.failures()):
             return f"{len(failures)} failures, first by {failures[0].policy}"
         if self.reference and len(self.compared) == 1:
-            own, other, games = self._pair(self.compared[0])
-            return (
-                f"difference {contrast(own[..., _SCORE], other[..., _SCORE], self.fields[games])}"
-            )
+            return f"difference {self._lead(self.compared[0], self.reference)}"
         first = self.tally.candidates[0]
         games = self._played_by(first.rows)
         return (
@@ -54,9 +51,14 @@ class Findings:
             difference = self._difference(candidate)
             worst = self._worst_games(candidate)
             agents[place] = dataclasses.replace(
-                agents[place], difference=dataclasses.replace(difference, worst_games=worst)
+                agents[place],
+                difference=dataclasses.replace(difference, worst_games=worst),
+                ladder={rung.name: self._lead(candidate, rung) for rung in tally.ladder} or None,
             )
         scores = np.column_stack([self._scores(candidate) for candidate in tally.candidates])
+        for place, others in enumerate(() if tally.paired else who_is_ahead(scores)):
+            behind = [agents[other].name for other in others]
+            agents[place] = dataclasses.replace(agents[place], ahead_of=behind)
         paired = scores[:, : len(self.compared)]
         return Report(
             settings=tally.settings,
@@ -87,6 +89,11 @@ class Findings:
         assert self.reference
         games = self._played_by(candidate.rows + self.reference.rows, field)
         return self._of(candidate, games), self._of(self.reference, games), games
+
+    def _lead(self, candidate: Candidate, other: Candidate) -> Estimate:
+        games = self._played_by(candidate.rows + other.rows)
+        own, theirs = (self._of(each, games)[..., _SCORE] for each in (candidate, other))
+        return contrast(own, theirs, self.fields[games])
 
     def _notes(self) -> list[str]:
         files = self.tally.settings.get("files", {})
@@ -129,6 +136,7 @@ class Findings:
                 if len(self.field_names) > 1
             ],
             seeds=[self._standing(member) for member in members],
+            track=tally.track(rows),
         )
 
     def _field_result(self, candidate: Candidate, field: int) -> FieldResult:
@@ -154,6 +162,7 @@ class Findings:
             ci95=(total.low, total.high),
             verdict=self._verdict(candidate, values, total),
             explanation={cause: found(n) for n, cause in enumerate(CAUSES, _CAUSES.start)},
+            track=self.tally.track(candidate.rows),
         )
 
     def _worst_games(self, candidate: Candidate) -> list[WorstGame]:
@@ -164,6 +173,7 @@ class Findings:
         for place in np.argsort(gaps[..., _SCORE].min(axis=1), kind="stable")[:WORST_GAMES]:
             member = int(gaps[place, :, _SCORE].argmin())
             seed, seat, seated = self.tally.table(games[place], candidate.rows[member])
+            failure = self.tally.failure_in(int(games[place]), candidate.rows[member], seat)
             worst.append(
                 WorstGame(
                     policy=seated[seat],
@@ -174,7 +184,9 @@ class Findings:
                     else None,
                     difference=round(float(gaps[place, member, _SCORE]), 4),
                     cause=list(CAUSES)[gaps[place, member, _CAUSES].argmin()],
-                    command=replay_command(self.tally.settings, seed, seated),
+                    command=replay_command(self.tally.settings, seed, seated, seat),
+                    failure=failure.cause if failure else None,
+                    python=replay_call(self.tally.settings, seed, seated, seat),
                 )
             )
         return worst
@@ -195,7 +207,7 @@ class Findings:
         if self.fault:
             return f"{NO_VERDICT}: {self.fault}"
         said = verdict(differences, candidate.name, self.reference.name, found)
-        caveats = []
+        caveats = [f"{track} track"] if (track := self.tally.track(candidate.rows)) else []
         for row in candidate.rows:
             if failures := self.tally.failures(row):
                 played = int(self.tally.done[:, row].sum())

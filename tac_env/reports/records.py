@@ -1,5 +1,6 @@
 """What a run found, as data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,11 +27,15 @@ class WorstGame:
     """The one that cost most."""
     command: str
     """Plays the game again. It is a line of Python if a policy has no name for the shell."""
+    failure: str | None = None
+    """The error, if the policy failed in this game and passed from then on."""
+    python: str = ""
+    """A Python call that plays the game again."""
 
 
 @dataclass(frozen=True)
 class Difference:
-    """One policy's score less the reference's, in the same seat of the same games."""
+    """One policy's score minus the reference's, in the same seat of the same games."""
 
     name: str
     reference: str
@@ -42,6 +47,7 @@ class Difference:
     explanation: dict[str, Estimate] = field(default_factory=dict, hash=False)
     """What each of the eight causes adds to the difference. Their means sum to it."""
     worst_games: list[WorstGame] = field(default_factory=list, hash=False)
+    track: str | None = None
 
     @property
     def estimate(self) -> Estimate:
@@ -109,6 +115,12 @@ class Standing:
     fields: list[FieldResult] = field(default_factory=list)
     seeds: list["Standing"] = field(default_factory=list)
     """If it stands for several training seeds of one method, each one's own results."""
+    track: str | None = None
+    """For a model, "assisted" if one of its forms plans for it, and otherwise "unassisted"."""
+    ladder: dict[str, Estimate] | None = None
+    """In a suite that has a ladder, its paired difference from each of the stored agents."""
+    ahead_of: Sequence[str] = ()
+    """In a tournament, those that it beats by more than chance. All such claims share the 5%."""
 
     @property
     def score(self) -> Estimate:
@@ -131,7 +143,7 @@ class ReportData:
     paired: Array = field(default_factory=lambda: np.empty((0, 0)))
     """(games, differences): each difference in each game."""
     reference: Standing | None = None
-    """A suite's shipped results in these games."""
+    """In a suite that has a ladder, the reference's stored results in these games."""
     repeat: str = ""
     """The command that makes this report again."""
     versions: list[dict[str, str]] = field(default_factory=list)

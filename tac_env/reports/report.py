@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tac_env.files import PathLike, write_atomically
+from tac_env.reports import tables
 from tac_env.reports.explanation import title
 from tac_env.reports.page import fragment, whole_page
 from tac_env.reports.records import NO_VERDICT, ReportData, Standing
@@ -29,17 +30,21 @@ class Report(ReportData):
         write_atomically(path, whole_page(self).encode())
 
     def _repr_html_(self) -> str:
-        return str(fragment(self))
+        return str(fragment(self, in_notebook=True))
 
     def __str__(self) -> str:
         lines = [f"{agent.name}: {agent.score} in {agent.games} games" for agent in self.agents]
         for each in self.differences:
             figure = "" if each.withheld else f"{each.estimate}; "
-            whose = f" ({each.name} less {each.reference})" if len(self.differences) > 1 else ""
+            whose = f" ({each.name} minus {each.reference})" if len(self.differences) > 1 else ""
             lines.append(f"difference: {figure}{each.verdict}{whose}")
             if each.reading:
                 causes = (f"{title(cause).lower()} {n}" for cause, n in each.ranked_causes)
                 lines.append(f"causes: {'; '.join(causes)}")
+        for agent in tables.on_the_ladder(self):
+            rungs = (f"{rung} {lead}" for rung, lead in (agent.ladder or {}).items())
+            lines.append(f"{agent.name} minus each stored agent: {'; '.join(rungs)}")
+        lines += tables.all_conclusions(self)
         if self.fault and not self.differences:
             lines.append(f"{NO_VERDICT}: {self.fault}")
         lines += self.notes

@@ -1,5 +1,6 @@
 """A report's tables and sentences as plain text, for the terminal and the page alike."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -9,6 +10,10 @@ from tac_env.suites import find_suite
 
 Table = tuple[list[str], list[list[str]]]
 """Headings, and rows."""
+TRACKS = {
+    "assisted": "a compact or informed form plans its trips for it",
+    "unassisted": "its forms do no planning for it",
+}
 
 
 def heading(report: ReportData) -> str:
@@ -21,8 +26,69 @@ def heading(report: ReportData) -> str:
 
 
 def standings(report: ReportData) -> list[Standing]:
-    """Of those that have played, and of a shipped reference."""
-    return [agent for agent in (*report.agents, report.reference) if agent and agent.games]
+    """Of those that have played, and of a stored reference. A tournament's best comes first."""
+    agents = [agent for agent in (*report.agents, report.reference) if agent and agent.games]
+    return agents if report.settings["opponents"] else sorted(agents, key=lambda a: -a.mean)
+
+
+def short_names(names: Sequence[str], width: int) -> dict[str, str]:
+    """Each name within a width. One that is cut gets a number, so no two come out alike."""
+    short, numbers = {name: name for name in names}, itertools.count(1)
+    for name in filter(lambda name: len(name) > width, short):
+        mark = next(f"…{n}" for n in numbers if not any(x.endswith(f"…{n}") for x in names))
+        short[name] = name[: width - len(mark)] + mark
+    return short
+
+
+def conclusions(report: ReportData, agent: Standing) -> list[str]:
+    """What to say of an agent after its verdict."""
+    said = []
+    if agent in on_the_ladder(report):
+        said.append(_place(agent))
+    if agent.ahead_of:
+        said.append(f"{agent.name} is ahead of {_listed(agent.ahead_of)}.")
+    if agent.track:
+        said.append(f"{agent.name} is on the {agent.track} track: {TRACKS[agent.track]}.")
+    return said
+
+
+def all_conclusions(report: ReportData) -> list[str]:
+    agents = (agent for agent in standings(report) if agent is not report.reference)
+    return [line for agent in agents for line in conclusions(report, agent)] + doubts(report)
+
+
+def doubts(report: ReportData) -> list[str]:
+    """What a tournament leaves open."""
+    n_agents = len(agents := standings(report))
+    n_open = n_agents * (n_agents - 1) // 2 - sum(len(agent.ahead_of) for agent in agents)
+    if report.settings["opponents"] is not None or not n_open:
+        return []
+    which = "other pair" if any(agent.ahead_of for agent in agents) else "two agents"
+    return [f"No {which} can be told apart in these games."]
+
+
+def on_the_ladder(report: ReportData) -> list[Standing]:
+    return [a for a in report.agents if a.ladder and a.difference in explained(report)]
+
+
+def _place(agent: Standing) -> str:
+    groups: dict[str, list[str]] = {"is above": [], "cannot be told from": [], "is below": []}
+    for rung, (_, low, high) in (agent.ladder or {}).items():
+        groups["is above" if low > 0 else "is below" if high < 0 else "cannot be told from"] += [
+            rung
+        ]
+    parts = [f"{words} {_listed(rungs)}" for words, rungs in groups.items() if rungs]
+    return f"On the ladder, {agent.name} {'; it '.join(parts)}."
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def ladder(agents: Sequence[Standing]) -> Table:
+    rungs = agents[0].ladder or {}
+    rows = [[rung, *(str((agent.ladder or {})[rung]) for agent in agents)] for rung in rungs]
+    return ["Stored agent", *(agent.name for agent in agents)], rows
 
 
 def scores(report: ReportData) -> Table:
@@ -36,7 +102,15 @@ def scores(report: ReportData) -> Table:
     for agent in standings(report):
         rows.append(row(agent, agent.name + " (stored)" * (agent is report.reference)))
         rows += [row(seed, f"· {seed.name}") for seed in agent.seeds]
-    return ["Policy", "Games", "Score", "Adjusted", "CPU s/game", "Rejected/game", "Failures"], rows
+    return [
+        "Policy",
+        "Games",
+        "Score",
+        "Adjusted",
+        "CPU\ns/game",
+        "Rejected\nbids/game",
+        "Failures",
+    ], rows
 
 
 def explained(report: ReportData) -> list[Difference]:
@@ -76,7 +150,8 @@ def describe_game(game: WorstGame) -> str:
     field = f" in the field {game.field}" if game.field else ""
     cause = f", most of all from {title(game.cause).lower()}" if game.difference < 0 else ""
     where = f"Seed {game.seed}{field}, {game.policy} in seat {game.seat}"
-    return f"{where}: {game.difference:+z,.0f}{cause}"
+    failure = f". It crashed in this game: {game.failure}" if game.failure else cause
+    return f"{where}: {game.difference:+z,.0f}{failure}"
 
 
 def _rate(count: float) -> str:

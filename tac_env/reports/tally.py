@@ -31,11 +31,16 @@ class Tally:
         """(games, arms)."""
         self.candidates = candidates_of(settings)
         self.suite = find_suite(settings["benchmark"]) if settings.get("benchmark") else None
+        rungs = self.suite.ladder if self.suite else ()
+        self.ladder = [Candidate(r.name, [row]) for row, r in enumerate(rungs, len(self.names))]
+        """Agents that are not played. Their stored results take further rows."""
         self.shipped: Candidate | None = None
-        """A reference that is not played. Its results take one more row."""
-        if self.suite and self.suite.reference:
-            self.shipped = Candidate(self.suite.reference, [len(self.names)])
-            self.names.append(self.suite.reference)
+        """The one of them that is the reference."""
+        if self.suite and rungs:
+            self.shipped = self.ladder[rungs.index(self.suite.rung(settings.get("reference")))]
+        self._tracks: list[set[str | None]] = [set() for _ in self.names]
+        self._tracks += [{rung.track} for rung in rungs]
+        self.names += [rung.name for rung in rungs]
         n_rows = len(self.names)
         self.figures = np.full((n_games, n_rows, len(FIGURES) + N_VARIATES + len(CAUSES)), np.nan)
         self.sums = [[0] * len(BREAKDOWN) for _ in range(n_rows)]  # whole, so order cannot matter
@@ -76,19 +81,19 @@ class Tally:
                 self._active[name] = self._active.get(name, False) or seat["bids"] > 0
 
     def _add_table(self, outcome: Outcome) -> None:
-        """Note who sat where, and put a shipped reference in the candidate's seat."""
+        """Note who sat where, and put each of the ladder's agents in the candidate's seat."""
         game, arm, seats = outcome["game"], outcome["arm"], outcome["seats"]
         own = [seat["row"] for seat in seats].index(arm)
         table = own, tuple(str(seat.get("policy")) for seat in seats)
         self._table_of[game, arm] = self._tables.setdefault(table, len(self._tables))
         self._seeds[game] = outcome.get("seed", 0)
-        if self.suite and self.shipped:
-            theirs = reference_results(self.suite.name)[game]
+        for name, (row,) in self.ladder:
+            theirs = reference_results(self.settings["benchmark"], name)[game]
             if theirs["seed"] != outcome["seed"]:
-                raise ValueError(f"game {game} of {self.suite.name} has the seed {theirs['seed']}")
+                raise ValueError(f"game {game} of the benchmark has the seed {theirs['seed']}")
             if not self.done[game].any():
                 unmeasured = {"variates": seats[own]["variates"], "cpu_seconds": math.nan}
-                self._count(game, self.shipped.rows[0], [theirs | unmeasured])
+                self._count(game, row, [theirs | unmeasured])
 
     def _count(self, game: int, row: int, own: list[dict[str, Any]]) -> None:
         values = [[*(s[key] for key in FIGURES), *s["variates"], *split_score(s)] for s in own]
@@ -97,6 +102,7 @@ class Tally:
             self.sums[row][column] += round(sum(seat[key] for seat in own) * DOLLAR / len(own))
         self.cpu[row] += sum(seat["cpu_seconds"] for seat in own)
         self.seats[row] += len(own)
+        self._tracks[row].update(seat["track"] for seat in own if "track" in seat)
         for seat in own:
             reasons = dict(seat.get("rejections", {NOT_RECORDED: seat["rejected_bids"]}))
             for reason, count in reasons.items():
@@ -106,6 +112,14 @@ class Tally:
         """In a comparison: a game's seed, the candidate's seat, and who sat in each."""
         seat, seated = list(self._tables)[self._table_of[game, arm]]
         return int(self._seeds[game]), seat, seated
+
+    def track(self, rows: list[int]) -> str | None:
+        """One assisted game is enough to be assisted. To be unassisted, every game must be."""
+        tracks = {track for row in rows for track in self._tracks[row] or {None}}
+        return "assisted" if "assisted" in tracks else tracks.pop() if len(tracks) == 1 else None
+
+    def failure_in(self, game: int, arm: int, seat: int) -> Failure | None:
+        return self._failures.get((game, arm, seat))
 
     def notes(self) -> list[str]:
         idle = sorted(name for name, active in self._active.items() if not active)

@@ -88,7 +88,12 @@ class Deal:
     @classmethod
     def from_seed(cls, seed: int, n_agents: int = 8) -> "Deal":
         n_agents = as_count("n_agents", n_agents, 2, MAX_AGENTS)
-        return cls(*draw_deal(np.uint64(as_seed(seed)), n_agents))
+        deal = object.__new__(cls)  # what was drawn needs no checking, which takes longer
+        drawn = draw_deal(np.uint64(as_seed(seed)), n_agents)
+        for field, array in zip(dataclasses.fields(Deal), drawn, strict=True):
+            array.flags.writeable = False
+            object.__setattr__(deal, field.name, array)
+        return deal
 
     @property
     def n_agents(self) -> int:

@@ -92,6 +92,9 @@ PROGRAM = record_type(
     pivots=np.int64,
     # Scratch space.
     direction=(np.float64, N_ROWS),
+    ratio=(np.float64, N_ROWS),
+    last_price=(np.float64, N_COUNTS),  # of the units on each side of `used`; infinite in the basis
+    next_price=(np.float64, N_COUNTS),
     trip_cost=(np.float64, N_TRIPS),
     gain=(np.float64, (N_EVENTS, N_DAYS + 1)),
 )

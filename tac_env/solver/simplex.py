@@ -96,6 +96,10 @@ def _improve(lp: Record) -> bool:
 
 @routine
 def _set_duals(lp: Record) -> None:
+    for good in range(N_COUNTS):
+        lp.last_price[good], lp.next_price[good] = -np.inf, np.inf
+        if not lp.in_basis[good]:
+            _rest(lp, good, lp.used[good])
     objective = lp.direction
     for place in range(N_ROWS):
         item = lp.item[place]
@@ -140,28 +144,40 @@ def _stretch(lp: Record, good: int, unit: int) -> tuple[float, float]:
 @routine
 def _move_a_good(lp: Record) -> bool:
     """Use more of a good that is worth more than its next unit costs, or less in the other case."""
-    chosen, sign, most = -1, 0, _TOLERANCE
+    goods = 0
     for good in range(N_COUNTS):
-        if not lp.in_basis[good]:
-            more = lp.dual[good] - lp.price[good, lp.used[good]]
-            less = lp.price[good, lp.used[good] - 1] - lp.dual[good]
-            if max(more, less) > most:
-                chosen, sign, most = good, (1 if more > less else -1), max(more, less)
-    if chosen < 0:
+        gain = max(lp.dual[good] - lp.next_price[good], lp.last_price[good] - lp.dual[good])
+        goods |= (gain > _TOLERANCE) << good
+    if not goods:
         return False
+    chosen, sign, most = -1, 0, _TOLERANCE
+    while goods:
+        good = lowest_bit(goods)
+        goods &= goods - 1
+        more, less = lp.dual[good] - lp.next_price[good], lp.last_price[good] - lp.dual[good]
+        if max(more, less) > most:
+            chosen, sign, most = good, (1 if more > less else -1), max(more, less)
     start = lp.used[chosen]
     low, high = _stretch(lp, chosen, start if sign > 0 else start - 1)
     for place in range(N_ROWS):
         lp.direction[place] = -sign * lp.inverse[chosen, place]
     place, step = _advance(lp, high - start if sign > 0 else start - low)
     if place < 0:
-        lp.used[chosen] = int(high if sign > 0 else low)
+        _rest(lp, chosen, int(high if sign > 0 else low))
     else:
         _exchange(lp, place, most, sign)
         lp.client[place], lp.item[place], lp.level[place] = NOBODY, chosen, start + sign * step
         lp.low[place], lp.high[place] = low, high
         lp.in_basis[chosen] = True
+        lp.last_price[chosen], lp.next_price[chosen] = -np.inf, np.inf
     return True
+
+
+@routine
+def _rest(lp: Record, good: int, used: int) -> None:
+    """Leave a good outside the basis, with so many of its units in use."""
+    lp.in_basis[good], lp.used[good] = False, used
+    lp.last_price[good], lp.next_price[good] = lp.price[good, used - 1], lp.price[good, used]
 
 
 @routine
@@ -181,15 +197,18 @@ def _enter_package(lp: Record, client: int, package: int, gain: float) -> None:
 @routine
 def _advance(lp: Record, limit: float) -> tuple[int, float]:
     """The ratio test: move along the direction until a level meets a bound, or for `limit`."""
+    for place in range(N_ROWS):
+        rate, low, high = lp.direction[place], lp.low[place], lp.high[place]
+        ratio = (lp.level[place] - (low if rate > 0 else high)) / rate
+        lp.ratio[place] = ratio if abs(rate) > _PIVOT_TOLERANCE else np.inf
+    least = _least(lp.ratio)
     blocked, step = -1, limit
-    moving = _entries_above(lp.direction, _PIVOT_TOLERANCE)
-    while moving:
-        place = lowest_bit(moving)
-        rate = lp.direction[place]
-        room = lp.level[place] - (lp.low[place] if rate > 0 else lp.high[place])
-        if room / rate < step:
-            blocked, step = place, room / rate
-        moving &= moving - 1
+    if least < limit:
+        places = 0
+        for place in range(N_ROWS):
+            places |= (lp.ratio[place] == least) << place
+        blocked = lowest_bit(places)
+        step = lp.ratio[blocked]
     for place in range(N_ROWS):
         lp.level[place] -= step * lp.direction[place]
     lp.pivots += 1
@@ -197,12 +216,21 @@ def _advance(lp: Record, limit: float) -> tuple[int, float]:
 
 
 @routine
+def _least(row: Array) -> float:
+    """In four runs side by side, as each comparison waits for the one before."""
+    a = b = c = d = np.inf
+    for place in range(0, N_ROWS, 4):
+        a, b = min(a, row[place]), min(b, row[place + 1])
+        c, d = min(c, row[place + 2]), min(d, row[place + 3])
+    return min(min(a, b), min(c, d))
+
+
+@routine
 def _exchange(lp: Record, place: int, gain: float, sign: int) -> None:
     """Update the inverse and the dual prices as the entering column takes `place`."""
     pivot = lp.direction[place]
     if lp.client[place] == NOBODY:
-        lp.in_basis[lp.item[place]] = False
-        lp.used[lp.item[place]] = int(lp.low[place] if pivot > 0 else lp.high[place])
+        _rest(lp, lp.item[place], int(lp.low[place] if pivot > 0 else lp.high[place]))
     rows = 0
     for row in range(N_ROWS):
         rows |= (lp.inverse[row, place] != 0) << row

@@ -1,4 +1,4 @@
-"""The benchmarks as data: named fields of opponents, their seeds, and a reference's results."""
+"""The benchmarks as data: named fields of opponents, their seeds, and the ladder's results."""
 
 import functools
 import json
@@ -6,10 +6,11 @@ import tomllib
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from tac_env.policies.lookup import fill_seats
-from tac_env.rules.config import Config, check_choice
+from tac_env.policies.lookup import fill_seats, policy_names
+from tac_env.policies.spelling import listed
+from tac_env.rules.config import Config, as_count, check_choice
 
 DEFAULT_SUITE = "travel-bench-v1"
 _Seated = TypeVar("_Seated")
@@ -43,17 +44,41 @@ def round_the_table(
     return [table[(seat - own_seat) % n_seats] for seat in range(n_seats)]
 
 
+class Rung(NamedTuple):
+    """An agent whose result in every game of a suite is shipped with the package."""
+
+    name: str
+    about: str
+    policy: str
+    """In it, "{field}" stands for the name of the game's field."""
+    track: str | None = None
+
+    def policy_in(self, field: Field) -> str:
+        return self.policy.format(field=field.name)
+
+
 class Suite(NamedTuple):
     name: str
     fields: list[Field]
     games: int
     """In each field."""
     reference: str | None = None
-    """The policy whose results in every game are shipped with the package, if any are."""
+    """The rung that gives the verdict, unless another is chosen."""
+    ladder: tuple[Rung, ...] = ()
 
     @property
     def opponents(self) -> list[str]:
         return list(dict.fromkeys(spec for field in self.fields for spec in field.opponents))
+
+    def rung(self, name: str | None = None) -> Rung:
+        if not self.ladder:
+            raise ValueError(
+                f"{self.name} has no ladder of stored agents to choose a reference from: list the "
+                "reference last among the agents, or use the suite travel-bench-v2"
+            )
+        rungs = {rung.name: rung for rung in self.ladder}
+        check_choice("reference", name := name or str(self.reference), tuple(rungs))
+        return rungs[name]
 
     def fixture(self, game: int) -> Fixture:
         """The fields take turns, so that a shorter run is the start of a longer one."""
@@ -64,10 +89,13 @@ class Suite(NamedTuple):
 
 @functools.cache
 def suites() -> dict[str, Suite]:
-    listed = tomllib.loads((files(__name__) / "suites.toml").read_text("utf-8"))
+    written = tomllib.loads((files(__name__) / "suites.toml").read_text("utf-8"))
     return {
-        name: Suite(name, **suite | {"fields": [Field(**field) for field in suite["fields"]]})
-        for name, suite in listed.items()
+        name: Suite(name, **suite)._replace(
+            fields=[Field(**field) for field in suite["fields"]],
+            ladder=tuple(Rung(**rung) for rung in suite.get("ladder", ())),
+        )
+        for name, suite in written.items()
     }
 
 
@@ -76,12 +104,42 @@ def find_suite(name: str) -> Suite:
     return suites()[name]
 
 
-def reference_file(suite: Suite) -> Path:
-    return Path(__file__).with_name(f"{suite.name}.jsonl")
+def fields() -> dict[str, Field]:
+    return {field.name: field for suite in suites().values() for field in suite.fields}
+
+
+def find_field(name: str) -> Field:
+    check_choice("field", name, tuple(fields()))
+    return fields()[name]
+
+
+def with_fields(policies: Any) -> list[Any]:
+    """A list of policies, in which a field's name has given way to that field's opponents."""
+    named = {name: field for name, field in fields().items() if name not in policy_names()}
+    groups = (
+        named[each].opponents if isinstance(each, str) and each in named else [each]
+        for each in listed(policies)
+    )
+    return [policy for group in groups for policy in group]
+
+
+def seated_in(field: str, agents: Any, seat: int, n_seats: int) -> list[Any]:
+    """Every seat's policy, when one agent meets a field."""
+    if len(given := listed(agents)) > 1:
+        raise ValueError(
+            f"a field fills all the seats but one, so give one agent, not {len(given)}"
+        )
+    seat = as_count("seat", seat, 0, n_seats - 1)
+    return round_the_table(given[0], find_field(field).opponents, seat, n_seats)
+
+
+def reference_file(suite: Suite, rung: str | None = None) -> Path:
+    return Path(__file__).with_name(suite.name) / f"{suite.rung(rung).name}.jsonl"
 
 
 @functools.cache
-def reference_results(suite: str) -> list[dict[str, float]]:
-    """By game, the figures of `Result.breakdown()`, with its `field` and `seed`."""
-    header, *rows = map(json.loads, reference_file(find_suite(suite)).read_bytes().splitlines())
+def reference_results(suite: str, rung: str | None = None) -> list[dict[str, Any]]:
+    """By game, the figures of `Result.breakdown()`, with its `field`, `seed` and `rejections`."""
+    file = reference_file(find_suite(suite), rung)
+    header, *rows = map(json.loads, file.read_bytes().splitlines())
     return [dict(zip(header["columns"], row, strict=True)) for row in rows]

@@ -11,8 +11,8 @@ const KINDS = {in: "Flight in", out: "Flight out", cheap: "Cheap hotel", good: "
 const quotes = game.quotes.map(([time, good, ask, bid]) => ({time, good, ask, bid}));
 const trades = game.trades.map(([time, good, buyer, seller, quantity, price]) =>
   ({time, good, buyer, seller, quantity, price}));
-const offers = game.offers.map(([time, good, agent, quantity, price, accepted]) =>
-  ({time, good, agent, quantity, price, accepted}));
+const offers = game.offers.map(([time, good, agent, quantity, price, accepted], n) =>
+  ({time, good, agent, quantity, price, accepted, why: game.rejections[n]}));
 
 const whole = (value) => (Math.round(value) || 0).toLocaleString("en-US");
 const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
@@ -81,7 +81,7 @@ function showBids() {
   const sent = offers.filter((offer) => offer.agent === seat() && (last || offer.time < frame().time));
   fill("bids", ["Time", "Good", "Offer", "Price", ""], sent.reverse().map((offer) => [
     clock(offer.time), offer.good, `${offer.quantity > 0 ? "buy" : "sell"} ${Math.abs(offer.quantity)}`,
-    offer.price.toFixed(2), offer.accepted ? "" : {text: "rejected", style: "poor"},
+    offer.price.toFixed(2), offer.accepted ? "" : {text: `rejected: ${offer.why}`, style: "poor why"},
   ]));
 }
 

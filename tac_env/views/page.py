@@ -9,8 +9,10 @@ import numpy as np
 from tac_env.files import PathLike, write_atomically
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.ours.format import describe_trip
+from tac_env.logs.queries import rejection_reasons
 from tac_env.market.events import Kind
 from tac_env.market.results import TABLE_6
+from tac_env.policies.observation import WHY_REJECTED
 from tac_env.rules.goods import EVENT_NAMES, GOOD_NAMES, TICK_SECONDS
 from tac_env.rules.trips import utility_of
 
@@ -63,6 +65,7 @@ def _page_data(log: GameLog) -> dict[str, Any]:
         "quotes": log.quotes().tolist(),
         "trades": log.trades().tolist(),
         "offers": log.offers().tolist(),
+        "rejections": [WHY_REJECTED.get(each) for each in rejection_reasons(log.events)],
         "frames": [_frame(log, time) for time in times],
     }
 

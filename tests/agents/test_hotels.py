@@ -111,7 +111,7 @@ def test_rooms_that_nobody_demands_go_to_random_clients():
     for seed in range(200):
         crowd["size"], crowd["rooms"][0, :10], crowd["value"] = 32, 1 << 4, 1
         _distribute(crowd, 4, new_stream(seed))
-        holders = crowd["value"][0, TRIPS.index((1, 2, True, (0, 0, 0))), :32]
+        holders = crowd["value"][0, 0, TRIPS.index((1, 2, True, (0, 0, 0))), :32]
         assert holders[:10].all() and holders.sum() == 16
         kept += holders
     assert stats.chisquare(kept[10:]).pvalue > 0.001

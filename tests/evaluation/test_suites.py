@@ -46,7 +46,11 @@ def test_no_opponent_leaves_a_setting_to_a_default():
     for field in V2.fields:
         for opponent in field.opponents:
             factory, options = as_entrant(opponent).load(), as_entrant(opponent).options
-            settings = inspect.signature(factory).parameters.keys() - {"history", "predictor"}
+            settings = inspect.signature(factory).parameters.keys() - {
+                "history",
+                "predictor",
+                "field",
+            }
             assert options.keys() == settings
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from tac_env.envs.batch import kernels
 from tac_env.envs.batch.kernels import ABSENT, Places
-from tac_env.envs.batch.recycling import Recycler
 from tac_env.envs.batch.seating import Seating
 from tac_env.envs.batch.threads import Threads
 from tac_env.envs.opponents import Opponents
+from tac_env.envs.recycling import Recycler
 from tac_env.forms.seats import no_bids
 from tac_env.jit import Array
 from tac_env.market.results import totals

@@ -40,7 +40,7 @@ class Seating:
     def _seat(self, seeds: Sequence[int], opponents: Opponents, spread: Spread) -> None:
         lineups, own_seeds = opponents.lineups(seeds), np.zeros_like(self.rows)
         own_seeds[:, opponents.seats] = seat_seeds(seeds, "policy", opponents.seats)
-        compiled: list[tuple[Array, Array]] = []
+        compiled: list[tuple[Any, type[CompiledPolicy], Array]] = []
         for way, indices in opponents.ways.items():
             if not (held := np.isin(lineups, indices)).any():
                 continue
@@ -48,18 +48,23 @@ class Seating:
             each = (opponents.ready(g, seeds[g], s, lineups[g, s]) for g, s in places.tolist())
             seats = way.take_seats(opponents.config, own_seeds[held].tolist(), spread, each)
             if way.compiled:
-                self._kinds[held] = len(compiled)
-                self._compiled.append((type(way.policy), seats.memories.dtype))
-                compiled.append((held, as_bytes(seats.memories)))
+                compiled.append((held.nonzero(), type(way.policy), seats.memories))
             else:
                 first, self.n_called = self.n_called, self.n_called + len(places)
                 self.rows[held] = np.arange(first, self.n_called)
                 who = functools.partial(seat_name, places)
                 self._called.append((first, self.n_called, seats, who))
-        width = max((memories.shape[1] for _, memories in compiled), default=0)
+        self.hold(compiled)
+
+    def hold(self, compiled: list[tuple[Any, type[CompiledPolicy], Array]]) -> None:
+        """Seat compiled policies: for each, an index of its seats, its class and their memories."""
+        width = max((memories.dtype.itemsize for *_, memories in compiled), default=0)
         self.memories = np.zeros((*self.rows.shape, width), np.uint8)
-        for held, memories in compiled:
-            self.memories[held, : memories.shape[1]] = memories
+        for held, policy, memories in compiled:
+            if (kind := (policy, memories.dtype)) not in self._compiled:
+                self._compiled.append(kind)
+            self._kinds[held] = self._compiled.index(kind)
+            self.memories[(*held, slice(memories.dtype.itemsize))] = as_bytes(memories)
 
     def ask(self, seen: Observation) -> None:
         """Fill in `bids`, from the called opponents' observations."""
@@ -69,7 +74,7 @@ class Seating:
                 target[first:stop] = array
 
     def places(self, learners: Array) -> Places:
-        """For the kernel. It holds addresses, so it is never kept, and never pickled."""
+        """For the kernel. It holds addresses, so it is never pickled."""
         addresses = np.array(
             [address(decider(cls), memory) for cls, memory in self._compiled] or [0]
         )

@@ -1,20 +1,29 @@
 """A report as HTML that needs no network and no script: a page, or a notebook's output."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib.resources import files
 
 import numpy as np
 
 from tac_env.jit import Array
-from tac_env.market.results import TABLE_6
+from tac_env.logs.game_log import GameLog
+from tac_env.market.results import TABLE_6, Result
 from tac_env.reports import tables
 from tac_env.reports.explanation import CAUSES, title
+from tac_env.reports.outcomes import Failure
 from tac_env.reports.page.charts import bars, histogram
 from tac_env.reports.page.markup import Markup, table, tag
 from tac_env.reports.records import NO_VERDICT, Difference, ReportData, Standing
 from tac_env.suites import find_suite
 
 _FAILURES_SHOWN = 10
+_WATCH_IN_PYTHON = (
+    "To watch a game, keep what play() returns as played, call "
+    'tac_env.save_page(played.log, "game.html"), and open that file.'
+)
+_WATCH_IN_A_SHELL = (
+    "To watch one, add --log game.jsonl.gz, then run tac replay game.jsonl.gz --html game.html."
+)
 
 
 def whole_page(report: ReportData) -> str:
@@ -27,18 +36,36 @@ def whole_page(report: ReportData) -> str:
     return f"<!DOCTYPE html>\n{page}\n"
 
 
-def fragment(report: ReportData) -> Markup:
+def _styled(subject: str, *content: str) -> Markup:
     """Its style reaches nothing outside it, and a notebook is told not to look for formulas."""
     style = tag("style", Markup((files(__name__) / "page.css").read_text("utf-8")))
+    heading = tag("h1", "TAC Travel ", tag("small", subject))
+    return tag("div.tac-report.tex2jax_ignore.mathjax_ignore", style, heading, *content)
+
+
+def game_fragment(log: GameLog, results: Sequence[Result], failures: Sequence[Failure]) -> Markup:
+    """One game's scores, for a notebook."""
+    keys = "score", "utility", "cost", "penalty"
+    rows = [
+        [f"{seat}. {name}", *(f"{getattr(result, key):z,.0f}" for key in keys)]
+        for seat, (name, result) in enumerate(zip(log.names, results, strict=True))
+    ]
+    return _styled(
+        f"The game with seed {log.seed}",
+        *(tag("p.verdict.alert", f"{each.headline} {each.cause}") for each in failures),
+        table("standings", ["Agent", *(TABLE_6[key] for key in keys)], rows),
+        tag("p.about", _WATCH_IN_PYTHON),
+    )
+
+
+def fragment(report: ReportData, in_notebook: bool = False) -> Markup:
     compared = [agent for agent in report.agents if agent.difference]
-    return tag(
-        "div.tac-report.tex2jax_ignore.mathjax_ignore",
-        style,
-        tag("h1", "TAC Travel ", tag("small", tables.heading(report))),
+    return _styled(
+        tables.heading(report),
         *_verdicts(report),
         *([_scores(report)] if len(compared) != 1 else []),
         *(
-            _comparison(agent, values)
+            _comparison(report, agent, values, in_notebook)
             for agent, values in zip(compared, report.paired.T, strict=True)
         ),
         *([_scores(report)] if len(compared) == 1 else []),
@@ -58,9 +85,12 @@ def _verdicts(report: ReportData) -> Iterator[Markup]:
         if each := agent.difference:
             rejected = agent.breakdown["rejected_bids"]
             warning = f" It had {rejected:,.0f} bids rejected a game." if rejected >= 1.5 else ""
-            yield tag(
-                f"p.verdict.{_tone(each)}", tag("strong", f"{each}."), f" {each.reading}{warning}"
-            )
+            more = " ".join([each.reading + warning, *tables.conclusions(report, agent)])
+            yield tag(f"p.verdict.{_tone(each)}", tag("strong", f"{each}."), f" {more}")
+    others = [a for a in tables.standings(report) if not a.difference and a is not report.reference]
+    said = [line for agent in others for line in tables.conclusions(report, agent)]
+    if said := said + tables.doubts(report):
+        yield tag("div.verdict", *(tag("p", line) for line in said))
     if report.fault and not report.differences:
         yield tag("p.verdict.alert", f"{NO_VERDICT}: {report.fault}")
     for note in report.notes:
@@ -76,7 +106,7 @@ def _tone(difference: Difference) -> str:
 
 def _scores(report: ReportData) -> Markup:
     agents = tables.standings(report)
-    chart = bars("scores", [(a.name, "", a.score) for a in sorted(agents, key=lambda a: -a.mean)])
+    chart = bars("scores", [(a.name, a.track or "", a.score) for a in agents])
     rows = [[name, *(f"{a.breakdown[key]:z,.1f}" for a in agents)] for key, name in TABLE_6.items()]
     breakdown = table("breakdown", ["", *(agent.name for agent in agents)], rows)
     return _section(
@@ -87,11 +117,16 @@ def _scores(report: ReportData) -> Markup:
     )
 
 
-def _comparison(agent: Standing, values: Array) -> str:
+def _comparison(report: ReportData, agent: Standing, values: Array, in_notebook: bool) -> str:
     difference = agent.difference
     if difference is None or difference.withheld or not difference.games:
         return ""
     panels = [_causes(difference), _spread(values[~np.isnan(values)])]
+    if agent.ladder:
+        rungs = find_suite(report.settings["benchmark"]).ladder
+        rows = [(rung.name, rung.about, agent.ladder[rung.name]) for rung in rungs]
+        about = f"The score of {agent.name} minus each stored agent's, in the same games."
+        panels.insert(0, _panel("The ladder", about, bars("ladder", rows)))
     if agent.fields:
         rows = [
             (field.name, f"it scored {field.score}", field.difference.estimate)
@@ -106,7 +141,7 @@ def _comparison(agent: Standing, values: Array) -> str:
         about = "Each one's score. The candidate's intervals count their variation too."
         panels.append(_panel("Training seeds", about, bars("seeds", rows)))
     heading = f"{difference.name} against {difference.reference}"
-    return _section(heading, tag("div.panels", *panels), _worst_games(difference))
+    return _section(heading, tag("div.panels", *panels), _worst_games(difference, in_notebook))
 
 
 def _panel(heading: str, about: str, *content: str) -> Markup:
@@ -129,14 +164,13 @@ def _spread(values: Array) -> Markup:
     return _panel("The difference in each game", about, histogram(values) if values.any() else "")
 
 
-def _worst_games(difference: Difference) -> Markup:
-    games = [
-        tag("li", tables.describe_game(game), tag("pre", game.command))
-        for game in difference.worst_games
-    ]
-    about = (
-        "To watch one, add --log game.jsonl.gz, then run tac replay game.jsonl.gz --html game.html."
-    )
+def _worst_games(difference: Difference, in_notebook: bool) -> Markup:
+    games, about = [], _WATCH_IN_A_SHELL
+    for game in difference.worst_games:
+        command = game.python if in_notebook and game.python else game.command
+        about = about if command.startswith("tac ") else _WATCH_IN_PYTHON
+        kind = "li.failed" if game.failure else "li"
+        games.append(tag(kind, tables.describe_game(game), tag("pre", command)))
     return _panel("The worst games", about, tag("ol.worst", *games))
 
 
@@ -151,7 +185,10 @@ def _failures(report: ReportData) -> str:
         tag("details", tag("summary", failure.headline), tag("pre", failure.traceback))
         for failure in report.failures[:_FAILURES_SHOWN]
     ]
-    heading = f"Failures: {len(shown)} of {len(report.failures):,}"
+    if len(shown) < len(report.failures):
+        shown.append(tag("p.about", f"Only the first {len(shown)} are shown."))
+    n_games = len({failure.seed for failure in report.failures})
+    heading = f"Failures: in {n_games:,} of {len(report.scores):,} games"
     return _section(heading, *shown) if shown else ""
 
 

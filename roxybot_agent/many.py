@@ -1,0 +1,139 @@
+"""`roxybot-fast` in many seats of a batch: the kernels that one seat calls, called by a kernel."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from roxybot_agent.cycle import adopt, bid, lacks_flights, new_intents, scenarios_due
+from roxybot_agent.prediction.demand import SCALE
+from roxybot_agent.prediction.equilibrium import METHODS, equilibria
+from roxybot_agent.prediction.flights import TRENDS, expected_minimum, observe_fares
+from roxybot_agent.prediction.hotels import ENTERTAINMENT_BONUS, Equilibrium, draw_clients
+from roxybot_agent.prediction.predictor import predict_tickets, stage_end
+from roxybot_agent.prediction.tickets import TicketHistory
+from roxybot_agent.problem import Posed, in_cents
+from roxybot_agent.saa.extremes import add_extremes
+from roxybot_agent.saa.hedging import hedged_plan
+from tac_env.forms.seats import Spread, Who, no_bids
+from tac_env.jit import Array, kernel
+from tac_env.policies.actions import Action, action_row
+from tac_env.policies.bidding import hotels_open
+from tac_env.policies.observation import Observation, row
+from tac_env.rules.config import Config
+from tac_env.rules.goods import (
+    FIRST_HOTEL,
+    FIRST_TICKET,
+    GAME_SECONDS,
+    N_CLIENTS,
+    N_FLIGHTS,
+    N_GOODS,
+    N_HOTELS,
+)
+from tac_env.rules.trips import N_TRIPS, TRIP_USES
+
+_METHOD, _STEP = METHODS.index(Equilibrium.method), round(Equilibrium.step * SCALE)
+
+
+class _Seats(NamedTuple):
+    """A row for each seat, and then what they all share."""
+
+    intents: Array
+    streams: Array
+    posteriors: Array
+    fares: Array
+    ticks: Array
+    history: tuple[Array, Array]
+    n_scenarios: int
+    extremes: bool
+    n_unknown: int
+
+
+class ManySeats:
+    def __init__(
+        self,
+        config: Config,
+        seeds: list[int],
+        spread: Spread,
+        n_scenarios: int,
+        extremes: bool,
+        history: TicketHistory,
+    ) -> None:
+        self._config, self._spread, count = config, spread, len(seeds)
+        self._seats = _Seats(
+            new_intents(count, config),
+            np.array(seeds, np.uint64)[:, None].copy(),
+            np.full((count, N_FLIGHTS, len(TRENDS)), 1 / len(TRENDS)),
+            np.zeros((count, N_FLIGHTS)),
+            np.full(count, -1),
+            (history.buy, history.sell),
+            n_scenarios,
+            extremes,
+            N_CLIENTS * (config.n_agents - 1),
+        )
+
+    def act(self, seen: Observation, who: Who) -> Action:
+        bids = no_bids(self._config, len(seen.time))
+        self._spread(lambda a, b: _act(self._seats, a, b, seen, bids), len(seen.time))
+        return bids
+
+    def chosen(self, form: str) -> None:
+        """No model chose the bids."""
+
+
+@kernel
+def _act(seats: _Seats, first: int, stop: int, many: Observation, bids: Action) -> None:
+    """As `BiddingAgent.act` does."""
+    for seat in range(first, stop):
+        seen, time = row(many, seat), np.int64(many.time[seat, 0])
+        seats.ticks[seat] = observe_fares(
+            seats.posteriors[seat], seats.fares[seat], seats.ticks[seat], time, seen.flight_ticks
+        )
+        n_scenarios = scenarios_due(seats.intents, seat, seen, seats.n_scenarios)
+        if n_scenarios:
+            posed = _predict(seats, seat, seen, n_scenarios)
+            extended = add_extremes(posed) if seats.extremes and hotels_open(seen) else posed
+            adopt(seats.intents, seat, time, posed, hedged_plan(extended))
+        lowest = seats.fares[seat]
+        if lacks_flights(seats.intents, seat, seen.holdings):
+            lowest = _lowest_fares(seats, seat, time, stage_end(time))
+        bid(seats.intents, seat, seen, lowest, action_row(bids, seat))
+
+
+@kernel
+def _lowest_fares(seats: _Seats, seat: int, start: int, end: int) -> Array:
+    belief, interval = seats.posteriors[seat], seats.intents[seat].bid_interval
+    return expected_minimum(belief, seats.fares[seat], seats.ticks[seat], start, end, interval)
+
+
+@kernel
+def _predict(seats: _Seats, seat: int, seen: Observation, n_scenarios: int) -> Posed:
+    """As `Predictor.predict` does, with its usual `Equilibrium`."""
+    time, stream = np.int64(seen.time[0]), seats.streams[seat]
+    buy_now, sell_now = np.full(N_GOODS, np.inf), np.zeros(N_GOODS)
+    buy, sell = np.full((n_scenarios, N_GOODS), np.inf), np.zeros((n_scenarios, N_GOODS))
+    now = _lowest_fares(seats, seat, time, stage_end(time))
+    later = _lowest_fares(seats, seat, stage_end(time), np.int64(GAME_SECONDS))
+    for flight in range(N_FLIGHTS):
+        buy_now[flight], buy[:, flight] = now[flight], later[flight]
+    predict_tickets(
+        seats.history, stream, time, (seen.ask, seen.bid), (buy_now, sell_now, buy, sell)
+    )
+    clients, ask = seen.clients.astype(np.int64), np.empty(N_HOTELS)
+    for hotel in range(N_HOTELS):
+        ask[hotel] = in_cents(np.float64(seen.ask[FIRST_HOTEL + hotel]))
+    if hotels_open(seen):
+        fares, extras = _lowest_fares(seats, seat, time, np.int64(GAME_SECONDS)), np.zeros(N_TRIPS)
+        for trip in range(N_TRIPS):
+            for flight in range(N_FLIGHTS):
+                extras[trip] += TRIP_USES[trip, flight] * fares[flight]
+            extras[trip] = ENTERTAINMENT_BONUS[trip] - extras[trip]
+        crowds = draw_clients(clients, seats.n_unknown, n_scenarios, stream)
+        closed = seen.open[FIRST_HOTEL:FIRST_TICKET] != 1
+        closing = equilibria(_METHOD, _STEP, crowds, 0.0, extras, ask, closed, stream)
+        for hotel in range(N_HOTELS):
+            for scenario in range(0 if closed[hotel] else n_scenarios):
+                price = in_cents(max(closing[scenario, hotel], ask[hotel]))
+                buy[scenario, FIRST_HOTEL + hotel] = price
+    holdings, hqw = seen.holdings.astype(np.int64), seen.hqw.astype(np.int64)
+    units = min(seats.intents[seat].max_units, N_CLIENTS)
+    return Posed(clients, holdings, ask, hqw, buy_now, sell_now, buy, sell, units)
