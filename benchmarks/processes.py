@@ -89,7 +89,7 @@ def fast_roxybot(setup: Setup) -> list[Row]:
 
 def against_roxybots(setup: Setup) -> list[Row]:
     def script(threads: int) -> str:
-        options = f'{setup.size(32, 2)}, opponents="roxybot-fast", threads={threads}'
+        options = f'{setup.size(64, 2)}, opponents="roxybot-fast", threads={threads}'
         return _STEPS.format(make="make_vec", options=options, rounds=setup.size(3))
 
     two = _scripted(setup, "Vector step against seven `roxybot-fast`, 2 threads", script(2))

@@ -13,9 +13,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from tac_env.child import available_cores
 from tac_env.cli.output import print_table
 from tac_env.evaluation.changes.sources import project_sources, users_sources
-from tac_env.evaluation.executors import available_cores
 from tac_env.evaluation.progress import progress_bar
 from tac_env.files import write_atomically
 from tac_env.reports.exports import write_csv

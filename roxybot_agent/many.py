@@ -84,7 +84,7 @@ class ManySeats:
 def _act(seats: _Seats, first: int, stop: int, many: Observation, bids: Action) -> None:
     """As `BiddingAgent.act` does."""
     for seat in range(first, stop):
-        seen, time = row(many, seat), np.int64(many.time[seat, 0])
+        seen, time = row(many, seat), many.time[seat, 0]
         seats.ticks[seat] = observe_fares(
             seats.posteriors[seat], seats.fares[seat], seats.ticks[seat], time, seen.flight_ticks
         )
@@ -108,11 +108,11 @@ def _lowest_fares(seats: _Seats, seat: int, start: int, end: int) -> Array:
 @kernel
 def _predict(seats: _Seats, seat: int, seen: Observation, n_scenarios: int) -> Posed:
     """As `Predictor.predict` does, with its usual `Equilibrium`."""
-    time, stream = np.int64(seen.time[0]), seats.streams[seat]
+    time, stream = seen.time[0], seats.streams[seat]
     buy_now, sell_now = np.full(N_GOODS, np.inf), np.zeros(N_GOODS)
     buy, sell = np.full((n_scenarios, N_GOODS), np.inf), np.zeros((n_scenarios, N_GOODS))
     now = _lowest_fares(seats, seat, time, stage_end(time))
-    later = _lowest_fares(seats, seat, stage_end(time), np.int64(GAME_SECONDS))
+    later = _lowest_fares(seats, seat, stage_end(time), GAME_SECONDS)
     for flight in range(N_FLIGHTS):
         buy_now[flight], buy[:, flight] = now[flight], later[flight]
     predict_tickets(
@@ -122,7 +122,7 @@ def _predict(seats: _Seats, seat: int, seen: Observation, n_scenarios: int) -> P
     for hotel in range(N_HOTELS):
         ask[hotel] = in_cents(np.float64(seen.ask[FIRST_HOTEL + hotel]))
     if hotels_open(seen):
-        fares, extras = _lowest_fares(seats, seat, time, np.int64(GAME_SECONDS)), np.zeros(N_TRIPS)
+        fares, extras = _lowest_fares(seats, seat, time, GAME_SECONDS), np.zeros(N_TRIPS)
         for trip in range(N_TRIPS):
             for flight in range(N_FLIGHTS):
                 extras[trip] += TRIP_USES[trip, flight] * fares[flight]

@@ -24,6 +24,12 @@ _SHOW_STACK = getattr(signal, "SIGUSR1", None)
 _GONE = object()
 
 
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 class Child:
     """In the new process, `make_handler(send)` gives the function that takes each request.
 
@@ -118,6 +124,11 @@ def serve(stack_pipe: int) -> None:
     sys.stdout = sys.stderr
     if _SHOW_STACK:  # it works even inside compiled code, and then the signal ends the process
         faulthandler.register(_SHOW_STACK, stack_pipe, all_threads=False, chain=True)
+    if sys.platform == "linux":  # the signal needs no GIL, which a hung policy may be holding
+        import fcntl
+
+        fcntl.fcntl(stack_pipe, fcntl.F_SETOWN, -os.getpgrp())
+        fcntl.fcntl(stack_pipe, fcntl.F_SETFL, os.O_ASYNC)  # SIGIO, when the parent's end closes
 
     def send(message: Any) -> None:
         answers.write(pickle.dumps(message))  # one write, which other threads cannot interleave

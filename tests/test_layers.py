@@ -97,7 +97,11 @@ def test_a_report_pickled_by_an_earlier_release_loads():
     assert isinstance(report, tac_env.Report) and "greedy" in report._repr_html_()
     fresh = tac_env.benchmark("greedy", suite="travel-bench-v2", games=1, workers=0, progress=False)
     assert report.difference.mean == fresh.difference.mean
-    assert report.to_json()["agents"][0]["fields"] == fresh.to_json()["agents"][0]["fields"]
+    assert all(
+        (old.mean, old.difference.mean) == (new.mean, new.difference.mean)
+        for old, new in zip(report.agents[0].fields, fresh.agents[0].fields, strict=True)
+    )
+    assert "greedy" in str(report) and report.to_json()["agents"][0]["name"] == "greedy"
 
 
 @pytest.mark.parametrize("package", [*AGENTS, "tac_env.forms"])

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from tac_env.cli import compare, games, network, reports
+from tac_env.cli import audits, compare, games, hosting, network, reports
 from tac_env.cli.output import only_json_on_stdout
 from tac_env.evaluation.supervisor import RunError
 from tac_env.extras import MissingExtraError
@@ -19,9 +19,9 @@ from tac_env.views.text import IN_ASCII, printable
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 _POLICIES = f"The built-in policies are {', '.join(policy_names())}."
 for _command in (
-    *(games.play, games.replay, games.audit),
+    *(games.play, games.replay, audits.audit),
     *(compare.evaluate, compare.tournament, compare.benchmark, reports.report),
-    *(network.serve, network.connect),
+    *(hosting.serve, network.connect),
 ):
     _takes_policies = {"agent", "agents"} & {*inspect.signature(_command).parameters}
     app.command(

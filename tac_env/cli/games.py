@@ -1,4 +1,4 @@
-"""The commands for one game: play, replay and audit."""
+"""The commands for one game: play and replay."""
 
 import contextlib
 import dataclasses
@@ -15,7 +15,6 @@ from tac_env.evaluation import match
 from tac_env.evaluation.entrants import admit
 from tac_env.evaluation.progress import progress_bar
 from tac_env.files import check_writable
-from tac_env.logs import audit as auditing
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.load import load_log, read_log
 from tac_env.logs.ours.format import describe_trip
@@ -26,8 +25,6 @@ from tac_env.rules.deal import Deal
 from tac_env.rules.streams import as_seed, fresh_seed
 from tac_env.views.page import save_page
 from tac_env.views.text import printable
-
-_FINDINGS_SHOWN = 50
 
 
 def play(
@@ -103,47 +100,13 @@ def replay(
     results = list(game.results().values())
     if as_json:
         seats = describe_agents(game.names, results)
-        print_json({"seed": game.seed, **_status(game), "agents": seats})
+        print_json({"seed": game.seed, **log_status(game), "agents": seats})
         return
     _print_scores(str(log) if game.complete else "Scores had the game ended there", game, results)
-    _print_notes(game)
+    print_notes(game)
 
 
-def audit(
-    log: opt.LogFile,
-    as_json: opt.AsJson = False,
-    require_complete: Annotated[
-        bool, typer.Option("--require-complete", help="Also fail if the game is cut short.")
-    ] = False,
-) -> None:
-    """Send a log's bids through our market, and compare.
-
-    The exit status is 1 on a mismatch, or if there is nothing to check.
-    """
-    game = load_log(log)
-    found = auditing.audit(game)
-    ok = found.ok and (found.complete or not require_complete)
-    if as_json:
-        print_json({"ok": ok, **dataclasses.asdict(found), **_status(game)})
-    else:
-        for title, findings in (("MISMATCH", found.mismatches), ("ambiguous", found.ambiguous)):
-            for finding in findings[:_FINDINGS_SHOWN]:
-                print(f"{title} at line {finding.line}, {finding.time} s: {finding.message}")
-            if len(findings) > _FINDINGS_SHOWN:
-                print(f"... and {len(findings) - _FINDINGS_SHOWN} more; --json lists them all.")
-        print(
-            f"{printable(str(log))}: {found.checked:,} events checked, "
-            f"{len(found.mismatches)} mismatched, {len(found.ambiguous)} ambiguous."
-        )
-        _print_notes(game)
-        if not found.checked:
-            print("The audit fails, as the log has nothing to check.")
-        elif found.ok and not ok:
-            print("The audit fails, as --require-complete asks for a whole game.")
-    raise typer.Exit(0 if ok else 1)
-
-
-def _status(log: GameLog) -> dict[str, Any]:
+def log_status(log: GameLog) -> dict[str, Any]:
     return {
         "complete": log.complete,
         "scored": log.scored,
@@ -154,7 +117,7 @@ def _status(log: GameLog) -> dict[str, Any]:
     }
 
 
-def _print_notes(log: GameLog) -> None:
+def print_notes(log: GameLog) -> None:
     for note in filter(None, (*log.failure_notes, log.caveat)):
         print(printable(note))
 

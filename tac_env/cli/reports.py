@@ -1,6 +1,7 @@
 """A report on the terminal, and the command that makes one from a result folder."""
 
 import dataclasses
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,10 +9,12 @@ import typer
 
 from tac_env.cli import options as opt
 from tac_env.cli.output import print_breakdown, print_failures, print_json, print_table, shortened
-from tac_env.evaluation.folder import GAMES, SETTINGS, load_results
+from tac_env.evaluation.folder import SETTINGS, read_results
 from tac_env.evaluation.supervisor import RunError
 from tac_env.files import check_writable
+from tac_env.logs.load import may_be_log
 from tac_env.reports import tables
+from tac_env.reports.exports import PAGE, export, summary_rows, write_csv
 from tac_env.reports.records import NO_VERDICT, Standing
 from tac_env.reports.report import Report
 from tac_env.views.text import printable
@@ -21,21 +24,38 @@ _WORST_GAMES = 3
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(help="What --out kept of a run, finished or not.")],
+    folders: Annotated[
+        list[Path],
+        typer.Argument(help="What --out kept of a run, or any folders of games' logs to pool."),
+    ],
     html: Annotated[Path | None, typer.Option(help="Write a page that shows the report.")] = None,
     as_json: opt.AsJson = False,
     reference: opt.Rung = None,
+    csv: Annotated[Path | None, typer.Option(help="Write the standings as CSV.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the page and every CSV table to this folder.")
+    ] = None,
 ) -> None:
-    """Report on a result folder again. Nothing is played."""
-    if html:
-        check_writable(html)
-        if html.resolve() in ((folder / name).resolve() for name in (SETTINGS, GAMES)):
-            raise ValueError(f"{html} holds the run itself: choose another name")
-    found = load_results(folder, reference=reference)
+    """Report on a result folder, or give the standings from folders of logs.
+
+    Nothing is played. The logs may be ours or the official server's.
+    """
+    for file in filter(None, (html, csv)):
+        check_writable(file)
+        if file.name == SETTINGS or (file.is_file() and may_be_log(file)):
+            raise ValueError(f"{file} holds the run itself: choose another name")
+    found, outcomes = read_results(folders, reference)
     if html:
         found.save_page(html)
+    if csv:
+        write_csv(csv, summary_rows(found))
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+        export(out, found, outcomes)
     print_failures(found.failures)
-    show(found, as_json, html)
+    for name, why in found.skipped:
+        print(printable(f"Skipped {name}: {why}"), file=sys.stderr)
+    show(found, as_json, html or (out and out / PAGE))
 
 
 def show(report: Report, as_json: bool, page: Path | None) -> None:
@@ -77,8 +97,11 @@ def _print_tables(report: Report) -> None:
     )
     names, breakdowns = [short[a.name] for a in agents], [a.breakdown for a in agents]
     print_breakdown("Means for one seat", names, breakdowns, means=True)
-    title = tables.heading(report) if report.settings["benchmark"] else "Scores, with 95% intervals"
+    title = (
+        tables.heading(report) if report.settings.get("benchmark") else "Scores, with 95% intervals"
+    )
     printed(title, tables.scores(brief))
+    printed("Remote agents' conduct", tables.conduct(brief))
     printed("Rejected bids", tables.rejections(brief), prose=True)
     if not differences:
         return

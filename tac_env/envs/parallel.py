@@ -117,7 +117,7 @@ class TravelEnv(ParallelEnv):
 
     def resume(self, log: GameLog, step: int) -> None:
         """Take up a game with these settings after `step` of its steps. See `tac_env.fork`."""
-        log = dataclasses.replace(log, config=self.config, lines=None, altered_lines=())
+        log = dataclasses.replace(log, config=self.config, lines=None, altered_lines=(), conduct=())
         game, seconds = live_game(log, step), self.config.bid_interval
         earlier = (log.replay(number * seconds) for number in range(step))
         failures = tuple(failure for failure in log.failures if failure.step < step)

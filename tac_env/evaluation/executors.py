@@ -6,7 +6,6 @@ one run, and so do its processes, which therefore never play the code of an earl
 
 import contextlib
 import itertools
-import os
 import queue
 import threading
 import uuid
@@ -23,12 +22,6 @@ from tac_env.reports.outcomes import Outcome
 Executor = Callable[[Iterator[Task]], Iterator[Outcome]]
 _CONNECT_SECONDS = 15
 _on_this_thread = threading.local()
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 @contextlib.contextmanager

@@ -5,7 +5,8 @@ import dataclasses
 import errno
 import json
 import logging
-from collections.abc import Iterator
+import os
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -13,9 +14,10 @@ from filelock import FileLock, Timeout
 
 from tac_env.evaluation.changes.sources import Sources
 from tac_env.files import PathLike, from_home, replacing, write_atomically
-from tac_env.logs.load import load_log
+from tac_env.logs.load import files_under, load_log, may_be_log
 from tac_env.reports.findings import Findings
 from tac_env.reports.outcomes import Outcome, count_rejections
+from tac_env.reports.pooling import report_on_logs
 from tac_env.reports.report import Report
 from tac_env.reports.tally import Tally
 from tac_env.rules.config import Config, as_count
@@ -90,6 +92,11 @@ class Folder:
         if newer:
             raise ValueError(f"{file}: format version {header['version']} needs a newer tac-travel")
         return dict(header)
+
+    def holds_logs(self) -> bool:
+        """Whether it is no run's, and has no run's folder in it, but has games' logs."""
+        ours = (*self.path.glob(SETTINGS), *self.path.glob(GAMES), *self.path.glob(f"*/{SETTINGS}"))
+        return self.path.is_dir() and not ours and any(map(may_be_log, files_under([self.path])))
 
     def _open_games(self) -> TextIO:
         """As text, in whichever form of Unicode and with whichever line endings it was saved."""
@@ -245,15 +252,26 @@ def _line(outcome: Outcome) -> bytes:
     return json.dumps(outcome).encode() + b"\n"
 
 
-def load_results(path: PathLike, *, reference: str | None = None) -> Report:
-    """The report on every game in a run's folder, finished or not. Nothing is played or written.
+def load_results(path: PathLike | Sequence[PathLike], *, reference: str | None = None) -> Report:
+    """The report on a run's folder, finished or not, or on any folders of logs. Nothing is played.
 
     For a benchmark, `reference` chooses another of the ladder's agents to give the verdict.
     """
-    folder = Folder(path)
+    return read_results([path] if isinstance(path, str | os.PathLike) else path, reference)[0]
+
+
+def read_results(
+    paths: Sequence[PathLike], reference: str | None
+) -> tuple[Report, Iterable[Outcome]]:
+    """`load_results`, with the games' outcomes."""
+    folder = Folder(paths[0]) if len(paths) == 1 else None
+    if folder is None or folder.holds_logs():
+        if reference is not None:
+            raise ValueError("logs are reported as a tournament, which has no reference")
+        return report_on_logs(paths)
     settings = folder.read_header()["settings"]
     if reference is not None:
         if not settings.get("benchmark"):
-            raise ValueError(f"{path} is not a benchmark's folder, so its reference cannot change")
+            raise ValueError(f"{folder.path} is not a benchmark, so its reference cannot change")
         settings["reference"] = find_suite(settings["benchmark"]).rung(reference).name
-    return folder.report(folder.tally(settings))
+    return folder.report(folder.tally(settings)), folder.sorted_outcomes()

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from tac_env.envs.parallel import TravelEnv
 from tac_env.evaluation.changes.sources import load_afresh
+from tac_env.evaluation.compiling import compiling_ahead
 from tac_env.evaluation.progress import Patience, Tell, tell
 from tac_env.forms.model_policy import track_of
 from tac_env.logs.game_log import GameLog, PolicyFailure
@@ -69,7 +70,8 @@ def play(
     config = Config(**options)
     load_afresh(entrants := as_entrants(seating(agents, field, seat, config)), config)
     seed = fresh_seed() if seed is None else as_seed(seed)
-    played = Match(config, seed, fill_seats(entrants, config.n_agents), deal, watcher).play()
+    with compiling_ahead():
+        played = Match(config, seed, fill_seats(entrants, config.n_agents), deal, watcher).play()
     names = played.log.names
     accounted_for = {name for name, n in zip(names, count_bids(played.log), strict=True) if n}
     accounted_for |= {failure.policy for failure in played.failures}

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tac_env.child import available_cores
 from tac_env.evaluation import executors
 from tac_env.evaluation.changes.resuming import Resumption
 from tac_env.evaluation.changes.sources import project_sources
@@ -205,7 +206,7 @@ def _executor(run: RunOptions, news: _News) -> contextlib.AbstractContextManager
         return executors.on_dask(run.scheduler, news.say)
     if run.workers == 0:
         return contextlib.nullcontext(lambda tasks: (task.run(say=news.say) for task in tasks))
-    return executors.in_workers(run.workers or executors.available_cores(), news.say)
+    return executors.in_workers(run.workers or available_cores(), news.say)
 
 
 def _play(

@@ -1,14 +1,20 @@
 """Who sits where in which deal. A game's line-up depends on its number, not on the run's length."""
 
 import dataclasses
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from tac_env.evaluation.entrants import importable_name
 from tac_env.policies.lookup import Entrant, fill_seats
 from tac_env.rules.config import ENV_ID, Config
-from tac_env.rules.streams import derive_seed
+from tac_env.rules.streams import derive_seed, draws, new_stream
 from tac_env.suites import DEFAULT_SUITE, find_suite, round_the_table
+
+_TABLES_TRIED = 20
 
 
 class Lineup(NamedTuple):
@@ -16,6 +22,33 @@ class Lineup(NamedTuple):
     entrants: list[Entrant]
     rows: list[int | None]
     """For each seat, the row of the report that its score counts towards."""
+
+
+def deal_seed(seed: int, game: int) -> int:
+    """The seed of a run's game, counted from 0."""
+    return derive_seed(seed, "evaluation", game)
+
+
+def in_turn(n_players: int, n_seats: int, seed: int) -> Iterator[list[int]]:
+    """Game after game, who plays, in rising order. Any players who do not fit sit out.
+
+    After any game, no one has played more than once more than another. Within that rule, each table
+    is the one, of several tried, whose players have met least.
+    """
+    met = np.zeros((n_players, n_players), np.int64)  # the diagonal counts each one's games
+    for game in itertools.count():
+        stream = new_stream(derive_seed(seed, "turns", game))
+        tables = []
+        for _ in range(_TABLES_TRIED if n_players > n_seats else 1):
+            table: list[int] = []
+            luck = draws(stream, 0, 2**31, n_players)
+            while len(table) < min(n_seats, n_players):
+                order = np.lexsort([luck, (met[table] ** 2).sum(axis=0), met.diagonal()]).tolist()
+                table.append(next(player for player in order if player not in table))
+            tables.append(sorted(table))
+        best = min(tables, key=lambda table: int((met[np.ix_(table, table)] ** 2).sum()))
+        met[np.ix_(best, best)] += 1
+        yield best
 
 
 @dataclass(frozen=True)
@@ -53,7 +86,7 @@ class Schedule:
             by_name = dict(zip(find_suite(self.suite).opponents, opponents or (), strict=True))
             opponents = [by_name[name] for name in field.opponents]
         else:
-            seed = derive_seed(self.seed, "evaluation", game)
+            seed = deal_seed(self.seed, game)
         if opponents:
             seated = round_the_table(self.contestants[arm], opponents, own_seat, n_seats)
             rows = [arm if seat == own_seat else None for seat in range(n_seats)]

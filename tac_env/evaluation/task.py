@@ -10,8 +10,7 @@ from tac_env.evaluation.match import Match, Played, Watcher
 from tac_env.evaluation.progress import Tell, tell
 from tac_env.logs.ours.writer import log_bytes
 from tac_env.policies.lookup import Entrant
-from tac_env.reports.outcomes import Outcome, count_bids, count_rejections
-from tac_env.reports.statistics import control_variates
+from tac_env.reports.outcomes import Outcome, describe_seats
 from tac_env.rules.config import Config
 
 
@@ -35,22 +34,10 @@ class Task:
     def run(self, watcher: Watcher | None = None, say: Tell = tell) -> Outcome:
         match = Match(self.config, self.seed, self.entrants, None, watcher, self.stopped, say)
         played = match.play()
-        variates = control_variates(played.log.deal).tolist()
-        bids, rejections = count_bids(played.log), count_rejections(played.log)
         outcome: Outcome = {"game": self.game, "arm": self.arm, "seed": self.seed}
-        outcome["seats"] = [
-            {
-                "policy": self.entrants[seat].name,
-                "row": self.rows[seat],
-                **result.breakdown(),
-                "bids": bids[seat],
-                "rejections": rejections[seat],
-                "variates": variates[seat],
-                "cpu_seconds": round(played.cpu_seconds[seat], 6),
-            }
-            | ({"track": match.tracks[seat]} if seat in match.tracks else {})
-            for seat, result in enumerate(played.results)
-        ]
+        outcome["seats"] = describe_seats(played.log, played.results, self.rows, played.cpu_seconds)
+        for seat, track in match.tracks.items():
+            outcome["seats"][seat]["track"] = track
         outcome["failures"] = [dataclasses.asdict(failure) for failure in played.failures]
         if self.twice and not played.failures and (names := _first_to_differ(played, match.play())):
             outcome["erratic"] = names

@@ -4,12 +4,15 @@ import gc
 import logging
 import time
 import weakref
+from collections.abc import Callable
 from typing import Any
 
 from numba.core import event
 
 _SECONDS_BETWEEN_REPORTS = 4.0
 _LOG = logging.getLogger("tac_env")
+when_compiling: list[Callable[[], None]] = []
+"""Each is called as a kernel starts to be compiled."""
 
 
 class _Progress(event.Listener):
@@ -29,11 +32,15 @@ class _Progress(event.Listener):
                 # The compiler keeps most of what it makes, so collecting would only waste time.
                 self.was_collecting = gc.isenabled()
                 gc.disable()
+                for callback in tuple(when_compiling):
+                    callback()
             self.under_way.append(dispatcher.py_func.__module__)
         if not self.under_way:
             return
         if self.reported is None:
-            _LOG.warning("Compiling the Numba kernels for a first run, in about half a minute.")
+            _LOG.warning(
+                "Compiling the Numba kernels for a first run, which takes 10 to 30 seconds."
+            )
         elif time.monotonic() - self.reported >= _SECONDS_BETWEEN_REPORTS:
             _LOG.warning("  %d functions compiled; now %s", self.n_compiled, self.under_way[-1])
         else:

@@ -3,11 +3,11 @@
 import contextlib
 import logging
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
-from tac_env.files import PathLike
+from tac_env.files import PathLike, from_home
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.official.reader import read_official
 from tac_env.logs.opening.text import MAX_BYTES, LogError, Text
@@ -30,11 +30,30 @@ def log_files(path: PathLike) -> list[Path]:
     return list(filter(_is_log, files))
 
 
-def _is_log(path: Path) -> bool:
+def files_under(paths: Iterable[PathLike]) -> list[Path]:
+    """The files given, and all unhidden ones in the folders given, however deep, each once."""
+    found: dict[Path, Path] = {}
+    for path in map(from_home, paths):
+        path.stat()  # to say so if it is missing
+        inside = sorted(path.rglob("*")) if path.is_dir() else [path]
+        for file in inside:
+            hidden = any(part.startswith(".") for part in file.relative_to(path).parts)
+            if not hidden and not file.is_dir():
+                found.setdefault(file.resolve(), file)
+    return list(found.values())
+
+
+def may_be_log(path: Path) -> bool:
     if path.suffix.lower() in _LOG_SUFFIXES:
         return True
+    if not path.is_file():
+        return False
     with path.open("rb") as file:
-        found = starts_a_log(utf8_chunks(file))
+        return starts_a_log(utf8_chunks(file))
+
+
+def _is_log(path: Path) -> bool:
+    found = may_be_log(path)
     if not found and not path.name.lower().startswith("readme"):
         _warn("%s is not a game's log, and is left out.", path)
     return found
@@ -47,7 +66,7 @@ def load_log(path: PathLike) -> GameLog:
     One that was changed after it was written loads with `altered` True and a warning.
     Anything else that is wrong raises `LogError`, which names the file, the line and the cause.
     """
-    log = _read(path)
+    log = read_quietly(path)
     if log.altered or not log.complete:
         _warn("%s: %s", path, log.caveat)
     return log
@@ -55,12 +74,13 @@ def load_log(path: PathLike) -> GameLog:
 
 def read_log(path: PathLike) -> GameLog:
     """`load_log` for a caller that deals with an incomplete game itself."""
-    log = _read(path)
+    log = read_quietly(path)
     log.warn_if_altered(str(path))
     return log
 
 
-def _read(path: PathLike) -> GameLog:
+def read_quietly(path: PathLike) -> GameLog:
+    """`load_log` for a caller that says itself whatever is wrong with the game."""
     with _opened(path) as file:
         text = Text(path, file)
         with contextlib.closing(text.lines()) as lines:

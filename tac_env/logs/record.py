@@ -15,6 +15,8 @@ from tac_env.versions import package_versions
 
 SCORE_TOLERANCE = 0.005
 """The official server's prices had more than the four decimals that it logged."""
+EMPTY_SEAT = "(nobody)"
+"""The name on a served seat that no user came to take. No user can have it."""
 _ERROR_LENGTH = 2000
 
 
@@ -33,6 +35,25 @@ class PolicyFailure(NamedTuple):
     step: int
     """Counted from 0, and negative before the first `act`."""
     error: str
+
+
+class RemoteConduct(NamedTuple):
+    """What `tac serve` saw of a remote agent in one game."""
+
+    seat: int
+    absent: bool = True
+    """Whether it never asked anything about the game."""
+    left_at: int | None = None
+    """The second at which it lost its connection, if it did not come back."""
+    reconnections: int = 0
+    rejected: int = 0
+    """Bids that were refused, including those for a closed auction, which are in no log."""
+    unreadable: int = 0
+
+    def counts(self) -> dict[str, int]:
+        """What a report adds up over games."""
+        counts = {"absent": self.absent, "disconnected": self.left_at is not None}
+        return counts | {key: getattr(self, key) for key in self._fields[3:]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +84,8 @@ class GameRecord:
     flaws: tuple[Flaw, ...] = ()
     altered: bool = False
     """Whether the file was changed after it was written. Its copies and forks inherit this."""
+    conduct: tuple[RemoteConduct, ...] = ()
+    """In a served game, that of each remote seat."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "server_rules", self.server_rules or self.official)

@@ -26,6 +26,9 @@ from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import GAME_SECONDS, N_CLIENTS, N_GOODS, TICK_SECONDS
 
+_Plain = tuple[Array, ...]
+"""A named tuple without its names, which Numba would take a microsecond to read at each call."""
+
 
 class Game:
     """A market with its whole journal. It starts empty: `open` it, or `apply` a record to it.
@@ -66,7 +69,7 @@ class Game:
         self.reserve(self._events_per_step)
         rewards = np.empty(self.config.n_agents)
         played, self._n_events, self.over = _step(
-            self.markets, actions, self._workspace, self._ledgers, rewards
+            self.markets[:], actions[:], self._workspace, self._ledgers, rewards
         )
         return rewards if played else None
 
@@ -103,7 +106,7 @@ class Game:
     def observation_arrays(self, out: Observation | None = None) -> Observation:
         """Every seat's observation, in arrays that lead with the seat: new ones, or `out`."""
         arrays = out or empty_observations(self._layout, self.config.n_agents)
-        _observe(self.markets, arrays)
+        _observe(self.markets[:], arrays[:])
         return arrays
 
     def observe(self) -> list[dict[str, Array]]:
@@ -160,6 +163,11 @@ class Game:
         return {**vars(self), "markets": self.markets._replace(journal=self.events[None].copy())}
 
 
+def step_is_ready() -> bool:
+    """Whether this process has the step's machine code."""
+    return bool(getattr(_step, "signatures", True))
+
+
 @kernel
 def _clear(markets: Markets) -> None:
     clear(select(markets, 0))
@@ -175,9 +183,9 @@ def _open(
 
 @kernel
 def _step(
-    markets: Markets, actions: Action, workspace: Array, ledgers: Array, rewards: Array
+    markets: _Plain, bids: _Plain, workspace: Array, ledgers: Array, rewards: Array
 ) -> tuple[bool, int, bool]:
-    market = select(markets, 0)
+    market, actions = select(Markets(*markets), 0), Action(*bids)
     last_tick = market.game.time - market.game.time % TICK_SECONDS
     if last_tick + market.game.bid_interval > GAME_SECONDS:
         raise RuntimeError("the game has no time left for a step")
@@ -208,7 +216,7 @@ def _resume(
 
 
 @kernel
-def _observe(markets: Markets, out: Observation) -> None:
-    market = select(markets, 0)
+def _observe(markets: _Plain, arrays: _Plain) -> None:
+    market, out = select(Markets(*markets), 0), Observation(*arrays)
     for seat in range(len(market.agents)):
         observe(market, seat, row(out, seat))

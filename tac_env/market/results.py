@@ -107,7 +107,13 @@ def tally(agents: Array, events: Array, *, reallocate: bool = False) -> list[Res
             utility, trips = allocate(clients, holdings)
         else:
             trips = tuple(PACKAGES[package] for package in packages)
-        taken = [(client, trip) for client, trip in zip(clients, trips, strict=True) if trip]
+        nights = hotel_bonus = days_penalty = fun = 0
+        for client, trip in zip(clients, trips, strict=True):
+            if trip:
+                nights += trip.departure - trip.arrival
+                hotel_bonus += client[PREMIUM] * trip.good_hotel
+                days_penalty += trip_penalty(client, trip.arrival, trip.departure)
+                fun += event_bonus(client, trip)
         penalty = OVERSELL_PENALTY * sum(max(0, -units) for units in holdings[TICKETS])
         results.append(
             Result(
@@ -121,13 +127,12 @@ def tally(agents: Array, events: Array, *, reallocate: bool = False) -> list[Res
                 mean_hotel_bid=money_bid[seat] / max(units_bid[seat], 1),
                 hotels_won=sum(holdings[HOTELS]),
                 hotel_cost=sum(paid[HOTELS]) / DOLLAR,
-                unused_hotels=sum(holdings[HOTELS])
-                - sum(t.departure - t.arrival for _, t in taken),
-                hotel_bonus=sum(client[PREMIUM] for client, trip in taken if trip.good_hotel),
-                trip_penalty=sum(trip_penalty(c, t.arrival, t.departure) for c, t in taken),
+                unused_hotels=sum(holdings[HOTELS]) - nights,
+                hotel_bonus=hotel_bonus,
+                trip_penalty=days_penalty,
                 flight_cost=sum(paid[FLIGHTS]) / DOLLAR,
                 event_profit=-sum(paid[TICKETS]) / DOLLAR,
-                event_bonus=sum(event_bonus(client, trip) for client, trip in taken),
+                event_bonus=fun,
                 tickets_traded=int(bought[seat] + sold[seat]),
                 rejected_bids=int(rejected[seat]),
             )

@@ -36,6 +36,7 @@ _OUTINGS = np.array(
 _FIRST_OUTING = np.searchsorted(_OUTINGS, BARE_PACKAGE[: N_DATES + 1])
 _LACKS = np.where((DATES[:, 0] <= DATES[:, :1]) & (DATES[:, 1] >= DATES[:, 1:]), 0, -np.inf)
 """[needed, dates]: 0 if a stay covers the needed one."""
+_IF_USED, _IF_UNUSED = np.where(TRIP_USES, 0, -np.inf), np.where(TRIP_USES, -np.inf, 0)
 
 PLAN = record_type(
     price=(np.float64, (N_GOODS, MAX_USE)),  # what using each unit costs
@@ -53,6 +54,8 @@ DESK = record_type(
     fun=(np.float64, len(_OUTINGS)),
     base=(np.float64, N_DATES),  # its best surplus on each pair of dates, with no events
     most_fun=(np.float64, N_DATES),
+    offer=(np.float64, N_GOODS),
+    offers=(np.float64, (MAX_USE, N_GOODS)),  # all the clients', the highest first
     by_day=(np.float64, (N_EVENTS, N_DAYS + 1)),  # its best surplus with an event on a day, or none
 )
 """Scratch space."""
@@ -104,13 +107,13 @@ def appraise(plan: Record, desk: Record, clients: Array) -> None:
     A unit is worth what one client would pay for it if no other client changed its package.
     """
     for _ in range(_MOST_PASSES):
-        for good in range(N_GOODS):
-            for unit in range(MAX_USE):
-                plan.worth[good, unit] = 0
+        for unit in range(MAX_USE):
+            for good in range(N_GOODS):
+                desk.offers[unit, good] = 0
         settled, plan.surplus = True, 0.0
         for client in range(N_CLIENTS):
             package, surplus = _survey(plan, desk, clients[client], plan.packages[client])
-            _add_offers(plan, desk)
+            _add_offers(desk)
             settled &= package == plan.packages[client]
             _switch(plan, client, package)
             plan.surplus += surplus
@@ -119,6 +122,8 @@ def appraise(plan: Record, desk: Record, clients: Array) -> None:
         if settled:
             break
     for good in range(N_GOODS):
+        for unit in range(MAX_USE):
+            plan.worth[good, unit] = desk.offers[unit, good]
         for unit in range(plan.use[good]):
             plan.surplus -= plan.price[good, unit]
 
@@ -196,20 +201,22 @@ def _fun(desk: Record, package: int) -> float:
 
 
 @routine
-def _add_offers(plan: Record, desk: Record) -> None:
+def _add_offers(desk: Record) -> None:
     """A client offers, for each good, its best surplus with a free unit less its best without."""
-    for good in range(N_GOODS):
+    for good in range(FIRST_TICKET):
         using, lacking = -np.inf, 0.0
-        if good < FIRST_TICKET:
-            for trip in range(N_TRIPS):
-                using = max(using, desk.by_trip[trip] if TRIP_USES[trip, good] else -np.inf)
-                lacking = max(lacking, 0.0 if TRIP_USES[trip, good] else desk.by_trip[trip])
-        else:
-            event, day = divmod(good - FIRST_TICKET, N_DAYS)
-            using = desk.by_day[event, day + 1]
+        for trip in range(N_TRIPS):
+            using = max(using, desk.by_trip[trip] + _IF_USED[trip, good])
+            lacking = max(lacking, desk.by_trip[trip] + _IF_UNUSED[trip, good])
+        desk.offer[good] = using + desk.price[good] - lacking
+    for event in range(N_EVENTS):
+        for day in range(1, N_DAYS + 1):
+            good, lacking = ticket(event, day), 0.0
             for other in range(N_DAYS + 1):
-                lacking = max(lacking, 0.0 if other == day + 1 else desk.by_day[event, other])
-        offer = using + desk.price[good] - lacking
-        for unit in range(MAX_USE if offer > 0 else 0):
-            higher = max(offer, plan.worth[good, unit])
-            offer, plan.worth[good, unit] = min(offer, plan.worth[good, unit]), higher
+                lacking = max(lacking, 0.0 if other == day else desk.by_day[event, other])
+            desk.offer[good] = desk.by_day[event, day] + desk.price[good] - lacking
+    for good in range(N_GOODS):
+        offer = desk.offer[good]
+        for unit in range(MAX_USE):
+            higher = max(desk.offers[unit, good], offer)
+            offer, desk.offers[unit, good] = min(offer, desk.offers[unit, good]), higher

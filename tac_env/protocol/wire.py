@@ -3,6 +3,7 @@
 Anything unreadable raises `WireError`, whose text never quotes what was sent.
 """
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -28,10 +29,15 @@ Points = list[tuple[int, int]]
 """A bid: quantities, negative to sell, each with its price in ten-thousandths."""
 
 _ROOT = re.compile(r"\s*(?:<\?xml[^<>]*>\s*)?<([A-Za-z]\w{0,63})/?>", re.ASCII)
-_INTEGER = re.compile(r"-?[0-9]{1,18}")
+_PADDED_TAG = re.compile(r"<(/?[A-Za-z]\w{0,63})\s[^<>]*?(/?)>", re.ASCII)
+"""A tag with spaces or attributes, which mean nothing."""
+_INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _DECIMAL = re.compile(
-    r"[-+]?(?:[0-9]{1,40}(?:\.[0-9]{0,40})?|\.[0-9]{1,40})(?:[eE][-+]?[0-9]{1,2})?"
+    r"[-+]?(?:(?:[0-9]{1,400}(?:\.[0-9]{0,400})?|\.[0-9]{1,400})(?:[eE][-+]?[0-9]{1,9})?"
+    r"|Infinity|NaN)"
 )
+ANY_PRICE = 2**63 - 1
+"""How the official server writes an infinite price, in ten-thousandths."""
 
 
 class Status(IntEnum):
@@ -114,7 +120,9 @@ class Message(NamedTuple):
         return _whole(self.text(field), field)
 
     def money(self, field: str) -> int:
-        return round(_decimal(self.text(field), field) * DOLLAR)
+        if not (dollars := _decimal(self.text(field), field)) > -math.inf:
+            raise WireError(f"{field} is not a number")
+        return _in_money(dollars)
 
     def records(self, name: str) -> Iterator["Message"]:
         for piece in self.body.split(f"<{name}>")[1:]:
@@ -127,7 +135,7 @@ class Message(NamedTuple):
 
 def decode(data: bytes) -> Message:
     """A message, given without its zero byte."""
-    text = data.decode("latin-1")
+    text = _PADDED_TAG.sub(r"<\1\2>", data.decode("latin-1"))
     root = _ROOT.match(text)
     if root is None:
         raise WireError("a message must start with a tag")
@@ -158,7 +166,10 @@ def write_bid(points: Points) -> str:
 
 
 def read_bid(text: str) -> Points:
-    """`((2 310.5)(-1 95.0))` buys two and sells one. Points of no units are dropped."""
+    """`((2 310.5)(-1 95.0))` buys two and sells one. Points of no units are dropped.
+
+    As on the official server, a price may be `Infinity`, or `NaN`, at which nobody will trade.
+    """
     numbers = text.replace("(", " ").replace(")", " ").split()
     if len(numbers) % 2:
         raise WireError("a bid needs a price for each quantity")
@@ -167,8 +178,10 @@ def read_bid(text: str) -> Points:
         units, dollars = _whole(quantity, "a quantity"), _decimal(price, "a price")
         if dollars < 0:
             raise WireError("a price is negative")
+        if math.isnan(dollars):
+            dollars = 0 if units > 0 else math.inf
         if units:
-            points.append((units, round(dollars * DOLLAR)))
+            points.append((units, _in_money(dollars)))
     return points
 
 
@@ -206,6 +219,10 @@ def _decimal(text: str, what: str) -> float:
     if not _DECIMAL.fullmatch(text):
         raise WireError(f"{what} is not a number")
     return float(text)
+
+
+def _in_money(dollars: float) -> int:
+    return round(max(min(dollars * DOLLAR, ANY_PRICE), -ANY_PRICE))
 
 
 def _whole(text: str, what: str) -> int:

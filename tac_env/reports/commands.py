@@ -45,6 +45,8 @@ def field_of(opponents: Sequence[str]) -> str | None:
 
 
 def repeat_command(settings: Settings, n_games: int) -> str:
+    if settings.get("logs"):
+        return _joined(["tac", "report", *settings["logs"]])
     limit = {"time_limit": settings["time_limit"]} if settings.get("time_limit") else {}
     options = {"games": n_games, "seed": settings.get("seed"), **_environment(settings), **limit}
     if settings["opponents"] is None:
@@ -84,6 +86,10 @@ def _command(
         words += [written] if role == "agent" else [f"--{role}", written]
     for key, value in options.items():
         words += [f"--{key.replace('_', '-')}", str(value)]
+    return _joined(words)
+
+
+def _joined(words: list[str]) -> str:
     return " ".join(map(_for_windows, words)) if sys.platform == "win32" else shlex.join(words)
 
 

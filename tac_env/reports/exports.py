@@ -16,7 +16,7 @@ from tac_env.reports.explanation import CAUSES
 from tac_env.reports.outcomes import Outcome
 from tac_env.reports.records import WorstGame
 from tac_env.reports.report import Report
-from tac_env.reports.tables import explained, on_the_ladder, short_names
+from tac_env.reports.tables import CONDUCT, explained, on_the_ladder, short_names
 
 PAGE = "report.html"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -25,7 +25,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def export(folder: Path, report: Report, outcomes: Iterable[Outcome]) -> None:
     write_atomically(folder / "summary.json", json.dumps(report.to_json(), indent=2).encode())
     tables = {
-        "summary": _summary_rows(report),
+        "summary": summary_rows(report),
         "games": _game_rows(outcomes),
         "rejections": _rejection_rows(report),
     }
@@ -64,13 +64,25 @@ def write_csv(path: PathLike, rows: Iterable[Sequence[Any]]) -> None:
         text.detach()
 
 
-def _summary_rows(report: Report) -> Iterator[list[Any]]:
+def summary_rows(report: Report) -> Iterator[list[Any]]:
     raw, adjusted = ["mean", "low", "high"], ["adjusted", "adjusted_low", "adjusted_high"]
-    yield ["policy", "games", *raw, *adjusted, "cpu_seconds", "failures", *BREAKDOWN, "track"]
+    conduct = CONDUCT if any(agent.conduct for agent in report.agents) else {}
+    yield [
+        "policy",
+        "games",
+        *raw,
+        *adjusted,
+        "cpu_seconds",
+        "failures",
+        *BREAKDOWN,
+        "track",
+        *conduct,
+    ]
     for agent in report.agents:
         yield [
             *(agent.name, agent.games, *agent.score, *agent.adjusted),
             *(agent.cpu_seconds, agent.failures, *agent.breakdown.values(), agent.track),
+            *((agent.conduct or {}).get(key) for key in conduct),
         ]
 
 

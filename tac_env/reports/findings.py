@@ -137,6 +137,7 @@ class Findings:
             ],
             seeds=[self._standing(member) for member in members],
             track=tally.track(rows),
+            conduct=dict(tally.conduct[rows[0]]) or None,
         )
 
     def _field_result(self, candidate: Candidate, field: int) -> FieldResult:

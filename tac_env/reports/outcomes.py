@@ -10,7 +10,9 @@ import numpy as np
 
 from tac_env.logs.game_log import GameLog
 from tac_env.market.events import Kind
+from tac_env.market.results import Result
 from tac_env.policies.observation import Rejection
+from tac_env.reports.statistics import control_variates
 
 Outcome = dict[str, Any]
 """A line of games.jsonl; and under "log", if it was asked for, the gzipped log."""
@@ -38,6 +40,25 @@ class Failure:
             f"{self.policy} failed in seat {self.seat} at step {self.step} of the game with seed "
             f"{self.seed}, and passed from then on."
         )
+
+
+def describe_seats(
+    log: GameLog, results: Sequence[Result], rows: Sequence[int | None], cpu: Sequence[float]
+) -> list[dict[str, Any]]:
+    """An outcome's `seats`. `rows` says which row of the report each counts towards."""
+    bids, rejections, variates = count_bids(log), count_rejections(log), control_variates(log.deal)
+    return [
+        {
+            "policy": log.names[seat],
+            "row": rows[seat],
+            **result.breakdown(),
+            "bids": bids[seat],
+            "rejections": rejections[seat],
+            "variates": variates[seat].tolist(),
+            "cpu_seconds": round(cpu[seat], 6),
+        }
+        for seat, result in enumerate(results)
+    ]
 
 
 def count_rejections(log: GameLog) -> list[dict[str, int]]:

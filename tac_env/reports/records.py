@@ -121,6 +121,10 @@ class Standing:
     """In a suite that has a ladder, its paired difference from each of the stored agents."""
     ahead_of: Sequence[str] = ()
     """In a tournament, those that it beats by more than chance. All such claims share the 5%."""
+    conduct: dict[str, int] | None = None
+    """For a remote agent, the games in which it was `absent` or `disconnected`, and its totals of
+    `reconnections` and of bids `rejected` and `unreadable`. An official log shows only some.
+    """
 
     @property
     def score(self) -> Estimate:
@@ -148,6 +152,8 @@ class ReportData:
     """The command that makes this report again."""
     versions: list[dict[str, str]] = field(default_factory=list)
     """Each set of package versions that played some of the games."""
+    skipped: Sequence[tuple[str, str]] = ()
+    """In a report on logs, each file that does not count, and why."""
 
     @property
     def difference(self) -> Difference | None:

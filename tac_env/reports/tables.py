@@ -10,6 +10,13 @@ from tac_env.suites import find_suite
 
 Table = tuple[list[str], list[list[str]]]
 """Headings, and rows."""
+CONDUCT = {
+    "absent": "Games\nabsent",
+    "disconnected": "Games\nleft early",
+    "reconnections": "Recon-\nnections",
+    "rejected": "Bids\nrejected",
+    "unreadable": "Bids\nunreadable",
+}
 TRACKS = {
     "assisted": "a compact or informed form plans its trips for it",
     "unassisted": "its forms do no planning for it",
@@ -47,6 +54,12 @@ def conclusions(report: ReportData, agent: Standing) -> list[str]:
         said.append(_place(agent))
     if agent.ahead_of:
         said.append(f"{agent.name} is ahead of {_listed(agent.ahead_of)}.")
+    missed = [(agent.conduct or {}).get(key, 0) for key in ("absent", "disconnected")]
+    if any(missed):
+        said.append(
+            f"{agent.name} was absent from {missed[0]} of its {agent.games} games and left "
+            f"{missed[1]} early. Its mean score includes those games."
+        )
     if agent.track:
         said.append(f"{agent.name} is on the {agent.track} track: {TRACKS[agent.track]}.")
     return said
@@ -111,6 +124,15 @@ def scores(report: ReportData) -> Table:
         "Rejected\nbids/game",
         "Failures",
     ], rows
+
+
+def conduct(report: ReportData) -> Table:
+    rows = [
+        [agent.name, str(agent.score), *(str(agent.conduct.get(key, "-")) for key in CONDUCT)]
+        for agent in standings(report)
+        if agent.conduct
+    ]
+    return ["Agent", "Score", *CONDUCT.values()], rows
 
 
 def explained(report: ReportData) -> list[Difference]:

@@ -46,6 +46,7 @@ class Tally:
         self.sums = [[0] * len(BREAKDOWN) for _ in range(n_rows)]  # whole, so order cannot matter
         self.cpu, self.seats = np.zeros((2, n_rows))
         self.rejections: list[Counter[str]] = [Counter() for _ in range(n_rows)]
+        self.conduct: list[Counter[str]] = [Counter() for _ in range(n_rows)]
         self._seeds = np.zeros(n_games, np.uint64)
         self._tables: dict[tuple[int, tuple[str, ...]], int] = {}
         self._table_of = np.zeros(self.done.shape, np.int32)
@@ -104,6 +105,7 @@ class Tally:
         self.seats[row] += len(own)
         self._tracks[row].update(seat["track"] for seat in own if "track" in seat)
         for seat in own:
+            self.conduct[row].update({key: int(n) for key, n in seat.get("conduct", {}).items()})
             reasons = dict(seat.get("rejections", {NOT_RECORDED: seat["rejected_bids"]}))
             for reason, count in reasons.items():
                 self.rejections[row][reason] += round(count * DOLLAR / len(own))

@@ -97,7 +97,7 @@ def trip_value(client: Array, trip: int) -> int:
 
 
 def event_bonus(client: Sequence[int], trip: Trip) -> int:
-    return sum(client[EVENT_VALUE + event] for event, day in enumerate(trip.event_days) if day)
+    return sum(itertools.compress(client[EVENT_VALUE:], trip.event_days))
 
 
 def utility_of(client: Any, trip: Trip | None) -> int:

@@ -2,9 +2,12 @@ import dataclasses
 
 import numpy as np
 import pytest
+from scipy import optimize
 
 from roxybot_agent import SAA, plan_value
 from roxybot_agent.saa.extremes import with_extremes, with_top_prices
+from roxybot_agent.saa.program import build_program
+from roxybot_agent.saa.start import with_head_start
 from tests.agents.real_play import problems_from_play
 from tests.oracles import appendix_a
 
@@ -106,3 +109,20 @@ def test_a_higher_top_moves_the_top_bids_and_the_top_scenarios(problems):
     assert plan.hotel_bids.max() in (1000, 1150)
     tops = with_top_prices(problem, 1000).prices.buy_later[30:, 8:16].diagonal()
     assert tops.tolist() == [1000] * 4 + [1150] * 4
+
+
+@pytest.mark.parametrize("minute", [0, 3, 7])
+def test_a_head_start_leaves_the_relaxations_optimum_where_it_was(problems, minute):
+    """SciPy's HiGHS solves both."""
+    problem = problems[minute][1]
+    problem = problem.at(problem.prices.scenarios(slice(6)))
+    program = build_program(problem)
+    optima = [
+        optimize.milp(
+            -each.gain,
+            bounds=(each.low, each.high),
+            constraints=(each.matrix, each.floor, each.limit),
+        ).x[: program.n_first_stage]
+        for each in (program, with_head_start(program, problem))
+    ]
+    assert optima[0] == pytest.approx(optima[1], abs=1e-5) and optima[0].any()

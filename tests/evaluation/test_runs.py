@@ -128,4 +128,4 @@ def test_the_manuals_agent_runs_and_sends_clients_travelling(code):
 
 def test_a_printed_report_says_whose_each_of_several_differences_is():
     report = tac_env.benchmark("pass,random,greedy", games=1, workers=0, progress=False)
-    assert "(pass less greedy)" in str(report) and "(random less greedy)" in str(report)
+    assert "(pass minus greedy)" in str(report) and "(random minus greedy)" in str(report)

@@ -8,8 +8,11 @@ import pandas as pd
 import pytest
 
 import tac_env
+from roxybot_agent.prediction.tickets import field_history
+from roxybot_agent.remake_history import history_in
+from tac_env.forms.model_policy import track_of
 from tac_env.policies.lookup import as_entrant
-from tac_env.suites import find_suite, reference_file, reference_results, suites
+from tac_env.suites import find_field, find_suite, reference_file, reference_results, suites
 from tests.support import ROOT, python
 
 V2 = find_suite("travel-bench-v2")
@@ -54,18 +57,30 @@ def test_no_opponent_leaves_a_setting_to_a_default():
             assert options.keys() == settings
 
 
-def test_results_are_shipped_for_every_game():
-    shipped = [(row["field"], row["seed"]) for row in reference_results(V2.name)]
+@pytest.mark.parametrize("rung", [rung.name for rung in V2.ladder])
+def test_results_are_shipped_for_every_game(rung):
+    shipped = [(row["field"], row["seed"]) for row in reference_results(V2.name, rung)]
     assert shipped == [(V2.fixture(n).field.name, V2.fixture(n).seed) for n in range(400)]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("game", [100, 205, 310, 399])
-def test_roxybot_still_gets_its_shipped_results(game):
+@pytest.mark.parametrize("rung", V2.ladder, ids=lambda rung: rung.name)
+@pytest.mark.parametrize(
+    "game", [pytest.param(n, marks=[pytest.mark.slow] * (n != 399)) for n in (100, 205, 310, 399)]
+)
+def test_each_rung_still_gets_its_shipped_results(rung, game):
     fixture = V2.fixture(game)
-    result = tac_env.play(fixture.seated("roxybot"), seed=fixture.seed).results[fixture.seat]
-    shipped = reference_results(V2.name)[game]
+    policy = rung.policy_in(fixture.field)
+    result = tac_env.play(fixture.seated(policy), seed=fixture.seed).results[fixture.seat]
+    shipped = reference_results(V2.name, rung.name)[game]
     assert result.breakdown() == pytest.approx({key: shipped[key] for key in result.breakdown()})
+    assert sum(shipped["rejections"].values()) == result.rejected_bids
+    assert track_of(tac_env.make_policy(policy)) == rung.track
+
+
+@pytest.mark.slow
+def test_a_fields_history_is_remade_exactly_from_other_seeds():
+    made, shipped = history_in(find_field("war")), field_history("war")
+    assert np.array_equal(made.buy, shipped.buy) and np.array_equal(made.sell, shipped.sell)
 
 
 @pytest.mark.slow

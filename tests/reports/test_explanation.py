@@ -91,7 +91,7 @@ def test_rejected_bids_are_counted_by_reason_and_an_older_folder_gives_what_it_c
 
 def test_every_rule_that_rejects_a_bid_is_described():
     described = {name.upper() for name in REASONS}
-    assert set(tac_env.Rejection.__members__) - described == {"NONE", "UNEXPLAINED"}
+    assert set(tac_env.Rejection.__members__) - described == {"NONE"}
 
 
 def test_a_released_folder_is_explained():

@@ -47,9 +47,10 @@ def test_names_stay_text_and_a_notebook_shows_what_the_page_does(tmp_path):
     assert page.text.count(HOSTILE[:-2] + r"\x1b\udc80") > 5
     for part in ("comes from", "in each game", "Training seeds", "the auction had closed"):
         assert part in page.text
-    assert report._repr_html_() in html
+    assert report._repr_html_() in html  # the policies have no names that a shell could use
     rules = re.findall(r"([^{}]+)\{", re.search("<style>(.*?)</style>", html, re.S)[1])
-    assert all(s.strip().startswith(".tac-report") for rule in rules for s in rule.split(","))
+    selectors = (each.strip() for rule in rules for each in rule.split(","))
+    assert all(each.startswith((".tac-report", "@media")) for each in selectors)
 
 
 @pytest.mark.parametrize("folder", ["benchmark", "released-run"])
@@ -111,7 +112,7 @@ def test_in_a_browser_a_newcomers_longest_bar_is_its_real_fault(tmp_path):
         page.goto((tmp_path / "hostile" / "report.html").as_uri())
         assert HOSTILE[:-2] in page.inner_text(".verdict")
         assert page.evaluate("window.hacked") is None
-        page.set_viewport_size({"width": 400, "height": 800})
-        assert page.evaluate("document.documentElement.scrollWidth") <= 400
+        page.set_viewport_size({"width": 390, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
         browser.close()
     assert all(url.startswith(("file:", "data:")) for url in requests)

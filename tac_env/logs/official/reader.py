@@ -33,6 +33,10 @@ _FIRST_GOODS = (
 _AUCTIONEER = "auction"
 
 
+class _NoScoresError(ValueError):
+    pass
+
+
 def read_official(text: Text, separator: str = ",") -> GameLog:
     reader = _Reader()
     for source in text.lines():
@@ -47,6 +51,8 @@ def read_official(text: Text, separator: str = ",") -> GameLog:
             if len(fields) < 2 or not _KIND.fullmatch(fields[1]):
                 raise ValueError("it does not start with a time and a kind")
             reader.read(_integer(fields[0]), fields[1], fields[2:])
+        except _NoScoresError as error:
+            raise text.error(source, str(error)) from None
         except ValueError as error:
             if not source.may_be_cut(reader.rows.stop_mid_game(reader.n_agents)):
                 raise text.error(source, str(error), about="damaged line: ") from None
@@ -91,7 +97,7 @@ def _number(field: str) -> float:
 
 
 def _limit(price: str) -> int:
-    """A bid's price. Some agents say "any price" with the largest number that they can write."""
+    """Some agents say "any price" with the largest number that they can write, and it is quoted."""
     return money(min(_number(price), MAX_MONEY))
 
 
@@ -218,13 +224,17 @@ class _Reader:
 
     def _quote(self, auction: str, ask: str, bid: str, *rest: str) -> None:
         good = self._good(auction)
-        self.rows.add(Kind.QUOTED, good=good, price=money(_number(ask)), detail=money(_number(bid)))
+        self.rows.add(Kind.QUOTED, good=good, price=_limit(ask), detail=_limit(bid))
         for agent, rooms in _pairs(list(rest)):
             self.rows.hqw(self._seat(agent), good, _integer(rooms))
 
     def _trade(
         self, buyer: str, seller: str, auction: str, units: str, price: str, *_: str
     ) -> None:
+        if _number(price) > MAX_MONEY:
+            raise _NoScoresError(
+                f"a trade at the price {price[:40]} left the game without true scores"
+            )
         good, paid = self._good(auction), money(_number(price))
         if seller == _AUCTIONEER and goods.is_ticket(good) and paid == 0:
             quantity = whole(_integer(units), "an endowment", 1, MAX_QUANTITY)

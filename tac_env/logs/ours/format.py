@@ -3,9 +3,10 @@
 import dataclasses
 import json
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from tac_env.logs.record import RemoteConduct
 from tac_env.logs.rows import MAX_QUANTITY, MAX_SCORE, Row, Rows, money, whole
 from tac_env.market.events import NOBODY, Kind
 from tac_env.policies.observation import Rejection
@@ -46,6 +47,11 @@ def header_crc(facts: Mapping[str, Any], n_lines: int) -> str:
         n_lines,
     ]
     return _crc(json.dumps(content, sort_keys=True))
+
+
+def conduct_crc(conduct: Sequence[RemoteConduct]) -> str:
+    """It is apart from the header's, so that a reader that knows no conduct finds no fault."""
+    return _crc(json.dumps(conduct))
 
 
 def _crc(text: str) -> str:

@@ -9,10 +9,20 @@ import numpy as np
 
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.opening.text import Line, LogError, Text
-from tac_env.logs.ours.format import FORMAT, SERVER_RULES, VERSION, checksum, decode, header_crc
+from tac_env.logs.ours.format import (
+    FORMAT,
+    SERVER_RULES,
+    VERSION,
+    checksum,
+    conduct_crc,
+    decode,
+    header_crc,
+)
+from tac_env.logs.record import RemoteConduct
 from tac_env.logs.rows import Rows, whole
 from tac_env.rules.config import ENV_ID, Config, check_choice
 from tac_env.rules.deal import Deal
+from tac_env.rules.goods import GAME_SECONDS
 from tac_env.rules.streams import as_seed
 from tac_env.rules.trips import as_clients
 
@@ -127,6 +137,10 @@ class _Reader:
         }
         self.chained, self.lines_due = True, whole(line["n_lines"], "n_lines", 2, 2**31)
         self._link(line["crc"], [header_crc(self.facts, self.lines_due)])
+        if line.get("conduct"):
+            self.facts["conduct"] = tuple(_conduct(each, last_seat) for each in line["conduct"])
+            if line["conduct_crc"] != conduct_crc(self.facts["conduct"]) and not self.altered:
+                self.altered.append(self.rows.line)
 
     def _deal(self, line: dict[str, Any]) -> list[Any]:
         """Add the deal to `facts`, and return what its checksum covers."""
@@ -149,6 +163,16 @@ class _Reader:
         self.facts["cut_short"] |= self.text.cut_short or (self.lines_due > 0 and not self.altered)
         log = GameLog(**self.facts, events=events, lines=lines, altered_lines=tuple(self.altered))
         return log.with_books_checked()
+
+
+def _conduct(fields: Any, last_seat: int) -> RemoteConduct:
+    left_at = dict(fields).get("left_at")
+    return RemoteConduct(
+        whole(fields["seat"], "a conduct's seat", 0, last_seat),
+        bool(fields["absent"]),
+        None if left_at is None else whole(left_at, "left_at", 0, GAME_SECONDS),
+        *(whole(fields[key], key, 0, 2**31) for key in RemoteConduct._fields[3:]),
+    )
 
 
 def _as_int(value: Any) -> Any:

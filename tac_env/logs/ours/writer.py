@@ -8,7 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from tac_env.files import PathLike, write_atomically
-from tac_env.logs.ours.format import FORMAT, SERVER_RULES, VERSION, checksum, encode, header_crc
+from tac_env.logs.ours.format import (
+    FORMAT,
+    SERVER_RULES,
+    VERSION,
+    checksum,
+    conduct_crc,
+    encode,
+    header_crc,
+)
 from tac_env.logs.record import GameRecord
 from tac_env.logs.rows import BID_POINTS, records
 from tac_env.rules.config import ENV_ID
@@ -28,6 +36,10 @@ def log_bytes(log: GameRecord, *, compressed: bool) -> bytes:
 def _lines(log: GameRecord) -> Iterator[dict[str, Any]]:
     n_lines = 2 + len(log.events) - sum(int((log.events["kind"] == k).sum()) for k in BID_POINTS)
     crc = header_crc(vars(log), n_lines)
+    conduct = {
+        "conduct": [x._asdict() for x in log.conduct],
+        "conduct_crc": conduct_crc(log.conduct),
+    }
     yield {
         "kind": "header",
         "format": FORMAT,
@@ -44,6 +56,7 @@ def _lines(log: GameRecord) -> Iterator[dict[str, Any]]:
         "policies": log.names,
         "evaluated": log.evaluated,
         "failures": [failure._asdict() for failure in log.failures],
+        **(conduct if log.conduct else {}),
         "versions": log.versions,
         "n_lines": n_lines,
         "crc": crc,

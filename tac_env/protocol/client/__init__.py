@@ -6,11 +6,11 @@ import logging
 from collections.abc import Callable, Container
 from typing import NamedTuple
 
-from tac_env.protocol.client.game_client import Conduct, GameClient, reconnect
+from tac_env.protocol.client.game_client import Conduct, GameCalledOffError, GameClient, reconnect
 from tac_env.protocol.client.link import TcpLink
 from tac_env.protocol.client.policy_process import AsyncPolicy
 from tac_env.protocol.client.view import Score, expect
-from tac_env.protocol.wire import message
+from tac_env.protocol.wire import WireError, message
 from tac_env.rules.config import Config
 from tac_env.rules.streams import derive_seed
 
@@ -39,20 +39,28 @@ async def play_games(
     played: set[int] = set()
     try:
         while len(played) < games:
-            game, start = await _next_game(link, played)
+            if (booked := await _next_game(link, played)) is None:
+                if not played:
+                    raise WireError("the server has no game for this user")
+                log.info("The server has no more games for this user, after %d.", len(played))
+                break
+            game, start = booked
             log.info("Game %d starts in %.0f s.", game, link.clock.until(start))
             client = GameClient(
                 link, policy, config, derive_seed(seed, "policy", game), game, start
             )
-            finished(RemoteGame(game, await client.play(), client.conduct))
-            played.add(game)
+            try:
+                finished(RemoteGame(game, await client.play(), client.conduct))
+                played.add(game)
+            except GameCalledOffError as error:
+                log.warning("Asking for a game again, as %s.", error)
         with contextlib.suppress(ConnectionError):
             await link.ask([message("quit")])
     finally:
         link.close()
 
 
-async def _next_game(link: TcpLink, played: Container[int]) -> tuple[int, int]:
+async def _next_game(link: TcpLink, played: Container[int]) -> tuple[int, int] | None:
     log.info("Waiting for a game on %s.", link.address)
     while True:
         try:
@@ -66,4 +74,6 @@ async def _next_game(link: TcpLink, played: Container[int]) -> tuple[int, int]:
         game = expect(reply).integer("gameID")
         if game > 0 and game not in played:
             return game, reply.integer("startTime")
+        if reply.get("noMoreGames"):  # only `tac serve` says so
+            return None
         await asyncio.sleep(_ASK_AGAIN_SECONDS / link.clock.speed)

@@ -31,6 +31,10 @@ GRACE_SECONDS = 30.0
 log = logging.getLogger(__name__)
 
 
+class GameCalledOffError(WireError):
+    """The server must be asked again which game is next."""
+
+
 @dataclass
 class Conduct:
     """How well a policy kept up with a game."""
@@ -74,6 +78,8 @@ class GameClient:
                     log.warning("%s; trying again", error)
                     await reconnect(self.link, self.link.clock.until(self.start + GAME_SECONDS))
                     self.conduct.reconnections += 1
+                    if self._view is None:
+                        raise GameCalledOffError("its start may have been moved") from None
         finally:
             if self._thought and not self._thought.cancel():
                 self._thought.exception()
@@ -83,17 +89,19 @@ class GameClient:
         return self.link.clock.now() - self.start
 
     async def _join(self) -> View:
-        while self._now < 0:
+        while self._now < 0 and self._view is None:
             await asyncio.sleep(min(1.0, self.link.clock.until(self.start)))
             await self.link.read_clock()
         names = "getGameAuctionIDs", "getGameConsts", "getGameParams"
         while True:
             ids, consts, params = await self.link.ask([message(n, gameID=self.game) for n in names])
+            if self._view and ids.status == Status.GAME_NOT_BEGUN:
+                raise GameCalledOffError(f"the server was restarted during game {self.game}")
             if ids.status != Status.GAME_NOT_BEGUN or self._now > GAME_SECONDS:
                 break
             await self._pause()
         if ids.integer("startTime", self.start) != self.start:
-            raise WireError(f"the server no longer has game {self.game}")
+            raise GameCalledOffError(f"the server no longer has game {self.game}")
         if self._view is None:
             if expect(consts).integer("gameLength") != GAME_SECONDS:
                 raise WireError(f"the server's games do not last {GAME_SECONDS} seconds")

@@ -10,7 +10,7 @@ from tac_env.protocol.wire import END, Message, WireError, check_credential, dec
 
 REPLY_SECONDS = 5.0
 """Real seconds of silence after which a connection counts as lost."""
-_LONGEST_REPLY = 2**20
+_LONGEST_REPLY = 2**24
 _READINGS = 8
 
 

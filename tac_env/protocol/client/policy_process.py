@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import dataclasses
+import logging
 import time
 import traceback
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +19,10 @@ from tac_env.rules.config import Config
 from tac_env.rules.goods import GAME_SECONDS, MINUTE
 
 _PRACTICE_SECONDS = 3.0
+_SLOW_PRACTICE_SECONDS, _HUNG_PRACTICE_SECONDS = 10.0, 180.0
 _STUCK_SECONDS = 5.0
+
+log = logging.getLogger(__name__)
 
 
 class PolicyError(Exception):
@@ -46,7 +50,20 @@ class PolicyProcess:
         """Load the policy, and compile it by a practice game."""
         await self.close()
         self._child = Child(_Worker, {})
-        await self._ask("practise", self._entrant, self._config)
+        said = (
+            "%s is still in its practice game: it may be compiling, or hung. It has %.0f s in all."
+        )
+        notice = asyncio.get_running_loop().call_later(
+            _SLOW_PRACTICE_SECONDS, log.warning, said, self.name, _HUNG_PRACTICE_SECONDS
+        )
+        try:
+            async with asyncio.timeout(_HUNG_PRACTICE_SECONDS):
+                await self._ask("practise", self._entrant, self._config)
+        except TimeoutError:
+            await self.close()
+            raise PolicyError(f"{self.name} hung in its practice game") from None
+        finally:
+            notice.cancel()
 
     async def reset(self, seed: int, config: Config) -> None:
         if self._call:

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import itertools
 import logging
+import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,12 +12,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tac_env.logs.game_log import GameLog, PolicyFailure
+from tac_env.logs.record import RemoteConduct
 from tac_env.market.results import Result
 from tac_env.policies.lookup import policy_seed
 from tac_env.protocol.client import AsyncPolicy, Conduct, GameClient
+from tac_env.protocol.server.archive import Archive
 from tac_env.protocol.server.connections import Connection, Switchboard
 from tac_env.protocol.server.ledger import Ledger
-from tac_env.protocol.server.series import Series
+from tac_env.protocol.server.series import Ended, Series
 from tac_env.protocol.server.session import LocalLink
 from tac_env.protocol.wire import WireError
 from tac_env.reports.outcomes import Failure
@@ -38,6 +41,7 @@ class ServedGame(NamedTuple):
     results: list[Result]
     conduct: dict[int, Conduct]
     """Of the Python policies, by seat."""
+    remote_conduct: Sequence[RemoteConduct] = ()
 
 
 class Server:
@@ -47,11 +51,12 @@ class Server:
         self,
         series: Series,
         policies: Sequence[AsyncPolicy],
-        out: Path,
+        out: Path | Archive,
         finished: Callable[[ServedGame], None],
     ) -> None:
         self.series, self.board = series, Switchboard(series)
-        self._policies, self._out, self._finished = policies, out, finished
+        self._policies, self._finished = policies, finished
+        self._archive = out if isinstance(out, Archive) else Archive(out)
         self._listener: asyncio.Server | None = None
         self._saver = ThreadPoolExecutor(1)
         self._saving: list[Future[None]] = []
@@ -69,25 +74,30 @@ class Server:
         await self._listener.start_serving()
         return int(self._listener.sockets[0].getsockname()[1])
 
-    async def run(self) -> None:
-        series = self.series
-        while len(series.users) < series.n_remote:
+    async def run(self, wait: float = math.inf) -> None:
+        """After `wait` real seconds, the series starts as soon as any one user is there."""
+        series, deadline = self.series, time.monotonic() + wait
+        while not (series.all_are_here or (series.waiting and time.monotonic() >= deadline)):
             await asyncio.sleep(_POLL_SECONDS)
         series.begin()
-        for game in range(1, series.n_games + 1):
-            log.info("Game %d starts in %.0f s.", game, series.clock.until(series.start_of(game)))
+        self._archive.keep(series.users)
+        for game in range(series.first_game, series.n_games + 1):
+            players = ", ".join(series.players(game))
+            starts_in = series.clock.until(series.start_of(game))
+            log.info("Game %d starts in %.0f s, for %s.", game, starts_in, players)
             await self._play(game)
             self._save_finished()
             for saving in filter(Future.done, self._saving):
                 saving.result()  # if a log cannot be saved, play no more
         deadline = time.monotonic() + max(_LAST_CALL_SECONDS, series.pause / series.clock.speed)
-        while len(series.gone) < series.n_remote and time.monotonic() < deadline:
+        while len(series.gone) < series.n_seats and time.monotonic() < deadline:
             await asyncio.sleep(_POLL_SECONDS)
 
     def close(self) -> None:
         """Every game that has ended is saved."""
         if self._listener:
             self._listener.close()
+        self.series.stopped = True
         for connection in list(self.board.connections):
             connection.close()
         self._save_finished()
@@ -106,7 +116,7 @@ class Server:
                 game,
                 start,
             )
-            for seat, policy in enumerate(self._policies, series.n_remote)
+            for seat, policy in enumerate(self._policies, series.n_seats)
         }
         self._conduct[seed] = {seat: client.conduct for seat, client in clients.items()}
         async with asyncio.TaskGroup() as group:
@@ -121,29 +131,31 @@ class Server:
         while self.series.finished:
             self._saving.append(self._saver.submit(self._save, self.series.finished.pop(0)))
 
-    def _save(self, ledger: Ledger) -> None:
-        """In a thread, so that the disk delays no reply. No earlier log is overwritten."""
-        names, market, seed = tuple(self.series.names), ledger.market, ledger.seed
+    def _save(self, ended: Ended) -> None:
+        """In a thread, so that the disk delays no reply."""
+        names, ledger, seed = ended.names, ended.ledger, ended.ledger.seed
         conduct = self._conduct.pop(seed, {})
         failures = [
             Failure(names[seat], seed, seat, each.failed_at, each.traceback)
             for seat, each in conduct.items()
             if each.failed_at is not None
         ]
-        paths = (self._out / f"game-{number:04}.jsonl.gz" for number in itertools.count(1))
-        path = next(path for path in paths if not path.exists())
-        GameLog(
-            market.config,
+        game = GameLog(
+            ledger.market.config,
             ledger.deal.clients,
-            market.events,
+            ledger.market.events,
             names,
             ledger.deal,
             seed,
             dealt_from_seed=True,
             server_rules=True,
             failures=tuple(PolicyFailure(f.seat, f.step, f.cause) for f in failures),
-        ).save(path)
-        self._finished(ServedGame(path, seed, names, market.results(), conduct))
+            conduct=ended.conduct,
+        )
+        path = self._archive.add(game, self.series.users)
+        self._finished(
+            ServedGame(path, seed, names, ledger.market.results(), conduct, ended.conduct)
+        )
 
 
 async def _sit(client: GameClient) -> None:

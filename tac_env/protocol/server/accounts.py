@@ -9,6 +9,7 @@ from tac_env.files import PathLike
 from tac_env.protocol.wire import check_credential
 
 _NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.@ -]{0,63}")
+_COMMENT = re.compile(r"\s#.*")
 _LONGEST_FILE = 2**20
 
 
@@ -23,6 +24,18 @@ class Accounts:
 
     def __len__(self) -> int:
         return len(self._passwords)
+
+    @property
+    def listed(self) -> list[str]:
+        """The names in the file of users, if there is one."""
+        return [] if self._open else list(self._passwords)
+
+    def why_refused(self, name: str) -> str:
+        if name in self._passwords:
+            return f"{name} gave the wrong password."
+        return (
+            f"{name} is not a user." if _NAME.fullmatch(name) else "the name is not a possible one."
+        )
 
     def admits(self, name: str, password: str) -> bool:
         if self._open and _NAME.fullmatch(name):
@@ -44,7 +57,10 @@ class Accounts:
 
 
 def read_accounts(path: PathLike) -> Accounts:
-    """Lines of `name:password`. An error gives a line's number, and never its text."""
+    """Lines of `name:password`, perhaps followed by a space and a `#` comment.
+
+    An error gives a line's number, and never its text.
+    """
     with Path(path).open("rb") as file:
         data = file.read(_LONGEST_FILE + 1)
     if len(data) > _LONGEST_FILE:
@@ -56,7 +72,7 @@ def read_accounts(path: PathLike) -> Accounts:
     ):
         if not line.strip() or line.lstrip().startswith("#"):
             continue
-        name, colon, password = (part.strip() for part in line.partition(":"))
+        name, colon, password = (part.strip() for part in _COMMENT.sub("", line).partition(":"))
         where = f"{path}, line {number}"
         if not colon or not _NAME.fullmatch(name):
             raise ValueError(

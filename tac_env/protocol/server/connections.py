@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Allowance:
-    """A token bucket, in which a long request costs one more for each kilobyte."""
+    """A token bucket, in which a long request or a long reply costs more."""
 
     rate: float
     tokens: float = BURST
@@ -58,40 +58,41 @@ class Switchboard:
         self.series, self.accounts = series, series.accounts
         self.connections: list[Connection] = []
         self.allowances: dict[str, Allowance] = {}
-        self._noted: set[str] = set()
 
     def add(self, connection: "Connection") -> None:
         self.connections.append(connection)
-        if len(self.connections) > MAX_CONNECTIONS:
-            seatless = (each for each in self.connections if each.session.seat is None)
-            next(seatless).drop("too many connections")
+        beyond_a_table = max(self.series.n_remote - self.series.n_seats, 0)
+        if len(self.connections) > MAX_CONNECTIONS + MAX_USER_CONNECTIONS * beyond_a_table:
+            others = (x for x in self.connections if x.session.user not in self.series.users)
+            next(others).drop("too many connections")
 
     def log_in(self, connection: "Connection", user: str, password: str) -> bool:
         if not self.accounts.admits(user, password):
+            self.series.note(f"A login failed: {self.accounts.why_refused(user)}")
             return False
-        connection.session.user = user
+        before, connection.session.user = connection.session.user, user
+        if before == user:
+            return True
+        self._log_out(before)
         rate = STEADY_RATE + RATE_PER_SPEED * self.series.clock.speed
         self.allowances.setdefault(user, Allowance(rate))
-        for oldest in self._of(user)[:-MAX_USER_CONNECTIONS]:
+        self.series.arrive(user)
+        for oldest in [x for x in self._of(user) if x is not connection][
+            : 1 - MAX_USER_CONNECTIONS
+        ]:
             oldest.drop("too many connections for one user")
-        if user in self.series.users and self.series.first_start is not None:
-            self.note(f"{user} has connected again.")
         return True
 
     def remove(self, connection: "Connection") -> None:
         self.connections.remove(connection)
-        user = connection.session.user
+        self._log_out(connection.session.user)
+
+    def _log_out(self, user: str | None) -> None:
         if user and not self._of(user):
             self.series.leave(user)
             if user not in self.series.users:
                 self.accounts.release(user)
                 del self.allowances[user]
-
-    def note(self, text: str) -> None:
-        """Once a game, so that no client can flood the terminal."""
-        if (key := f"{self.series.game} {text}") not in self._noted:
-            self._noted.add(key)
-            log.warning("%s", text)
 
     def _of(self, user: str) -> list["Connection"]:
         return [each for each in self.connections if each.session.user == user]
@@ -105,7 +106,7 @@ class Connection(asyncio.Protocol):
         self._board, self._loop = board, asyncio.get_running_loop()
         self._received = bytearray()
         self._turn: asyncio.Handle | None = None
-        self._strangers_requests = 0
+        self._strangers_requests = self._sent = 0
         self._ended = self._closed = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -132,8 +133,8 @@ class Connection(asyncio.Protocol):
         self._timer.cancel()
 
     def drop(self, why: str) -> None:
-        if self.session.user and self.session.seat is not None and self._board.series.first_start:
-            self._board.note(f"{self.session.user} was dropped: {why}.")
+        if self.session.user in self._board.series.users and self._board.series.first_start:
+            self._board.series.note(f"{self.session.user} was dropped: {why}.")
         self._send(Message("tacerror", why))
         self.close()
 
@@ -179,7 +180,9 @@ class Connection(asyncio.Protocol):
         if self._closed:
             return 0.0
         if self.session.user:
-            return self._board.allowances[self.session.user].spend(1 + size / 1024)
+            return self._board.allowances[self.session.user].spend(
+                1 + size / 1024 + self._sent // 4096
+            )
         self._strangers_requests += 1
         if self._strangers_requests >= REQUESTS_TO_LOG_IN:
             self.drop("no login")
@@ -203,8 +206,6 @@ class Connection(asyncio.Protocol):
 
     def _log_in(self, request: Message) -> None:
         user, password = request.text("userName"), request.text("userPW")
-        if self.session.user:
-            raise WireError("already logged in")
         if self._board.log_in(self, user, password):
             self._send(reply(request, tags(userID=self._board.accounts.number(user))))
         else:
@@ -214,11 +215,12 @@ class Connection(asyncio.Protocol):
     def _quit(self, request: Message) -> None:
         series = self._board.series
         series.catch_up()
-        if self.session.user in series.users and series.game and series.next_game is None:
+        if self.session.user and self.session.seat is not None and series.next_game is None:
             series.gone.add(self.session.user)
         self._send(reply(request))
         self.close()
 
     def _send(self, answer: Message) -> None:
+        self._sent = len(answer.body)
         if not self._transport.is_closing():
             self._transport.write(answer.encode(DECLARATION))

@@ -1,13 +1,14 @@
 """A served game: the market, and the numbered bids and trades by which the protocol knows it."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from tac_env.market.events import NOBODY, Kind
-from tac_env.market.live import LiveGame
+from tac_env.market.live import MAX_BID_PRICE, LiveGame
 from tac_env.policies.observation import Rejection
-from tac_env.protocol.wire import Points, Reason, State, as_points, unit_prices, write_bid
+from tac_env.protocol.wire import Points, Reason, State, unit_prices, write_bid
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import (
@@ -158,7 +159,7 @@ class Ledger:
                         )
         for seat, good, time in traders:
             bid = self.standing[seat][good]
-            bid.state, bid.left = State.TRADED, as_points(*self.market.standing(seat, good))
+            bid.state, bid.left = State.TRADED, _kept(bid.left, *self.market.standing(seat, good))
             if not bid.left:
                 self._end(seat, good, State.TRADED, time)
 
@@ -167,4 +168,17 @@ class Ledger:
         """The market forgets bids at closing. The lowest units that could win are struck."""
         buys, _ = unit_prices(bid.left)
         could_win = sum(each >= price for each in buys)
-        bid.left = as_points(buys[: could_win - rooms] + buys[could_win:], [])
+        bid.left = _kept(bid.left, buys[: could_win - rooms] + buys[could_win:], [])
+
+
+def _kept(points: Points, buys: list[int], sells: list[int]) -> Points:
+    """The points of a bid, as they were sent, cut down to the units that are left."""
+    most = MAX_BID_PRICE * DOLLAR
+    left = {1: Counter(min(price, most) for price in buys), -1: Counter(sells)}
+    kept = []
+    for units, price in points:
+        sign = 1 if units > 0 else -1
+        if count := min(abs(units), left[sign][min(price, most)]):
+            left[sign][min(price, most)] -= count
+            kept.append((sign * count, price))
+    return kept

@@ -41,8 +41,6 @@ _LISTED = (
 )
 """The goods in the official server's order, which is that of their auctions' ids."""
 _UNKNOWN_HQW = " "
-_PAGE = 1000
-"""The most trades that one reply lists: several times as many as a real agent makes."""
 
 
 class RefusedError(Exception):
@@ -102,13 +100,14 @@ class SeatReplies:
         due = (ledger.time // period + 1) * period
         if good >= FIRST_TICKET:
             due = ledger.time + TICKET_QUOTE_SECONDS
+        quoted = None if hotel and ledger.time < MINUTE else time
         hqw: object = _UNKNOWN_HQW
         if closed is None and named in ledger.bids[self._seat]:
             hqw = ledger.hqw.get((good, named), _UNKNOWN_HQW)
         return tags(
             lastAskPrice=write_money(ask),
             lastBidPrice=write_money(bid),
-            lastQuoteTime=self._moment(time if closed is None else closed),
+            lastQuoteTime=self._moment(quoted if closed is None else closed),
             nextQuoteTime=self._moment(due if closed is None else None),
             lastClearPrice=write_money(trade.price if trade else 0),
             lastClearTime=self._moment(trade.time if trade else None),
@@ -172,7 +171,7 @@ class SeatReplies:
             bidString=write_bid(bid.sent),
             expireMode=0,
             expireTime=0,
-            divisible=1,
+            divisible=0,
             rejectReason=bid.reason,
         )
 
@@ -182,9 +181,9 @@ class SeatReplies:
         return tags(auctionBidIDs=listing("auctionBidIDsTuple", pairs), more=0)
 
     def trade_ids(self, request: Message) -> str:
-        after = request.integer("earliestTransID")
+        after = request.integer("earliestTransID", -1)
         ids = [number for number in self._ledger.trades[self._seat] if number > after]
-        return tags(ids=listing("transID", ids[:_PAGE]), more=int(len(ids) > _PAGE))
+        return tags(ids=listing("transID", ids), more=0)
 
     def trade_info(self, request: Message) -> str:
         trade = self._ledger.trades[self._seat].get(request.integer("transID"))

@@ -1,25 +1,35 @@
-"""Who has a seat, and which game is on. Time passes here by the clock alone."""
+"""Who has a place, who plays when, and which game is on. Time passes here by the clock alone."""
 
 import itertools
 import logging
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
+from tac_env.evaluation.schedule import deal_seed, in_turn
+from tac_env.logs.record import EMPTY_SEAT, RemoteConduct
 from tac_env.protocol.clock import Clock
 from tac_env.protocol.server.accounts import Accounts
 from tac_env.protocol.server.ledger import Ledger
 from tac_env.rules.config import Config
 from tac_env.rules.goods import GAME_SECONDS
-from tac_env.rules.streams import derive_seed
+
+_NOTES_A_GAME = 200
 
 log = logging.getLogger(__name__)
 
 
-class Series:
-    """Games 1 to `n_games`, with the first `n_remote` seats for users, in the order of their names.
+class Ended(NamedTuple):
+    ledger: Ledger
+    names: tuple[str, ...]
+    conduct: tuple[RemoteConduct, ...]
 
-    Nothing starts until those seats are full. From then on a seat is its user's, present or not,
-    and every game starts on time.
+
+class Series:
+    """Games `first_game` to `n_games`. Users take the first seats, in turn if they are too many.
+
+    From the start a place is its user's, present or not, and every game starts on time. A resumed
+    series is given the `users` that it had.
     """
 
     def __init__(
@@ -32,53 +42,142 @@ class Series:
         policies: Sequence[str],
         n_games: int,
         seed: int,
+        users: Sequence[str] = (),
+        first_game: int = 1,
     ) -> None:
         self.config, self.clock, self.accounts = config, clock, accounts
         self.n_remote, self.policies, self.n_games, self.seed = n_remote, policies, n_games, seed
-        self.users: list[str] = []
-        self.user_ids: list[int] = []
-        """By seat. A Python policy's is negative, like that of the official server's dummies."""
+        self.n_seats = config.n_agents - len(policies)
+        """For users, in each game."""
+        self.users, self.first_game = list(users), first_game
+        self.waiting: set[str] = set()
+        """Before the start, the users who have asked for a game and are still connected."""
         self.gone: set[str] = set()
         """The users who have quit since the last game ended."""
         self.first_start: int | None = None
-        self.game = 0
+        self.game = first_game - 1
         """The last to have begun. It is answered for until the next begins."""
         self.ledger: Ledger | None = None
-        self.finished: list[Ledger] = []
+        self.conduct: list[RemoteConduct] = []
+        self.finished: list[Ended] = []
         """Those that have not yet been taken away to be saved."""
+        self.stopped = False
         self.pause = int(min(max(15, 2 * clock.speed), 45))
         """Between games. AgentWare needs to be told of a start from 3 to 50 seconds ahead."""
+        self._places_are_fixed = bool(users)
+        self._turns = in_turn(n_remote, self.n_seats, seed)
+        self._tables: list[list[int]] = []
         self._ids = itertools.count(1)
+        self._noted: set[str] = set()
+
+    # Who plays.
+
+    def players(self, game: int) -> list[str]:
+        """The users in a game, by seat."""
+        while len(self._tables) < game:
+            self._tables.append(next(self._turns))
+        return [self.users[place] for place in self._tables[game - 1]]
 
     @property
     def names(self) -> list[str]:
-        users = [f"{user} (remote)" if user in self.policies else user for user in self.users]
+        """By seat, in the last game to have begun."""
+        users = [f"{x} (remote)" if x in self.policies else x for x in self.players(self.game)]
         return [*users, *self.policies]
 
+    @property
+    def user_ids(self) -> list[int]:
+        """By seat. A Python policy's is negative, like that of the official server's dummies."""
+        ids = map(self.accounts.number, self.players(self.game))
+        return [*ids, *range(-1, -len(self.policies) - 1, -1)]
+
+    def seat_of(self, user: str) -> int | None:
+        players = self.players(self.game) if self.ledger else []
+        return players.index(user) if user in players else None
+
+    def next_game_of(self, user: str | None) -> int | None:
+        """A Python policy, which is no user, plays in every game."""
+        if (first := self.next_game) is None or user is None:
+            return first
+        games = range(first, self.n_games + 1) if user in self.users else ()
+        return next((game for game in games if user in self.players(game)), None)
+
+    # Coming and going.
+
+    @property
+    def all_are_here(self) -> bool:
+        """A resumed series needs only its next game's users, as others may sleep until theirs."""
+        if not self._places_are_fixed:
+            return len(self.users) == self.n_remote
+        return bool(self.waiting) and {*self.players(self.first_game)} <= {
+            *self.waiting,
+            EMPTY_SEAT,
+        }
+
     def join(self, user: str) -> None:
-        if user not in self.users and len(self.users) < self.n_remote:
+        if user in self.users:
+            pass
+        elif not self._places_are_fixed and len(self.users) < self.n_remote:
             self.users = sorted([*self.users, user])
-            log.info("%s has a seat (%d of %d).", user, len(self.users), self.n_remote)
+            log.info("%s has a place (%d of %d).", user, len(self.users), self.n_remote)
+        elif EMPTY_SEAT in self.users:
+            self.users[self.users.index(EMPTY_SEAT)] = user
+            log.info("%s has come late, and has a place.", user)
+        else:
+            return self.note(f"{user} asked for a game, but all {self.n_remote} places are taken.")
+        self.waiting.add(user)
+
+    def arrive(self, user: str) -> None:
+        self.catch_up()
+        if (conduct := self.conduct_of(user)) and not conduct.absent:
+            again = conduct.reconnections + 1
+            self.conduct[conduct.seat] = conduct._replace(left_at=None, reconnections=again)
+            self.note(f"{user} has connected again.")
 
     def leave(self, user: str) -> None:
-        if user in self.users and self.first_start is None:
+        """Its last connection has closed."""
+        if self.stopped:
+            return
+        self.catch_up()
+        self.waiting.discard(user)
+        if user in self.users and not self._places_are_fixed:
             self.users.remove(user)
             log.info("%s left before the start.", user)
+        elif (conduct := self.conduct_of(user)) and self.ledger and not conduct.absent:
+            self.conduct[conduct.seat] = conduct._replace(left_at=self.ledger.time)
+            self.note(f"{user} has disconnected.")
+
+    def conduct_of(self, user: str) -> RemoteConduct | None:
+        """So far, if it has a seat in a game that is on."""
+        seat = self.seat_of(user) if self.ledger and not self.ledger.market.over else None
+        return None if seat is None else self.conduct[seat]
+
+    def note(self, text: str) -> None:
+        """Tell the host, but only once a game, so that no client can flood the terminal."""
+        if text not in self._noted and len(self._noted) < _NOTES_A_GAME:
+            self._noted.add(text)
+            log.warning("%s", text)
+
+    # The timetable.
 
     def begin(self) -> None:
-        self.user_ids = [
-            *map(self.accounts.number, self.users),
-            *range(-1, -len(self.policies) - 1, -1),
-        ]
+        """If the file of users lists just enough, all have places. Otherwise latecomers get any."""
+        if not self._places_are_fixed:
+            named = (
+                self.accounts.listed if len(self.accounts.listed) == self.n_remote else self.users
+            )
+            self.users = sorted(named) + [EMPTY_SEAT] * (self.n_remote - len(named))
+            if missing := [user for user in self.users if user not in self.waiting]:
+                log.warning("Starting without %s.", ", ".join(missing))
+        self._places_are_fixed = True
         self.first_start = math.ceil(self.clock.now()) + max(5, self.pause - 10)
 
     def start_of(self, game: int) -> int:
         assert self.first_start is not None
-        return self.first_start + (game - 1) * (GAME_SECONDS + self.pause)
+        return self.first_start + (game - self.first_game) * (GAME_SECONDS + self.pause)
 
     def seed_of(self, game: int) -> int:
         """The deals are those of a tournament with the same seed."""
-        return derive_seed(self.seed, "evaluation", game - 1)
+        return deal_seed(self.seed, game - 1)
 
     @property
     def next_game(self) -> int | None:
@@ -92,8 +191,10 @@ class Series:
         while (game := self.next_game) and now >= self.start_of(game):
             if game > self.game:
                 self.game, self.ledger = game, Ledger(self.config, self.seed_of(game), self._ids)
+                self.conduct = [RemoteConduct(seat) for seat in range(self.n_seats)]
+                self._noted.clear()
             assert self.ledger
             self.ledger.advance(now - self.start_of(game))
             if not self.ledger.market.over:
                 break
-            self.finished.append(self.ledger)
+            self.finished.append(Ended(self.ledger, tuple(self.names), tuple(self.conduct)))

@@ -20,19 +20,34 @@ class Session:
 
     @property
     def seat(self) -> int | None:
-        users = self._series.users
-        return users.index(self.user) if self.user in users else self._seat
+        """In the last game to have begun."""
+        return self._series.seat_of(self.user) if self.user else self._seat
 
     def answer(self, request: Message) -> Message | None:
-        """None if the reply must wait, for a game whose seats are not yet full."""
+        """None if the reply must wait, for a series that has not started."""
         self._series.catch_up()
         try:
             fields = self._fields(request)
+            answer = None if fields is None else reply(request, fields)
         except RefusedError as refusal:
-            return reply(request, status=refusal.status)
+            answer = reply(request, status=refusal.status)
         except WireError as error:
-            return Message("tacerror", str(error))
-        return None if fields is None else reply(request, fields)
+            answer = Message("tacerror", str(error))
+        if answer and self.user and (request.name in OPENING or request.name in PLAYING):
+            self._watch(self.user, request, answer)
+        return answer
+
+    def _watch(self, user: str, request: Message, answer: Message) -> None:
+        """Keep the record of a user's conduct in the game that is on."""
+        if conduct := self._series.conduct_of(user):
+            is_bid = request.name in ("submitBid", "replaceBid")
+            unreadable = answer.name == "tacerror" or answer.status == Status.BAD_BID_STRING
+            refused = bool(answer.status or answer.integer("rejectReason", 0))
+            self._series.conduct[conduct.seat] = conduct._replace(
+                absent=False,
+                rejected=conduct.rejected + (is_bid and refused and not unreadable),
+                unreadable=conduct.unreadable + (is_bid and unreadable),
+            )
 
     def _fields(self, request: Message) -> str | None:
         series, name = self._series, request.name
@@ -51,8 +66,10 @@ class Session:
         seat = self.seat
         if series.ledger is None and name == "recoverBidIDs":
             return tags(auctionBidIDs=listing("auctionBidIDsTuple", []), more=0)
+        if series.ledger is None and (self.user in series.users or self._seat is not None):
+            raise RefusedError(Status.GAME_NOT_BEGUN)
         if seat is None or series.ledger is None:
-            raise RefusedError(Status.NOT_IN_GAME if seat is None else Status.GAME_NOT_BEGUN)
+            raise RefusedError(Status.NOT_IN_GAME)
         replies = SeatReplies(
             series.ledger, series.game, series.start_of(series.game), seat, series.user_ids
         )
@@ -71,13 +88,13 @@ class Session:
             raise RefusedError(Status.UNKNOWN_GAME_TYPE)
         if self.user and request.name != "checkGame":
             series.join(self.user)
-            if self.seat is None:
-                raise RefusedError(Status.NOT_IN_GAME)
             if series.first_start is None:
                 return None
-        if self.seat is None or (game := series.next_game) is None:
-            return tags(gameID=-1, startTime=int(series.clock.now()) + _ASK_AGAIN_SECONDS)
-        return tags(gameID=game, startTime=series.start_of(game), gameType=0)
+        if game := series.next_game_of(self.user):
+            return tags(gameID=game, startTime=series.start_of(game), gameType=0)
+        later = int(series.clock.now()) + _ASK_AGAIN_SECONDS
+        no_more = series.first_start is not None and request.name != "checkGame"
+        return tags(gameID=-1, startTime=later, gameType=0) + tags(noMoreGames=1) * no_more
 
 
 def reply(request: Message, fields: str = "", status: Status = Status.OK) -> Message:

@@ -69,15 +69,21 @@ def fragment(report: ReportData, in_notebook: bool = False) -> Markup:
             for agent, values in zip(compared, report.paired.T, strict=True)
         ),
         *([_scores(report)] if len(compared) == 1 else []),
+        _if_any("Remote agents' conduct", "conduct", tables.conduct(report)),
         _rejections(report),
         _failures(report),
         _fields(report),
+        _if_any("Files that do not count", "rejections", (["File", "Why"], report.skipped)),
         _repeating(report),
     )
 
 
 def _section(heading: str, *content: str) -> Markup:
     return tag("section", tag("h2", heading), *content)
+
+
+def _if_any(heading: str, kind: str, content: tuple[list[str], Sequence[Sequence[str]]]) -> str:
+    return _section(heading, table(kind, *content)) if content[1] else ""
 
 
 def _verdicts(report: ReportData) -> Iterator[Markup]:

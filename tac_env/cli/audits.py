@@ -1,0 +1,86 @@
+"""`tac audit`, of one log or many."""
+
+import dataclasses
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tac_env.cli import options as opt
+from tac_env.cli.games import log_status, print_notes
+from tac_env.cli.output import print_json
+from tac_env.logs import audit as auditing
+from tac_env.logs.load import files_under, load_log, may_be_log
+from tac_env.views.text import printable
+
+_FINDINGS_SHOWN = 50
+
+
+def audit(
+    logs: Annotated[
+        list[Path], typer.Argument(help="Our logs or the official server's, or folders of them.")
+    ],
+    as_json: opt.AsJson = False,
+    require_complete: Annotated[
+        bool, typer.Option("--require-complete", help="Also fail if a game is cut short.")
+    ] = False,
+) -> None:
+    """Check recorded games, by sending their bids through our market.
+
+    The exit status is 1 on a mismatch, if there is nothing to check, or if one of several logs
+    cannot be read.
+    """
+    if len(logs) == 1 and not logs[0].is_dir():
+        found = _audited(logs[0], require_complete, as_json)
+    else:
+        found = _all_audited(logs, require_complete, as_json)
+    if as_json:
+        print_json(found)
+    raise typer.Exit(0 if found["ok"] else 1)
+
+
+def _all_audited(paths: list[Path], require_complete: bool, quiet: bool) -> dict[str, Any]:
+    audits: list[dict[str, Any]] = []
+    for file in files_under(paths):
+        try:
+            if file in paths or may_be_log(file):
+                audits.append({"log": str(file), **_audited(file, require_complete, quiet)})
+            else:
+                print(printable(f"Skipped {file}: it is not a game's log"), file=sys.stderr)
+        except (OSError, ValueError) as error:
+            audits.append({"log": str(file), "ok": False, "error": str(error)})
+            print(printable(f"UNREADABLE {error}"), file=sys.stderr if quiet else sys.stdout)
+    if not audits:
+        raise ValueError(f"there are no games' logs in {', '.join(map(str, paths))}")
+    passed = sum(bool(each["ok"]) for each in audits)
+    if not quiet:
+        print(f"{passed} of {len(audits)} logs pass the audit.")
+    findings = {
+        kind: [{"log": each["log"], **finding} for each in audits for finding in each.get(kind, ())]
+        for kind in ("mismatches", "ambiguous")
+    }
+    checked = sum(each.get("checked", 0) for each in audits)
+    return {"ok": passed == len(audits), "checked": checked, **findings, "logs": audits}
+
+
+def _audited(log: Path, require_complete: bool, quiet: bool) -> dict[str, Any]:
+    game = load_log(log)
+    found = auditing.audit(game)
+    ok = found.ok and (found.complete or not require_complete)
+    if not quiet:
+        for title, findings in (("MISMATCH", found.mismatches), ("ambiguous", found.ambiguous)):
+            for finding in findings[:_FINDINGS_SHOWN]:
+                print(f"{title} at line {finding.line}, {finding.time} s: {finding.message}")
+            if len(findings) > _FINDINGS_SHOWN:
+                print(f"... and {len(findings) - _FINDINGS_SHOWN} more; --json lists them all.")
+        print(
+            f"{printable(str(log))}: {found.checked:,} events checked, "
+            f"{len(found.mismatches)} mismatched, {len(found.ambiguous)} ambiguous."
+        )
+        print_notes(game)
+        if not found.checked:
+            print("The audit fails, as the log has nothing to check.")
+        elif found.ok and not ok:
+            print("The audit fails, as --require-complete asks for a whole game.")
+    return {"ok": ok, **dataclasses.asdict(found), **log_status(game)}

@@ -1,0 +1,155 @@
+"""`tac serve`."""
+
+import asyncio
+import contextlib
+import dataclasses
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tac_env.cli import options as opt
+from tac_env.cli.games import describe_agents
+from tac_env.cli.network import Games, as_port, policies_for, report_conduct, run_then_show
+from tac_env.cli.output import print_json
+from tac_env.cli.reports import show
+from tac_env.evaluation.progress import tell
+from tac_env.files import check_writable
+from tac_env.logs.load import read_quietly
+from tac_env.logs.record import EMPTY_SEAT
+from tac_env.protocol.client.policy_process import PolicyProcess
+from tac_env.protocol.clock import Clock
+from tac_env.protocol.server import ServedGame, Server
+from tac_env.protocol.server.accounts import Accounts, read_accounts
+from tac_env.protocol.server.archive import Archive
+from tac_env.protocol.server.series import Series
+from tac_env.reports.pooling import report_on_logs
+from tac_env.rules.config import Config, as_count
+from tac_env.rules.streams import as_seed
+
+_LOOPBACK = "127.0.0.1"
+_MOST_USERS = 200
+
+
+def serve(
+    remote: Annotated[
+        int, typer.Option(help="How many users will connect. More than 8 take turns.")
+    ],
+    agents: Annotated[
+        str | None, typer.Option(help="Policies for the other seats. [default: roxybot-fast]")
+    ] = None,
+    host: Annotated[str, typer.Option(help="Any other address needs --users.")] = _LOOPBACK,
+    port: Annotated[int, typer.Option(help="0 takes any free port.")] = 6500,
+    users: Annotated[Path | None, typer.Option(help="A file of name:password lines.")] = None,
+    games: Games = 1,
+    seed: Annotated[int | None, typer.Option(help="Decides the deals. [default: random]")] = None,
+    speed: Annotated[float, typer.Option(help="Run the clock this many times as fast.")] = 1.0,
+    out: Annotated[
+        Path, typer.Option(help="The folder for the logs. Run again to resume a stopped series.")
+    ] = Path("served-games"),
+    bid_interval: opt.BidInterval = 10,
+    max_units: opt.MaxUnits = 8,
+    as_json: opt.AsJson = False,
+    wait: Annotated[
+        float | None,
+        typer.Option(help="Start after this many real seconds, even if some users have not come."),
+    ] = None,
+) -> None:
+    """Host a series of games for TAC agents that connect over the network.
+
+    Python policies take any spare seats. The protocol sends passwords unencrypted.
+    """
+    config, clock = Config(bid_interval=bid_interval, max_units=max_units), Clock(speed)
+    remote, port = as_count("--remote", remote, 1, _MOST_USERS), as_port(port, 0)
+    games, seed = as_count("--games", games, 1), None if seed is None else as_seed(seed)
+    if wait is not None and not 0 <= wait < math.inf:
+        raise ValueError(f"--wait must be a number of seconds from 0 up, not {wait}")
+    host = _LOOPBACK if host == "localhost" else host
+    accounts = _accounts(host, users, remote)
+    spare = max(config.n_agents - remote, 0)
+    policies = policies_for(agents or "roxybot-fast", config, spare) if spare or agents else []
+    processes = [PolicyProcess(policy, config) for policy in policies]
+    if out.exists() and not out.is_dir():
+        raise ValueError(f"{out} is a file: --out needs a folder")
+    out.mkdir(parents=True, exist_ok=True)
+    check_writable(out / "game")
+    names, archive, served = [process.name for process in processes], Archive(out), {}
+
+    def finished(game: ServedGame) -> None:
+        served[game.path] = game
+        tell(f"Game {len(archive.logs)} of {games} is saved as {game.path}.")
+        for seat, conduct in game.conduct.items():
+            report_conduct(game.names[seat], conduct)
+
+    async def run(series: Series) -> None:
+        server = Server(series, processes, archive, finished)
+        try:
+            bound = await server.listen(host, port)
+            await asyncio.gather(*(process.start() for process in processes))
+            tell(f"Listening on {host}:{bound}.")
+            await server.run(math.inf if wait is None else wait)
+        finally:
+            try:
+                server.close()
+            finally:
+                await asyncio.gather(*(process.close() for process in processes))
+
+    with contextlib.closing(archive):
+        settings = {"remote": remote, "policies": names, "config": dataclasses.asdict(config)}
+        archive.open(settings, seed, games)
+        series = Series(
+            config,
+            clock,
+            accounts,
+            n_remote=remote,
+            policies=names,
+            n_games=games,
+            seed=archive.seed,
+            users=archive.users,
+            first_game=len(archive.logs) + 1,
+        )
+        _announce(series, out)
+        run_then_show(run(series), archive.logs, lambda: _show(archive, served, as_json))
+
+
+def _accounts(host: str, users: Path | None, remote: int) -> Accounts:
+    if host != _LOOPBACK and users is None:
+        raise ValueError(f"serving on any address but {_LOOPBACK} needs --users FILE")
+    accounts = Accounts() if users is None else read_accounts(users)
+    if users is not None and len(accounts) < remote:
+        raise ValueError(f"{users} lists {len(accounts)} users, too few for --remote {remote}")
+    return accounts
+
+
+def _announce(series: Series, out: Path) -> None:
+    if series.users:
+        tell(f"Resuming the series in {out} at game {series.first_game} of {series.n_games}.")
+    if series.n_remote > series.n_seats:
+        least, lucky = divmod(series.n_games * series.n_seats, series.n_remote)
+        more = f", and {lucky} of them play one more" if lucky else ""
+        tell(f"The users take turns: each plays {least} of the {series.n_games} games{more}.")
+
+
+def _show(archive: Archive, served: dict[Path, ServedGame], as_json: bool) -> None:
+    """The whole series, with any games from before it was resumed that are still in the folder."""
+    logs = [path for path in archive.logs if path.is_file()]
+    report = report_on_logs(logs)[0] if logs else None
+    if as_json:
+        games = [_describe(path, served.get(path)) for path in logs]
+        agents = report.to_json()["agents"] if report else []
+        print_json({"seed": archive.seed, "games": games, "agents": agents})
+    elif report:
+        show(report, False, None)
+        print(f"The seed was {archive.seed}. For a page, run tac report with --html on the folder.")
+
+
+def _describe(path: Path, served: ServedGame | None) -> dict[str, Any]:
+    log = read_quietly(path)
+    agents = describe_agents(log.names, list(log.results().values()))
+    for each in log.conduct:
+        if log.names[each.seat] != EMPTY_SEAT:
+            agents[each.seat] |= each.counts() | {"left_at": each.left_at}
+    for seat, conduct in served.conduct.items() if served else ():
+        agents[seat] |= dataclasses.asdict(conduct)
+    return {"log": str(path), "seed": log.seed, "agents": agents}

@@ -1,0 +1,97 @@
+"""Standings from any logs, ours or the official server's, as if from one tournament."""
+
+import dataclasses
+import hashlib
+import math
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from tac_env.files import PathLike
+from tac_env.logs.game_log import GameLog
+from tac_env.logs.load import files_under, may_be_log, read_quietly
+from tac_env.logs.record import EMPTY_SEAT
+from tac_env.reports.findings import Findings
+from tac_env.reports.outcomes import Failure, Outcome, describe_seats
+from tac_env.reports.report import Report
+from tac_env.reports.tally import Tally
+
+
+class _Game(NamedTuple):
+    file: Path
+    kind: str
+    """Only games of one kind can be pooled."""
+    deal: bytes
+    versions: dict[str, str]
+    outcome: Outcome
+
+
+def report_on_logs(paths: Sequence[PathLike]) -> tuple[Report, list[Outcome]]:
+    games, skipped = _read(paths)
+    if not games:
+        why = f"; {skipped[0][0]}: {skipped[0][1]}" if skipped else ""
+        raise ValueError(f"there is no whole game's log in {', '.join(map(str, paths))}{why}")
+    ((usual, _),) = Counter(game.kind for game in games).most_common(1)
+    skipped += [(str(g.file), f"it is {g.kind}, unlike most") for g in games if g.kind != usual]
+    games = [game for game in games if game.kind == usual]
+
+    outcomes: list[Outcome] = [game.outcome | {"game": number, "arm": 0} for number, game in enumerate(games)]
+    seats = [seat for outcome in outcomes for seat in outcome["seats"]]
+    names = list(dict.fromkeys(seat["policy"] for seat in seats if seat["policy"] != EMPTY_SEAT))
+    for seat in seats:
+        seat["row"] = names.index(seat["policy"]) if seat["policy"] in names else None
+    settings = {"logs": [*map(str, paths)], "rows": names, "opponents": None, "benchmark": None}
+    tally = Tally(settings, len(outcomes))
+    for outcome in outcomes:
+        tally.add(outcome)
+    report = Findings(tally).report()
+
+    notes = list(report.notes)
+    if repeats := len(games) - len({game.deal for game in games}):
+        notes.append(
+            f"{repeats} of the games repeat another's deal, so the intervals may be too narrow."
+        )
+    versions = list(
+        {repr(game.versions): game.versions for game in games if game.versions}.values()
+    )
+    return dataclasses.replace(report, notes=notes, skipped=skipped, versions=versions), outcomes
+
+
+def _read(paths: Sequence[PathLike]) -> tuple[list[_Game], list[tuple[str, str]]]:
+    """The games that count, and each other file with the reason why it does not."""
+    games: dict[bytes, _Game] = {}
+    skipped = []
+    for file in files_under(paths):
+        try:
+            if not may_be_log(file):
+                raise ValueError("it is not a game's log")
+            log = read_quietly(file)
+            if log.altered or not log.complete:
+                raise ValueError(log.caveat)
+            digest = hashlib.sha256(repr(log.names).encode() + log.events.tobytes()).digest()
+            if digest in games:
+                raise ValueError(f"it is a copy of {games[digest].file}")
+            kind = f"a {log.config.mode} game of {log.config.n_agents} agents"
+            games[digest] = _Game(file, kind, log.clients.tobytes(), log.versions, _outcome(log))
+        except (OSError, ValueError) as error:
+            why = getattr(error, "strerror", None) or str(error).removeprefix(f"{file}, ")
+            skipped.append((str(file), why))
+    return list(games.values()), skipped
+
+
+def _outcome(log: GameLog) -> Outcome:
+    n_agents = log.config.n_agents
+    results = list(log.results().values())
+    seats = describe_seats(log, results, [None] * n_agents, [math.nan] * n_agents)
+    for seat in seats:
+        bids = seat.pop("bids")  # or the report would give advice that is meant for a Python policy
+        if log.official:
+            seat["conduct"] = {"absent": not bids, "rejected": seat["rejected_bids"]}
+    for conduct in log.conduct:
+        seats[conduct.seat]["conduct"] = conduct.counts()
+    failures = [
+        dataclasses.asdict(Failure(log.names[seat], log.seed or 0, seat, max(step, 0), error))
+        for seat, step, error in log.failures
+    ]
+    return {"seed": log.seed, "seats": seats, "failures": failures}
