@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roxybot_agent.problem import Plan, Problem
+from roxybot_agent.problem import Plan, Posed, Problem
 from roxybot_agent.valuation import plan_value
-from tac_env.jit import Array
+from tac_env.jit import Array, kernel
 from tac_env.rules.config import as_count
-from tac_env.rules.goods import FIRST_HOTEL, HOTELS, N_CLIENTS, N_GOODS
-from tac_env.solver.completion import complete, unit_values
+from tac_env.rules.goods import FIRST_HOTEL, FIRST_TICKET, HOTELS, N_CLIENTS, N_GOODS, is_hotel
+from tac_env.solver.completion import best_trades, unit_values
 
 
 class _Scenario:
@@ -22,17 +22,10 @@ class _Scenario:
     def __init__(self, problem: Problem, index: int | None = None) -> None:
         """Scenario number `index`, or the average scenario."""
         prices = problem.prices.averaged() if index is None else problem.prices
-        self.buy_later, sell_later = prices.buy_later[index or 0], prices.sell_later[index or 0]
-        self.problem, self.held = problem, np.maximum(problem.holdings, 0)
-        length = max(N_CLIENTS, self.held.max())
-        self.buy = np.minimum(prices.buy_now, self.buy_later)[:, None].repeat(length, axis=1)
-        self.buy[HOTELS, problem.max_units :] = np.inf
-        self.sell = np.maximum(prices.sell_now, sell_later)[:, None].repeat(length, axis=1)
-        completion = complete(problem.clients, self.held, self.buy, self.sell)
-        self.target = completion.buy[HOTELS]
-        net = completion.buy - completion.sell
-        self.buy_now = np.maximum(net, 0) * (prices.buy_now < self.buy_later)
-        self.sell_now = np.maximum(-net, 0) * (prices.sell_now > sell_later)
+        self.problem, self.buy_later = problem, prices.buy_later[index or 0]
+        self.posed = problem.at(prices).posed() if index is None else problem.posed()
+        found = _completed(self.posed, index or 0)
+        self.held, self.buy, self.sell, self.target, self.buy_now, self.sell_now = found
 
     def marginal_utilities(self, *, only_target: bool = False, capped: bool = False) -> Array:
         """(8, 8): those of each open hotel's rooms, or only of the rooms in the target set.
@@ -43,13 +36,41 @@ class _Scenario:
         wanted[FIRST_HOTEL + self.problem.open_hotels] = self.problem.max_units
         if only_target:
             wanted[HOTELS] = self.target
-        buy = self.buy.copy()
+        buy = self.buy
         if capped:
+            buy = buy.copy()
             buy[HOTELS][np.arange(buy.shape[1]) >= self.target[:, None]] = np.inf
-        return unit_values(self.problem.clients, self.held, buy, self.sell, wanted)[HOTELS]
+        return unit_values(self.posed.clients, self.held, buy, self.sell, wanted)[HOTELS]
 
     def plan(self, hotel_bids: Array) -> Plan:
         return Plan(np.sort(hotel_bids)[:, ::-1].round(2), self.buy_now, self.sell_now)
+
+
+@kernel
+def _completed(posed: Posed, index: int) -> tuple[Array, Array, Array, Array, Array, Array]:
+    """Holdings, both pricelines, the target set's rooms, and what to buy and to sell now."""
+    held, length = np.empty(N_GOODS, np.int64), N_CLIENTS
+    for good in range(N_GOODS):
+        held[good] = max(posed.holdings[good], 0)
+        length = max(length, held[good])
+    buy, sell = np.empty((N_GOODS, length)), np.empty((N_GOODS, length))
+    for good in range(N_GOODS):
+        buy_later, sell_later = posed.buy_later[index, good], posed.sell_later[index, good]
+        buy_now, sell_now = posed.buy_now[good], posed.sell_now[good]
+        if not (buy_now >= 0 and buy_later >= 0 and sell_now >= 0 and 0 <= sell_later < np.inf):
+            raise ValueError("a price must not be negative or NaN, and a sale's must be finite")
+        for unit in range(length):
+            offered = unit < posed.max_units or not is_hotel(good)
+            buy[good, unit] = min(buy_now, buy_later) if offered else np.inf
+            sell[good, unit] = max(sell_now, sell_later)
+    bought, sold = np.empty(N_GOODS, np.int64), np.empty(N_GOODS, np.int64)
+    best_trades(posed.clients, held, buy, sell, np.empty(N_CLIENTS, np.int64), bought, sold)
+    rooms = bought[FIRST_HOTEL:FIRST_TICKET].copy()
+    for good in range(N_GOODS):
+        net = bought[good] - sold[good]
+        bought[good] = max(net, 0) * (posed.buy_now[good] < posed.buy_later[index, good])
+        sold[good] = max(-net, 0) * (posed.sell_now[good] > posed.sell_later[index, good])
+    return held, buy, sell, rooms, bought, sold
 
 
 @dataclass

@@ -9,7 +9,7 @@ from roxybot_agent.prediction.predictor import Predictor, stage_end
 from roxybot_agent.problem import Bidder, Plan, Posed, Problem, in_cents
 from tac_env.jit import Array, Record, kernel, record_type, routine
 from tac_env.policies.actions import Action, empty_action
-from tac_env.policies.bidding import hotels_open, lift_to_quote
+from tac_env.policies.bidding import lift_to_quote
 from tac_env.policies.observation import Observation, as_arrays
 from tac_env.rules.config import MAX_UNITS, Config
 from tac_env.rules.goods import (
@@ -71,7 +71,7 @@ class BiddingAgent:
         seen, intents = as_arrays(observation), self._intents
         time, action = int(seen.time[0]), empty_action(self.config)
         self.predictor.observe(observation)
-        if n_scenarios := scenarios_due(intents, 0, seen, self.bidder.n_scenarios):
+        if n_scenarios := scenarios_due(intents, 0, time, seen.open, self.bidder.n_scenarios):
             self.problem = self._pose(observation, n_scenarios)
             adopt(intents, 0, time, self.problem.posed(), _arrays(self.bidder(self.problem)))
         fares = _NO_FARES
@@ -103,14 +103,15 @@ def _arrays(plan: Plan) -> tuple[Array, Array, Array]:
 
 
 @kernel
-def scenarios_due(intents: Array, seat: int, seen: Observation, usual: int) -> int:
+def scenarios_due(intents: Array, seat: int, time: int, is_open: Array, usual: int) -> int:
     """How many scenarios to plan on now, or 0 if the last plan stands.
 
     With every hotel closed nothing is uncertain, and planning is cheap enough for each step.
     """
-    if not hotels_open(seen):
-        return 1
-    return usual if seen.time[0] >= intents[seat].planned_until else 0
+    for hotel in range(FIRST_HOTEL, FIRST_TICKET):
+        if is_open[hotel]:
+            return usual if time >= intents[seat].planned_until else 0
+    return 1
 
 
 @kernel

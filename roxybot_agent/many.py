@@ -9,7 +9,7 @@ from roxybot_agent.prediction.demand import SCALE
 from roxybot_agent.prediction.equilibrium import METHODS, equilibria
 from roxybot_agent.prediction.flights import TRENDS, expected_minimum, observe_fares
 from roxybot_agent.prediction.hotels import ENTERTAINMENT_BONUS, Equilibrium, draw_clients
-from roxybot_agent.prediction.predictor import predict_tickets, stage_end
+from roxybot_agent.prediction.predictor import price_scenarios, set_closing_prices, stage_end
 from roxybot_agent.prediction.tickets import TicketHistory
 from roxybot_agent.problem import Posed, in_cents
 from roxybot_agent.saa.extremes import add_extremes
@@ -88,7 +88,7 @@ def _act(seats: _Seats, first: int, stop: int, many: Observation, bids: Action) 
         seats.ticks[seat] = observe_fares(
             seats.posteriors[seat], seats.fares[seat], seats.ticks[seat], time, seen.flight_ticks
         )
-        n_scenarios = scenarios_due(seats.intents, seat, seen, seats.n_scenarios)
+        n_scenarios = scenarios_due(seats.intents, seat, time, seen.open, seats.n_scenarios)
         if n_scenarios:
             posed = _predict(seats, seat, seen, n_scenarios)
             extended = add_extremes(posed) if seats.extremes and hotels_open(seen) else posed
@@ -109,14 +109,15 @@ def _lowest_fares(seats: _Seats, seat: int, start: int, end: int) -> Array:
 def _predict(seats: _Seats, seat: int, seen: Observation, n_scenarios: int) -> Posed:
     """As `Predictor.predict` does, with its usual `Equilibrium`."""
     time, stream = seen.time[0], seats.streams[seat]
-    buy_now, sell_now = np.full(N_GOODS, np.inf), np.zeros(N_GOODS)
-    buy, sell = np.full((n_scenarios, N_GOODS), np.inf), np.zeros((n_scenarios, N_GOODS))
+    given = np.zeros((4, N_GOODS))
     now = _lowest_fares(seats, seat, time, stage_end(time))
     later = _lowest_fares(seats, seat, stage_end(time), GAME_SECONDS)
+    for good in range(N_GOODS):
+        given[0, good], given[1, good] = seen.ask[good], seen.bid[good]
     for flight in range(N_FLIGHTS):
-        buy_now[flight], buy[:, flight] = now[flight], later[flight]
-    predict_tickets(
-        seats.history, stream, time, (seen.ask, seen.bid), (buy_now, sell_now, buy, sell)
+        given[2, flight], given[3, flight] = now[flight], later[flight]
+    buy_now, sell_now, buy, sell = price_scenarios(
+        seats.history, stream, time, given, n_scenarios, False
     )
     clients, ask = seen.clients.astype(np.int64), np.empty(N_HOTELS)
     for hotel in range(N_HOTELS):
@@ -130,10 +131,7 @@ def _predict(seats: _Seats, seat: int, seen: Observation, n_scenarios: int) -> P
         crowds = draw_clients(clients, seats.n_unknown, n_scenarios, stream)
         closed = seen.open[FIRST_HOTEL:FIRST_TICKET] != 1
         closing = equilibria(_METHOD, _STEP, crowds, 0.0, extras, ask, closed, stream)
-        for hotel in range(N_HOTELS):
-            for scenario in range(0 if closed[hotel] else n_scenarios):
-                price = in_cents(max(closing[scenario, hotel], ask[hotel]))
-                buy[scenario, FIRST_HOTEL + hotel] = price
+        set_closing_prices(closing, ask, ~closed, buy)
     holdings, hqw = seen.holdings.astype(np.int64), seen.hqw.astype(np.int64)
     units = min(seats.intents[seat].max_units, N_CLIENTS)
     return Posed(clients, holdings, ask, hqw, buy_now, sell_now, buy, sell, units)

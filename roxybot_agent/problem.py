@@ -1,6 +1,7 @@
 """What passes from prediction to optimisation, and from optimisation to the bidding cycle."""
 
 import dataclasses
+import operator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -36,6 +37,9 @@ class Prices:
         buy = self.buy_later.sum(0, keepdims=True) / len(self.buy_later)
         sell = self.sell_later.sum(0, keepdims=True) / len(self.sell_later)
         return Prices(self.buy_now, self.sell_now, buy, sell)
+
+
+_arrays_of = operator.attrgetter("buy_now", "sell_now", "buy_later", "sell_later")
 
 
 class Posed(NamedTuple):
@@ -93,20 +97,11 @@ class Problem:
 
     def posed(self) -> Posed:
         """Raises ValueError for a wrong shape, as kernels check no index."""
-        clients, holdings, hqw = (
-            np.ascontiguousarray(array, np.int64)
-            for array in (self.clients, self.holdings, self.hqw)
-        )
-        prices = self.prices
-        ask, buy_now, sell_now, buy, sell = (
-            np.ascontiguousarray(array, np.float64)
-            for array in (
-                self.ask,
-                prices.buy_now,
-                prices.sell_now,
-                prices.buy_later,
-                prices.sell_later,
-            )
+        prices, whole, real = self.prices, np.int64, np.float64
+        clients, holdings, ask, hqw, buy_now, sell_now, buy, sell = map(
+            np.ascontiguousarray,
+            (self.clients, self.holdings, self.ask, self.hqw, *_arrays_of(prices)),
+            (whole, whole, real, whole, real, real, real, real),
         )
         rows = {holdings.shape, buy_now.shape, sell_now.shape, buy.shape[1:]}
         if rows != {(N_GOODS,)} or sell.shape != buy.shape or not len(buy):

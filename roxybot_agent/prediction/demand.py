@@ -60,21 +60,21 @@ def gather(crowd: Record, clients: Array, n_expected: float, extras: Array) -> N
     """Make a crowd of clients, for whom each trip is worth `extras` more than its own value."""
     crowd.size, crowd.n_expected = len(clients), n_expected
     for trip in range(N_TRIPS):
-        crowd.extras[trip] = extra = scaled(extras[trip])
-        for client in range(len(clients)):
-            value = min(max(trip_value(clients[client], trip) * SCALE + extra, 0), _CEILING)
-            crowd.value[client // _BLOCK, trip, client % _BLOCK] = (
-                (value << N_HOTELS) + AT_HOME - ROOM_BITS[trip]
-            )
+        crowd.extras[trip] = scaled(extras[trip])
         for place in range(len(clients), len(clients) + -len(clients) % _BLOCK):
             crowd.value[place // _BLOCK, trip, place % _BLOCK] = 0
+    for client in range(len(clients)):
+        values = crowd.value[client // _BLOCK, :, client % _BLOCK]
+        for trip in range(N_TRIPS):
+            value = trip_value(clients[client], trip) * SCALE + int(crowd.extras[trip])
+            values[trip] = (min(max(value, 0), _CEILING) << N_HOTELS) + AT_HOME - ROOM_BITS[trip]
 
 
 @routine
 def shut_out(crowd: Record, client: int, hotel: int) -> None:
+    values = crowd.value[client // _BLOCK, :, client % _BLOCK]
     for trip in range(N_TRIPS):
-        if TRIP_ROOMS[trip, hotel]:
-            crowd.value[client // _BLOCK, trip, client % _BLOCK] = 0
+        values[trip] *= 1 - TRIP_ROOMS[trip, hotel]
 
 
 @routine
@@ -97,9 +97,7 @@ def count_demand(crowd: Record, prices: Array) -> None:
     for block in range(-(-crowd.size // _BLOCK)):
         cheap = good = np.int32(0)
         for place in range(_BLOCK):
-            best = np.int32(AT_HOME)
-            for trip in range(N_TRIPS):
-                best = max(best, np.int32(crowd.value[block, trip, place] - crowd.cost[trip]))
+            best = _best_surplus(crowd, block, place)
             cheap = np.int32(cheap + _in_bytes(~best))
             good = np.int32(good + _in_bytes(~best >> N_DAYS))
         for night in range(N_DAYS):
@@ -113,12 +111,17 @@ def count_demand(crowd: Record, prices: Array) -> None:
 def find_rooms(crowd: Record) -> None:
     """At the prices of the last count."""
     for client in range(crowd.size):
-        best = AT_HOME
-        for trip in range(N_TRIPS):
-            best = max(
-                best, crowd.value[client // _BLOCK, trip, client % _BLOCK] - crowd.cost[trip]
-            )
-        crowd.rooms[client] = ~best & AT_HOME
+        crowd.rooms[client] = ~_best_surplus(crowd, client // _BLOCK, client % _BLOCK) & AT_HOME
+
+
+@routine
+def _best_surplus(crowd: Record, block: int, place: int) -> np.int32:
+    cheap = good = np.int32(AT_HOME)  # two runs side by side, as each step waits for the last
+    for trip in range(N_DATES):
+        other = N_DATES + trip
+        cheap = max(cheap, np.int32(crowd.value[block, trip, place] - crowd.cost[trip]))
+        good = max(good, np.int32(crowd.value[block, other, place] - crowd.cost[other]))
+    return max(cheap, good)
 
 
 @routine

@@ -16,6 +16,7 @@ from tac_env.rules.trips import CLIENT_FIELDS, N_TRIPS, NIGHTS, TRIP_USES
 
 ENTERTAINMENT_BONUS = np.array([71.5, 101.9, 108.4, 108.4])[NIGHTS - 1]
 """For each trip, a client's expected surplus from tickets that cost 80."""
+_OUTWARD, _HOMEWARD = TRIP_USES[:, FLIGHTS].nonzero()[1].reshape(N_TRIPS, 2).T
 
 
 @dataclass(frozen=True)
@@ -46,14 +47,14 @@ class HotelMarket:
             ("bonus", (N_TRIPS,), np.float64),
         ):
             array: Array = np.array(getattr(self, name), dtype, order="C")
-            if array.shape != shape or not ((array >= 0) & (array < 1e9)).all():
+            if array.shape != shape or not all(0 <= x < 1e9 for x in array.ravel().tolist()):
                 raise ValueError(f"{name} must be finite numbers from 0 up, in the shape {shape}")
             object.__setattr__(self, name, array)
 
     @property
     def trip_extras(self) -> Array:
         """(20,): each trip's bonus less the cost of its flights."""
-        return self.bonus - (TRIP_USES[:, FLIGHTS] * self.flight_prices).sum(axis=1)
+        return self.bonus - (self.flight_prices[_OUTWARD] + self.flight_prices[_HOMEWARD])
 
 
 class HotelPredictor(Protocol):

@@ -1,6 +1,5 @@
 """The three predictions together: one stage's scenarios."""
 
-from typing import Any
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from roxybot_agent.problem import Prices, in_cents
 from tac_env.jit import Array, kernel, routine
 from tac_env.rules.config import Config
 from tac_env.rules.goods import (
+    FIRST_HOTEL,
     FIRST_TICKET,
     FLIGHTS,
     GAME_SECONDS,
@@ -70,22 +70,15 @@ class Predictor:
         return self.flights.expected_minimum(start, end, self.config.bid_interval)
 
     def predict(self, observation: dict[str, Array], n_scenarios: int) -> Prices:
-        prices = Prices(
-            buy_now=np.full(N_GOODS, np.inf),
-            sell_now=np.zeros(N_GOODS),
-            buy_later=np.full((n_scenarios, N_GOODS), np.inf),
-            sell_later=np.zeros((n_scenarios, N_GOODS)),
-        )
+        time, history = int(observation["time"][0]), (self.history.buy, self.history.sell)
+        given = np.zeros((4, N_GOODS))
         if not self.config.one_shot:
-            time = int(observation["time"][0])
-            prices.buy_now[FLIGHTS] = self.lowest_fares(time, stage_end(time))
-            prices.buy_later[:, FLIGHTS] = self.lowest_fares(stage_end(time), GAME_SECONDS)
-            history = self.history.buy, self.history.sell
-            quotes = np.array([observation["ask"], observation["bid"]], np.float64).reshape(
-                2, N_GOODS
-            )
-            arrays = prices.buy_now, prices.sell_now, prices.buy_later, prices.sell_later
-            predict_tickets(history, self.stream, time, (quotes[0], quotes[1]), arrays)
+            given[0], given[1] = observation["ask"], observation["bid"]
+            given[2, FLIGHTS] = self.lowest_fares(time, stage_end(time))
+            given[3, FLIGHTS] = self.lowest_fares(stage_end(time), GAME_SECONDS)
+        prices = Prices(
+            *price_scenarios(history, self.stream, time, given, n_scenarios, self.config.one_shot)
+        )
         if any(observation["open"][HOTELS].tolist()):
             market = self.hotel_market(observation)
             closing = np.asarray(self.hotels(market, n_scenarios, self.stream), np.float64)
@@ -94,8 +87,7 @@ class Predictor:
                     f"a hotel predictor must return ({n_scenarios}, {N_HOTELS}) prices "
                     f"with no NaN, not {closing!r}"
                 )
-            closing = np.maximum(closing, market.ask).round(2)
-            prices.buy_later[:, HOTELS] = np.where(market.open, closing, np.inf)
+            set_closing_prices(closing.copy(), market.ask, market.open, prices.buy_later)
         return prices
 
     def hotel_market(self, observation: dict[str, Array]) -> HotelMarket:
@@ -113,34 +105,40 @@ class Predictor:
 
 
 @kernel
-def predict_tickets(
-    history: tuple[Array, Array],
-    stream: Array,
-    time: int,
-    quotes: tuple[Array, Array],
-    prices: tuple[Array, Array, Array, Array],
-) -> None:
-    """Each scenario's future is one past game's. So is the present, within the live quotes."""
-    (past_buy, past_sell), (ask, bid), (buy_now, sell_now, buy, sell) = history, quotes, prices
-    for scenario in range(-1, len(buy)):
-        game = draw(stream, 0, len(past_buy) - 1)
-        start, end = (time, stage_end(time)) if scenario < 0 else (stage_end(time), GAME_SECONDS)
-        lowest, highest = (buy_now, sell_now) if scenario < 0 else (buy[scenario], sell[scenario])
-        best_between(
-            past_buy[game],
-            past_sell[game],
-            start,
-            end,
-            lowest[FIRST_TICKET:],
-            highest[FIRST_TICKET:],
-        )
-    for good in range(FIRST_TICKET, N_GOODS):
-        live = np.float64(ask[good]), np.float64(bid[good])
-        buy_now[good], sell_now[good] = _within_quotes(time, buy_now[good], sell_now[good], live)
+def price_scenarios(
+    history: tuple[Array, Array], stream: Array, time: int, given: Array, count: int, one_shot: bool
+) -> tuple[Array, Array, Array, Array]:
+    """The arrays of `Prices`, but for the hotels'.
+
+    The rows of `given` are the asks, the bids, and the lowest fares now and later. For tickets, each
+    scenario's future is one past game's. So is the present, within the live quotes.
+    """
+    buy, sell = np.full((1 + count, N_GOODS), np.inf), np.zeros((1 + count, N_GOODS))
+    for row in range(0 if one_shot else 1 + count):  # the present, and then the scenarios
+        for flight in range(N_FLIGHTS):
+            buy[row, flight] = given[3 if row else 2, flight]
+        game = draw(stream, 0, len(history[0]) - 1)
+        start, end = (stage_end(time), GAME_SECONDS) if row else (time, stage_end(time))
+        lowest, highest = buy[row, FIRST_TICKET:], sell[row, FIRST_TICKET:]
+        best_between(history[0][game], history[1][game], start, end, lowest, highest)
+    for good in range(N_GOODS if one_shot else FIRST_TICKET, N_GOODS):
+        live = given[0, good], given[1, good]
+        buy[0, good], sell[0, good] = _within_quotes(time, buy[0, good], sell[0, good], live)
+    return buy[0], sell[0], buy[1:], sell[1:]
+
+
+@kernel
+def set_closing_prices(closing: Array, ask: Array, is_open: Array, buy_later: Array) -> None:
+    for hotel in range(N_HOTELS):
+        for scenario in range(len(closing) if is_open[hotel] else 0):
+            price = max(closing[scenario, hotel], ask[hotel])
+            buy_later[scenario, FIRST_HOTEL + hotel] = in_cents(price)
 
 
 @routine
-def _within_quotes(time: int, buy: float, sell: float, live: Any) -> tuple[float, float]:
+def _within_quotes(
+    time: int, buy: float, sell: float, live: tuple[float, float]
+) -> tuple[float, float]:
     """A past game's best prices for buying and selling a ticket, given the live quotes."""
     buy, sell = USUAL_PRICE if buy == NO_BUY else buy, USUAL_PRICE if sell == NO_SELL else sell
     ask, bid = live[0] if live[0] else np.inf, live[1]

@@ -71,7 +71,7 @@ def _period(demands: Array, count: int) -> int:
 
 @routine
 def _skip_cycles(crowd: Record, auction: Record, prices: Array, first: int, stop: int) -> int:
-    """Repeat these past rounds as many times as they would repeat one by one, and say how many.
+    """Repeat these past rounds nearly as often as they would repeat anyway, and say how often.
 
     Demand never rises with price. So if it is the same at both ends of a straight line of prices,
     it is the same all along, and only the last repeat needs asking about.
@@ -79,7 +79,7 @@ def _skip_cycles(crowd: Record, auction: Record, prices: Array, first: int, stop
     for hotel in range(N_HOTELS):
         auction.cycle[hotel] = prices[hotel] - auction.prices[first, hotel]
     sure, too_many, trying = 0, 0, _FIRST_LEAP
-    while trying > sure:
+    while trying > sure + 1:  # the last repeat or two are as quickly played
         past = first
         while past < stop:
             for hotel in range(N_HOTELS):

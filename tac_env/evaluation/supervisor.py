@@ -1,6 +1,7 @@
 """Running games in a child process, so that one that hangs or dies can be played again."""
 
 import dataclasses
+import gc
 import platform
 import re
 import threading
@@ -132,6 +133,8 @@ class _Worker(event.Listener):
                 "same files"
             )
             return self._send((BROKEN, cause))
+        if self._checked and not gc.get_freeze_count():
+            gc.freeze()  # all that the first game loaded, which would be examined again and again
         self._checked = True
         watcher = (lambda *call: self._send((CALLING, call))) if watched else None
         try:

@@ -1,5 +1,6 @@
 """What a player sees."""
 
+import operator
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -113,12 +114,11 @@ def as_dicts(many: Observation) -> list[dict[str, Array]]:
 
 def as_arrays(observation: dict[str, Array]) -> Observation:
     """One agent's observation, with the dtypes that kernels are compiled for."""
-    return Observation(
-        *[np.ascontiguousarray(observation[key], dtype) for key, dtype in _DTYPES.items()]
-    )
+    return Observation._make(map(np.ascontiguousarray, _arrays_of(observation), _DTYPES))
 
 
-_DTYPES = {key: dtype for key, (_, dtype) in observation_layout(Config()).items()}
+_arrays_of = operator.itemgetter(*Observation._fields)
+_DTYPES = [np.dtype(dtype) for _, dtype in observation_layout(Config()).values()]
 
 
 @inlined

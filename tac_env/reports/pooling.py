@@ -36,7 +36,9 @@ def report_on_logs(paths: Sequence[PathLike]) -> tuple[Report, list[Outcome]]:
     skipped += [(str(g.file), f"it is {g.kind}, unlike most") for g in games if g.kind != usual]
     games = [game for game in games if game.kind == usual]
 
-    outcomes: list[Outcome] = [game.outcome | {"game": number, "arm": 0} for number, game in enumerate(games)]
+    outcomes: list[Outcome] = [
+        game.outcome | {"game": number, "arm": 0} for number, game in enumerate(games)
+    ]
     seats = [seat for outcome in outcomes for seat in outcome["seats"]]
     names = list(dict.fromkeys(seat["policy"] for seat in seats if seat["policy"] != EMPTY_SEAT))
     for seat in seats:

@@ -42,7 +42,7 @@ def complete(clients: Any, holdings: Any, buy: Any, sell: Any = None) -> Complet
     clients, holdings, buy, sell = _checked(clients, holdings, buy, sell)
     packages = np.empty(N_CLIENTS, np.int64)
     bought, sold = np.empty((2, N_GOODS), np.int64)
-    surplus = _complete(clients, holdings, buy, sell, packages, bought, sold)
+    surplus = best_trades(clients, holdings, buy, sell, packages, bought, sold)
     return Completion(surplus, tuple(PACKAGES[p] for p in packages.tolist()), bought, sold)
 
 
@@ -160,9 +160,10 @@ def _pose(solver: Record, clients: Array, holdings: Array, buy: Array, sell: Arr
 
 
 @kernel
-def _complete(
+def best_trades(
     clients: Array, holdings: Array, buy: Array, sell: Array, out: Array, bought: Array, sold: Array
 ) -> float:
+    """`complete` for checked pricelines. It fills in the packages, `bought` and `sold`."""
     solvers = np.empty(1, SOLVER)
     solver = solvers[0]
     surplus = _pose(solver, clients, holdings, buy, sell) + solve(solver, RESOLUTION)
