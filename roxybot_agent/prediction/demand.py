@@ -82,7 +82,7 @@ def cost_rooms(crowd: Record, prices: Array) -> None:
     trip = 0
     for hotel in (0, N_DAYS):
         for arrival in range(N_DAYS):
-            cost = 0.0
+            cost = 0 * prices[0]
             for night in range(arrival, N_DAYS):
                 cost += prices[hotel + night]
                 crowd.cost[trip] = int(min(cost, _CEILING)) << N_HOTELS
@@ -91,9 +91,18 @@ def cost_rooms(crowd: Record, prices: Array) -> None:
 
 @routine
 def count_demand(crowd: Record, prices: Array) -> None:
-    cost_rooms(crowd, prices)
+    counts = packed_demand(crowd, prices)
     for hotel in range(N_HOTELS):
-        crowd.demand[hotel] = 0
+        crowd.demand[hotel] = demand_for(counts, hotel)
+    if crowd.n_expected:
+        _add_expected_demand(crowd)
+
+
+@routine
+def packed_demand(crowd: Record, prices: Array) -> tuple[int, int]:
+    """The individual clients' demand, in one number for each hotel's four nights."""
+    cost_rooms(crowd, prices)
+    all_cheap = all_good = 0
     for block in range(-(-crowd.size // _BLOCK)):
         cheap = good = np.int32(0)
         for place in range(_BLOCK):
@@ -101,10 +110,14 @@ def count_demand(crowd: Record, prices: Array) -> None:
             cheap = np.int32(cheap + _in_bytes(~best))
             good = np.int32(good + _in_bytes(~best >> N_DAYS))
         for night in range(N_DAYS):
-            crowd.demand[night] += cheap >> 8 * night & 0xFF
-            crowd.demand[N_DAYS + night] += good >> 8 * night & 0xFF
-    if crowd.n_expected:
-        _add_expected_demand(crowd)
+            all_cheap += (int(cheap) >> 8 * night & 0xFF) << 16 * night
+            all_good += (int(good) >> 8 * night & 0xFF) << 16 * night
+    return all_cheap, all_good
+
+
+@routine
+def demand_for(counts: tuple[int, int], hotel: int) -> int:
+    return counts[hotel // N_DAYS] >> 16 * (hotel % N_DAYS) & 0xFFFF
 
 
 @routine

@@ -1,6 +1,5 @@
 """The three predictions together: one stage's scenarios."""
 
-
 import numpy as np
 
 from roxybot_agent.prediction.flights import FlightPredictor
@@ -110,8 +109,8 @@ def price_scenarios(
 ) -> tuple[Array, Array, Array, Array]:
     """The arrays of `Prices`, but for the hotels'.
 
-    The rows of `given` are the asks, the bids, and the lowest fares now and later. For tickets, each
-    scenario's future is one past game's. So is the present, within the live quotes.
+    The rows of `given` are the asks, the bids, and the lowest fares now and later. For tickets,
+    each scenario's future is one past game's. So is the present, within the live quotes.
     """
     buy, sell = np.full((1 + count, N_GOODS), np.inf), np.zeros((1 + count, N_GOODS))
     for row in range(0 if one_shot else 1 + count):  # the present, and then the scenarios

@@ -4,9 +4,11 @@ For most of an auction a few clients waver between two trips, so demand goes rou
 while the prices climb. Those rounds are skipped. The prices are exactly those of the plain process.
 """
 
+from typing import Any
+
 import numpy as np
 
-from roxybot_agent.prediction.demand import count_demand
+from roxybot_agent.prediction.demand import demand_for, packed_demand
 from tac_env.jit import Array, Record, record_type, routine
 from tac_env.rules.goods import N_HOTELS, ROOMS
 
@@ -16,45 +18,42 @@ _EVIDENCE = 3
 _FIRST_LEAP = 8
 
 AUCTION = record_type(
+    now=(np.int64, N_HOTELS),
     # The latest rounds, in which to look for a cycle.
-    prices=(np.float64, (_REMEMBERED, N_HOTELS)),
-    demand=(np.float64, (_REMEMBERED, N_HOTELS)),
-    cycle=(np.float64, N_HOTELS),  # how far one cycle raises the prices
-    trial=(np.float64, N_HOTELS),
+    prices=(np.int64, (_REMEMBERED, N_HOTELS)),
+    demand=(np.int64, (_REMEMBERED, 2)),
+    cycle=(np.int64, N_HOTELS),  # how far one cycle raises the prices
+    trial=(np.int64, N_HOTELS),
 )
 
 
 @routine
 def ascend(crowd: Record, auction: Record, prices: Array, step: int) -> None:
-    """Raise `prices` until no hotel is over-demanded.
-
-    Prices and the step are whole numbers, so that no sum is rounded.
-    """
-    n_past = 0
-    while True:
-        count_demand(crowd, prices)
-        raised = False
+    """Raise `prices`, which are whole numbers, until no hotel is over-demanded."""
+    for hotel in range(N_HOTELS):
+        auction.now[hotel] = prices[hotel]
+    n_past, raised = 0, 1
+    while raised:
+        demand, raised = packed_demand(crowd, auction.now), 0
+        auction.demand[n_past, 0], auction.demand[n_past, 1] = demand
         for hotel in range(N_HOTELS):
-            auction.prices[n_past, hotel] = prices[hotel]
-            auction.demand[n_past, hotel] = crowd.demand[hotel]
-            prices[hotel] += step * max(crowd.demand[hotel] - ROOMS, 0.0)
-            raised |= crowd.demand[hotel] > ROOMS
-        if not raised:
-            return
+            excess = max(demand_for(demand, hotel) - ROOMS, 0)
+            auction.prices[n_past, hotel] = auction.now[hotel]
+            auction.now[hotel] += step * excess
+            raised |= excess
         n_past += 1
-        if n_past % _BETWEEN_LOOKS == 0:
+        if raised and n_past % _BETWEEN_LOOKS == 0:
             period = _period(auction.demand, n_past)
-            skipped = period and _skip_cycles(crowd, auction, prices, n_past - period, n_past)
+            skipped = period and _skip_cycles(crowd, auction, n_past - period, n_past)
             if skipped or n_past == _REMEMBERED:
                 n_past = 0
+    for hotel in range(N_HOTELS):
+        prices[hotel] = auction.now[hotel]
 
 
 @routine
-def _same(one: Array, other: Array) -> bool:
-    same = True
-    for hotel in range(N_HOTELS):
-        same &= one[hotel] == other[hotel]
-    return same
+def _same(one: Any, other: Array) -> bool:
+    return (one[0] == other[0]) & (one[1] == other[1])
 
 
 @routine
@@ -70,26 +69,25 @@ def _period(demands: Array, count: int) -> int:
 
 
 @routine
-def _skip_cycles(crowd: Record, auction: Record, prices: Array, first: int, stop: int) -> int:
+def _skip_cycles(crowd: Record, auction: Record, first: int, stop: int) -> int:
     """Repeat these past rounds nearly as often as they would repeat anyway, and say how often.
 
     Demand never rises with price. So if it is the same at both ends of a straight line of prices,
     it is the same all along, and only the last repeat needs asking about.
     """
     for hotel in range(N_HOTELS):
-        auction.cycle[hotel] = prices[hotel] - auction.prices[first, hotel]
+        auction.cycle[hotel] = auction.now[hotel] - auction.prices[first, hotel]
     sure, too_many, trying = 0, 0, _FIRST_LEAP
     while trying > sure + 1:  # the last repeat or two are as quickly played
         past = first
         while past < stop:
             for hotel in range(N_HOTELS):
                 auction.trial[hotel] = auction.prices[past, hotel] + trying * auction.cycle[hotel]
-            count_demand(crowd, auction.trial)
-            if not _same(crowd.demand, auction.demand[past]):
+            if not _same(packed_demand(crowd, auction.trial), auction.demand[past]):
                 break
             past += 1
         sure, too_many = (trying, too_many) if past == stop else (sure, trying)
         trying = (sure + too_many) // 2 if too_many else 3 * sure
     for hotel in range(N_HOTELS):
-        prices[hotel] += sure * auction.cycle[hotel]
+        auction.now[hotel] += sure * auction.cycle[hotel]
     return sure
