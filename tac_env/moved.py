@@ -50,8 +50,6 @@ _MODULES = {
     "views.picture": "views.render",
 }
 _NAMES = {
-    ("cli.games", "cli.audits"): "audit",
-    ("cli.network", "cli.hosting"): "serve",
     ("evaluation.executors", "child"): "available_cores",
     ("market.events", "policies.observation"): "Rejection",
     ("market.observation", "policies.observation"): "Layout as_arrays as_dicts empty_observations "

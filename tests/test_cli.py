@@ -185,7 +185,7 @@ def test_nothing_that_a_policy_prints_reaches_the_json(command, tmp_path):
         ("play --seed seven", "--seed"),
         ("play --log missing/game.jsonl", "the folder missing does not exist"),
         ("replay missing.log", "missing.log: No such file"),
-        ("audit .", "Is a directory"),
+        ("audit .", "no games' logs"),
         ("audit", "Missing argument"),
         ("tournament --agents greedy --games 0", "games must be"),
         ("tournament --agents greedy,nobody --out run", "unknown policy 'nobody'"),

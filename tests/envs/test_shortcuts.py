@@ -38,7 +38,7 @@ def same(one, other):
     ],
 )
 def test_one_environment_plays_compiled_opponents_as_python_would(options):
-    names = ["sparring[noise=0.3]", "greedy", "random"]
+    names = ["sparring[noise=0.3]", "greedy", "sparring"]
     quick, plain = (
         gymnasium.make("tac/Travel-v0", opponents=opponents, **options).unwrapped
         for opponents in (names, [functools.partial(ByHand, name) for name in names])

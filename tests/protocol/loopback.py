@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 import re
 
 import tac_env
@@ -11,28 +12,40 @@ from tac_env.protocol.client.link import TcpLink
 from tac_env.protocol.clock import Clock
 from tac_env.protocol.server import Server
 from tac_env.protocol.server.accounts import Accounts
+from tac_env.protocol.server.archive import Archive
 from tac_env.protocol.server.series import Series
 
 HOST = "127.0.0.1"
 
 
 @contextlib.asynccontextmanager
-async def hosting(out, remote=2, policies=(), games=1, speed=1, passwords=None, **options):
-    config = tac_env.Config(n_agents=remote + len(policies), **options)
-    names = [policy.name for policy in policies]
-    accounts = Accounts(passwords)
+async def hosting(
+    out, remote=2, policies=(), games=1, speed=1, passwords=None, wait=math.inf, port=0, **options
+):
+    config = tac_env.Config(n_agents=min(remote, 8) + len(policies), **options)
+    archive = Archive(out)
+    archive.open({"remote": remote}, 1, games)
     series = Series(
-        config, Clock(speed), accounts, n_remote=remote, policies=names, n_games=games, seed=1
+        config,
+        Clock(speed),
+        Accounts(passwords),
+        n_remote=remote,
+        policies=[policy.name for policy in policies],
+        n_games=games,
+        seed=1,
+        users=archive.users,
+        first_game=len(archive.logs) + 1,
     )
     served = []
-    server = Server(series, policies, out, served.append)
-    server.served, server.port = served, await server.listen(HOST, 0)
-    server.task = asyncio.create_task(server.run())
+    server = Server(series, policies, archive, served.append)
+    server.served, server.port = served, await server.listen(HOST, port)
+    server.task = asyncio.create_task(server.run(wait))
     try:
         yield server
     finally:
         server.task.cancel()
         server.close()
+        archive.close()
         for raw in getattr(server, "raws", []):
             raw.writer.transport.abort()
         await asyncio.sleep(0.01)

@@ -1,4 +1,5 @@
 import asyncio
+import itertools
 import json
 import os
 import re
@@ -36,7 +37,9 @@ class Unruly:
     ("command", "cause"),
     [
         ("serve --remote 1 --host 127.0.0.2", "needs --users"),
-        ("serve --remote 9", "--remote must be"),
+        ("serve --remote 201", "--remote must be"),
+        ("serve --remote 9 --agents pass", "do not fit"),
+        ("serve --remote 1 --wait nan", "--wait must be"),
         ("serve --remote 2 --users users", "too few"),
         ("serve --remote 7 --agents pass,pass", "do not fit"),
         ("serve --remote 8 --speed nan", "speed must be"),
@@ -120,3 +123,46 @@ def test_both_commands_play_a_game_which_ctrl_c_keeps(tmp_path):
     log = tac_env.load_log(tmp_path / theirs["log"])
     assert tac_env.audit(log).ok and log.results()["agent_0"].score == ours["score"]
     assert ours["utility"] > 0 and "Traceback" not in progress + rest
+
+
+class Spinning:
+    """It hangs for ever, and holds the GIL."""
+
+    def reset(self, *, seed, config):
+        print(f"spinning in {os.getpid()}", flush=True)
+        sum(itertools.repeat(0))
+
+    def act(self, observation):
+        pass
+
+
+@pytest.mark.slow
+def test_a_policy_that_hangs_in_practice_is_named_and_then_refused(monkeypatch, caplog):
+    monkeypatch.setattr("tac_env.protocol.client.policy_process._SLOW_PRACTICE_SECONDS", 0.1)
+    monkeypatch.setattr("tac_env.protocol.client.policy_process._HUNG_PRACTICE_SECONDS", 2)
+    policy = PolicyProcess("tests.protocol.test_commands:Spinning", tac_env.Config())
+    with pytest.raises(PolicyError, match="Spinning hung in its practice game"):
+        asyncio.run(policy.start())
+    assert "Spinning is still in its practice game" in caplog.text
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs Linux's signals and /proc")
+@pytest.mark.slow
+@pytest.mark.parametrize(("sent", "status"), [(signal.SIGTERM, 143), (9, -9)])
+def test_a_hung_policy_does_not_outlive_its_server(tmp_path, sent, status):
+    command = "serve --remote 7 --agents tests.protocol.test_commands:Spinning --port 0 --json"
+    with subprocess.Popen(
+        [sys.executable, "-m", "tac_env", *command.split(), "--out", tmp_path],
+        cwd=ROOT,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as server:
+        child = next(int(line.split()[-1]) for line in server.stderr if "spinning" in line)
+        server.send_signal(sent)
+        try:
+            said, _ = server.communicate(timeout=30)  # the child holds standard error open
+        except subprocess.TimeoutExpired:
+            os.kill(child, signal.SIGKILL)
+            raise
+    assert server.returncode == status and ('"games": []' in said) == (sent == signal.SIGTERM)

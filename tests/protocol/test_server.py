@@ -42,7 +42,7 @@ def test_a_trade_and_what_is_left_of_the_bids(talk):
         filled = await bob.ask("bidInfo", bidID=bid["bidID"])
         assert (filled["bidString"], filled["processingState"]) == ("()", "4")
         left = await ann.ask("bidInfo", bidID=offer["bidID"])
-        assert left["bidString"] == "((-1 80.0000)(-56 5000.0000))"
+        assert left["bidString"] == "((-56 5000.0000)(-1 80.0000))"
         assert left["timeClosed"] == "0" != filled["timeClosed"]
         assert await ann.trades() == [(TICKET, -1, 80)] and await bob.trades() == [(TICKET, 1, 80)]
 
@@ -82,6 +82,27 @@ def test_refusals(talk):
     talk(conversation)
 
 
+def test_what_the_official_server_accepts_is_accepted(talk):
+    async def conversation(server, ann, bob):
+        assert (await ann.ask("auth", userName="ann", userPW="secret")) == ann.login
+        ann.writer.write(
+            b'<serverTime />\0<getQuote a="1"><auctionID b="2">+9</auctionID></getQuote >\0'
+        )
+        assert "time" in await ann.read()
+        assert (await ann.read())["lastQuoteTime"] == "0"
+        offer = await ann.bid(TICKET, "((-4 Infinity)(-1 NaN)(-1 50)(-1 60)(-1 50))")
+        assert (offer["commandStatus"], offer["rejectReason"]) == ("0", "0")
+        assert (await bob.bid(TICKET, "((1 1.0E308))"))["rejectReason"] == "0"
+        left = (await ann.ask("bidInfo", bidID=offer["bidID"]))["bidString"]
+        assert left.startswith("((-4 922337203685477.5807)(-1 922337203685477.5807)")
+        assert "transID" in await ann.ask("transIDs") and await bob.trades() == [(TICKET, 1, 50)]
+        assert (await ann.ask("recoverStaticBidInfo", bidID=offer["bidID"]))["divisible"] == "0"
+        await server.task
+
+    (game,) = talk(conversation).served
+    assert tac_env.audit(tac_env.load_log(game.path)).ok
+
+
 def test_hqw_belongs_to_the_bid_that_stood_on_the_minute(talk):
     async def conversation(server, ann, bob):
         last = server.series.ledger.deal.closing_order[-1]
@@ -114,8 +135,9 @@ def test_a_user_reaches_only_its_own_seat(talk):
         assert await bob.trades() == [] and "bidID" not in await bob.ask("recoverBidIDs")
         for user, status in (("cy", "5"), (None, "2")):
             other = await Raw.connect(server, user)
-            for name in (*names, "getGameParams", "getQuote", "nextGame"):
+            for name in (*names, "getGameParams", "getQuote"):
                 assert (await other.ask(name, **fields))["commandStatus"] == status
+            assert (await other.ask("nextGame")).get("gameID", "-1") == "-1"
         ann.writer.close()
         assert (await Raw.connect(server, "ann", "guess")).login["commandStatus"] == "2"
         again = await Raw.connect(server, "ann")
@@ -216,7 +238,7 @@ def test_the_largest_bids_until_a_seat_has_none_left_make_a_log_that_audits(talk
             rounds += 1
         assert rounds == 49_000 // (2 + 64)
         listed = await bob.ask("transIDs", earliestTransID=-1)
-        assert (listed[None].count("<transID>"), listed["more"]) == (1000, "1")
+        assert (listed[None].count("<transID>"), listed["more"]) == (64 * rounds, "0")
         assert (await bob.bid(FLIGHT, "((1 900))"))["rejectReason"] == "0"
         await server.task
 

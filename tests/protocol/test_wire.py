@@ -31,6 +31,8 @@ PIECES += [b"", b" ", b"9" * 30, b"9" * 5000]
     [
         ("((2 310.5)(-1 95.0))", [(2, 3_105_000), (-1, 950_000)]),
         ("()", []),
+        ("((-4 Infinity)(1 1e999))", [(-4, 2**63 - 1), (1, 2**63 - 1)]),
+        ("((-1 NaN)(+1 NaN))", [(-1, 2**63 - 1), (1, 0)]),
         ("((0 12.0)(2.0 1.0E1))", [(2, 100_000)]),
         (" ( (1 0) (-56 5000.0) (1 3.141592) ) ", [(1, 0), (-56, 50_000_000), (1, 31_416)]),
     ],
@@ -39,7 +41,7 @@ def test_bid_strings(text, points):
     assert wire.read_bid(text) == points == wire.read_bid(wire.write_bid(points))
 
 
-@pytest.mark.parametrize("text", ["((1.5 3))", "((1 -3))", "((1))", "((1 NaN))", "((1 1e999))"])
+@pytest.mark.parametrize("text", ["((1.5 3))", "((1 -3))", "((1))", "((NaN 1))", "((1 -Infinity))"])
 def test_unreadable_bid_strings(text):
     with pytest.raises(wire.WireError):
         wire.read_bid(text)
@@ -109,7 +111,9 @@ def test_replies_have_the_tags_of_the_official_servers(run, tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_users_file(tmp_path, encoding):
-    (tmp_path / "users").write_text("# two teams\r\nann:a:b c\r\n\r\n bob : #2 \r\n", encoding)
+    (tmp_path / "users").write_text(
+        "# two teams\r\nann:a:b c  # team one\r\n\r\n bob : #2 \r\n", encoding
+    )
     accounts = read_accounts(tmp_path / "users")
     assert accounts.admits("ann", "a:b c") and accounts.admits("bob", "#2")
     assert not any(accounts.admits(*pair) for pair in [("ann", "#2"), ("cy", "#2"), ("cy", "")])

@@ -72,7 +72,8 @@ def read_accounts(path: PathLike) -> Accounts:
     ):
         if not line.strip() or line.lstrip().startswith("#"):
             continue
-        name, colon, password = (part.strip() for part in _COMMENT.sub("", line).partition(":"))
+        name, colon, password = (part.strip() for part in line.partition(":"))
+        password = _COMMENT.sub("", password).rstrip()
         where = f"{path}, line {number}"
         if not colon or not _NAME.fullmatch(name):
             raise ValueError(
