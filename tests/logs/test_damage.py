@@ -12,6 +12,7 @@ import pytest
 import tac_env
 from roxybot_agent.prediction.tickets import load_history
 from tac_env import LogError, audit, load_log
+from tac_env.cli import audits
 from tac_env.cli import games as commands
 from tac_env.logs.ours.writer import log_bytes
 from tests.logs.test_reading import zipped
@@ -144,7 +145,7 @@ def test_saving_or_forking_does_not_clean_an_altered_log(tmp_path):
 def test_an_audit_fails_on_nothing_and_can_require_a_whole_game(game, tmp_path):
     def status(lines, **options):
         with pytest.raises(commands.typer.Exit) as caught:
-            commands.audit(write(tmp_path / "log", lines), **options)
+            audits.audit([write(tmp_path / "log", lines)], **options)
         return caught.value.exit_code
 
     lines = lines_of(game)
