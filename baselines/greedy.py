@@ -75,6 +75,8 @@ def _bid(seen: Observation, action: Action, memory: Record) -> None:
 
 
 class Greedy(CompiledPolicy):
+    """A simple script that buys the best trips first, at rule-of-thumb prices."""
+
     decide = staticmethod(_bid)
     compiled = staticmethod(greedy_bids)
     """The same bids, for a kernel that has no memory to give."""

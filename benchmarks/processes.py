@@ -33,6 +33,10 @@ for seed in range({rounds} + 1):
     taken.append((time.perf_counter() - start) / 54 / getattr(env, "num_envs", 1))
 print(sorted(taken[1:])[{rounds} // 2])
 """
+_MEMORY = """
+import resource, sys
+print(resource.getrusage(0).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
+"""
 _TOURNAMENT = """
 import resource, sys, tempfile, time, tac_env
 with tempfile.TemporaryDirectory() as out:
@@ -58,8 +62,11 @@ def _beside(setup: Setup, what: str, measure: Callable[[Path], float]) -> Row:
     return Row(what, measure(_HERE), measure(setup.against) if setup.against else None)
 
 
-def _scripted(setup: Setup, what: str, script: str) -> Row:
-    return _beside(setup, what, lambda checkout: _python(script, checkout)[0])
+def _scripted(setup: Setup, what: str, script: str) -> list[Row]:
+    """The figure that a script prints, and its peak memory."""
+    ours = _python(script + _MEMORY)
+    theirs = _python(script + _MEMORY, setup.against) if setup.against else (None, None)
+    return [Row(what, ours[0], theirs[0]), Row("… peak memory", ours[1], theirs[1], "MB")]
 
 
 def start_up(setup: Setup) -> list[Row]:
@@ -79,12 +86,12 @@ def first_game(setup: Setup) -> list[Row]:
 
 def roxybot(setup: Setup) -> list[Row]:
     script = _ROXYBOT.format(name="roxybot", games=setup.size(2))
-    return [_scripted(setup, "`roxybot`, CPU time a game", script)]
+    return _scripted(setup, "`roxybot`, CPU time a game", script)
 
 
 def fast_roxybot(setup: Setup) -> list[Row]:
     script = _ROXYBOT.format(name="roxybot-fast", games=setup.size(6))
-    return [_scripted(setup, "`roxybot-fast`, CPU time a game", script)]
+    return _scripted(setup, "`roxybot-fast`, CPU time a game", script)
 
 
 def against_roxybots(setup: Setup) -> list[Row]:
@@ -92,13 +99,13 @@ def against_roxybots(setup: Setup) -> list[Row]:
         options = f'{setup.size(64, 2)}, opponents="roxybot-fast", threads={threads}'
         return _STEPS.format(make="make_vec", options=options, rounds=setup.size(3))
 
-    two = _scripted(setup, "Vector step against seven `roxybot-fast`, 2 threads", script(2))
-    return [two, Row("… against 1 thread", two.ours, _python(script(1))[0])]
+    two, memory = _scripted(setup, "Game-step against seven `roxybot-fast`, 2 threads", script(2))
+    return [two, Row("… against 1 thread", two.ours, _python(script(1))[0]), memory]
 
 
 def one_environment(setup: Setup) -> list[Row]:
     script = _STEPS.format(make="make", options='opponents="sparring"', rounds=setup.size(200))
-    return [_scripted(setup, "One Gymnasium environment's step against seven `sparring`", script)]
+    return _scripted(setup, "One Gymnasium environment's step against seven `sparring`", script)
 
 
 def suite(setup: Setup) -> list[Row]:

@@ -57,7 +57,7 @@ def summary(values: Sequence[float], unit: str) -> str:
     low, middle, high = (
         f"{float(f'{x * scale:.3g}'):g}" for x in (min(values), median, max(values))
     )
-    text = f"{middle}{unit}" if unit in "x%" else f"{middle} {unit}"
+    text = f"{middle}{unit}" if unit in ("x", "%") else f"{middle} {unit}"
     return text if low == high else f"{text} ({low} to {high})"
 
 

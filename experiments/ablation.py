@@ -57,7 +57,7 @@ def main() -> None:
     run.table("ablation", ["without", "mean", "low", "high"], rows)
     figure, (axes,) = panels(1)
     plot_intervals(axes, [name.partition(":")[0] for name in names], estimates)
-    axes.set(xlabel="score without, less score with")
+    axes.set(xlabel="score without, minus score with")
     run.figure("ablation", figure)
 
 

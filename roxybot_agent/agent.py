@@ -2,8 +2,14 @@
 
 from roxybot_agent.cycle import BiddingAgent
 from roxybot_agent.many import ManySeats
+from roxybot_agent.prediction.hotels import Equilibrium
 from roxybot_agent.prediction.predictor import Predictor
-from roxybot_agent.prediction.tickets import HistorySource, field_history, load_history
+from roxybot_agent.prediction.tickets import (
+    HistorySource,
+    TicketHistory,
+    field_history,
+    load_history,
+)
 from roxybot_agent.saa.bidder import SAA
 from tac_env.forms.seats import Spread
 from tac_env.rules.config import Config, check_choice
@@ -47,10 +53,12 @@ class RoxyBot(BiddingAgent):
 
     def many_seats(self, config: Config, seeds: list[int], spread: Spread) -> ManySeats | None:
         """For a batch, if all of it is compiled: the same play, with no Python between seats."""
-        bidder = self.bidder
-        if config.one_shot or bidder != SAA(
-            bidder.n_scenarios, self._extremes, "bottom", "hedging"
-        ):
+        bidder, predictor = self.bidder, self.predictor
+        usual = SAA(bidder.n_scenarios, self._extremes, "bottom", "hedging")
+        kinds = type(self), type(predictor), type(getattr(predictor, "history", None))
+        if config.one_shot or kinds != (RoxyBot, Predictor, TicketHistory):
+            return None
+        if (bidder, predictor.hotels) != (usual, Equilibrium()):
             return None
         style = bidder.n_scenarios, self._extremes is not None
         return ManySeats(config, seeds, spread, *style, self.predictor.history)

@@ -56,6 +56,11 @@ class Posed(NamedTuple):
     max_units: int
 
 
+def _for_kernels(values: Array, dtype: type) -> Array:
+    array: Array = np.ascontiguousarray(values, dtype)
+    return array if array.flags.writeable else array.copy()
+
+
 @routine
 def in_cents(money: float) -> float:
     """Rounded as NumPy's `round(2)` does it."""
@@ -99,7 +104,7 @@ class Problem:
         """Raises ValueError for a wrong shape, as kernels check no index."""
         prices, whole, real = self.prices, np.int64, np.float64
         clients, holdings, ask, hqw, buy_now, sell_now, buy, sell = map(
-            np.ascontiguousarray,
+            _for_kernels,
             (self.clients, self.holdings, self.ask, self.hqw, *_arrays_of(prices)),
             (whole, whole, real, whole, real, real, real, real),
         )

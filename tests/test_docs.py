@@ -1,27 +1,151 @@
-import importlib
+"""The manual's links lead somewhere, its code runs, and its API page is the code's."""
+
 import re
+import shlex
+import shutil
+import tomllib
 
 import pytest
+import typer
 
-from tests.support import ROOT
+from tac_env.cli import app
+from tests import api_page
+from tests.support import ROOT, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SMALLER = {
+    r"--games \d+": "--games 2",
+    r"games=\d+": "games=2",
+    r"learn\([\d_]+": "learn(1",
+    r"range\(10\)": "range(2)",
+    r"TravelVecEnv\(128": "TravelVecEnv(8",
+}
+"""A command whose output the manual shows is run at its full size, and all else at this."""
 
 
-@pytest.mark.parametrize("package", ["tac_env", "roxybot_agent", "baselines"])
-def test_the_index_lists_exactly_the_public_names(package):
-    section = (ROOT / "docs" / "api.md").read_text("utf-8").split(f"## `{package}`\n")[1]
-    first_cells = re.findall(r"^\| (`.*?) \|", section.split("\n## ")[0], re.MULTILINE)
-    listed = re.findall(r"`(\w+)`", " ".join(first_cells))
-    assert sorted(listed) == sorted(importlib.import_module(package).__all__)
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text("utf-8"), re.M | re.S)
+
+
+def needs_torch(page):
+    return any(re.search("torch|sb3|train_ppo|remake_weights", text) for _, text in blocks(page))
+
+
+def smaller(text):
+    for pattern, small in SMALLER.items():
+        text = re.sub(pattern, small, text)
+    return text
+
+
+@pytest.mark.parametrize(
+    "module",
+    [
+        pytest.param(m, marks=[pytest.mark.torch] * (m in api_page.NEEDS_TORCH))
+        for m in api_page.MODULES
+    ],
+)
+def test_the_api_page_is_what_the_code_says(module):
+    written = api_page.PAGE.read_text("utf-8") + "\n##"
+    assert api_page.section(module) + "\n##" in written, "run python -m tests.api_page"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+    for link in re.findall(r"\]\(([^)]*)\)", page.read_text("utf-8")):
+        target, _, anchor = link.partition("#")
         path = page.parent / target if target else page
-        assert path.exists(), target
+        assert path.exists(), link
         if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            prose = re.sub(r"(?ms)^```.*?^```", "", path.read_text("utf-8"))
+            headings = re.findall(r"^#+ (.*)", prose, re.M)
             slugs = [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
-            assert anchor in slugs, f"{target}#{anchor}"
+            assert anchor in slugs, link
+
+
+def test_the_readme_leads_to_every_page():
+    assert all(f"(docs/{page.name})" in PAGES[0].read_text("utf-8") for page in PAGES[1:])
+
+
+class Reader:
+    """Follows a page from top to bottom in an empty folder, as a user would."""
+
+    def __init__(self, folder):
+        self.folder, self.printed = folder, ""
+        shutil.copytree(ROOT / "examples", folder / "examples")
+
+    def run(self, *arguments, cwd=None):
+        done = python(*arguments, cwd=cwd or self.folder)
+        assert done.returncode == 0, f"{arguments}\n{done.stderr}"
+        assert "failed in" not in done.stdout + done.stderr
+        self.printed = " ".join(done.stdout.split())
+
+    def type(self, command, whole):
+        words = shlex.split(command if whole else smaller(command))
+        match words[1:] if "=" in words[0] else words:
+            case ["tac", verb, *rest] if verb in ("serve", "connect") or "--scheduler" in rest:
+                typer.main.get_command(app).commands[verb].make_context(verb, rest)  # it would wait
+            case ["tac", "report", "class", *rest]:
+                self.run(
+                    "-m", "tac_env", "report", ROOT / "tests/golden/classic-seed-7.jsonl", *rest
+                )
+            case ["tac", *rest]:
+                few = ["--games", "2"] * (
+                    rest[0] in ("benchmark", "evaluate") and "--games" not in rest
+                )
+                self.run("-m", "tac_env", *rest, *few)
+            case ["python", "-m", module, *rest]:  # these take long, and have tests of their own
+                self.offers(["-m", module], rest)
+            case ["dask", verb, *rest]:
+                self.offers(["-m", "dask", verb], rest)
+            case ["python", script]:
+                self.run(script, *["--quick"] * script.startswith("examples"))
+            case ["pip", "install", "-e", target]:
+                extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+                assert target in (".", *(f".[{x}]" for x in extras["optional-dependencies"]))
+            case _:  # .ci/run does the like of these
+                setting_up = "python3 -m venv .venv", ". .venv/bin/activate", "pytest -n auto"
+                assert command in setting_up or command.startswith("git worktree add ../")
+
+    def offers(self, program, words):
+        self.run(*program, "--help", cwd=ROOT)
+        assert all(word in self.printed for word in words if word.startswith("--")), program
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(p, marks=[pytest.mark.torch] * needs_torch(p), id=p.name)
+        for p in PAGES
+        if blocks(p)
+    ],
+)
+def test_every_code_block_works(page, tmp_path):
+    """A page's Python is one program. It runs again, so far, before any command that follows it."""
+    reader, program, is_due, found = Reader(tmp_path), "", False, [*blocks(page), ("sh", "")]
+    for (language, text), (following, _) in zip(found, [*found[1:], ("", "")], strict=True):
+        if language == "python" and (name := re.match(r"# (\w+\.py)\n", text)):
+            (tmp_path / name[1]).write_text(smaller(text), "utf-8")
+        elif language == "python":
+            program, is_due = program + smaller(text), True
+        elif language == "text":
+            assert all(" ".join(line.split()) in reader.printed for line in text.splitlines())
+        else:
+            assert language == "sh"
+            if is_due:
+                reader.run("-c", program)
+            is_due = False
+            for command in filter(None, re.split(r" && |\n", text)):
+                reader.type(command, whole=following == "text")
+
+
+@pytest.mark.torch
+def test_the_snippets_in_the_table_of_libraries_make_environments():
+    table = (ROOT / "docs/training.md").read_text("utf-8").split("## Training libraries")[1]
+    snippets = re.findall(r"^\| [^|]+ \| `([^`]+)` \|", table, re.M)
+    names = {"forms": {"observation_form": "direct", "action_form": "compact"}}
+    exec("import gymnasium, supersuit, tac_env; from torchrl.envs import GymWrapper", names)
+    exec("from tac_env.envs.sb3 import TravelVecEnv", names)
+    assert len(snippets) == 5
+    for snippet in snippets:
+        assert eval(snippet.replace("128", "2"), names).reset() is not None

@@ -14,6 +14,7 @@ import pytest
 from filelock import FileLock
 
 from tac_env import jit
+from tac_env.child import available_cores
 from tac_env.jit import cache
 from tests.support import ROOT, python
 
@@ -58,6 +59,29 @@ def run(package, **more):
     done = python("-c", SCRIPT, cwd=package.parent, env=environment(**more))
     assert done.returncode == 0, done.stderr
     return int(done.stdout), "Compiling" in done.stderr
+
+
+def test_a_kernel_compiled_against_a_cached_one_loads_alone(package):
+    assert run(package) == (2, True)
+    caller = "from tac_env.jit import kernel\nfrom tac_env.top import answer\n"
+    (package / "other.py").write_text(caller + "@kernel\ndef again():\n    return answer() + 1")
+    for compiles in (True, False):
+        script = "from tac_env.other import again; print(again())"
+        done = python("-c", script, cwd=package.parent, env=environment())
+        assert (done.stdout, "Compiling" in done.stderr) == ("3\n", compiles)
+
+
+@pytest.mark.slow
+def test_a_first_game_leaves_its_largest_kernel_to_another_process(tmp_path):
+    script = (
+        "import tac_env; from tac_env.evaluation.compiling import compiling_ahead\n"
+        "from tac_env.market.game import _step\n"
+        "with compiling_ahead():\n"
+        "    env = tac_env.parallel_env(); env.reset(seed=0)\n"
+        "    env.step({}); print(len(_step.stats.cache_hits))"
+    )
+    done = python("-c", script, env={"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert done.stdout == f"{int(available_cores() > 1)}\n", done.stderr
 
 
 @pytest.mark.slow

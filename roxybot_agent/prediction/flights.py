@@ -34,6 +34,7 @@ class FlightPredictor:
         ticks = np.ascontiguousarray(flight_ticks, np.float64)
         if ticks.shape[1:] != (N_FLIGHTS,):
             raise ValueError(f"flight_ticks must have a row of {N_FLIGHTS} prices for each tick")
+        self.prices = np.array(self.prices, np.float64)  # whoever has kept the last ones keeps them
         self.tick = observe_fares(self.posterior, self.prices, self.tick, int(time), ticks)
 
     def expected_minimum(self, start: int, end: int, interval: int = TICK_SECONDS) -> Array:

@@ -58,6 +58,8 @@ class HotelMarket:
 
 
 class HotelPredictor(Protocol):
+    """A function from a `HotelMarket`, a count and a random stream to scenarios of hotel prices."""
+
     def __call__(self, market: HotelMarket, n_scenarios: int, stream: Array) -> Array:
         """(n_scenarios, 8) closing prices. Those of closed hotels are ignored."""
 

@@ -14,6 +14,7 @@ _VALUES = trip_values(_EVERY_CLIENT)
 
 
 def euclidean_distance(predicted: Array, actual: Array) -> float:
+    """The distance between predicted and actual hotel prices."""
     return float(np.linalg.norm(np.subtract(predicted, actual)))
 
 

@@ -32,6 +32,8 @@ from tac_env.rules.goods import (
     N_FLIGHTS,
     N_GOODS,
     N_HOTELS,
+    N_TICKS,
+    TICK_SECONDS,
     TICKET_QUOTE_SECONDS,
 )
 from tac_env.rules.streams import draw, new_stream
@@ -69,7 +71,8 @@ class Predictor:
         return self.flights.expected_minimum(start, end, self.config.bid_interval)
 
     def predict(self, observation: dict[str, Array], n_scenarios: int) -> Prices:
-        time, history = int(observation["time"][0]), (self.history.buy, self.history.sell)
+        time = int(observation["time"][0])
+        history = _by_tick(self.history, time)
         given = np.zeros((4, N_GOODS))
         if not self.config.one_shot:
             given[0], given[1] = observation["ask"], observation["bid"]
@@ -101,6 +104,19 @@ class Predictor:
             open=observation["open"][HOTELS] == 1,
             bonus=ENTERTAINMENT_BONUS * (not one_shot),
         )
+
+
+def _by_tick(history: TicketHistory, time: int) -> tuple[Array, Array]:
+    """A history's prices. If it has a `best` of its own, they are those that give its answers."""
+    if type(history).best is TicketHistory.best:
+        return history.buy, history.sell
+    games, end = np.arange(history.n_games), stage_end(time)
+    is_now = (np.arange(N_TICKS) < end // TICK_SECONDS)[:, None]
+    sides = zip(history.best(games, time, end), history.best(games, end, GAME_SECONDS), strict=True)
+    buy, sell = (
+        np.where(is_now, now[:, None], later[:, None]).astype(float) for now, later in sides
+    )
+    return buy, sell
 
 
 @kernel

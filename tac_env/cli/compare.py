@@ -22,10 +22,13 @@ from tac_env.suites import DEFAULT_SUITE, suites
 def evaluate(
     agent: Annotated[
         str,
-        typer.Argument(help="A name, FILE.onnx or module:factory; or training seeds, as A+B+C."),
+        typer.Argument(
+            help="A built-in name, a saved agent such as mine.onnx, or your own class, as "
+            "mine:Mine. Write A+B+C to judge several training seeds together."
+        ),
     ],
     option: Annotated[
-        list[str] | None, typer.Option("--option", "-o", help="key=value, for the candidate.")
+        list[str] | None, typer.Option("--option", "-o", help="An option for AGENT, as key=value.")
     ] = None,
     reference: Annotated[str, typer.Option(help="The policy to compare it with.")] = "roxybot",
     against: Annotated[
@@ -67,14 +70,18 @@ def tournament(
     max_units: opt.MaxUnits = 8,
     as_json: opt.AsJson = False,
 ) -> None:
-    """Play a pool of policies against each other, with balanced seats."""
+    """Play agents against each other, and say who is ahead of whom."""
     _run(runs.tournament, **locals())
 
 
 def benchmark(
     agents: opt.Agents,
-    suite: Annotated[str, typer.Option(help=f"{' or '.join(suites())}.")] = DEFAULT_SUITE,
-    games: Annotated[int | None, typer.Option(help="Games in each field. [default: all]")] = None,
+    suite: Annotated[
+        str, typer.Option(help=f"The set of games: {' or '.join(suites())}.")
+    ] = DEFAULT_SUITE,
+    games: Annotated[
+        int | None, typer.Option(help="Games against each field of opponents. [default: all]")
+    ] = None,
     workers: opt.Workers = None,
     scheduler: opt.Scheduler = None,
     out: opt.Out = None,

@@ -23,6 +23,7 @@ from tac_env.policies.lookup import fill_seats
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import as_seed, fresh_seed
+from tac_env.suites import opponents_of
 from tac_env.views.page import save_page
 from tac_env.views.text import printable
 
@@ -30,16 +31,25 @@ from tac_env.views.text import printable
 def play(
     agents: opt.Agents = "roxybot",
     seed: Annotated[int | None, typer.Option(help="The game's seed. [default: random]")] = None,
-    deal: Annotated[Path | None, typer.Option(help="Play the deal of this log.")] = None,
-    log: Annotated[Path | None, typer.Option(help="Save the game here; .gz compresses.")] = None,
-    n_agents: Annotated[int | None, typer.Option(help="Seats, 2-64. [default: 8]")] = None,
+    deal: Annotated[
+        Path | None, typer.Option(help="Use the clients, tickets and flight prices of this log.")
+    ] = None,
+    log: Annotated[
+        Path | None, typer.Option(help="Save the game's log here, gzipped if it ends in .gz.")
+    ] = None,
+    n_agents: Annotated[
+        int | None, typer.Option(help="How many agents play, from 2 to 64. [default: 8]")
+    ] = None,
     bid_interval: opt.BidInterval = 10,
     mode: opt.Mode = "classic",
     max_units: opt.MaxUnits = 8,
     as_json: opt.AsJson = False,
     field: opt.Field = None,
+    against: Annotated[
+        str | None, typer.Option(help="Give the other seats to these policies.")
+    ] = None,
     seat: Annotated[
-        int | None, typer.Option(help="The agent's seat in a field. [default: 0]")
+        int | None, typer.Option(help="With --field or --against, the agent's seat. [default: 0]")
     ] = None,
 ) -> None:
     """Play one game and show the scores. The agents are repeated to fill the seats."""
@@ -53,7 +63,8 @@ def play(
     if log:
         check_writable(log, source=deal)
     with contextlib.redirect_stdout(sys.stderr):  # whatever a policy prints
-        entrants = fill_seats(admit(match.seating(agents, field, seat, config), config), n_agents)
+        seated = match.seating(agents, opponents_of(field, against), seat, config)
+        entrants = fill_seats(admit(seated, config), n_agents)
         with progress_bar("Playing", config.n_steps) as advance:
             played = match.play(
                 entrants,
@@ -92,7 +103,7 @@ def replay(
     html: Annotated[Path | None, typer.Option(help="Write a page that shows the game.")] = None,
     as_json: opt.AsJson = False,
 ) -> None:
-    """Work out a recorded game's scores from its trades."""
+    """Work out a logged game's scores, and write a page on which to watch it."""
     game = load_log(log)
     if html:
         check_writable(html, source=log)

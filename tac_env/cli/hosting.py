@@ -39,11 +39,15 @@ def serve(
     agents: Annotated[
         str | None, typer.Option(help="Policies for the other seats. [default: roxybot-fast]")
     ] = None,
-    host: Annotated[str, typer.Option(help="Any other address needs --users.")] = _LOOPBACK,
-    port: Annotated[int, typer.Option(help="0 takes any free port.")] = 6500,
+    host: Annotated[
+        str, typer.Option(help="The address to listen on. Any but the default needs --users.")
+    ] = _LOOPBACK,
+    port: Annotated[int, typer.Option(help="The port to listen on. 0 takes any free one.")] = 6500,
     users: Annotated[Path | None, typer.Option(help="A file of name:password lines.")] = None,
     games: Games = 1,
-    seed: Annotated[int | None, typer.Option(help="Decides the deals. [default: random]")] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="Decides the games' clients and prices. [default: random]")
+    ] = None,
     speed: Annotated[float, typer.Option(help="Run the clock this many times as fast.")] = 1.0,
     out: Annotated[
         Path, typer.Option(help="The folder for the logs. Run again to resume a stopped series.")
@@ -97,7 +101,7 @@ def serve(
 
     with contextlib.closing(archive):
         settings = {"remote": remote, "policies": names, "config": dataclasses.asdict(config)}
-        archive.open(settings, seed, games)
+        archive.open(settings, seed, games, port, accounts.listed)
         series = Series(
             config,
             clock,
@@ -124,7 +128,11 @@ def _accounts(host: str, users: Path | None, remote: int) -> Accounts:
 
 def _announce(series: Series, out: Path) -> None:
     if series.users:
-        tell(f"Resuming the series in {out} at game {series.first_game} of {series.n_games}.")
+        awaited = [user for user in series.players(series.first_game) if user != EMPTY_SEAT]
+        tell(
+            f"Resuming the series in {out} at game {series.first_game} of {series.n_games}, which "
+            f"waits for {', '.join(awaited) or 'any user'}. For a new series, use another --out."
+        )
     if series.n_remote > series.n_seats:
         least, lucky = divmod(series.n_games * series.n_seats, series.n_remote)
         more = f", and {lucky} of them play one more" if lucky else ""
@@ -134,6 +142,10 @@ def _announce(series: Series, out: Path) -> None:
 def _show(archive: Archive, served: dict[Path, ServedGame], as_json: bool) -> None:
     """The whole series, with any games from before it was resumed that are still in the folder."""
     logs = [path for path in archive.logs if path.is_file()]
+    if moved := len(archive.logs) - len(logs):
+        tell(
+            f"The logs of {moved} of the series' games have been moved, so they do not count here."
+        )
     report = report_on_logs(logs)[0] if logs else None
     if as_json:
         games = [_describe(path, served.get(path)) for path in logs]

@@ -44,7 +44,10 @@ def connect(
     max_units: opt.MaxUnits = 8,
     as_json: opt.AsJson = False,
 ) -> None:
-    """Play on a TAC server. The password is TAC_PASSWORD, or is asked for, and is sent in clear."""
+    """Play on a TAC server over the network.
+
+    The password is taken from TAC_PASSWORD, or is asked for. It is sent unencrypted.
+    """
     host, port = _address(server)
     config = Config(bid_interval=bid_interval, max_units=max_units)
     games, seed = as_count("--games", games, 1), as_seed(seed)

@@ -9,7 +9,10 @@ from tac_env.suites import fields, find_suite
 
 Agents = Annotated[
     str,
-    Option(help="Comma-separated policies: name, name[option=value], FILE.onnx or module:factory."),
+    Option(
+        help="Policies, separated by commas. Each is a built-in name such as greedy or "
+        "roxybot[scenarios=10], a saved agent such as mine.onnx, or your own class, as mine:Mine."
+    ),
 ]
 Field = Annotated[
     str | None,
@@ -26,14 +29,16 @@ Rung = Annotated[
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object in place of tables.")]
 LogFile = Annotated[Path, Argument(help="Our log or the official server's, plain or gzipped.")]
 
-NAgents = Annotated[int, Option(help="Seats in a game, 2-64.")]
+NAgents = Annotated[int, Option(help="How many agents play in a game, from 2 to 64.")]
 BidInterval = Annotated[int, Option(help="Seconds between steps: 10, 30 or 60.")]
-Mode = Annotated[str, Option(help="classic or one_shot.")]
-MaxUnits = Annotated[int, Option(help="Units on a side of one bid, up to 16.")]
+Mode = Annotated[str, Option(help="classic, or one_shot for a single round of hotel bids.")]
+MaxUnits = Annotated[int, Option(help="The most units that one bid may buy or sell, up to 16.")]
 
-Games = Annotated[int, Option(help="How many deals to play.")]
-Seed = Annotated[int, Option(help="Decides every deal and every policy's seed.")]
-Workers = Annotated[int | None, Option(help="Worker processes. [default: one a core]")]
+Games = Annotated[int, Option(help="How many games to play.")]
+Seed = Annotated[int, Option(help="The same seed gives the same games.")]
+Workers = Annotated[
+    int | None, Option(help="How many processes play. [default: one for each core]")
+]
 Scheduler = Annotated[str | None, Option(help="A Dask scheduler's address, to run on a cluster.")]
 Out = Annotated[Path | None, Option(help="A folder that keeps the run. Run again to resume.")]
 KeepLogs = Annotated[bool, Option("--keep-logs", help="Keep each game's log in the folder.")]

@@ -9,7 +9,7 @@ import typer
 
 from tac_env.cli import options as opt
 from tac_env.cli.output import print_breakdown, print_failures, print_json, print_table, shortened
-from tac_env.evaluation.folder import SETTINGS, read_results
+from tac_env.evaluation.folder import GAMES, SETTINGS, read_results
 from tac_env.evaluation.supervisor import RunError
 from tac_env.files import check_writable
 from tac_env.logs.load import may_be_log
@@ -42,8 +42,10 @@ def report(
     """
     for file in filter(None, (html, csv)):
         check_writable(file)
-        if file.name == SETTINGS or (file.is_file() and may_be_log(file)):
+        if file.name in (SETTINGS, GAMES) or (file.is_file() and may_be_log(file)):
             raise ValueError(f"{file} holds the run itself: choose another name")
+    if out and (out / SETTINGS).exists() and [out.resolve()] != [x.resolve() for x in folders]:
+        raise ValueError(f"{out} holds another run: choose another folder")
     found, outcomes = read_results(folders, reference)
     if html:
         found.save_page(html)
@@ -95,8 +97,8 @@ def _print_tables(report: Report) -> None:
         agents=[renamed(agent) for agent in report.agents],
         reference=report.reference and renamed(report.reference),
     )
-    names, breakdowns = [short[a.name] for a in agents], [a.breakdown for a in agents]
-    print_breakdown("Means for one seat", names, breakdowns, means=True)
+    names = [tables.label(brief, agent, "\n") for agent in tables.standings(brief)]
+    print_breakdown("Means for one seat", names, [a.breakdown for a in agents], means=True)
     title = (
         tables.heading(report) if report.settings.get("benchmark") else "Scores, with 95% intervals"
     )

@@ -16,12 +16,12 @@ GYMNASIUM_ID = "tac/Travel-v0"
 
 
 def parallel_env(**options: Any) -> TravelEnv:
-    """The PettingZoo Parallel environment."""
+    """The PettingZoo Parallel environment, in which all agents act at once."""
     return TravelEnv(**options)
 
 
 def env(**options: Any) -> Any:
-    """The PettingZoo AEC environment."""
+    """The PettingZoo AEC environment, in which agents take turns."""
     return OrderEnforcingWrapper(TravelAECEnv(TravelEnv(**options)))
 
 

@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 
 from tac_env.evaluation.changes.sources import Sources
 from tac_env.files import PathLike, from_home, replacing, write_atomically
-from tac_env.logs.load import files_under, load_log, may_be_log
+from tac_env.logs.load import files_under, load_log, may_be_log, read_quietly
 from tac_env.reports.findings import Findings
 from tac_env.reports.outcomes import Outcome, count_rejections
 from tac_env.reports.pooling import report_on_logs
@@ -75,7 +75,7 @@ class Folder:
             raise ValueError(f"{self.path} is a file: {cure} the folder that holds {SETTINGS}")
         if not file.is_file():
             inside = next(self.path.glob(f"*/{SETTINGS}"), None)
-            cure = f", but {inside.parent} has" if inside else ""
+            cure = f", but {inside.parent} has" if inside else ", and no games' logs"
             raise NoRunError(f"{self.path} is not a result folder: it has no {SETTINGS}{cure}")
         try:
             header = json.loads(file.read_bytes())
@@ -94,9 +94,14 @@ class Folder:
         return dict(header)
 
     def holds_logs(self) -> bool:
-        """Whether it is no run's, and has no run's folder in it, but has games' logs."""
-        ours = (*self.path.glob(SETTINGS), *self.path.glob(GAMES), *self.path.glob(f"*/{SETTINGS}"))
-        return self.path.is_dir() and not ours and any(map(may_be_log, files_under([self.path])))
+        """Whether it is a game's log, or a folder with any that are not part of a run."""
+        if self.path.is_file():
+            with contextlib.suppress(OSError, ValueError):
+                return bool(read_quietly(self.path))
+        if not self.path.is_dir() or any((self.path / name).exists() for name in (SETTINGS, GAMES)):
+            return False
+        logs = filter(may_be_log, files_under([self.path]))
+        return any(not log.parent.parent.joinpath(SETTINGS).exists() for log in logs)
 
     def _open_games(self) -> TextIO:
         """As text, in whichever form of Unicode and with whichever line endings it was saved."""

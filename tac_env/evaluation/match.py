@@ -18,12 +18,13 @@ from tac_env.market.results import Result
 from tac_env.policies.actions import checked_action
 from tac_env.policies.lookup import Entrant, Policies, Policy, as_entrants, fill_seats, policy_seed
 from tac_env.policies.randomness import seed_globals, seeded_globals
+from tac_env.policies.spelling import listed
 from tac_env.reports.outcomes import Failure, count_bids, idleness_notes
 from tac_env.reports.page import game_fragment
-from tac_env.rules.config import Config
+from tac_env.rules.config import Config, as_count
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import as_seed, derive_seed, fresh_seed
-from tac_env.suites import seated_in
+from tac_env.suites import opponents_of, round_the_table
 
 MAKING, RESETTING = -2, -1
 """The step numbers of the two calls before a policy's first `act`."""
@@ -58,17 +59,19 @@ def play(
     deal: Deal | None = None,
     watcher: Watcher | None = None,
     field: str | None = None,
+    against: Policies | None = None,
     seat: int | None = None,
     **options: Any,
 ) -> Played:
     """Play one game in this process, as `tac play` does. `options` are the environment's.
 
-    With a benchmark's `field`, one agent takes `seat`, and that field's opponents take the others.
+    Given a benchmark's `field`, or opponents to play `against`, one agent takes `seat` among them.
     """
     if deal is not None:
         options.setdefault("n_agents", deal.n_agents)
     config = Config(**options)
-    load_afresh(entrants := as_entrants(seating(agents, field, seat, config)), config)
+    agents = seating(agents, opponents_of(field, against), seat, config)
+    load_afresh(entrants := as_entrants(agents), config)
     seed = fresh_seed() if seed is None else as_seed(seed)
     with compiling_ahead():
         played = Match(config, seed, fill_seats(entrants, config.n_agents), deal, watcher).play()
@@ -80,10 +83,19 @@ def play(
     return played
 
 
-def seating(agents: Policies, field: str | None, seat: int | None, config: Config) -> Policies:
-    if field is None and seat is not None:
-        raise ValueError("a seat is chosen only with a field: otherwise list the agents in order")
-    return agents if field is None else seated_in(field, agents, seat or 0, config.n_agents)
+def seating(
+    agents: Policies, opponents: list[Any] | None, seat: int | None, config: Config
+) -> Policies:
+    if opponents is None:
+        if seat is not None:
+            raise ValueError("a seat is chosen only with a field or opponents to play against")
+        return agents
+    if len(given := listed(agents)) > 1:
+        raise ValueError(
+            f"opponents fill all the seats but one, so give one agent, not {len(given)}"
+        )
+    seat = as_count("seat", seat or 0, 0, config.n_agents - 1)
+    return round_the_table(given[0], opponents, seat, config.n_agents)
 
 
 @dataclass

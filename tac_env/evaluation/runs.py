@@ -30,7 +30,7 @@ from tac_env.reports.report import Report
 from tac_env.reports.tally import Tally
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.streams import as_seed
-from tac_env.suites import DEFAULT_SUITE, find_field, find_suite, with_fields
+from tac_env.suites import DEFAULT_SUITE, find_suite, opponents_of
 from tac_env.versions import run_versions
 
 _ESTIMATE_SECONDS = 0.5
@@ -82,11 +82,7 @@ def evaluate(
     benchmark's fields. `options` are those of `RunOptions` and of the environment.
     """
     run, config = _split(options)
-    if field is not None and against is not None:
-        raise ValueError("give the opponents or a field, not both")
-    if against is None:
-        against = "roxybot-fast" if field is None else find_field(field).opponents
-    against = with_fields(against)
+    against = opponents_of(field, against) or "roxybot-fast"
     schedule = _comparison([seeds_of(agent), seeds_of(reference)], against, config, as_seed(seed))
     return _run(schedule, games, run)
 

@@ -89,5 +89,7 @@ def inlined(function: _Function) -> _Function:
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     cache.keep(dispatcher, "linked" if linking else "plain")
+    if linking:
+        linking.pass_on_bindings(dispatcher)
     progress.watch(dispatcher)
     return dispatcher

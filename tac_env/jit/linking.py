@@ -138,6 +138,22 @@ def call_by_address(function: Any, dispatcher: Any) -> None:
     _register(function, lambda: dispatcher, lower)
 
 
+def pass_on_bindings(dispatcher: Any) -> None:
+    """Numba forgets which addresses a kernel needs once it has loaded it from the cache.
+
+    A caller that is compiled against it must inherit them, or that caller's cache would crash.
+    """
+    compile_or_load = dispatcher.compile
+
+    def remembering(signature: Any) -> Any:
+        entry_point = compile_or_load(signature)
+        for compiled in dispatcher.overloads.values():
+            compiled.library._reload_init.update(compiled.reload_init or ())
+        return entry_point
+
+    dispatcher.compile = remembering
+
+
 def _bind(symbol: str, function: Any, arguments: tuple[Any, ...]) -> None:
     function.dispatcher.compile(arguments)
     compiled = function.dispatcher.overloads[arguments]
@@ -168,7 +184,8 @@ def _try_it() -> None:
     call_by_address(
         two, numba.njit(**SHARED)(FunctionType(two.__code__, {}, closure=two.__closure__))
     )
-    if numba.njit(**KERNEL)(lambda: two())() != 2:
+    pass_on_bindings(caller := numba.njit(**KERNEL)(lambda: two()))
+    if caller() != 2:
         raise ImportError("linking gives wrong results with this Numba")
 
 

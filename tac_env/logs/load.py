@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -32,18 +33,26 @@ def log_files(path: PathLike) -> list[Path]:
 
 def files_under(paths: Iterable[PathLike]) -> list[Path]:
     """The files given, and all unhidden ones in the folders given, however deep, each once."""
-    found: dict[Path, Path] = {}
-    for path in map(from_home, paths):
+    seen: set[Path] = set()
+
+    def walk(path: Path) -> Iterator[Path]:
+        if (real := Path(os.path.realpath(path))) not in seen:
+            seen.add(real)
+            if not path.is_dir():
+                yield path
+                return
+            for inside in sorted(path.iterdir()):
+                yield from () if inside.name.startswith(".") else walk(inside)
+
+    given = [from_home(path) for path in paths]
+    for path in given:
         path.stat()  # to say so if it is missing
-        inside = sorted(path.rglob("*")) if path.is_dir() else [path]
-        for file in inside:
-            hidden = any(part.startswith(".") for part in file.relative_to(path).parts)
-            if not hidden and not file.is_dir():
-                found.setdefault(file.resolve(), file)
-    return list(found.values())
+    return [file for path in given for file in walk(path)]
 
 
 def may_be_log(path: Path) -> bool:
+    if path.name == "games.jsonl" and path.with_name("settings.json").exists():
+        return False  # it is a result folder's list of outcomes
     if path.suffix.lower() in _LOG_SUFFIXES:
         return True
     if not path.is_file():

@@ -39,7 +39,7 @@ BREAKDOWN = (*TABLE_6, "tickets_traded", "rejected_bids")
 
 @dataclass(frozen=True)
 class Result:
-    """score = utility - cost - penalty."""
+    """One agent's final score, which is utility - cost - penalty, with its parts and its trips."""
 
     score: float
     utility: int

@@ -33,6 +33,7 @@ _OUR_AGENTS = ("baselines", "roxybot_agent")
 MAX_FILE_BYTES = 50_000_000
 _FILE_READERS = {".onnx": "playing:onnx_policy", ".zip": "zips:zip_policy"}
 """In `tac_env.agent_files`, which is found by name as any agent is."""
+_RUNGS = {"roxybot-adapted": "; that stored agent is, for example, roxybot[field=war]"}
 _SHAPE = (
     "a policy is a class with reset(self, *, seed, config) and act(self, observation), "
     "or a function that makes such an object"
@@ -177,7 +178,7 @@ def as_entrant(policy: PolicySpec) -> Entrant:
     if not colon:
         raise ValueError(
             f"unknown policy {name!r}: use one of {', '.join(policy_names())}, "
-            f"a saved agent's file, or module:factory{as_module(name)}"
+            f"a saved agent's file, or module:factory{as_module(name)}{_RUNGS.get(name, '')}"
         )
     if not is_dotted(f"{module}.{attribute}"):
         raise ValueError(f"policy {name!r} must be written package.module:factory{as_module(name)}")

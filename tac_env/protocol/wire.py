@@ -168,7 +168,8 @@ def write_bid(points: Points) -> str:
 def read_bid(text: str) -> Points:
     """`((2 310.5)(-1 95.0))` buys two and sells one. Points of no units are dropped.
 
-    As on the official server, a price may be `Infinity`, or `NaN`, at which nobody will trade.
+    As on the official server, a price may be `Infinity`, or `NaN`. That counts as the least
+    eager price: 0 to buy, and infinity to sell.
     """
     numbers = text.replace("(", " ").replace(")", " ").split()
     if len(numbers) % 2:

@@ -32,6 +32,9 @@ def _replay(
     options = {"seed": seed, **_environment(settings)}
     if field := field_of([*seated[seat + 1 :], *seated[:seat]]):
         return {"agents": [[seated[seat]]]}, {"field": field, "seat": seat, **options}
+    if opponents := settings.get("opponents"):
+        roles = {"agents": [[seated[seat]]], "against": [[name] for name in opponents]}
+        return roles, {"seat": seat, **options}
     return {"agents": [[name] for name in seated]}, options
 
 

@@ -31,6 +31,8 @@ def report_on_logs(paths: Sequence[PathLike]) -> tuple[Report, list[Outcome]]:
     games, skipped = _read(paths)
     if not games:
         why = f"; {skipped[0][0]}: {skipped[0][1]}" if skipped else ""
+        if any(Path(name).name == "settings.json" for name, _ in skipped):
+            why = "; report on result folders one at a time"
         raise ValueError(f"there is no whole game's log in {', '.join(map(str, paths))}{why}")
     ((usual, _),) = Counter(game.kind for game in games).most_common(1)
     skipped += [(str(g.file), f"it is {g.kind}, unlike most") for g in games if g.kind != usual]
@@ -71,6 +73,8 @@ def _read(paths: Sequence[PathLike]) -> tuple[list[_Game], list[tuple[str, str]]
             log = read_quietly(file)
             if log.altered or not log.complete:
                 raise ValueError(log.caveat)
+            if log.evaluated is not None:
+                raise ValueError("it is from a comparison, in which only one seat was on trial")
             digest = hashlib.sha256(repr(log.names).encode() + log.events.tobytes()).digest()
             if digest in games:
                 raise ValueError(f"it is a copy of {games[digest].file}")

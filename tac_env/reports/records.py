@@ -119,7 +119,7 @@ class Standing:
     """For a model, "assisted" if one of its forms plans for it, and otherwise "unassisted"."""
     ladder: dict[str, Estimate] | None = None
     """In a suite that has a ladder, its paired difference from each of the stored agents."""
-    ahead_of: Sequence[str] = ()
+    ahead_of: list[str] | None = None
     """In a tournament, those that it beats by more than chance. All such claims share the 5%."""
     conduct: dict[str, int] | None = None
     """For a remote agent, the games in which it was `absent` or `disconnected`, and its totals of

@@ -38,6 +38,10 @@ def standings(report: ReportData) -> list[Standing]:
     return agents if report.settings["opponents"] else sorted(agents, key=lambda a: -a.mean)
 
 
+def label(report: ReportData, agent: Standing, gap: str = " ") -> str:
+    return agent.name + f"{gap}(stored)" * (agent is report.reference)
+
+
 def short_names(names: Sequence[str], width: int) -> dict[str, str]:
     """Each name within a width. One that is cut gets a number, so no two come out alike."""
     short, numbers = {name: name for name in names}, itertools.count(1)
@@ -50,10 +54,15 @@ def short_names(names: Sequence[str], width: int) -> dict[str, str]:
 def conclusions(report: ReportData, agent: Standing) -> list[str]:
     """What to say of an agent after its verdict."""
     said = []
-    if agent in on_the_ladder(report):
+    if agent in on_the_ladder(report) and not math.isnan(agent.ci95[0]):
         said.append(_place(agent))
     if agent.ahead_of:
         said.append(f"{agent.name} is ahead of {_listed(agent.ahead_of)}.")
+    if agent.failures and report.settings["opponents"] is None:
+        said.append(
+            f"{agent.name} failed {agent.failures} times in its {agent.games} games, and made no "
+            "more bids in those. Its mean score includes them."
+        )
     missed = [(agent.conduct or {}).get(key, 0) for key in ("absent", "disconnected")]
     if any(missed):
         said.append(
@@ -73,8 +82,10 @@ def all_conclusions(report: ReportData) -> list[str]:
 def doubts(report: ReportData) -> list[str]:
     """What a tournament leaves open."""
     n_agents = len(agents := standings(report))
-    n_open = n_agents * (n_agents - 1) // 2 - sum(len(agent.ahead_of) for agent in agents)
-    if report.settings["opponents"] is not None or not n_open:
+    if any(agent.ahead_of is None for agent in agents):
+        return []
+    n_open = n_agents * (n_agents - 1) // 2 - sum(len(agent.ahead_of or ()) for agent in agents)
+    if not n_open:
         return []
     which = "other pair" if any(agent.ahead_of for agent in agents) else "two agents"
     return [f"No {which} can be told apart in these games."]
@@ -113,7 +124,7 @@ def scores(report: ReportData) -> Table:
 
     rows = []
     for agent in standings(report):
-        rows.append(row(agent, agent.name + " (stored)" * (agent is report.reference)))
+        rows.append(row(agent, label(report, agent)))
         rows += [row(seed, f"· {seed.name}") for seed in agent.seeds]
     return [
         "Policy",
@@ -172,7 +183,7 @@ def describe_game(game: WorstGame) -> str:
     field = f" in the field {game.field}" if game.field else ""
     cause = f", most of all from {title(game.cause).lower()}" if game.difference < 0 else ""
     where = f"Seed {game.seed}{field}, {game.policy} in seat {game.seat}"
-    failure = f". It crashed in this game: {game.failure}" if game.failure else cause
+    failure = f". It failed in this game: {game.failure}" if game.failure else cause
     return f"{where}: {game.difference:+z,.0f}{failure}"
 
 

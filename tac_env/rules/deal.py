@@ -51,7 +51,7 @@ BLOCK = 8
 
 @dataclass(frozen=True, eq=False)
 class Deal:
-    """One game's chance, as read-only integer arrays. Agents never see it whole."""
+    """All that is random in one game, as read-only integer arrays. Agents never see it whole."""
 
     clients: Array
     """(agents, 8, 6), each agent's as in its observation."""

@@ -34,7 +34,7 @@ class Completion(NamedTuple):
 
 
 def complete(clients: Any, holdings: Any, buy: Any, sell: Any = None) -> Completion:
-    """The optimal purchases and sales for given pricelines.
+    """The best purchases and sales at given prices.
 
     `buy` is (28,) unit prices or (28, K) pricelines, which never fall; inf means not for sale.
     `sell` is the same for sales, never rising, with 0 for no demand. Only units held can be sold.

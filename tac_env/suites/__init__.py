@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from tac_env.policies.lookup import fill_seats, policy_names
 from tac_env.policies.spelling import listed
-from tac_env.rules.config import Config, as_count, check_choice
+from tac_env.rules.config import Config, check_choice
 
 DEFAULT_SUITE = "travel-bench-v1"
 _Seated = TypeVar("_Seated")
@@ -123,14 +123,13 @@ def with_fields(policies: Any) -> list[Any]:
     return [policy for group in groups for policy in group]
 
 
-def seated_in(field: str, agents: Any, seat: int, n_seats: int) -> list[Any]:
-    """Every seat's policy, when one agent meets a field."""
-    if len(given := listed(agents)) > 1:
-        raise ValueError(
-            f"a field fills all the seats but one, so give one agent, not {len(given)}"
-        )
-    seat = as_count("seat", seat, 0, n_seats - 1)
-    return round_the_table(given[0], find_field(field).opponents, seat, n_seats)
+def opponents_of(field: str | None, against: Any) -> list[Any] | None:
+    """From the two ways to choose them, or None if neither is used."""
+    if field is not None and against is not None:
+        raise ValueError("give the opponents or a field, not both")
+    if field is not None:
+        return find_field(field).opponents
+    return None if against is None else with_fields(against)
 
 
 def reference_file(suite: Suite, rung: str | None = None) -> Path:

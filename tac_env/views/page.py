@@ -18,7 +18,7 @@ from tac_env.rules.trips import utility_of
 
 
 def save_page(log: GameLog, path: PathLike) -> None:
-    """Write a page that needs no network: the game's data and Plotly are inside it."""
+    """Write a web page on which to watch a logged game. It needs no network."""
     from plotly.offline import get_plotlyjs  # imported late, to keep the environment quick to start
 
     assets = files("tac_env.views")

@@ -9,6 +9,7 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 import tac_env
+from roxybot_agent import Equilibrium, Predictor, RoxyBot, TicketHistory, fast_roxybot
 from tests.support import lively_action
 
 
@@ -74,6 +75,44 @@ def test_a_batch_plays_roxybot_in_a_kernel_as_python_would(name, options):
     for _ in range(quick.config.n_steps):
         assert same(quick.step(nothing), plain.step(nothing))
     assert quick._games._markets.agents.tobytes() == plain._games._markets.agents.tobytes()
+
+
+def test_a_roxybot_with_any_part_of_a_users_is_not_replaced_by_the_kernel():
+    class Lazy(RoxyBot):
+        def act(self, observation):
+            pass
+
+    def taken(policy):
+        return policy.many_seats(tac_env.Config(), [0], None) is not None
+
+    assert taken(fast_roxybot()) and not taken(Lazy(solver="hedging"))
+    for options in ({"bids": "top"}, {"predictor": Predictor(Equilibrium(step=1))}):
+        assert not taken(fast_roxybot(**options))
+
+
+def test_a_users_history_and_read_only_prices_are_honoured():
+    class Doubled(TicketHistory):
+        def best(self, games, start, end):
+            return tuple(2 * prices for prices in super().best(games, start, end))
+
+    class Frozen(Predictor):
+        def predict(self, observation, n_scenarios):
+            prices = super().predict(observation, n_scenarios)
+            prices.sell_later.flags.writeable = False
+            return prices
+
+    past = Predictor().history
+    predictors = (
+        Frozen(history=Doubled(past.buy, past.sell)),
+        Predictor(history=TicketHistory(2 * past.buy, 2 * past.sell)),
+    )
+    one, other = (
+        tac_env.play(
+            [functools.partial(fast_roxybot, 3, predictor=each), *["sparring"] * 7], seed=1
+        )
+        for each in predictors
+    )
+    assert not one.failures and np.array_equal(one.log.events, other.log.events)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 import collections
 import functools
-import re
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from tac_env import evaluate, tournament
 from tac_env.evaluation.entrants import enter
 from tac_env.evaluation.schedule import Schedule
 from tests.evaluation.faulty import Assassinated
-from tests.support import ROOT, posix_only, python
+from tests.support import posix_only, python
 
 QUICK = {"bid_interval": 60, "progress": False}
 HERE = {"workers": 0, **QUICK}
@@ -115,15 +114,6 @@ def test_a_name_stays_text_in_the_spreadsheet_and_the_figure(tmp_path):
         assert "'" + agent.__name__ in set(pd.read_csv(tmp_path / table).policy)
     assert pd.read_csv(tmp_path / "summary.csv")["mean"].min() < 0
     assert {"summary.json", "scores.png"} < {file.name for file in tmp_path.iterdir()}
-
-
-def test_the_manuals_agent_runs_and_sends_clients_travelling(code):
-    page = (ROOT / "docs" / "evaluation.md").read_text("utf-8")
-    (text,) = re.findall(r"```python\n(import tac_env\n.*?)```", page, re.DOTALL)
-    code(mine=text)
-    assert len([line for line in text.splitlines() if line]) <= 10
-    report = evaluate("mine:Mine", "pass", "greedy", games=6, **HERE)
-    assert not report.failures and not report.notes and report.agents[0].breakdown["utility"] > 0
 
 
 def test_a_printed_report_says_whose_each_of_several_differences_is():

@@ -80,7 +80,7 @@ def test_the_ladder_pairs_with_each_rung_and_any_of_them_can_be_the_reference(tm
         (lambda: tac_env.evaluate("pass", against="pass", field="war"), "not both"),
         (lambda: tac_env.play("pass,pass", field="war"), "one agent, not 2"),
         (lambda: tac_env.play("pass", field="war", seat=8), "seat must be"),
-        (lambda: tac_env.play("pass", seat=1), "only with a field"),
+        (lambda: tac_env.play("pass", seat=1), "only with a field or"),
         (lambda: tac_env.make_policy("roxybot[field=peace]"), "'war'"),
     ],
 )

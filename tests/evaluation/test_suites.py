@@ -78,7 +78,7 @@ def test_each_rung_still_gets_its_shipped_results(rung, game):
 
 
 @pytest.mark.slow
-def test_a_fields_history_is_remade_exactly_from_other_seeds():
+def test_a_fields_history_is_remade_exactly():
     made, shipped = history_in(find_field("war")), field_history("war")
     assert np.array_equal(made.buy, shipped.buy) and np.array_equal(made.sell, shipped.sell)
 

@@ -95,6 +95,10 @@ def test_the_page_works_offline_in_a_browser(game, tmp_path):
             assert [int(cell.split()[0]) for cell in column("holdings", 3)] == day_2
         assert page.inner_text("#clock") == "9:00" and page.is_hidden("#caveat")
         assert len(column("bids", 1)) == (game.offers()["agent"] == 1).sum()
+        own = game.offers()[game.offers()["agent"] == 1]
+        reasons = [text for text in column("bids", 5) if text]
+        assert len(reasons) == (~own["accepted"]).sum()
+        assert "rejected: the auction had closed" in reasons
         assert page.evaluate("window.hacked") is None
 
         page.goto((tmp_path / "cut.html").as_uri())

@@ -136,11 +136,8 @@ def test_a_batch_plays_the_same_with_no_jit():
 @pytest.mark.slow
 def test_the_manuals_compiled_policy_plays():
     page = (ROOT / "docs" / "batches.md").read_text("utf-8")
-    [example] = [
-        block for block in re.findall(r"```python\n(.*?)```", page, re.S) if "njit" in block
-    ]
-    names = {"gymnasium": gymnasium}
-    exec(example, names)
+    names = {}
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.S)[:3]), names)
     names["env"].reset(seed=0)
     assert play(names["env"], 6)[-1][0]["ask"][:, 8:16].any()
 

@@ -44,8 +44,8 @@ async def hosting(
         yield server
     finally:
         server.task.cancel()
-        server.close()
-        archive.close()
+        with contextlib.closing(archive):
+            server.close()
         for raw in getattr(server, "raws", []):
             raw.writer.transport.abort()
         await asyncio.sleep(0.01)

@@ -1,17 +1,19 @@
 """A class's tournament: more users than seats, no-shows, a stopped series, and a shared folder."""
 
 import asyncio
+import contextlib
 import gzip
 import itertools
 import json
 import logging
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import tac_env
-from tac_env.evaluation.schedule import in_turn
+from tac_env.evaluation.schedule import deal_seed, in_turn
 from tac_env.protocol.server.archive import Archive
 from tests.protocol.loopback import Raw, Thinking, connected, hosting, seated, until
 
@@ -81,9 +83,10 @@ def test_a_deadline_starts_without_a_no_show_who_may_come_late(run, tmp_path, li
         async with hosting(tmp_path, 3, games=2, wait=30, passwords=passwords) as server:
             (ann,) = await seated(server, "ann")
             await ann.bid(1, "((1 900))")
-            await until(server, 100, game=2)
+            await until(server, 100)
             late = await Raw.connect(server, "cy")
-            assert (await late.ask("nextGame"))["gameID"] == "2"
+            assert (await late.ask("nextGame"))["gameID"] == ("1" if listed else "2")
+            await until(server, 5, game=2)
             assert (await late.bid(29, "((1 900))"))["rejectReason"] == "0"
             await server.task
 
@@ -127,6 +130,25 @@ def test_conduct_stands_beside_the_score(run, tmp_path, caplog):
     assert tac_env.load_log(path).altered
 
 
+def test_a_game_that_cannot_be_saved_stops_the_series_and_is_played_again(run, tmp_path):
+    def second_fails(log, path, calls=itertools.count(1), save=tac_env.GameLog.save):  # noqa: B008
+        if next(calls) == 2:
+            raise OSError("the disk is full")
+        save(log, path)
+
+    async def main():
+        async with hosting(tmp_path, games=4) as server:
+            await seated(server, "ann", "bob")
+            await server.task
+
+    with mock.patch.object(tac_env.GameLog, "save", second_fails):
+        with pytest.raises(OSError, match="disk is full"):
+            run(main())
+        run(main())
+    seeds = [tac_env.load_log(path).seed for path in sorted(tmp_path.glob("game-*"))]
+    assert seeds == [deal_seed(1, game) for game in range(4)]
+
+
 @pytest.fixture(scope="module")
 def log():
     return tac_env.play("pass", seed=0, n_agents=2, bid_interval=60).log
@@ -153,6 +175,14 @@ def test_only_an_unfinished_series_with_the_same_settings_resumes(log, tmp_path)
     stopped.close()
     torn.write_bytes(b"")  # as a kill leaves a name that was claimed and not yet written
     assert not opened(tmp_path, seed=8).logs and not opened(tmp_path, remote=2).logs
+    strangers = Archive(tmp_path)
+    strangers.open({"remote": 1}, None, 3, listed=["bob"])
+    assert not strangers.logs
+    with (
+        contextlib.closing(Archive(tmp_path)) as fewer,
+        pytest.raises(ValueError, match="--games 3"),
+    ):
+        fewer.open({"remote": 1}, None, 1)
     resumed = opened(tmp_path)
     assert (resumed.seed, resumed.logs, resumed.users) == (7, [saved], ["ann"])
     assert resumed.add(log, ["ann"]) == torn != resumed.add(log, ["ann"])

@@ -13,6 +13,7 @@ import pytest
 
 import tac_env
 from tac_env.cli import main
+from tac_env.evaluation.schedule import deal_seed
 from tac_env.protocol.client.policy_process import PolicyError, PolicyProcess
 from tests.support import ROOT, posix_only
 
@@ -166,3 +167,40 @@ def test_a_hung_policy_does_not_outlive_its_server(tmp_path, sent, status):
             os.kill(child, signal.SIGKILL)
             raise
     assert server.returncode == status and ('"games": []' in said) == (sent == signal.SIGTERM)
+
+
+@posix_only
+@pytest.mark.slow
+def test_the_command_resumes_a_series_that_was_killed_and_ends_with_a_table(tmp_path):
+    def serve(sent, *users):
+        """Until a game has been saved. Returns all that the server said."""
+        command = "serve --remote 20 --games 9 --speed 200 --port 0 --wait 1"
+        with subprocess.Popen(
+            [sys.executable, "-m", "tac_env", *command.split(), "--out", tmp_path],
+            cwd=ROOT,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        ) as server:
+            said, sockets = "", []
+            for line in server.stdout:
+                said += line
+                if port := re.search(r"Listening on .*:(\d+)", line):
+                    for user in users:
+                        sockets.append(socket.create_connection(("127.0.0.1", int(port[1]))))
+                        login = f"<auth><userName>{user}</userName><userPW>x</userPW></auth>"
+                        sockets[-1].sendall(f"{login}\0<nextGame/>\0".encode())
+                if "is saved" in line:
+                    server.send_signal(sent)
+        for each in sockets:
+            each.close()
+        return said
+
+    users = [f"u{number:02}" for number in range(19)]
+    assert "Starting without (nobody)" in serve(signal.SIGKILL, *users)
+    said = serve(signal.SIGTERM, *users)
+    assert "Resuming" in said and "Game 2 of 9 is saved" in said and "Games" in said
+    seed = int(re.search(r"The seed was (\d+)", said)[1])
+    logs = [tac_env.load_log(path) for path in sorted(tmp_path.glob("game-*"))]
+    assert [log.seed for log in logs[:2]] == [deal_seed(seed, 0), deal_seed(seed, 1)]
+    assert not {*logs[0].names} & {*logs[1].names}

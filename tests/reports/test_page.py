@@ -83,7 +83,7 @@ def test_in_a_browser_a_newcomers_longest_bar_is_its_real_fault(tmp_path):
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
         pytest.skip("Chromium is not on the PATH")
-    manual = (ROOT / "docs" / "evaluation.md").read_text("utf-8")
+    manual = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
     (tmp_path / "mine.py").write_text(
         re.search("import tac_env\n.*?return action", manual, re.S)[0]
     )
@@ -102,12 +102,15 @@ def test_in_a_browser_a_newcomers_longest_bar_is_its_real_fault(tmp_path):
         widths = np.array(
             [bar.bounding_box()["width"] for bar in page.locator(".causes .bar").all()]
         )
-        assert labels[widths.argmax()] == "Clients with no trip"  # it books for four of eight
+        assert labels[widths.argmax()] == "Clients with no trip"  # it bids too little for rooms
         sizes = np.array([abs(figure.mean) for _, figure in report.difference.ranked_causes])
         assert widths / widths.max() == pytest.approx(sizes / sizes.max(), abs=0.01)
         fields = page.locator(".fields .label span").all_inner_texts()
         assert fields == ["roxybots", "paper", "war", "people"]
         assert page.locator(".column").count() > 4 and page.inner_text(".repeat") == report.repeat
+        page.set_viewport_size({"width": 390, "height": 800})
+        hidden = "boxes => boxes.map(box => box.scrollWidth - box.clientWidth)"
+        assert not any(page.eval_on_selector_all(".scroll", hidden))
 
         page.goto((tmp_path / "hostile" / "report.html").as_uri())
         assert HOSTILE[:-2] in page.inner_text(".verdict")

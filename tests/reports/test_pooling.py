@@ -56,6 +56,18 @@ def test_series_are_pooled_and_each_file_that_is_skipped_is_named(folders, tmp_p
     assert len(pd.read_csv(tmp_path / "games.csv")) == 12
 
 
+def test_linked_folders_and_single_logs_count_and_a_runs_own_files_do_not(folders, tmp_path):
+    (tmp_path / "week").symlink_to(folders[0] / "one")
+    (tmp_path / "loop").symlink_to(tmp_path)
+    options = {"games": 1, "n_agents": 2, "workers": 0, "progress": False, "keep_logs": True}
+    tac_env.evaluate("pass", "pass", "pass", out=tmp_path / "run", **options)
+    assert len(tac_env.load_results(tmp_path).scores) == 3
+    assert len(tac_env.load_results(tmp_path / "week/game-0.jsonl.gz").scores) == 1
+    assert python("-m", "tac_env", "audit", tmp_path).returncode == 0
+    done = python("-m", "tac_env", "report", tmp_path / "week", "--out", tmp_path / "run")
+    assert done.returncode == 2 and "holds another run" in done.stderr
+
+
 def test_a_report_never_takes_a_logs_place(folders):
     done = python("-m", "tac_env", "report", "one", "--csv", "one/game-0.jsonl.gz", cwd=folders[0])
     assert done.returncode == 2 and tac_env.load_log(folders[0] / "one/game-0.jsonl.gz").complete

@@ -56,7 +56,7 @@ def test_a_crash_is_marked_among_the_worst_games():
     for game in report.difference.worst_games:
         assert game.failure == ("KeyError: 'ask'" if game.seed in crashed else None)
     html = report._repr_html_()
-    assert html.count("It crashed in this game") == len(crashed)
+    assert html.count("It failed in this game") == len(crashed)
     assert f"Failures: in {len(crashed)} of 12 games" in html
 
 
@@ -68,6 +68,11 @@ def test_a_tournament_says_who_is_ahead_with_its_chart_and_table_in_one_order():
     in_chart = re.findall(r'class="label"><span>(\w+)<', html)
     in_table = re.findall(r"<tr><td>(\w+)</td><td>8<", html)
     assert in_chart == in_table == ["sparring", "greedy", "pass"]
+
+
+def test_a_tournament_says_who_failed():
+    report = tac_env.tournament([lambda: 1 / 0, "random"], games=4, n_agents=2, **HERE)
+    assert "<lambda> failed 4 times in its 4 games" in str(report)
 
 
 def test_two_agents_are_told_apart_just_when_the_paired_t_test_does():

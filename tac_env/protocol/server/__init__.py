@@ -80,7 +80,6 @@ class Server:
         while not (series.all_are_here or (series.waiting and time.monotonic() >= deadline)):
             await asyncio.sleep(_POLL_SECONDS)
         series.begin()
-        self._archive.keep(series.users)
         for game in range(series.first_game, series.n_games + 1):
             players = ", ".join(series.players(game))
             starts_in = series.clock.until(series.start_of(game))
@@ -120,12 +119,15 @@ class Server:
         }
         self._conduct[seed] = {seat: client.conduct for seat, client in clients.items()}
         async with asyncio.TaskGroup() as group:
-            for client in clients.values():
-                group.create_task(_sit(client))
+            tasks = [group.create_task(_sit(client)) for client in clients.values()]
             for moment in range(start, start + GAME_SECONDS + 1, TICK_SECONDS):
                 while wait := series.clock.until(moment):
                     await asyncio.sleep(wait)
                 series.catch_up()
+                if any(saving.done() and saving.exception() for saving in self._saving):
+                    for task in tasks:
+                        task.cancel()
+                    break
 
     def _save_finished(self) -> None:
         while self.series.finished:

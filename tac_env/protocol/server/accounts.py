@@ -9,7 +9,7 @@ from tac_env.files import PathLike
 from tac_env.protocol.wire import check_credential
 
 _NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.@ -]{0,63}")
-_COMMENT = re.compile(r"\s#.*")
+_COMMENT = re.compile(r"\s#.*|^#\s.*")
 _LONGEST_FILE = 2**20
 
 

@@ -11,6 +11,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from tac_env.files import write_atomically
 from tac_env.logs.game_log import GameLog
+from tac_env.logs.record import EMPTY_SEAT
 from tac_env.rules.config import as_count
 from tac_env.rules.streams import as_seed, fresh_seed
 
@@ -27,10 +28,23 @@ class Archive:
         self.users: list[str] = []
         self._lock: BaseFileLock | None = None
         self._fixed: dict[str, Any] = {}
+        self._broken = False
 
-    def open(self, settings: dict[str, Any], seed: int | None, n_games: int) -> None:
-        """Resume a stopped series with these settings, and this seed if given; or begin one."""
-        stopped = sorted(self.folder.glob(".series-*.json"), reverse=True)
+    def open(
+        self,
+        settings: dict[str, Any],
+        seed: int | None,
+        n_games: int,
+        port: int = 0,
+        listed: Sequence[str] = (),
+    ) -> None:
+        """Resume a stopped series with these settings, or else begin one.
+
+        It must have this seed if one is given, and only `listed` users if any are. Of several, that
+        of the same port is taken, and then the newest.
+        """
+        files = sorted(self.folder.glob(".series-*.json"), reverse=True)
+        stopped = sorted(files, key=lambda file: _read(file)["port"] != port)
         fresh = (self.folder / f".series-{number:04}.json" for number in itertools.count(1))
         for file in itertools.chain(stopped, fresh):
             self._file, self._lock = file, FileLock(file.with_suffix(".lock"), timeout=0)
@@ -39,60 +53,77 @@ class Archive:
                 if not file.exists():
                     self.seed = fresh_seed() if seed is None else seed
                     break
-                if self._take_up(settings, seed, n_games):
+                record = _read(file)
+                known = not listed or {*record["users"]} <= {*listed, EMPTY_SEAT}
+                same = record["settings"] == settings and seed in (None, record["seed"])
+                if known and same and self._take_up(record, n_games):
                     break
                 self._lock.release()
         self._fixed = {"format": FORMAT, "version": VERSION, "settings": settings}
-        self._fixed |= {"seed": self.seed, "games": n_games}
+        self._fixed |= {"seed": self.seed, "games": n_games, "port": port}
 
-    def _take_up(self, settings: dict[str, Any], seed: int | None, n_games: int) -> bool:
-        try:
-            record = json.loads(self._file.read_bytes())
-            if (record["format"], record["version"]) != (FORMAT, VERSION):
-                raise ValueError("its format is another, or a newer one")
-            logs = [self.folder / Path(name).name for name in record["logs"]]
-            users, planned = [*map(str, record["users"])], as_count("games", record["games"], 1)
-            if len(users) != record["settings"]["remote"]:
-                raise ValueError("its users are not all there")
-            same = record["settings"] == settings and seed in (None, as_seed(record["seed"]))
-        except (ValueError, LookupError, TypeError) as error:
-            raise ValueError(
-                f"{self._file}: not the record of a series ({error!r}); undo any edit, or delete "
-                "it to give up resuming that series"
-            ) from None
-        if same and logs and logs[-1].is_file() and not logs[-1].stat().st_size:
-            claimed = logs.pop()  # and the server was killed before it could write the game
-            write_atomically(
-                self._file, json.dumps(record | {"logs": record["logs"][:-1]}).encode()
-            )
+    def _take_up(self, record: dict[str, Any], n_games: int) -> bool:
+        logs = [self.folder / name for name in record["logs"]]
+        if logs and logs[-1].is_file() and not logs[-1].stat().st_size:
+            claimed = logs.pop()  # and its server stopped before it could write the game
+            record["logs"].pop()
+            write_atomically(self._file, json.dumps(record).encode())
             claimed.unlink()
-        if not same or len(logs) >= min(planned, n_games):
+        if not 0 < len(logs) < record["games"]:
             return False
-        self.seed, self.logs, self.users = record["seed"], logs, users
+        if n_games < record["games"]:
+            raise ValueError(
+                f"{self.folder} holds a series that stopped after {len(logs)} of {record['games']} "
+                f"games: give --games {record['games']} to resume it, or another --out"
+            )
+        self.seed, self.logs, self.users = record["seed"], logs, record["users"]
         return True
 
-    def keep(self, users: Sequence[str], *claimed: Path) -> None:
+    def _keep(self, users: Sequence[str], claimed: Path) -> None:
         if self._fixed:
-            logs = [path.name for path in (*self.logs, *claimed)]
+            logs = [path.name for path in (*self.logs, claimed)]
             record = self._fixed | {"users": list(users), "logs": logs}
             write_atomically(self._file, json.dumps(record, indent=2).encode())
 
     def add(self, log: GameLog, users: Sequence[str]) -> Path:
         """Save the next game, under a name that only one process can have made."""
+        if self._broken:  # a later game would take the lost one's place in the record
+            raise OSError(f"an earlier game could not be saved in {self.folder}")
+        self._broken = True
         for number in itertools.count(1):
             path = self.folder / f"game-{number:04}.jsonl.gz"
             with contextlib.suppress(FileExistsError):
-                path.touch(exist_ok=False)
-                break
+                if path not in self.logs:  # even if it has been moved away
+                    path.touch(exist_ok=False)
+                    break
         try:
-            self.keep(users, path)
+            self._keep(users, path)
         except OSError:
             path.unlink()
             raise
         log.save(path)
         self.logs.append(path)
+        self._broken = False
         return path
 
     def close(self) -> None:
         if self._lock:
             self._lock.release()
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        record = dict(json.loads(file.read_bytes()))
+        if (record["format"], record["version"]) != (FORMAT, VERSION):
+            raise ValueError("its format is another, or a newer one")
+        record["logs"] = [Path(name).name for name in record["logs"]]
+        record["users"] = [*map(str, record["users"])]
+        if len(record["users"]) != record["settings"]["remote"]:
+            raise ValueError("its users are not all there")
+        as_seed(record["seed"]), as_count("games", record["games"], 1), record["port"]
+    except (ValueError, LookupError, TypeError) as error:
+        raise ValueError(
+            f"{file}: not the record of a series ({error!r}); undo any edit, or delete it to give "
+            "up resuming that series"
+        ) from None
+    return record

@@ -66,6 +66,7 @@ class Series:
         """Between games. AgentWare needs to be told of a start from 3 to 50 seconds ahead."""
         self._places_are_fixed = bool(users)
         self._turns = in_turn(n_remote, self.n_seats, seed)
+        self._seated: list[str] = []
         self._tables: list[list[int]] = []
         self._ids = itertools.count(1)
         self._noted: set[str] = set()
@@ -74,31 +75,35 @@ class Series:
 
     def players(self, game: int) -> list[str]:
         """The users in a game, by seat."""
+        return [self.users[place] for place in self._table(game)]
+
+    def _table(self, game: int) -> list[int]:
         while len(self._tables) < game:
             self._tables.append(next(self._turns))
-        return [self.users[place] for place in self._tables[game - 1]]
+        return self._tables[game - 1]
 
     @property
     def names(self) -> list[str]:
         """By seat, in the last game to have begun."""
-        users = [f"{x} (remote)" if x in self.policies else x for x in self.players(self.game)]
+        users = [f"{x} (remote)" if x in self.policies else x for x in self._seated]
         return [*users, *self.policies]
 
     @property
     def user_ids(self) -> list[int]:
         """By seat. A Python policy's is negative, like that of the official server's dummies."""
-        ids = map(self.accounts.number, self.players(self.game))
+        ids = map(self.accounts.number, self._seated)
         return [*ids, *range(-1, -len(self.policies) - 1, -1)]
 
     def seat_of(self, user: str) -> int | None:
-        players = self.players(self.game) if self.ledger else []
-        return players.index(user) if user in players else None
+        return self._seated.index(user) if user in self._seated else None
 
     def next_game_of(self, user: str | None) -> int | None:
         """A Python policy, which is no user, plays in every game."""
         if (first := self.next_game) is None or user is None:
             return first
-        games = range(first, self.n_games + 1) if user in self.users else ()
+        if first == self.game and user in self._seated:
+            return first
+        games = range(self.game + 1, self.n_games + 1) if user in self.users else ()
         return next((game for game in games if user in self.players(game)), None)
 
     # Coming and going.
@@ -115,12 +120,15 @@ class Series:
 
     def join(self, user: str) -> None:
         if user in self.users:
-            pass
+            if self._places_are_fixed and self.first_start is None and user not in self.waiting:
+                log.info("%s is back.", user)
         elif not self._places_are_fixed and len(self.users) < self.n_remote:
             self.users = sorted([*self.users, user])
             log.info("%s has a place (%d of %d).", user, len(self.users), self.n_remote)
         elif EMPTY_SEAT in self.users:
-            self.users[self.users.index(EMPTY_SEAT)] = user
+            to_come = [x for game in range(self.game, self.n_games) for x in self._table(game + 1)]
+            empty = (place for place, name in enumerate(self.users) if name == EMPTY_SEAT)
+            self.users[max(empty, key=to_come.count)] = user
             log.info("%s has come late, and has a place.", user)
         else:
             return self.note(f"{user} asked for a game, but all {self.n_remote} places are taken.")
@@ -191,6 +199,7 @@ class Series:
         while (game := self.next_game) and now >= self.start_of(game):
             if game > self.game:
                 self.game, self.ledger = game, Ledger(self.config, self.seed_of(game), self._ids)
+                self._seated = self.players(game)
                 self.conduct = [RemoteConduct(seat) for seat in range(self.n_seats)]
                 self._noted.clear()
             assert self.ledger

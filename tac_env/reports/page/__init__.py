@@ -112,9 +112,9 @@ def _tone(difference: Difference) -> str:
 
 def _scores(report: ReportData) -> Markup:
     agents = tables.standings(report)
-    chart = bars("scores", [(a.name, a.track or "", a.score) for a in agents])
+    chart = bars("scores", [(tables.label(report, a), a.track or "", a.score) for a in agents])
     rows = [[name, *(f"{a.breakdown[key]:z,.1f}" for a in agents)] for key, name in TABLE_6.items()]
-    breakdown = table("breakdown", ["", *(agent.name for agent in agents)], rows)
+    breakdown = table("breakdown", ["", *(tables.label(report, agent) for agent in agents)], rows)
     return _section(
         "Scores, with 95% intervals",
         chart if not report.differences or len(agents) > 2 else "",
@@ -193,8 +193,9 @@ def _failures(report: ReportData) -> str:
     ]
     if len(shown) < len(report.failures):
         shown.append(tag("p.about", f"Only the first {len(shown)} are shown."))
+    n_played = int((~np.isnan(report.scores)).any(axis=1).sum())
     n_games = len({failure.seed for failure in report.failures})
-    heading = f"Failures: in {n_games:,} of {len(report.scores):,} games"
+    heading = f"Failures: in {n_games:,} of {n_played:,} games"
     return _section(heading, *shown) if shown else ""
 
 
