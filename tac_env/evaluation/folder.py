@@ -95,13 +95,14 @@ class Folder:
 
     def holds_logs(self) -> bool:
         """Whether it is a game's log, or a folder with any that are not part of a run."""
-        if self.path.is_file():
-            with contextlib.suppress(OSError, ValueError):
-                return bool(read_quietly(self.path))
-        if not self.path.is_dir() or any((self.path / name).exists() for name in (SETTINGS, GAMES)):
+        if not self.path.exists() or any((self.path / name).exists() for name in (SETTINGS, GAMES)):
             return False
-        logs = filter(may_be_log, files_under([self.path]))
-        return any(not log.parent.parent.joinpath(SETTINGS).exists() for log in logs)
+        for file in files_under([self.path]):
+            if file == self.path or not (file.parent.parent / SETTINGS).exists():
+                with contextlib.suppress(OSError, ValueError):
+                    if may_be_log(file) and read_quietly(file):
+                        return True
+        return False
 
     def _open_games(self) -> TextIO:
         """As text, in whichever form of Unicode and with whichever line endings it was saved."""

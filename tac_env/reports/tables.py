@@ -96,11 +96,11 @@ def on_the_ladder(report: ReportData) -> list[Standing]:
 
 
 def _place(agent: Standing) -> str:
-    groups: dict[str, list[str]] = {"is above": [], "cannot be told from": [], "is below": []}
+    groups: dict[str, list[str]] = {"is above": [], "cannot be told apart from": [], "is below": []}
     for rung, (_, low, high) in (agent.ladder or {}).items():
-        groups["is above" if low > 0 else "is below" if high < 0 else "cannot be told from"] += [
-            rung
-        ]
+        groups[
+            "is above" if low > 0 else "is below" if high < 0 else "cannot be told apart from"
+        ] += [rung]
     parts = [f"{words} {_listed(rungs)}" for words, rungs in groups.items() if rungs]
     return f"On the ladder, {agent.name} {'; it '.join(parts)}."
 

@@ -39,7 +39,7 @@ def test_the_benchmark_has_the_events_that_it_was_released_with(game):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("concession", [20.0, 40.0])
-def test_the_pin_notices_a_small_change_in_an_opponent(concession, monkeypatch):
-    monkeypatch.setattr(predictor, "CONCESSION", concession)
+@pytest.mark.parametrize("factor", [0.98, 1.02])
+def test_the_pin_notices_a_small_change_in_an_opponent(factor, monkeypatch):
+    monkeypatch.setattr(predictor, "ENTERTAINMENT_BONUS", factor * predictor.ENTERTAINMENT_BONUS)
     assert any(digest(game) != PINNED[game] for game in TELLING)

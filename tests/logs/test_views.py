@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import tac_env
+from tests.support import Table
 
 HOSTILE = '</script><img src=x onerror="window.hacked=1"><b>@@DATA@@'
 
@@ -95,11 +96,12 @@ def test_the_page_works_offline_in_a_browser(game, tmp_path):
             assert [int(cell.split()[0]) for cell in column("holdings", 3)] == day_2
         assert page.inner_text("#clock") == "9:00" and page.is_hidden("#caveat")
         assert len(column("bids", 1)) == (game.offers()["agent"] == 1).sum()
-        own = game.offers()[game.offers()["agent"] == 1]
-        reasons = [text for text in column("bids", 5) if text]
-        assert len(reasons) == (~own["accepted"]).sum()
-        assert "rejected: the auction had closed" in reasons
         assert page.evaluate("window.hacked") is None
+
+        table = Table().until(60).bid(0, "cheap_1", [50]).bid(0, "cheap_2", [60]).step()
+        tac_env.save_page(table.env.log, tmp_path / "closed.html")
+        page.goto((tmp_path / "closed.html").as_uri())
+        assert column("bids", 5) == ["", "rejected: the auction had closed"]
 
         page.goto((tmp_path / "cut.html").as_uri())
         assert "incomplete" in page.inner_text("#caveat") and "altered" in page.inner_text(

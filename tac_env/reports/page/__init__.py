@@ -53,7 +53,7 @@ def game_fragment(log: GameLog, results: Sequence[Result], failures: Sequence[Fa
     return _styled(
         f"The game with seed {log.seed}",
         *(tag("p.verdict.alert", f"{each.headline} {each.cause}") for each in failures),
-        table("standings", ["Agent", *(TABLE_6[key] for key in keys)], rows),
+        table("game", ["Agent", *(TABLE_6[key] for key in keys)], rows),
         tag("p.about", _WATCH_IN_PYTHON),
     )
 
