@@ -63,7 +63,7 @@ class Raw:
     @classmethod
     async def connect(cls, server, user=None, password="secret"):
         self = cls()
-        self.reader, self.writer = await asyncio.open_connection(HOST, server.port, limit=2**22)
+        self.reader, self.writer = await asyncio.open_connection(HOST, server.port)
         server.raws = [*getattr(server, "raws", []), self]
         if user:
             self.login = await self.ask("auth", userName=user, userPW=password)

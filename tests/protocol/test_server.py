@@ -237,6 +237,7 @@ def test_the_largest_bids_until_a_seat_has_none_left_make_a_log_that_audits(talk
             await bob.bid(TICKET, "((256 1E30))")
             rounds += 1
         assert rounds == 49_000 // (2 + 64)
+        bob.reader._limit = 2**22
         listed = await bob.ask("transIDs", earliestTransID=-1)
         assert (listed[None].count("<transID>"), listed["more"]) == (64 * rounds, "0")
         assert (await bob.bid(FLIGHT, "((1 900))"))["rejectReason"] == "0"
