@@ -1,5 +1,6 @@
 """What is timed in other processes: starting up, another checkout, and workers."""
 
+import functools
 import os
 import subprocess
 import sys
@@ -7,9 +8,12 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.measuring import Row, Setup, seconds
 
 _HERE = Path(__file__).resolve().parent.parent
+_TURNS = 3
 _FIRST_STEP = "import tac_env; env = tac_env.parallel_env(); env.reset(seed=0); env.step({})"
 _ROXYBOT = """
 import numpy, tac_env
@@ -58,15 +62,19 @@ def _python(script: str, checkout: Path = _HERE) -> list[float]:
     return [float(word) for word in _run(checkout, "-c", script).split()]
 
 
-def _beside(setup: Setup, what: str, measure: Callable[[Path], float]) -> Row:
-    return Row(what, measure(_HERE), measure(setup.against) if setup.against else None)
+def _beside(setup: Setup, measure: Callable[[Path], list[float]], *names: str) -> list[Row]:
+    """The two checkouts take turns, and each keeps its least figures, as noise only adds time."""
+    checkouts = [_HERE, *filter(None, [setup.against])]
+    turns = [[measure(each) for each in checkouts] for _ in range(setup.size(_TURNS))]
+    ours, *theirs = np.min(turns, axis=0).tolist()
+    return [
+        Row(name, ours[n], theirs[0][n] if theirs else None, "MB" if "memory" in name else "s")
+        for n, name in enumerate(names)
+    ]
 
 
 def _scripted(setup: Setup, what: str, script: str) -> list[Row]:
-    """The figure that a script prints, and its peak memory."""
-    ours = _python(script + _MEMORY)
-    theirs = _python(script + _MEMORY, setup.against) if setup.against else (None, None)
-    return [Row(what, ours[0], theirs[0]), Row("… peak memory", ours[1], theirs[1], "MB")]
+    return _beside(setup, functools.partial(_python, script + _MEMORY), what, "… peak memory")
 
 
 def start_up(setup: Setup) -> list[Row]:
@@ -76,16 +84,16 @@ def start_up(setup: Setup) -> list[Row]:
 def first_game(setup: Setup) -> list[Row]:
     """The README's game of eight RoxyBots, with nothing in the cache."""
 
-    def cold(checkout: Path) -> float:
+    def cold(checkout: Path) -> list[float]:
         with tempfile.TemporaryDirectory() as empty:
             command = "-m", "tac_env", "play", "--seed", "1"
-            return seconds(lambda: _run(checkout, *command, NUMBA_CACHE_DIR=empty))
+            return [seconds(lambda: _run(checkout, *command, NUMBA_CACHE_DIR=empty))]
 
-    return [] if setup.quick else [_beside(setup, "The first game, with an empty cache", cold)]
+    return [] if setup.quick else _beside(setup, cold, "The first game, with an empty cache")
 
 
 def roxybot(setup: Setup) -> list[Row]:
-    script = _ROXYBOT.format(name="roxybot", games=setup.size(2))
+    script = _ROXYBOT.format(name="roxybot", games=1)
     return _scripted(setup, "`roxybot`, CPU time a game", script)
 
 
@@ -97,10 +105,11 @@ def fast_roxybot(setup: Setup) -> list[Row]:
 def against_roxybots(setup: Setup) -> list[Row]:
     def script(threads: int) -> str:
         options = f'{setup.size(64, 2)}, opponents="roxybot-fast", threads={threads}'
-        return _STEPS.format(make="make_vec", options=options, rounds=setup.size(3))
+        return _STEPS.format(make="make_vec", options=options, rounds=1)
 
     two, memory = _scripted(setup, "Game-step against seven `roxybot-fast`, 2 threads", script(2))
-    return [two, Row("… against 1 thread", two.ours, _python(script(1))[0]), memory]
+    one = min(_python(script(1))[0] for _ in range(setup.size(_TURNS)))
+    return [two, Row("… against 1 thread", two.ours, one), memory]
 
 
 def one_environment(setup: Setup) -> list[Row]:
@@ -109,15 +118,15 @@ def one_environment(setup: Setup) -> list[Row]:
 
 
 def suite(setup: Setup) -> list[Row]:
-    def cpu_seconds(checkout: Path) -> float:
+    def cpu_seconds(checkout: Path) -> list[float]:
         command = "-m", "tac_env", "benchmark", "--suite", "travel-bench-v2", "--agents", "greedy"
         _run(checkout, *command, "--games", "1")  # to compile
         before = os.times()
         _run(checkout, *command, "--games", str(setup.size(100)))
         after = os.times()
-        return sum(after[2:4]) - sum(before[2:4])
+        return [sum(after[2:4]) - sum(before[2:4])]
 
-    return [_beside(setup, "`travel-bench-v2` for `greedy`, CPU time", cpu_seconds)]
+    return _beside(setup, cpu_seconds, "`travel-bench-v2` for `greedy`, CPU time")
 
 
 def workers(setup: Setup) -> list[Row]:
