@@ -85,9 +85,9 @@ class Reader:
             case ["tac", verb, *rest] if verb in ("serve", "connect") or "--scheduler" in rest:
                 typer.main.get_command(app).commands[verb].make_context(verb, rest)  # it would wait
             case ["tac", "report", "class", *rest]:
-                self.run(
-                    "-m", "tac_env", "report", ROOT / "tests/golden/classic-seed-7.jsonl", *rest
-                )
+                (self.folder / "class").mkdir()  # as `tac serve` would have filled it
+                shutil.copy(ROOT / "tests/golden/classic-seed-7.jsonl", self.folder / "class")
+                self.run("-m", "tac_env", "report", "class", *rest)
             case ["tac", *rest]:
                 few = ["--games", "2"] * (
                     rest[0] in ("benchmark", "evaluate") and "--games" not in rest

@@ -66,16 +66,19 @@ class HotelPredictor(Protocol):
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """The paper's hotel predictors. The defaults are RoxyBot's."""
+    """The paper's hotel predictors. The defaults are RoxyBot's.
+
+    Args:
+        method: "simaa", "tatonnement" with a fixed step, or "walverine" for its schedule.
+        clients: The unknown ones are "random" in each scenario, "expected", or none if "exact".
+        interim: For closed hotels, the "distribution" of their rooms, or their prices as "floors".
+        step: How far a price moves in a round for each room too many: the paper's alpha.
+    """
 
     method: str = "simaa"
-    """Either "simaa", "tatonnement" with a fixed step, or "walverine" for its schedule."""
     clients: str = "random"
-    """The unknown clients: "random" for each scenario, "expected", or none at all if "exact"."""
     interim: str = "distribution"
-    """Closed hotels: the "distribution" of their rooms, or their closing prices as "floors"."""
     step: float = 1 / 24
-    """How far a price moves in a round for each room too many: the paper's alpha."""
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)

@@ -169,6 +169,12 @@ def test_servers_that_share_a_folder_lose_no_game(log, tmp_path):
     assert not opened(tmp_path, games=20).logs  # all four are still running
 
 
+def test_the_name_of_a_log_that_was_moved_away_is_not_given_to_another_series(log, tmp_path):
+    with contextlib.closing(opened(tmp_path, seed=1)) as first:
+        (moved := first.add(log, ["ann"])).unlink()
+    assert opened(tmp_path, seed=2).add(log, ["bob"]) != moved
+
+
 def test_only_an_unfinished_series_with_the_same_settings_resumes(log, tmp_path):
     stopped = opened(tmp_path, seed=7)
     saved, torn = stopped.add(log, ["ann"]), stopped.add(log, ["ann"])

@@ -63,6 +63,8 @@ def test_linked_folders_and_single_logs_count_and_a_runs_own_files_do_not(folder
     tac_env.evaluate("pass", "pass", "pass", out=tmp_path / "run", **options)
     assert len(tac_env.load_results(tmp_path).scores) == 3
     assert len(tac_env.load_results(tmp_path / "week/game-0.jsonl.gz").scores) == 1
+    with pytest.raises(ValueError, match="from a comparison"):
+        tac_env.load_results(tmp_path / "run/logs")
     assert python("-m", "tac_env", "audit", tmp_path).returncode == 0
     done = python("-m", "tac_env", "report", tmp_path / "week", "--out", tmp_path / "run")
     assert done.returncode == 2 and "holds another run" in done.stderr
