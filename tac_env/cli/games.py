@@ -115,6 +115,8 @@ def replay(
         return
     _print_scores(str(log) if game.complete else "Scores had the game ended there", game, results)
     print_notes(game)
+    if html:
+        print(printable(f"The page is {html}"))
 
 
 def log_status(log: GameLog) -> dict[str, Any]:

@@ -111,7 +111,7 @@ def shortened(names: Sequence[str]) -> dict[str, str]:
     short = short_names(names, _NAME_WIDTH)
     for name, heading in short.items():
         if heading != name:
-            print(printable(f"{heading} is {name}"))
+            print(printable(f"In the tables, {heading} stands for {name}"))
     return short
 
 

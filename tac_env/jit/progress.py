@@ -38,9 +38,7 @@ class _Progress(event.Listener):
         if not self.under_way:
             return
         if self.reported is None:
-            _LOG.warning(
-                "Compiling the Numba kernels for a first run, which takes 10 to 30 seconds."
-            )
+            _LOG.warning("Compiling code that has not been used before. It is kept for next time.")
         elif time.monotonic() - self.reported >= _SECONDS_BETWEEN_REPORTS:
             _LOG.warning("  %d functions compiled; now %s", self.n_compiled, self.under_way[-1])
         else:

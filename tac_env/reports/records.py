@@ -64,10 +64,11 @@ class Difference:
 
     @property
     def reading(self) -> str:
-        """A sentence on the largest cause, or nothing if there is none to trust."""
+        """A sentence on the largest cause that has the difference's sign, if any can be trusted."""
         if self.withheld or not any(abs(each.mean) > 0 for each in self.explanation.values()):
             return ""
-        cause, figure = self.ranked_causes[0]
+        with_it = [pair for pair in self.ranked_causes if pair[1].mean * self.mean > 0]
+        cause, figure = (with_it or self.ranked_causes)[0]
         doubt = "" if figure.low > 0 or figure.high < 0 else ", which may be chance"
         return f"The largest cause is {title(cause).lower()}, at {figure}{doubt}."
 

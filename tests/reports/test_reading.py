@@ -11,6 +11,8 @@ from tac_env.cli.reports import show
 from tac_env.market.results import TABLE_6
 from tac_env.reports.contrasts import who_is_ahead
 from tac_env.reports.explanation import CAUSES, title
+from tac_env.reports.records import Difference
+from tac_env.reports.statistics import Estimate
 from tac_env.reports.tables import short_names
 from tests.support import python
 
@@ -25,7 +27,7 @@ def test_tables_fit_80_columns_and_lose_no_figure(capsys, monkeypatch):
     said = capsys.readouterr().out
     rules = [line for line in said.splitlines() if "──" in line]
     assert len(rules) > 6 and max(map(len, rules)) <= 80
-    assert len(set(re.findall(r"^(\S+…\d) is sparring\[", said, re.M))) == 8
+    assert len(set(re.findall(r" (\S+…\d) stands for sparring\[", said, re.M))) == 8
     for agent in report.agents:
         figures = agent.score, *agent.difference.explanation.values(), *agent.ladder.values()
         assert all(str(figure) in said for figure in figures)
@@ -39,6 +41,13 @@ def test_no_two_names_are_cut_to_one():
 
 def test_a_cause_that_is_in_table_6_has_its_name_there():
     assert {title(cause) for cause in CAUSES} - {*TABLE_6.values()} == {"Clients with no trip"}
+
+
+def test_a_gain_is_never_named_as_the_cause_of_a_loss():
+    causes = {"hotel_bonus": Estimate(70, 60, 80), "hotels": Estimate(-50, -60, -40)}
+    causes["flights"] = Estimate(-40, -50, -30)
+    behind = Difference("a", "b", 9, -20, (-30, -10), "a is worse than b", causes)
+    assert behind.reading == "The largest cause is hotel costs, at -50 ± 10."
 
 
 def test_a_crash_is_marked_among_the_worst_games():
