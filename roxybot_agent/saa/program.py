@@ -34,7 +34,10 @@ _EVENT, _DAY = np.divmod(np.arange(N_TICKETS), N_DAYS)
 IN_TOWN = TRIP_USES[:, HOTELS].reshape(-1, 2, N_DAYS).sum(axis=1)
 """(20, 4): 1 on the days when a trip allows a ticket."""
 _TIE_BREAK = 1e-4
-"""About what each unit of a first-stage variable costs on top, so that the best plan is unique."""
+"""About what each unit of a first-stage variable costs on top, to break ties between plans.
+
+Two pairs of variables whose numbers have the same sum can still tie, and then the solver chooses.
+"""
 
 
 class _Builder:
