@@ -170,9 +170,12 @@ def test_servers_that_share_a_folder_lose_no_game(log, tmp_path):
 
 
 def test_the_name_of_a_log_that_was_moved_away_is_not_given_to_another_series(log, tmp_path):
+    running = opened(tmp_path, seed=3)
     with contextlib.closing(opened(tmp_path, seed=1)) as first:
         (moved := first.add(log, ["ann"])).unlink()
-    assert opened(tmp_path, seed=2).add(log, ["bob"]) != moved
+    later = opened(tmp_path, seed=2)
+    (tmp_path / ".series-0099.json").write_text("damaged while they run")
+    assert moved not in (running.add(log, ["cat"]), later.add(log, ["bob"]))
 
 
 def test_only_an_unfinished_series_with_the_same_settings_resumes(log, tmp_path):

@@ -28,7 +28,6 @@ class Archive:
         self.users: list[str] = []
         self._lock: BaseFileLock | None = None
         self._fixed: dict[str, Any] = {}
-        self._taken: set[str] = set()
         self._broken = False
 
     def open(
@@ -45,7 +44,6 @@ class Archive:
         of the same port is taken, and then the newest.
         """
         files = sorted(self.folder.glob(".series-*.json"), reverse=True)
-        self._taken = {name for file in files for name in _read(file)["logs"]}
         stopped = sorted(files, key=lambda file: _read(file)["port"] != port)
         fresh = (self.folder / f".series-{number:04}.json" for number in itertools.count(1))
         for file in itertools.chain(stopped, fresh):
@@ -71,7 +69,6 @@ class Archive:
             record["logs"].pop()
             write_atomically(self._file, json.dumps(record).encode())
             claimed.unlink()
-            self._taken.discard(claimed.name)
         if not 0 < len(logs) < record["games"]:
             return False
         if n_games < record["games"]:
@@ -93,12 +90,14 @@ class Archive:
         if self._broken:  # a later game would take the lost one's place in the record
             raise OSError(f"an earlier game could not be saved in {self.folder}")
         self._broken = True
+        taken = {path.name for path in self.logs}  # even those that have been moved away
+        for file in self.folder.glob(".series-*.json"):
+            with contextlib.suppress(OSError, ValueError):  # no game is lost for another's record
+                taken.update(_read(file)["logs"])
         for number in itertools.count(1):
             path = self.folder / f"game-{number:04}.jsonl.gz"
             with contextlib.suppress(FileExistsError):
-                if (
-                    path.name not in self._taken and path not in self.logs
-                ):  # even if it has been moved away
+                if path.name not in taken:
                     path.touch(exist_ok=False)
                     break
         try:
