@@ -97,12 +97,13 @@ class Folder:
         """Whether it is a game's log, or a folder with any that are not part of a run."""
         if not self.path.exists() or any((self.path / name).exists() for name in (SETTINGS, GAMES)):
             return False
-        runs = [file.parent for file in files_under([self.path]) if file.name == SETTINGS]
-        if self.path.is_dir() and not runs:  # even a damaged log will be named for what it is
-            return any(map(may_be_log, files_under([self.path])))
-        for file in files_under([self.path]):
+        files = files_under([self.path])
+        runs = [file.parent for file in files if file.name == SETTINGS]
+        damaged_counts = self.path.is_dir() and not runs  # so that it is named for what it is
+        for file in files:
             with contextlib.suppress(OSError, ValueError):
-                if not any(map(file.is_relative_to, runs)) and read_quietly(file):
+                loose = not any(map(file.is_relative_to, runs))
+                if loose and may_be_log(file) and (damaged_counts or read_quietly(file)):
                     return True
         return False
 

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -68,6 +69,26 @@ def test_linked_folders_and_single_logs_count_and_a_runs_own_files_do_not(folder
     assert python("-m", "tac_env", "audit", tmp_path).returncode == 0
     done = python("-m", "tac_env", "report", tmp_path / "week", "--out", tmp_path / "run")
     assert done.returncode == 2 and "holds another run" in done.stderr
+
+
+@pytest.mark.parametrize("beside_a_run", [False, True])
+def test_a_file_that_cannot_be_read_hides_no_log(folders, tmp_path, monkeypatch, beside_a_run):
+    if beside_a_run:
+        (tmp_path / "run").mkdir()
+        (tmp_path / "run/settings.json").write_text("{}")
+    (locked := tmp_path / "a.txt").touch()
+    for name in "game-0.jsonl.gz", "game-1.jsonl.gz":
+        (tmp_path / name).write_bytes((folders[0] / "one" / name).read_bytes())
+
+    def guarded(path, *args, _open=Path.open, **options):
+        if path == locked:
+            raise PermissionError(13, "Permission denied", str(path))
+        return _open(path, *args, **options)
+
+    monkeypatch.setattr(Path, "open", guarded)
+    report = tac_env.load_results(tmp_path)
+    assert {a.name: a.games for a in report.agents} == {"greedy": 2, "sparring": 1, "random": 1}
+    assert "Permission denied" in dict(report.skipped)[str(locked)]
 
 
 def test_a_report_never_takes_a_logs_place(folders):
