@@ -70,7 +70,9 @@ class Difference:
         with_it = [pair for pair in self.ranked_causes if pair[1].mean * self.mean > 0]
         cause, figure = (with_it or self.ranked_causes)[0]
         doubt = "" if figure.low > 0 or figure.high < 0 else ", which may be chance"
-        return f"The largest cause is {title(cause).lower()}, at {figure}{doubt}."
+        side = "gain" if self.mean > 0 else "loss"
+        of = "" if cause == self.ranked_causes[0][0] else f" of the {side}"
+        return f"The largest cause{of} is {title(cause).lower()}, at {figure}{doubt}."
 
     def __str__(self) -> str:
         if self.withheld:

@@ -47,7 +47,9 @@ def test_a_gain_is_never_named_as_the_cause_of_a_loss():
     causes = {"hotel_bonus": Estimate(70, 60, 80), "hotels": Estimate(-50, -60, -40)}
     causes["flights"] = Estimate(-40, -50, -30)
     behind = Difference("a", "b", 9, -20, (-30, -10), "a is worse than b", causes)
-    assert behind.reading == "The largest cause is hotel costs, at -50 ± 10."
+    assert behind.reading == "The largest cause of the loss is hotel costs, at -50 ± 10."
+    ahead = Difference("a", "b", 9, 20, (10, 30), "a is better than b", causes)
+    assert ahead.reading == "The largest cause is hotel bonus, at 70 ± 10."
 
 
 def test_a_crash_is_marked_among_the_worst_games():
