@@ -94,12 +94,12 @@ def first_game(setup: Setup) -> list[Row]:
 
 def roxybot(setup: Setup) -> list[Row]:
     script = _ROXYBOT.format(name="roxybot", games=1)
-    return _scripted(setup, "`roxybot`, CPU time a game", script)
+    return _scripted(setup, "`roxybot`, one seat's CPU time a game", script)
 
 
 def fast_roxybot(setup: Setup) -> list[Row]:
     script = _ROXYBOT.format(name="roxybot-fast", games=setup.size(6))
-    return _scripted(setup, "`roxybot-fast`, CPU time a game", script)
+    return _scripted(setup, "`roxybot-fast`, one seat's CPU time a game", script)
 
 
 def against_roxybots(setup: Setup) -> list[Row]:

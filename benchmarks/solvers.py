@@ -59,7 +59,7 @@ def allocation(setup: Setup) -> list[Row]:
     source = "official" if setup.logs else "played"
     return [
         Row(f"`allocate`, {len(cases)} {source} holdings", ours, scip),
-        Row("… the slowest input found", _adverse(setup), scip),
+        Row("… the slowest input found", _adverse(setup)),
     ]
 
 
