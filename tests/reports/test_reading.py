@@ -50,6 +50,9 @@ def test_a_gain_is_never_named_as_the_cause_of_a_loss():
     assert behind.reading == "The largest cause of the loss is hotel costs, at -50 ± 10."
     ahead = Difference("a", "b", 9, 20, (10, 30), "a is better than b", causes)
     assert ahead.reading == "The largest cause is hotel bonus, at 70 ± 10."
+    flipped = {cause: Estimate(-e.mean, -e.high, -e.low) for cause, e in causes.items()}
+    ahead = Difference("a", "b", 9, 20, (10, 30), "a is better than b", flipped)
+    assert ahead.reading == "The largest cause of the gain is hotel costs, at 50 ± 10."
 
 
 def test_a_crash_is_marked_among_the_worst_games():
