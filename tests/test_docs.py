@@ -101,7 +101,8 @@ class Reader:
                 self.run(script, *["--quick"] * script.startswith("examples"))
             case ["pip", "install", "-e", target]:
                 extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-                assert target in (".", *(f".[{x}]" for x in extras["optional-dependencies"]))
+                wanted = re.fullmatch(r"\.(?:\[(.+)\])?", target)[1]
+                assert not wanted or set(wanted.split(",")) <= set(extras["optional-dependencies"])
             case _:  # .ci/run does the like of these
                 setting_up = "python3 -m venv .venv", ". .venv/bin/activate", "pytest -n auto"
                 assert command in setting_up or command.startswith("git worktree add ../")
