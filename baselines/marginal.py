@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from roxybot_agent.problem import Plan, Posed, Problem
-from roxybot_agent.valuation import plan_value
+from roxybot_agent.valuation import plan_values
 from tac_env.jit import Array, kernel
 from tac_env.rules.config import as_count
 from tac_env.rules.goods import FIRST_HOTEL, FIRST_TICKET, HOTELS, N_CLIENTS, N_GOODS, is_hotel
@@ -146,4 +146,4 @@ class BE:
         if len(plans) == 1:
             return plans[0]
         judges = problem.at(problem.prices.scenarios(slice(n_candidates, None)))
-        return max(plans, key=lambda plan: plan_value(judges, plan))
+        return plans[plan_values(judges, plans).argmax()]

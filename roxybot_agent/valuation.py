@@ -1,5 +1,7 @@
 """What a plan is worth: the SAA objective, with the best recourse in every scenario."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from roxybot_agent.problem import Plan, Problem
@@ -12,21 +14,28 @@ from tac_env.solver.simplex import MAX_USE, restart, set_clients
 
 def plan_value(problem: Problem, plan: Plan) -> float:
     """Equation 19 as an average over the problem's scenarios, computed exactly."""
+    return float(plan_values(problem, [plan])[0])
+
+
+def plan_values(problem: Problem, plans: Sequence[Plan]) -> Array:
+    """`plan_value` for plans of one shape. Arrays here lead with the plan, then the scenario."""
     prices = problem.prices
     closing = prices.buy_later[:, HOTELS]
-    bids = plan.hotel_bids
-    rooms = ((bids > 0) & (bids >= closing[..., None])).sum(axis=2)
-    held = np.maximum(problem.holdings, 0) - plan.sell_now
-    stock = np.tile(held + plan.buy_now, (prices.n_scenarios, 1))
-    stock[:, HOTELS] += rooms
-    buy_later = prices.buy_later.copy()
-    buy_later[:, HOTELS] = np.inf
-    recourse = _recourse(problem.clients, stock, held, buy_later, prices.sell_later.copy())
-    room_cost = (rooms * np.where(rooms > 0, closing, 0)).sum(axis=1)
-    purchases = (plan.buy_now * np.where(plan.buy_now > 0, prices.buy_now, 0)).sum()
-    return float(
-        (recourse - room_cost).mean() - purchases + (plan.sell_now * prices.sell_now).sum()
-    )
+    bids = np.array([plan.hotel_bids for plan in plans])[:, None]
+    bought = np.array([plan.buy_now for plan in plans])
+    sold = np.array([plan.sell_now for plan in plans])
+    rooms = ((bids > 0) & (bids >= closing[..., None])).sum(axis=-1)
+    held = np.maximum(problem.holdings, 0) - sold
+    stock = (held + bought)[:, None].repeat(prices.n_scenarios, axis=1)
+    stock[..., HOTELS] += rooms
+    buy, sell = prices.buy_later.copy(), prices.sell_later.copy()
+    buy[:, HOTELS] = np.inf
+    recourse = [
+        _recourse(problem.clients, *own, buy, sell) for own in zip(stock, held, strict=True)
+    ]
+    room_cost = (rooms * np.where(rooms > 0, closing, 0)).sum(axis=-1)
+    purchases = (bought * np.where(bought > 0, prices.buy_now, 0)).sum(axis=-1)
+    return (recourse - room_cost).mean(axis=-1) - purchases + (sold * prices.sell_now).sum(axis=-1)
 
 
 @kernel
