@@ -12,8 +12,10 @@ from tac_env.envs.parallel import TravelEnv
 from tac_env.evaluation.changes.sources import load_afresh
 from tac_env.evaluation.compiling import compiling_ahead
 from tac_env.evaluation.progress import Patience, Tell, tell
+from tac_env.evaluation.squads import Squad, form_squads
 from tac_env.forms.model_policy import track_of
 from tac_env.logs.game_log import GameLog, PolicyFailure
+from tac_env.market.game import Game
 from tac_env.market.results import Result
 from tac_env.policies.actions import checked_action
 from tac_env.policies.lookup import Entrant, Policies, Policy, as_entrants, fill_seats, policy_seed
@@ -108,6 +110,8 @@ class Match:
     stopped: Mapping[int, tuple[int, str]] = dataclasses.field(default_factory=dict)
     """By seat, a step at which an earlier try had to be ended from outside, and why."""
     say: Tell = tell
+    unscored: Sequence[int] = ()
+    """Seats that no report is about. They may bid in squads, which share their CPU time equally."""
 
     def play(self) -> Played:
         self.names, self._patience = [each.name for each in self.entrants], Patience(self.say)
@@ -125,9 +129,13 @@ class Match:
             policies.append(self._call(seat, MAKING, self._make, entrant, seat))
             self._call(seat, RESETTING, self._reset, policies[seat], seat)
         self.tracks = {n: track_of(each) for n, each in enumerate(policies) if each is not None}
+        free = {n: policies[n] for n in self.unscored if not (self.watcher or n in self._failures)}
+        squads = list(form_squads(self.config, self.seed, self.entrants, free))
         for step in range(self.config.n_steps):
+            sent = self._act_together(squads, step, env.game) if squads else {}
             actions = {
-                agent: self._call(seat, step, _act, policies[seat], observations[agent])
+                agent: sent.get(seat)
+                or self._call(seat, step, _act, policies[seat], observations[agent])
                 for seat, agent in enumerate(env.agents)
             }
             if self.watcher:
@@ -138,9 +146,22 @@ class Match:
                 if not self._drop_malformed(actions, step):
                     raise  # the fault is the market's own
                 observations, *_ = env.step(actions)
+        for seats, _ in squads:
+            share = sum(self._cpu[seat] for seat in seats) / len(seats)
+            self._cpu = [share if seat in seats else cpu for seat, cpu in enumerate(self._cpu)]
         log = dataclasses.replace(env.log, names=tuple(self.names), failures=tuple(self._logged))
         failures = [self._failures[seat] for seat in sorted(self._failures)]
         return Played(log, list(env.results().values()), self._cpu, failures)
+
+    def _act_together(self, squads: list[Squad], step: int, game: Game) -> dict[int, Any]:
+        """The squads' actions by seat. Only our own code plays in them, so a fault ends the run."""
+        seen = game.observation_arrays()
+        sent: dict[int, Any] = {}
+        for squad in squads:
+            sent |= self._call(squad.seats[0], step, squad.act, seen) or {}
+            for seat in self._failures.keys() & squad.seats:
+                raise RuntimeError(f"a built-in opponent failed:\n{self._failures[seat].traceback}")
+        return sent
 
     def _drop_malformed(self, actions: dict[str, Any], step: int) -> bool:
         """Fail the seats whose actions are malformed, if any are. Such a step changes nothing."""

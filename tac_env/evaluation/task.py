@@ -32,7 +32,10 @@ class Task:
     """Whether to play it a second time, to see if a policy repeats."""
 
     def run(self, watcher: Watcher | None = None, say: Tell = tell) -> Outcome:
-        match = Match(self.config, self.seed, self.entrants, None, watcher, self.stopped, say)
+        unscored = [seat for seat, row in enumerate(self.rows) if row is None]
+        match = Match(
+            self.config, self.seed, self.entrants, None, watcher, self.stopped, say, unscored
+        )
         played = match.play()
         outcome: Outcome = {"game": self.game, "arm": self.arm, "seed": self.seed}
         outcome["seats"] = describe_seats(played.log, played.results, self.rows, played.cpu_seconds)

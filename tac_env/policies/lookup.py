@@ -100,6 +100,10 @@ class Entrant:
             )
         return for_a_seat(policy)
 
+    @property
+    def built_in(self) -> bool:
+        return self.registered and self.module.partition(".")[0] in _OUR_AGENTS
+
     def check(self, config: Config) -> None:
         """Raise now if it cannot be loaded, or if it is a file that cannot play such games."""
         self.load()
