@@ -14,16 +14,22 @@ from tac_env.solver.simplex import MAX_USE, restart, set_clients
 
 def plan_value(problem: Problem, plan: Plan) -> float:
     """Equation 19 as an average over the problem's scenarios, computed exactly."""
-    return float(plan_values(problem, [plan])[0])
+    row = np.zeros((1, N_GOODS), np.int64)
+    return float(_values(problem, plan.hotel_bids, row + plan.buy_now, row + plan.sell_now)[0])
 
 
 def plan_values(problem: Problem, plans: Sequence[Plan]) -> Array:
-    """`plan_value` for plans of one shape. Arrays here lead with the plan, then the scenario."""
-    prices = problem.prices
-    closing = prices.buy_later[:, HOTELS]
+    """Each plan's `plan_value`, in less time. Their arrays must have the usual shapes."""
     bids = np.array([plan.hotel_bids for plan in plans])[:, None]
     bought = np.array([plan.buy_now for plan in plans])
     sold = np.array([plan.sell_now for plan in plans])
+    return _values(problem, bids, bought, sold)
+
+
+def _values(problem: Problem, bids: Array, bought: Array, sold: Array) -> Array:
+    """`bought` and `sold` are (plans, 28); `bids` broadcasts to (plans, scenarios, 8, units)."""
+    prices = problem.prices
+    closing = prices.buy_later[None, :, HOTELS]
     rooms = ((bids > 0) & (bids >= closing[..., None])).sum(axis=-1)
     held = np.maximum(problem.holdings, 0) - sold
     stock = (held + bought)[:, None].repeat(prices.n_scenarios, axis=1)

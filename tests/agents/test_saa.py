@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from roxybot_agent import SAA, plan_value
+from roxybot_agent import SAA, Plan, plan_value
 from roxybot_agent.saa.extremes import with_extremes, with_top_prices
 from roxybot_agent.saa.program import build_program
 from roxybot_agent.saa.start import with_head_start
+from roxybot_agent.valuation import plan_values
 from tests.agents.real_play import problems_from_play
 from tests.oracles import appendix_a
 
@@ -92,6 +93,19 @@ def test_extreme_scenarios_move_one_hotel_from_its_mean(problems):
     assert np.delete(extremes[0], 8 + hotel) == pytest.approx(np.delete(mean, 8 + hotel), abs=0.01)
     tops = with_top_prices(problems[0][0]).prices.buy_later[30:, 8:16].diagonal()
     assert tops.tolist() == [350] * 4 + [500] * 4
+
+
+def test_plans_are_worth_the_same_together_as_alone(problems):
+    problem = problems[2][1]
+    plans = [SAA(solver="hedging")(problem.at(problem.prices.scenarios(slice(n)))) for n in (1, 9)]
+    alone = [plan_value(problem, plan) for plan in plans]
+    assert plan_values(problem, plans).tolist() == alone and alone[0] != alone[1]
+
+
+def test_a_plan_may_give_one_quantity_for_every_good(problems):
+    bids, zeros = np.full((8, 2), 150.0), np.zeros(28, int)
+    short, full = Plan(bids, 0, 0), Plan(bids, zeros, zeros)
+    assert plan_value(problems[0][0], short) == plan_value(problems[0][0], full)
 
 
 def test_top_bids_are_higher_and_win_the_same_scenarios(problems):
