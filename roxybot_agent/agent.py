@@ -12,6 +12,7 @@ from roxybot_agent.prediction.tickets import (
 )
 from roxybot_agent.saa.bidder import SAA
 from tac_env.forms.seats import Spread
+from tac_env.policies.compiled import plays_as
 from tac_env.rules.config import Config, check_choice
 
 
@@ -58,7 +59,7 @@ class RoxyBot(BiddingAgent):
         kinds = type(self), type(predictor), type(getattr(predictor, "history", None))
         if config.one_shot or kinds != (RoxyBot, Predictor, TicketHistory):
             return None
-        if (bidder, predictor.hotels) != (usual, Equilibrium()):
+        if (bidder, predictor.hotels) != (usual, Equilibrium()) or not plays_as(self, BiddingAgent):
             return None
         style = bidder.n_scenarios, self._extremes is not None
         return ManySeats(config, seeds, spread, *style, self.predictor.history)

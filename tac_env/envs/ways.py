@@ -1,6 +1,6 @@
 """The ways to play many seats: compiled code, a model, a policy's `many_seats`, or seat by seat.
 
-Which applies is decided here, once. Whichever it is, `act(seen, who)` then gives every seat's bids.
+For a batch, `Way` decides which applies. In each way, `act(seen, who)` gives every seat's bids.
 """
 
 from collections.abc import Iterable

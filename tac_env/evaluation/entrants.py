@@ -50,6 +50,8 @@ def enter(config: Config, *groups: Policies) -> list[list[Entrant]]:
 
 def packed(entrant: Entrant) -> Entrant:
     """For a worker. A factory is unpickled for each game, so that none leaves a trace."""
+    if entrant.built_in:  # only a name and options, and the worker needs to know that it is ours
+        return entrant
     try:
         pickled = cloudpickle.dumps(entrant)
     except Exception as error:

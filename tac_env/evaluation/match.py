@@ -1,5 +1,6 @@
 """Playing one game between policies, none of which can stop it."""
 
+import contextlib
 import dataclasses
 import sys
 import time
@@ -100,6 +101,10 @@ def seating(
     return round_the_table(given[0], opponents, seat, config.n_agents)
 
 
+class _SquadFailed(Exception):
+    pass
+
+
 @dataclass
 class Match:
     config: Config
@@ -116,9 +121,11 @@ class Match:
     def play(self) -> Played:
         self.names, self._patience = [each.name for each in self.entrants], Patience(self.say)
         with self._patience, seeded_globals(derive_seed(self.seed, "making")):
-            return self._play()
+            with contextlib.suppress(_SquadFailed):
+                return self._play(() if self.watcher or self.stopped else self.unscored)
+            return self._play(())  # one by one, so that each failure is its own seat's
 
-    def _play(self) -> Played:
+    def _play(self, may_join: Sequence[int]) -> Played:
         self._cpu = [0.0] * self.config.n_agents
         self._failures: dict[int, Failure] = {}
         self._logged: list[PolicyFailure] = []
@@ -129,7 +136,7 @@ class Match:
             policies.append(self._call(seat, MAKING, self._make, entrant, seat))
             self._call(seat, RESETTING, self._reset, policies[seat], seat)
         self.tracks = {n: track_of(each) for n, each in enumerate(policies) if each is not None}
-        free = {n: policies[n] for n in self.unscored if not (self.watcher or n in self._failures)}
+        free = {seat: policies[seat] for seat in may_join if seat not in self._failures}
         squads = list(form_squads(self.config, self.seed, self.entrants, free))
         for step in range(self.config.n_steps):
             sent = self._act_together(squads, step, env.game) if squads else {}
@@ -154,13 +161,13 @@ class Match:
         return Played(log, list(env.results().values()), self._cpu, failures)
 
     def _act_together(self, squads: list[Squad], step: int, game: Game) -> dict[int, Any]:
-        """The squads' actions by seat. Only our own code plays in them, so a fault ends the run."""
+        """The squads' actions, by seat."""
         seen = game.observation_arrays()
         sent: dict[int, Any] = {}
         for squad in squads:
             sent |= self._call(squad.seats[0], step, squad.act, seen) or {}
-            for seat in self._failures.keys() & squad.seats:
-                raise RuntimeError(f"a built-in opponent failed:\n{self._failures[seat].traceback}")
+            if self._failures.keys() & squad.seats:
+                raise _SquadFailed
         return sent
 
     def _drop_malformed(self, actions: dict[str, Any], step: int) -> bool:

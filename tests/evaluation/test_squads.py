@@ -1,18 +1,23 @@
 """Opponents that bid together play the game that they would play one by one."""
 
+import dataclasses
+import json
+
 import numpy as np
 import pytest
 
 import tac_env
 from baselines import Sparring
+from roxybot_agent import RoxyBot
 from tac_env.evaluation.match import Match
 from tac_env.evaluation.squads import Squad
-from tac_env.evaluation.task import Task
 from tac_env.policies.lookup import as_entrants
+from tests.support import python
 
 FEW, FEWER = "roxybot-fast[scenarios=3]", "roxybot-fast[scenarios=2,field=war]"
 TABLE = [FEW, "sparring", "sparring[noise=0.3]", FEWER, FEW, "random", "sparring", Sparring]
 ALL_BUT_ONE = [0, 2, 3, 4, 5, 6, 7]
+SMALL = tac_env.Config(n_agents=4, bid_interval=60)
 
 
 @pytest.fixture
@@ -45,19 +50,65 @@ def test_squads_change_no_event(table, options, expected, squads):
     together = played(table, config, unscored=ALL_BUT_ONE)
     assert squads == expected and not together.failures
     assert np.array_equal(together.log.events, alone.log.events)
-    for seats in expected:
-        assert len({together.cpu_seconds[seat] for seat in seats}) == 1
 
 
-@pytest.mark.parametrize(("time_limit", "expected"), [(None, {(1, 2, 3, 4, 5, 6, 7)}), (60, set())])
-def test_only_opponents_join_squads_and_only_if_no_call_is_timed(time_limit, expected, squads):
-    rows = [0, *[None] * 7]
-    task = Task(0, 0, 5, tac_env.Config(), as_entrants(["greedy"] * 8), rows, False, time_limit, {})
-    task.run(watcher=time_limit and (lambda seat, step: None))
-    assert squads == expected
+def test_a_squads_seats_share_its_cpu_time(monkeypatch):
+    clock, act = [0.0], Squad.act
+
+    def takes_a_second(squad, rows):
+        clock[0] += 1
+        return act(squad, rows)
+
+    monkeypatch.setattr(Squad, "act", takes_a_second)
+    monkeypatch.setattr("time.process_time", lambda: clock[0])
+    assert played(["greedy"] * 4, SMALL, unscored=[1, 2, 3]).cpu_seconds == [0, 3, 3, 3]
 
 
-def test_a_fault_in_a_squad_ends_the_run(monkeypatch):
-    monkeypatch.setattr(Squad, "act", lambda *_: 1 / 0)
-    with pytest.raises(RuntimeError, match=r"(?s)built-in opponent failed.*ZeroDivisionError"):
-        tac_env.evaluate("random", "pass", "greedy", games=2, workers=0, progress=False)
+@pytest.mark.parametrize(("time_limit", "shared"), [(None, True), (60, False)])
+def test_a_worker_forms_squads_of_opponents_unless_calls_are_timed(time_limit, shared, tmp_path):
+    options = {"workers": 1, "time_limit": time_limit, "out": tmp_path, "progress": False}
+    tac_env.evaluate("greedy", "pass", "greedy", games=1, **options)
+    first = json.loads((tmp_path / "games.jsonl").read_text().splitlines()[0])
+    own, *others = (seat["cpu_seconds"] for seat in first["seats"])
+    assert (len(set(others)) == 1) == shared and {own} != set(others)
+
+
+def test_another_packages_policy_joins_no_squad(squads):
+    (ours,) = as_entrants(["sparring"])
+    theirs = dataclasses.replace(ours, module=__name__, attribute="Sparring")
+    Match(SMALL, 5, [ours, ours, theirs, theirs], unscored=[1, 2, 3]).play()
+    assert squads == {(1,)}
+
+
+@pytest.mark.parametrize(
+    ("opponent", "stopped", "n_failures"),
+    [
+        ("roxybot-fast[scenarios=10000000000000]", {}, 3),
+        ("sparring[noise=7]", {}, 3),
+        ("sparring", {1: (4, "died")}, 1),
+        ("sparring", {2: (4, "died")}, 1),
+    ],
+)
+def test_each_failure_is_recorded_for_its_own_seat(opponent, stopped, n_failures):
+    alone, together = (
+        played(["greedy", *[opponent] * 3], SMALL, stopped=stopped, unscored=unscored)
+        for unscored in ([], [1, 2, 3])
+    )
+    assert len(alone.failures) == n_failures and together.failures == alone.failures
+    assert np.array_equal(together.log.events, alone.log.events)
+
+
+def test_a_patched_roxybot_plays_as_patched(monkeypatch):
+    monkeypatch.setattr(RoxyBot, "act", lambda *_: None)
+    game = played(["greedy", FEW, FEW, FEW], SMALL, unscored=[1, 2, 3])
+    assert [result.score for result in game.results[1:]] == [0, 0, 0]
+
+
+def test_squads_play_without_numba():
+    script = (
+        "from tests.evaluation.test_squads import *\n"
+        "Match._call = lambda self, seat, step, call, *given: call(*given)\n"
+        "print(played(['pass', *['sparring'] * 3], SMALL, unscored=[1, 2, 3]))"
+    )
+    plain = python("-c", script, env={"NUMBA_DISABLE_JIT": "1"})
+    assert plain.stdout.strip() == str(played(["pass", *["sparring"] * 3], SMALL)), plain.stderr
