@@ -15,7 +15,8 @@ from tac_env.solver.simplex import MAX_USE, restart, set_clients
 def plan_value(problem: Problem, plan: Plan) -> float:
     """Equation 19 as an average over the problem's scenarios, computed exactly."""
     row = np.zeros((1, N_GOODS), np.int64)
-    return float(_values(problem, plan.hotel_bids, row + plan.buy_now, row + plan.sell_now)[0])
+    bought, sold = row + np.asarray(plan.buy_now), row + np.asarray(plan.sell_now)
+    return float(_values(problem, plan.hotel_bids, bought, sold)[0])
 
 
 def plan_values(problem: Problem, plans: Sequence[Plan]) -> Array:

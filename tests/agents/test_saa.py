@@ -1,6 +1,7 @@
 import dataclasses
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize
 
@@ -102,10 +103,11 @@ def test_plans_are_worth_the_same_together_as_alone(problems):
     assert plan_values(problem, plans).tolist() == alone and alone[0] != alone[1]
 
 
-def test_a_plan_may_give_one_quantity_for_every_good(problems):
+def test_a_plans_quantities_may_be_anything_that_broadcasts(problems):
     bids, zeros = np.full((8, 2), 150.0), np.zeros(28, int)
     short, full = Plan(bids, 0, 0), Plan(bids, zeros, zeros)
-    assert plan_value(problems[0][0], short) == plan_value(problems[0][0], full)
+    series = Plan(bids, pd.Series(zeros), 0)
+    assert len({plan_value(problems[0][0], plan) for plan in (short, full, series)}) == 1
 
 
 def test_top_bids_are_higher_and_win_the_same_scenarios(problems):
