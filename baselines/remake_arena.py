@@ -9,9 +9,9 @@ import numpy as np
 from baselines.sparring import Sparring
 from roxybot_agent import fast_roxybot
 from tac_env.envs.factories import batch_env
-from tac_env.forms.seats import no_bids
 from tac_env.jit import Array
 from tac_env.policies.actions import Action
+from tac_env.policies.groups import no_bids
 from tac_env.policies.lookup import policy_seed
 from tac_env.policies.observation import Observation, as_dicts
 from tac_env.rules.streams import derive_seed, draws, new_stream

@@ -11,8 +11,7 @@ from roxybot_agent.prediction.tickets import (
     load_history,
 )
 from roxybot_agent.saa.bidder import SAA
-from tac_env.forms.seats import Spread
-from tac_env.policies.compiled import plays_as
+from tac_env.policies.groups import Spread, plays_as
 from tac_env.rules.config import Config, check_choice
 
 
@@ -53,7 +52,7 @@ class RoxyBot(BiddingAgent):
         super().__init__(SAA(scenarios, self._extremes, bids, solver), predictor)
 
     def many_seats(self, config: Config, seeds: list[int], spread: Spread) -> ManySeats | None:
-        """For a batch, if all of it is compiled: the same play, with no Python between seats."""
+        """A group, if all of it is compiled: the same play, with no Python between seats."""
         bidder, predictor = self.bidder, self.predictor
         usual = SAA(bidder.n_scenarios, self._extremes, "bottom", "hedging")
         kinds = type(self), type(predictor), type(getattr(predictor, "history", None))

@@ -14,10 +14,10 @@ from roxybot_agent.prediction.tickets import TicketHistory
 from roxybot_agent.problem import Posed, in_cents
 from roxybot_agent.saa.extremes import add_extremes
 from roxybot_agent.saa.hedging import hedged_plan
-from tac_env.forms.seats import Spread, Who, no_bids
 from tac_env.jit import Array, kernel
 from tac_env.policies.actions import Action, action_row
 from tac_env.policies.bidding import hotels_open
+from tac_env.policies.groups import Spread, Who, no_bids
 from tac_env.policies.observation import Observation, row
 from tac_env.rules.config import Config
 from tac_env.rules.goods import (
@@ -34,7 +34,7 @@ from tac_env.rules.trips import N_TRIPS, TRIP_USES
 _METHOD, _STEP = METHODS.index(Equilibrium.method), round(Equilibrium.step * SCALE)
 
 
-class _Seats(NamedTuple):
+class _Memories(NamedTuple):
     """A row for each seat, and then what they all share."""
 
     intents: Array
@@ -49,6 +49,8 @@ class _Seats(NamedTuple):
 
 
 class ManySeats:
+    """A `SeatGroup`."""
+
     def __init__(
         self,
         config: Config,
@@ -59,7 +61,7 @@ class ManySeats:
         history: TicketHistory,
     ) -> None:
         self._config, self._spread, count = config, spread, len(seeds)
-        self._seats = _Seats(
+        self._seats = _Memories(
             new_intents(count, config),
             np.array(seeds, np.uint64)[:, None].copy(),
             np.full((count, N_FLIGHTS, len(TRENDS)), 1 / len(TRENDS)),
@@ -76,12 +78,9 @@ class ManySeats:
         self._spread(lambda a, b: _act(self._seats, a, b, seen, bids), len(seen.time))
         return bids
 
-    def chosen(self, form: str) -> None:
-        """No model chose the bids."""
-
 
 @kernel
-def _act(seats: _Seats, first: int, stop: int, many: Observation, bids: Action) -> None:
+def _act(seats: _Memories, first: int, stop: int, many: Observation, bids: Action) -> None:
     """As `BiddingAgent.act` does."""
     for seat in range(first, stop):
         seen, time = row(many, seat), many.time[seat, 0]
@@ -100,13 +99,13 @@ def _act(seats: _Seats, first: int, stop: int, many: Observation, bids: Action) 
 
 
 @kernel
-def _lowest_fares(seats: _Seats, seat: int, start: int, end: int) -> Array:
+def _lowest_fares(seats: _Memories, seat: int, start: int, end: int) -> Array:
     belief, interval = seats.posteriors[seat], seats.intents[seat].bid_interval
     return expected_minimum(belief, seats.fares[seat], seats.ticks[seat], start, end, interval)
 
 
 @kernel
-def _predict(seats: _Seats, seat: int, seen: Observation, n_scenarios: int) -> Posed:
+def _predict(seats: _Memories, seat: int, seen: Observation, n_scenarios: int) -> Posed:
     """As `Predictor.predict` does, with its usual `Equilibrium`."""
     time, stream = seen.time[0], seats.streams[seat]
     given = np.zeros((4, N_GOODS))

@@ -7,8 +7,8 @@ from tac_env.agent_files.saving import save_agent
 from tac_env.envs.demonstrations import Demonstrations, demonstrations
 from tac_env.envs.factories import batch_env, env, fork, parallel_env
 from tac_env.envs.factories import register as _register
-from tac_env.evaluation.folder import load_results
 from tac_env.evaluation.match import play
+from tac_env.evaluation.results import load_results
 from tac_env.evaluation.runs import benchmark, evaluate, tournament
 from tac_env.forms.flat import flatten_action
 from tac_env.forms.model_policy import ModelPolicy

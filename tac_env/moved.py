@@ -14,7 +14,7 @@ _SAME_NAME = {
     ("envs", "forms"): "model_policy spaces",
     ("envs.batch", "envs"): "recycling",
     ("envs", "policies"): "actions bidding",
-    ("envs.forms", "forms"): "compact_action compact_observation flat",
+    ("envs.forms", "forms"): "flat",
     ("evaluation", "evaluation.changes"): "fingerprint resuming sources",
     ("evaluation", "reports"): "candidates commands contrasts explanation exports findings page "
     "page.charts page.markup report statistics tables tally",
@@ -34,13 +34,20 @@ _MODULES = {
     "envs.batch_games": "envs.batch.games",
     "envs.batch_kernels": "envs.batch.kernels",
     "envs.forms": "forms",
+    "envs.forms.compact_action": "forms.compact.action",
+    "envs.forms.compact_observation": "forms.compact.observation",
     "envs.policy": "policies.lookup",
     "envs.threads": "envs.batch.threads",
+    "envs.ways": "envs.chooser",
     "evaluation.players": "evaluation.entrants",
     "evaluation.suites": "suites",
     "evaluation.suites.reference": "suites",
     "evaluation.suites.remake": "evaluation.remake_suite",
     "evaluation.worker": "evaluation.supervisor",
+    "forms.compact_action": "forms.compact.action",
+    "forms.compact_approximation": "forms.compact.approximation",
+    "forms.compact_observation": "forms.compact.observation",
+    "forms.seats": "forms.codec",
     "logs.official_whole": "logs.official.completeness",
     "logs.steps": "logs.queries",
     "logs.tables": "logs.queries",
@@ -51,6 +58,11 @@ _MODULES = {
 }
 _NAMES = {
     ("evaluation.executors", "child"): "available_cores",
+    ("evaluation.folder", "evaluation.results"): "load_results read_results",
+    ("evaluation.match", "evaluation.match"): "seating=agents_by_seat",
+    ("envs.batch.seating", "envs.batch.seating"): "Seating=SeatedOpponents",
+    ("forms.codec", "forms.codec"): "Seats=Codec",
+    ("policies.compiled", "policies.native"): "decide_at",
     ("market.events", "policies.observation"): "Rejection",
     ("market.observation", "policies.observation"): "Layout as_arrays as_dicts empty_observations "
     "observation_layout row",
@@ -60,7 +72,7 @@ _NAMES = {
     ("reports.report", "reports.tally"): "Tally",
     ("rules.streams", "envs.seeds"): "Seeds",
 }
-"""By the module that had them and the one that has them, names that moved."""
+"""By the module that had them and the one that has them, names that moved, or `old=new`."""
 
 
 class _OldPaths:
@@ -91,8 +103,9 @@ def _old_name(module: str, name: str) -> Any:
     if _short(f"{module}.{name}") in _MODULES:
         return importlib.import_module(f"{module}.{name}")
     for (before, now), names in _NAMES.items():
-        if before == _short(module) and name in names.split():
-            return getattr(importlib.import_module(f"tac_env.{now}"), name)
+        for old, _, new in (each.partition("=") for each in names.split()):
+            if (before, old) == (_short(module), name):
+                return getattr(importlib.import_module(f"tac_env.{now}"), new or old)
     raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
 

@@ -17,8 +17,8 @@ from baselines.ace.forecast import N_SIGNS, N_STAGES, stage
 from baselines.ace.knobs import KNOBS, TICKETS, TRAVEL
 from baselines.remake_arena import Arena, uniform
 from tac_env.files import write_atomically
-from tac_env.forms.seats import no_bids
 from tac_env.jit import Array
+from tac_env.policies.groups import no_bids
 from tac_env.rules.goods import HOTELS, MINUTE
 from tac_env.rules.streams import derive_seed
 

@@ -32,8 +32,8 @@ from tac_env.extras import require
 from tac_env.files import check_writable, write_atomically
 from tac_env.forms import informed
 from tac_env.forms.informed import observation as column
-from tac_env.forms.seats import no_bids
 from tac_env.jit import Array
+from tac_env.policies.groups import no_bids
 from tac_env.rules.goods import FLIGHTS, HOTELS, TICKETS
 from tac_env.rules.streams import derive_seed
 

@@ -19,13 +19,14 @@ from baselines.remake_arena import Arena
 from tac_env.extras import require
 from tac_env.files import check_writable, write_atomically
 from tac_env.forms import Forms, direct
+from tac_env.forms.codec import Codec
 from tac_env.forms.direct.action import BUY_UNITS, FIRST_ENTRY, ROOMS
 from tac_env.forms.direct.observation import DUE
-from tac_env.forms.seats import Seats, no_bids
 from tac_env.jit import Array
 from tac_env.networks import TravelNetwork
 from tac_env.networks.goods import KIND
 from tac_env.networks.travel import for_entries
+from tac_env.policies.groups import no_bids
 from tac_env.rules.goods import FIRST_HOTEL, FIRST_TICKET, N_DAYS
 from tac_env.rules.streams import derive_seed
 
@@ -71,7 +72,7 @@ def advice(teacher: Ace, memories: Array, seen: Any, arena: Arena) -> Array:
 def play(network: TravelNetwork, arena: Arena, seed: int, guided: float | None) -> Rollout:
     """In a lesson the teacher plays the share `guided` of the seats. In PPO that is None."""
     seen, steps = arena.reset(seed), []
-    seats = Seats(Forms(arena.config, "direct", "direct"), len(seen.time))
+    seats = Codec(Forms(arena.config, "direct", "direct"), len(seen.time))
     teacher = Ace(TEACHER_SCENARIOS)
     memories = teacher.new_memories(arena.learner_seeds, arena.config)
     for _ in range(arena.config.n_steps):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from gymnasium.spaces import Dict
 
-from tac_env.forms import Forms, direct
+from tac_env.forms import Forms
 from tac_env.rules.config import Config
 
 KEY, VERSION = "tac_travel_agent", 1
@@ -15,7 +15,6 @@ OBSERVATION, ACTION = "observation", "action"
 """A dict observation has an input for each key. A dict action has `action_buy` and so on."""
 MASK, STATE, NEXT_STATE = "action_mask", "state", "next_state"
 """Optional: the direct action's mask, and a recurrent network's memory, which starts at zero."""
-_SETTINGS = ("bid_interval", "max_units")
 Shapes = dict[str, tuple[int, ...]]
 
 
@@ -29,8 +28,7 @@ class Header(NamedTuple):
 
 def needed_settings(forms: Forms) -> dict[str, int]:
     """Those on which the forms' sizes depend."""
-    raw = ("dict", "flat")
-    names = _SETTINGS if forms.observation in raw else _SETTINGS[1:] * (forms.action in raw)
+    names = forms.sees.observation_settings + forms.acts.action_settings
     return {name: getattr(forms.config, name) for name in names}
 
 
@@ -79,8 +77,8 @@ def as_action(arrays: dict[str, Any]) -> Any:
     return arrays.get(ACTION, {name.removeprefix(f"{ACTION}_"): x for name, x in arrays.items()})
 
 
-def mask_shape() -> tuple[int]:
-    return (int(direct.N_CHOICES.sum()),)
+def mask_shape(forms: Forms) -> tuple[int]:
+    return (int(forms.acts.n_choices.sum()),)
 
 
 def _shapes(space: Any, name: str) -> Shapes:

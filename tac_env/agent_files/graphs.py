@@ -13,7 +13,7 @@ from tac_env.agent_files import format as layout
 from tac_env.agent_files.format import ACTION, KEY, MASK, NEXT_STATE, OBSERVATION, STATE
 from tac_env.agent_files.screening import parts_of
 from tac_env.extras import require
-from tac_env.forms import Forms, direct
+from tac_env.forms import Forms
 from tac_env.forms.trained import parameters_of
 
 torch: Any = require("torch", "train", "saving an agent")
@@ -34,7 +34,7 @@ class Graph(torch.nn.Module):
                 self.statistics[key] = torch.tensor(each.mean), torch.tensor(deviation)
         self.is_policy = hasattr(network, "_predict")
         if self.is_policy and "action_masks" in parameters_of(network):
-            self.inputs[MASK] = layout.mask_shape()
+            self.inputs[MASK] = layout.mask_shape(forms)
         if self.is_policy and (lstm := getattr(network, "lstm_actor", None)):
             size = 2 * lstm.num_layers * lstm.hidden_size
             self.inputs[STATE] = self.outputs[NEXT_STATE] = (size,)
@@ -48,16 +48,19 @@ class Graph(torch.nn.Module):
         seen = given.get(OBSERVATION, {key: given[key] for key in self.keys})
         if not self.is_policy:
             return self._clipped(self.network(seen))
-        policy, is_direct = self.network, self.forms.action == "direct"
-        if STATE not in given and not (is_direct and hasattr(policy, "action_net")):
+        policy, counts = self.network, self.forms.acts.n_choices
+        if STATE not in given and (counts is None or not hasattr(policy, "action_net")):
             return self._clipped(policy._predict(seen, deterministic=True))
         values, states = policy.extract_features(seen), list[Any]()
         values = values if policy.share_features_extractor else values[0]
         if STATE in given:
             values, *states = self._remember(values, given[STATE])
         latent = policy.mlp_extractor.forward_actor(values)
-        if is_direct:
-            return [_likeliest(policy.action_net(latent), given.get(MASK)), *states]
+        if counts is not None:
+            return [
+                _likeliest(policy.action_net(latent), given.get(MASK), counts[:, None]),
+                *states,
+            ]
         return [*self._clipped(policy._get_action_dist_from_latent(latent).mode()), *states]
 
     def _remember(self, values: Any, state: Any) -> tuple[Any, Any]:
@@ -84,12 +87,12 @@ class Graph(torch.nn.Module):
                 f"after the batch axis, a {self.forms.action} action needs tensors of the shapes "
                 f"{wanted}, but the network gives a {type(action).__name__} with {shapes}"
             )
-        if self.forms.action == "dict":
+        if not self.forms.acts.is_vector:
             return [found[key] for key in wanted]
-        if self.forms.action != "direct":
+        if self.forms.acts.n_choices is None:
             return [action.clamp(-1, 1)]
         whole = action.round().long() if action.is_floating_point() else action.long()
-        return [torch.minimum(whole.clamp(min=0), torch.tensor(direct.N_CHOICES - 1))]
+        return [torch.minimum(whole.clamp(min=0), torch.tensor(self.forms.acts.n_choices - 1))]
 
     def on_arrays(self, observation: Any) -> Any:
         """As a batched function for `ModelPolicy`, for a module that has no memory or mask."""
@@ -124,9 +127,8 @@ class Graph(torch.nn.Module):
         return bytes(model.SerializeToString())
 
 
-def _likeliest(logits: Any, mask: Any) -> Any:
+def _likeliest(logits: Any, mask: Any, counts: Any) -> Any:
     """Each entry's best choice, all at once: 80 separate distributions take minutes to export."""
-    counts = direct.N_CHOICES[:, None]
     places = counts.cumsum(0) - counts + np.minimum(np.arange(counts.max()), counts - 1)
     logits = logits if mask is None else torch.where(mask > 0, logits, -1e8)
     return logits[:, torch.tensor(places)].argmax(2)  # the padding repeats, and the first wins

@@ -74,11 +74,10 @@ def _compare(original: ModelPolicy, exported: ModelPolicy, forms: Forms, n_games
     observations, alike = env.reset(seed=0)[0], []
     for _ in range(forms.config.n_steps):
         bids = [seats.act(Observation(**observations), lambda _: "its network") for seats in both]
-        actions = (
-            bids if forms.action == "dict" else [[seats.chosen(forms.action)] for seats in both]
-        )
+        actions = [[x.chosen(forms.action)] for x in both] if forms.acts.is_vector else bids
         for ours, theirs in zip(*actions, strict=True):
             alike += np.isclose(ours, theirs, _TOLERANCE, _TOLERANCE).ravel().tolist()
         observations, *_ = env.step(bids[0]._asdict())
-    if (unlike := 1 - np.mean(alike)) > _MOST_TIES * (forms.action in ("direct", "dict")):
+    may_tie = forms.acts.n_choices is not None or not forms.acts.is_vector
+    if (unlike := 1 - np.mean(alike)) > _MOST_TIES * may_tie:
         raise ValueError(f"{unlike:.2%} of the exported network's outputs differ from the model's")

@@ -61,8 +61,8 @@ def _checked_shapes(graph: Any, header: Header, onnx: Any) -> layout.Shapes:
     taken = {each.name: each.type.tensor_type for each in graph.input if each.name not in weights}
     shapes = {name: tuple(d.dim_value for d in x.shape.dim[1:]) for name, x in taken.items()}
     wanted, given = layout.inputs(header.forms), [*layout.outputs(header.forms)]
-    if MASK in taken and header.forms.action == "direct":
-        wanted[MASK] = layout.mask_shape()
+    if MASK in taken and header.forms.acts.n_choices is not None:
+        wanted[MASK] = layout.mask_shape(header.forms)
     if STATE in taken:
         if len(shapes[STATE]) != 1 or not 0 < shapes[STATE][0] <= _MOST_STATE:
             raise ValueError(f"its {STATE} must have the shape (batch, 1 to {_MOST_STATE})")

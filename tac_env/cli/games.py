@@ -63,7 +63,7 @@ def play(
     if log:
         check_writable(log, source=deal)
     with contextlib.redirect_stdout(sys.stderr):  # whatever a policy prints
-        seated = match.seating(agents, opponents_of(field, against), seat, config)
+        seated = match.agents_by_seat(agents, opponents_of(field, against), seat, config)
         entrants = fill_seats(admit(seated, config), n_agents)
         with progress_bar("Playing", config.n_steps) as advance:
             played = match.play(

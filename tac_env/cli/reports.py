@@ -9,7 +9,8 @@ import typer
 
 from tac_env.cli import options as opt
 from tac_env.cli.output import print_breakdown, print_failures, print_json, print_table, shortened
-from tac_env.evaluation.folder import GAMES, SETTINGS, read_results
+from tac_env.evaluation.folder import GAMES, SETTINGS
+from tac_env.evaluation.results import read_results
 from tac_env.evaluation.supervisor import RunError
 from tac_env.files import check_writable
 from tac_env.logs.load import may_be_log

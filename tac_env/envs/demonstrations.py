@@ -7,19 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tac_env.envs.batch.env import BatchEnv, PerSeatEnv, SingleSeatVectorEnv
-from tac_env.envs.batch.seating import seat_name
+from tac_env.envs.chooser import Chooser
 from tac_env.envs.opponents import PolicyOrModel, entrants_of
 from tac_env.envs.seeds import seat_seeds
-from tac_env.envs.ways import Way
 from tac_env.forms import Forms
+from tac_env.forms.codec import Codec
 from tac_env.forms.flat import in_cents
-from tac_env.forms.seats import Seats
 from tac_env.jit import Array
 from tac_env.policies.actions import Action
-from tac_env.policies.lookup import Entrant, Policy
+from tac_env.policies.lookup import Entrant
 from tac_env.policies.observation import Observation
 from tac_env.policies.spelling import listed
-from tac_env.rules.config import Config, as_count
+from tac_env.rules.config import as_count
 from tac_env.rules.streams import as_seed
 
 _GAMES_AT_ONCE = 256
@@ -80,20 +79,19 @@ def demonstrations(
 
 def _record(entrant: Entrant, env: BatchEnv, seeds: Sequence[int], forms: Forms) -> Demonstrations:
     observations, _ = env.reset(seed=seeds)
-    places = np.array([(game, seat) for game in range(len(seeds)) for seat in env.seats])
-    own_seeds = seat_seeds(seeds, "policy", env.seats).ravel().tolist()
-    each = (_ready(entrant, seed, env.config) for seed in own_seeds)
-    seats = Way(entrant).take_seats(env.config, own_seeds, env.spread, each)
-    learner, steps, exact = Seats(forms, env.num_envs, env.spread), [], True
+    own_seeds = seat_seeds(seeds, "policy", env.seats)
+    chooser = Chooser(env.config, [entrant], in_a_batch=True)
+    [(_, group)] = chooser.all_groups(np.zeros_like(own_seeds), own_seeds, env.spread)
+    learner, steps, exact = Codec(forms, env.num_envs, env.spread), [], True
     for _ in range(env.config.n_steps):
         seen = Observation(**observations)
         shown = learner.see(seen)
         own = Observation._make(array.copy() for array in seen)  # a policy may write on them
-        bids = seats.act(own, functools.partial(seat_name, places))
+        bids = group.act(own, env._who)
         observations, rewards, *_ = env.step(bids._asdict())
-        if (actions := seats.chosen(forms.action)) is None:
+        if (actions := getattr(group, "chosen", {}.get)(forms.action)) is None:
             actions = _in_form(bids, seen, learner)
-            exact &= forms.action in ("dict", "flat")
+            exact &= forms.acts.exact
         steps.append((shown, actions, rewards))
     shown, actions, rewards = (
         _join(functools.partial(np.stack, axis=1), parts) for parts in zip(*steps, strict=True)
@@ -102,18 +100,10 @@ def _record(entrant: Entrant, env: BatchEnv, seeds: Sequence[int], forms: Forms)
     return Demonstrations(shown, actions, rewards, played, exact)
 
 
-def _ready(entrant: Entrant, seed: int, config: Config) -> Policy:
-    policy = entrant()
-    policy.reset(seed=seed, config=config)
-    return policy
-
-
-def _in_form(bids: Action, seen: Observation, learner: Seats) -> Any:
+def _in_form(bids: Action, seen: Observation, learner: Codec) -> Any:
     buy, sell = ((in_cents(prices) / 100).astype(np.float32) for prices in bids[:2])
     rounded = Action(buy, sell, bids.submit.copy())  # float32 holds any price to the cent
-    if learner.forms.action == "dict":
-        return rounded._asdict()
-    return learner.forms.approximate(rounded, seen, learner.memories)
+    return learner.forms.acts.approximate(rounded, seen, learner.memories)
 
 
 def _join(join: Callable[[Any], Array], parts: Sequence[Any]) -> Any:

@@ -10,7 +10,7 @@ _OPPONENTS = ("opponents", "opponent_pool")
 _FIXED = {
     "observation_form": attrgetter("_forms.observation"),
     "action_form": attrgetter("_forms.action"),
-    "seat": attrgetter("_opponents.seat"),
+    "seat": attrgetter("_seat"),
     "threads": attrgetter("_threads.count"),
     "max_episode_steps": attrgetter("_max_steps"),
 }

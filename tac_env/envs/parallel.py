@@ -12,18 +12,21 @@ from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
+from tac_env.envs.batch.table import Table
+from tac_env.envs.opponents import Opponents
 from tac_env.envs.recycling import Recycler
-from tac_env.envs.seeds import Seeds
-from tac_env.forms import Forms, spaces
+from tac_env.envs.seeds import Seeds, checked_deal
+from tac_env.forms import Forms
+from tac_env.forms.codec import Codec
 from tac_env.forms.direct.masks import by_entry
-from tac_env.forms.seats import Seats
+from tac_env.forms.raw import Raw
 from tac_env.jit import Array
 from tac_env.logs.fork import live_game
 from tac_env.logs.game_log import GameLog
 from tac_env.market.game import Game
 from tac_env.market.results import Result
-from tac_env.policies.actions import Action, check_fields, empty_action, numbers, passes
-from tac_env.policies.observation import Observation
+from tac_env.policies.actions import Action, check_fields, numbers, passes
+from tac_env.policies.observation import Observation, as_dicts
 from tac_env.rules.config import ENV_ID, Config, check_choice
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import derive_seed
@@ -54,21 +57,22 @@ class TravelEnv(ParallelEnv):
         action_form: str = "dict",
         render_mode: str | None = None,
         mask_in_info: bool = True,
+        learners: list[int] | None = None,
         **options: Any,
     ) -> None:
         check_choice("render_mode", render_mode, (None, *RENDER_MODES))
         self.config = Config(**options)
         self.forms = Forms(self.config, observation_form, action_form)
         self.render_mode = render_mode
-        self._masks = mask_in_info and action_form == "direct"
+        self._masks = mask_in_info and self.forms.acts.n_choices is not None
         self._renderer = Renderer(render_mode) if render_mode else None
-        self.possible_agents = self.config.agent_names
+        self._opponents = Opponents(self.config, learners or [*range(self.config.n_agents)], False)
+        self.possible_agents = [f"agent_{seat}" for seat in self._opponents.learners]
         self.agents: list[str] = []
         self._nobody_acts = dict.fromkeys(self.possible_agents)
-        self._bids = passes(self.config.max_units, self.config.n_agents)
-        nothing = np.zeros(self.forms.action_size, np.int8)
-        self._stand_in: Any = empty_action(self.config) if action_form == "dict" else nothing
-        """Takes the place of a passing agent's action."""
+        self._bids = passes(self.config.max_units, len(self.possible_agents))
+        self._stand_in = self.forms.acts.no_action()
+        self._table: Table | None = None
         self._seeds = Seeds()
         self._game: Game | None = None
 
@@ -76,15 +80,15 @@ class TravelEnv(ParallelEnv):
 
     @cached_property
     def observation_spaces(self) -> dict[str, Space[Any]]:
-        return {agent: self.forms.observation_space() for agent in self.possible_agents}
+        return {agent: self.forms.sees.observation_space() for agent in self.possible_agents}
 
     @cached_property
     def action_spaces(self) -> dict[str, Space[Any]]:
-        return {agent: self.forms.action_space() for agent in self.possible_agents}
+        return {agent: self.forms.acts.action_space() for agent in self.possible_agents}
 
     @cached_property
     def state_space(self) -> Space[Any]:
-        return spaces.state_space(self.config)
+        return Raw(self.config).state_space()
 
     @cached_property
     def _recycler(self) -> Recycler:
@@ -111,7 +115,7 @@ class TravelEnv(ParallelEnv):
         deal = deal or Deal.from_seed(seed, self.config.n_agents)
         game = Game(self.config, deal.clients)
         game.open(deal)
-        names, events = tuple(self.possible_agents), game.events[:0].copy()
+        names, events = tuple(self.config.agent_names), game.events[:0].copy()
         self._begin(game, GameLog(self.config, deal.clients, events, names, deal, seed, from_seed))
         return self.observe(), self._with_masks({agent: {} for agent in self.possible_agents})
 
@@ -125,14 +129,20 @@ class TravelEnv(ParallelEnv):
 
     def _begin(self, game: Game, header: GameLog, earlier: Iterable[Game] = ()) -> None:
         self._game, self._header = game, header
-        self._seats = Seats(self.forms, self.config.n_agents)
-        for moment in earlier if self.forms.remembers else ():
-            self._seats.remember(moment.observation_arrays())
-        self._remember()
+        self._codec, self._started = Codec(self.forms, len(self.possible_agents)), False
+        self._seat(self._opponents)
+        if self.forms.remembers:
+            for moment in earlier:
+                self._codec.remember(moment.observation_arrays())
+        self._codec.remember(self._seen())
         self.__dict__.pop("np_random", None)
         self.agents = [] if game.over else list(self.possible_agents)
         if self.render_mode == "human":
             self.render()
+
+    def _seat(self, opponents: Opponents) -> None:
+        if opponents.learners != list(range(self.config.n_agents)):
+            self._table = Table(opponents, self._header.seed or 0)
 
     def check_playing(self) -> None:
         if self.game.over:
@@ -142,13 +152,18 @@ class TravelEnv(ParallelEnv):
         self, actions: Mapping[str, Any]
     ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         self.check_playing()
-        game, agents = self.game, self.possible_agents
-        rewards = game.step(self._read(actions))
-        if rewards is None:
+        game, agents, bids = self.game, self.possible_agents, self._read(actions)
+        if self._table:
+            self._started = True
+            seen, rewards = self._table.step(game, bids)
+        elif (earned := game.step(bids)) is None:
             self._blame(actions)
+        else:
+            seen, rewards = self._seen(), earned
+        self._codec.remember(seen)
         infos, over = self.finish_step(), game.over
         return (
-            self._shown(self._remember()),
+            self._shown(seen),
             dict(zip(agents, rewards.tolist(), strict=False)),
             dict.fromkeys(agents, over),
             dict.fromkeys(agents, False),
@@ -156,46 +171,50 @@ class TravelEnv(ParallelEnv):
         )
 
     def finish_step(self) -> Infos:
-        """What follows a step of `game`, whoever has played it."""
+        """What follows a step of `game`."""
         self._seeds.mark_played()
         if self.render_mode == "human":
             self.render()
         if not self.game.over:
             return {agent: {} for agent in self.possible_agents}
-        self.agents = []
-        return dict(zip(self.possible_agents, self.game.totals(), strict=True))
+        self.agents, totals = [], self.game.totals()
+        return {f"agent_{seat}": totals[seat] for seat in self._opponents.learners}
 
     def _with_masks(self, infos: Infos) -> Infos:
         if self._masks:
-            masks = by_entry(self._seats.highest_choices())
+            masks = by_entry(self._codec.highest_choices())
             for info, mask in zip(infos.values(), masks, strict=True):
                 info["action_mask"] = mask
         return infos
 
     def _read(self, actions: Mapping[str, Any]) -> Action:
-        """Every seat's raw action. The market checks the prices as it steps."""
+        """The learners' raw actions. With no opponents, the market checks prices as it steps."""
         if type(actions) is not dict and not isinstance(actions, Mapping):
             raise ValueError(f"actions must be a dict by agent, not a {type(actions).__name__}")
-        by_seat = {**self._nobody_acts, **actions}
-        if len(by_seat) > self.config.n_agents:
-            agent, last = [*by_seat][self.config.n_agents], self.possible_agents[-1]
-            raise ValueError(f"unknown agent {agent!r}: the agents are agent_0 to {last}")
+        agents, by_seat = self.possible_agents, {**self._nobody_acts, **actions}
+        if len(by_seat) > len(agents):
+            known = ", ".join(agents) if self._table else f"agent_0 to {agents[-1]}"
+            raise ValueError(f"unknown agent {[*by_seat][len(agents)]!r}: the agents are {known}")
         given = [self._stand_in if action is None else action for action in by_seat.values()]
         try:
-            columns: Any
-            if self.forms.action != "dict":
-                columns = self._seats.bids(given, "the agents", self.possible_agents.__getitem__)
-                columns.submit[[action is None for action in by_seat.values()]] = 0
-            else:
-                for action in given:
-                    if type(action) is not dict or len(action) != len(Action._fields):
-                        check_fields(action, "an agent")
-                columns = zip(*map(_fields_of, given), strict=False)
+            if self.forms.acts.is_vector:
+                bids = self._codec.bids(given, "the agents", agents.__getitem__)
+                for row, action in enumerate(by_seat.values()):
+                    if action is None:
+                        bids.submit[row] = 0
+                if self._table:
+                    return bids
+                self._bids.buy[:], self._bids.sell[:], self._bids.submit[:] = bids
+                return self._bids
+            for action in given:
+                if type(action) is not dict or len(action) != len(Action._fields):
+                    check_fields(action, "an agent")
+            columns = zip(*map(_fields_of, given), strict=False)
             for target, column in zip(self._bids, columns, strict=False):
                 target[...] = numbers(column, target.shape, "the agents", "each field")
+            return self._codec.bids(self._bids._asdict(), "", str) if self._table else self._bids
         except (ValueError, KeyError):
             self._blame(actions)
-        return self._bids
 
     def _blame(self, actions: Mapping[str, Any]) -> NoReturn:
         """Raise the ValueError that says whose action is malformed, and how."""
@@ -206,24 +225,16 @@ class TravelEnv(ParallelEnv):
                 raise error from None
         raise AssertionError("well-formed actions were refused")
 
-    def _remember(self) -> Observation | None:
-        """Show the forms a moment that has just begun, if they will need it."""
-        if not self.forms.remembers and self.forms.action == "dict":
-            return None
-        self._seats.remember(seen := self.game.observation_arrays())
-        return seen
+    def _seen(self) -> Observation:
+        seen = self.game.observation_arrays(self._recycler.take(self.config.n_agents))
+        return Observation(*[x[self._opponents.learners] for x in seen]) if self._table else seen
 
     def observe(self) -> Observations:
         """Every agent's present observation."""
-        return self._shown(None)
+        return self._shown(self._seen())
 
-    def _shown(self, seen: Observation | None) -> Observations:
-        shown: Any
-        if self.forms.observation == "dict":
-            arrays, shown = self._recycler.take_with_dicts(self.config.n_agents)
-            self.game.observation_arrays(arrays)
-        else:
-            shown = self._seats.vectors(seen or self.game.observation_arrays())
+    def _shown(self, seen: Observation) -> Observations:
+        shown: Any = self._codec.vectors(seen) if self.forms.sees.is_vector else as_dicts(seen)
         return dict(zip(self.possible_agents, shown, strict=False))
 
     def state(self) -> Array:
@@ -234,7 +245,7 @@ class TravelEnv(ParallelEnv):
         """Each agent's score, its breakdown and its clients' trips, once the game is over."""
         if not self.game.over:
             raise RuntimeError("there are no results until the game is over")
-        return dict(zip(self.possible_agents, self.game.results(), strict=True))
+        return dict(zip(self.config.agent_names, self.game.results(), strict=True))
 
     @property
     def game(self) -> Game:
@@ -274,12 +285,3 @@ class TravelAECEnv(parallel_to_aec_wrapper):
         if not self.terminations[agent]:
             action = self.env.forms.checked(action, agent)
         super().step(action)
-
-
-def checked_deal(deal: Any, config: Config) -> Deal | None:
-    """The `deal` among the options of a reset."""
-    if deal is not None and not isinstance(deal, Deal):
-        raise ValueError(f"options['deal'] must be a Deal, not a {type(deal).__name__}")
-    if deal is not None and deal.n_agents != config.n_agents:
-        raise ValueError(f"the deal is for {deal.n_agents} agents, not {config.n_agents}")
-    return deal

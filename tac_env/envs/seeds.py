@@ -1,4 +1,4 @@
-"""The seeds of an environment's games, and of the policies in them."""
+"""The seeds and deals of an environment's games, and the seeds of the policies in them."""
 
 import hashlib
 import os
@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from tac_env.jit import Array
+from tac_env.rules.config import Config
+from tac_env.rules.deal import Deal
 from tac_env.rules.streams import SEED_BITS, as_seed, derive_seed, fresh_seed
 
 
@@ -52,5 +54,14 @@ def seat_seeds(game_seeds: Sequence[int], purpose: str, seats: Sequence[int]) ->
     digests = b"".join(
         [hashlib.sha256(start + end).digest() for start in starts for end in endings]
     )
-    first_words = np.frombuffer(digests, ">u8").reshape(len(game_seeds), len(seats), -1)[..., 0]
+    first_words = np.frombuffer(digests, ">u8").reshape(len(game_seeds), len(seats), 4)[..., 0]
     return (first_words >> (64 - SEED_BITS)).astype(np.int64)
+
+
+def checked_deal(deal: Any, config: Config) -> Deal | None:
+    """The `deal` among the options of a reset."""
+    if deal is not None and not isinstance(deal, Deal):
+        raise ValueError(f"options['deal'] must be a Deal, not a {type(deal).__name__}")
+    if deal is not None and deal.n_agents != config.n_agents:
+        raise ValueError(f"the deal is for {deal.n_agents} agents, not {config.n_agents}")
+    return deal

@@ -5,57 +5,28 @@ import dataclasses
 import errno
 import json
 import logging
-import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
 from filelock import FileLock, Timeout
 
 from tac_env.evaluation.changes.sources import Sources
+from tac_env.evaluation.repair import is_outcome, parse, with_reasons
 from tac_env.files import PathLike, from_home, replacing, write_atomically
-from tac_env.logs.load import files_under, load_log, may_be_log, read_quietly
 from tac_env.reports.findings import Findings
-from tac_env.reports.outcomes import Outcome, count_rejections
-from tac_env.reports.pooling import report_on_logs
+from tac_env.reports.outcomes import Outcome
 from tac_env.reports.report import Report
 from tac_env.reports.tally import Tally
 from tac_env.rules.config import Config, as_count
-from tac_env.suites import find_suite
 from tac_env.versions import run_versions
 
 FORMAT = "tac-travel-results"
 VERSION = 1
 MAX_GAMES = 10_000_000
 SETTINGS, GAMES, LOGS, LOCK = "settings.json", "games.jsonl", "logs", ".lock"
-_WHOLE_NUMBERS = {"game", "arm", "seed", "row", "seat", "step"}
 _ARCHIVES = (".zip", ".tar", ".gz", ".tgz")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-
-
-def _parse(line: str) -> Any:
-    """A table library may have written 1.0 for 1."""
-
-    def mended(fields: dict[str, Any]) -> dict[str, Any]:
-        for key in _WHOLE_NUMBERS & fields.keys():
-            if isinstance(fields[key], float) and fields[key].is_integer():
-                fields[key] = int(fields[key])
-        return fields
-
-    return json.loads(line.lstrip("\ufeff"), object_hook=mended)
-
-
-def _is_outcome(line: str) -> bool:
-    """False for a blank line, and for the start of one that a killed run never finished."""
-    if not line.strip("\ufeff\0\x1a \t\n"):
-        return False
-    if line.endswith("\n") or not line.startswith("{"):
-        return True
-    try:
-        json.JSONDecoder().raw_decode(line)
-    except ValueError:
-        return False
-    return True
 
 
 class NoRunError(ValueError, FileNotFoundError):
@@ -93,20 +64,6 @@ class Folder:
             raise ValueError(f"{file}: format version {header['version']} needs a newer tac-travel")
         return dict(header)
 
-    def holds_logs(self) -> bool:
-        """Whether it is a game's log, or a folder with any that are not part of a run."""
-        if not self.path.exists() or any((self.path / name).exists() for name in (SETTINGS, GAMES)):
-            return False
-        files = files_under([self.path])
-        runs = [file.parent for file in files if file.name == SETTINGS]
-        damaged_counts = self.path.is_dir() and not runs  # so that it is named for what it is
-        for file in files:
-            with contextlib.suppress(OSError, ValueError):
-                loose = not any(map(file.is_relative_to, runs))
-                if loose and may_be_log(file) and (damaged_counts or read_quietly(file)):
-                    return True
-        return False
-
     def _open_games(self) -> TextIO:
         """As text, in whichever form of Unicode and with whichever line endings it was saved."""
         with (self.path / GAMES).open("rb") as file:
@@ -120,9 +77,9 @@ class Folder:
         with self._open_games() as file:
             position = file.tell()
             for number, line in enumerate(iter(file.readline, ""), 1):
-                if _is_outcome(line):
+                if is_outcome(line):
                     try:
-                        outcome = _parse(line)
+                        outcome = parse(line)
                         for key in ("game", "arm"):
                             as_count(key, outcome[key], 0, MAX_GAMES)
                     except (ValueError, KeyError, TypeError, RecursionError) as error:
@@ -143,7 +100,7 @@ class Folder:
             with self._open_games() as file:
                 for key in sorted(positions):
                     file.seek(positions[key])
-                    yield _parse(file.readline())
+                    yield parse(file.readline())
 
     def count_games(self) -> int:
         return max((outcome["game"] + 1 for outcome in self.outcomes()), default=0)
@@ -153,24 +110,10 @@ class Folder:
         tally = Tally(settings, self.count_games() if n_games is None else n_games)
         for number, _, outcome in self._read():
             try:
-                tally.add(self._with_reasons(outcome))
+                tally.add(with_reasons(outcome, self._log_file(outcome)))
             except (ValueError, LookupError, TypeError, OverflowError) as error:
                 raise self._damaged(number, error) from None
         return tally
-
-    def _with_reasons(self, outcome: Outcome) -> Outcome:
-        """An older folder counts rejected bids without their reasons, which a kept log has."""
-        counted = [seat for seat in outcome["seats"] if seat["row"] is not None]
-        if any(seat["rejected_bids"] and "rejections" not in seat for seat in counted):
-            with contextlib.suppress(OSError, ValueError):
-                log = load_log(self._log_file(outcome))
-                for seat, reasons in zip(outcome["seats"], count_rejections(log), strict=True):
-                    if (
-                        log.seed == outcome["seed"]
-                        and sum(reasons.values()) == seat["rejected_bids"]
-                    ):
-                        seat["rejections"] = reasons
-        return outcome
 
     def _log_file(self, outcome: Outcome) -> Path:
         return self.path / LOGS / f"game-{outcome['game']:06d}-{outcome['arm']}.jsonl.gz"
@@ -259,28 +202,3 @@ class Folder:
 
 def _line(outcome: Outcome) -> bytes:
     return json.dumps(outcome).encode() + b"\n"
-
-
-def load_results(path: PathLike | Sequence[PathLike], *, reference: str | None = None) -> Report:
-    """The report on a run's folder, finished or not, or on any folders of logs. Nothing is played.
-
-    For a benchmark, `reference` chooses another of the ladder's agents to give the verdict.
-    """
-    return read_results([path] if isinstance(path, str | os.PathLike) else path, reference)[0]
-
-
-def read_results(
-    paths: Sequence[PathLike], reference: str | None
-) -> tuple[Report, Iterable[Outcome]]:
-    """`load_results`, with the games' outcomes."""
-    folder = Folder(paths[0]) if len(paths) == 1 else None
-    if folder is None or folder.holds_logs():
-        if reference is not None:
-            raise ValueError("logs are reported as a tournament, which has no reference")
-        return report_on_logs(paths)
-    settings = folder.read_header()["settings"]
-    if reference is not None:
-        if not settings.get("benchmark"):
-            raise ValueError(f"{folder.path} is not a benchmark, so its reference cannot change")
-        settings["reference"] = find_suite(settings["benchmark"]).rung(reference).name
-    return folder.report(folder.tally(settings)), folder.sorted_outcomes()

@@ -9,17 +9,20 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from tac_env.envs.chooser import Chooser, Groups
 from tac_env.envs.parallel import TravelEnv
 from tac_env.evaluation.changes.sources import load_afresh
 from tac_env.evaluation.compiling import compiling_ahead
 from tac_env.evaluation.progress import Patience, Tell, tell
-from tac_env.evaluation.squads import Squad, form_squads
 from tac_env.forms.model_policy import track_of
 from tac_env.logs.game_log import GameLog, PolicyFailure
 from tac_env.market.game import Game
 from tac_env.market.results import Result
 from tac_env.policies.actions import checked_action
 from tac_env.policies.lookup import Entrant, Policies, Policy, as_entrants, fill_seats, policy_seed
+from tac_env.policies.observation import Observation
 from tac_env.policies.randomness import seed_globals, seeded_globals
 from tac_env.policies.spelling import listed
 from tac_env.reports.outcomes import Failure, count_bids, idleness_notes
@@ -73,7 +76,7 @@ def play(
     if deal is not None:
         options.setdefault("n_agents", deal.n_agents)
     config = Config(**options)
-    agents = seating(agents, opponents_of(field, against), seat, config)
+    agents = agents_by_seat(agents, opponents_of(field, against), seat, config)
     load_afresh(entrants := as_entrants(agents), config)
     seed = fresh_seed() if seed is None else as_seed(seed)
     with compiling_ahead():
@@ -86,7 +89,7 @@ def play(
     return played
 
 
-def seating(
+def agents_by_seat(
     agents: Policies, opponents: list[Any] | None, seat: int | None, config: Config
 ) -> Policies:
     if opponents is None:
@@ -101,7 +104,7 @@ def seating(
     return round_the_table(given[0], opponents, seat, config.n_agents)
 
 
-class _SquadFailed(Exception):
+class _GroupFailed(Exception):
     pass
 
 
@@ -116,12 +119,12 @@ class Match:
     """By seat, a step at which an earlier try had to be ended from outside, and why."""
     say: Tell = tell
     unscored: Sequence[int] = ()
-    """Seats that no report is about. They may bid in squads, which share their CPU time equally."""
+    """Seats that no report is about. They may bid in groups, which share their CPU time equally."""
 
     def play(self) -> Played:
         self.names, self._patience = [each.name for each in self.entrants], Patience(self.say)
         with self._patience, seeded_globals(derive_seed(self.seed, "making")):
-            with contextlib.suppress(_SquadFailed):
+            with contextlib.suppress(_GroupFailed):
                 return self._play(() if self.watcher or self.stopped else self.unscored)
             return self._play(())  # one by one, so that each failure is its own seat's
 
@@ -136,10 +139,9 @@ class Match:
             policies.append(self._call(seat, MAKING, self._make, entrant, seat))
             self._call(seat, RESETTING, self._reset, policies[seat], seat)
         self.tracks = {n: track_of(each) for n, each in enumerate(policies) if each is not None}
-        free = {seat: policies[seat] for seat in may_join if seat not in self._failures}
-        squads = list(form_squads(self.config, self.seed, self.entrants, free))
+        groups = self._groups([seat for seat in may_join if seat not in self._failures])
         for step in range(self.config.n_steps):
-            sent = self._act_together(squads, step, env.game) if squads else {}
+            sent = self._act_together(groups, step, env.game) if groups else {}
             actions = {
                 agent: sent.get(seat)
                 or self._call(seat, step, _act, policies[seat], observations[agent])
@@ -153,21 +155,29 @@ class Match:
                 if not self._drop_malformed(actions, step):
                     raise  # the fault is the market's own
                 observations, *_ = env.step(actions)
-        for seats, _ in squads:
+        for seats in (each.tolist() for each, _ in groups):
             share = sum(self._cpu[seat] for seat in seats) / len(seats)
             self._cpu = [share if seat in seats else cpu for seat, cpu in enumerate(self._cpu)]
         log = dataclasses.replace(env.log, names=tuple(self.names), failures=tuple(self._logged))
         failures = [self._failures[seat] for seat in sorted(self._failures)]
         return Played(log, list(env.results().values()), self._cpu, failures)
 
-    def _act_together(self, squads: list[Squad], step: int, game: Game) -> dict[int, Any]:
-        """The squads' actions, by seat."""
-        seen = game.observation_arrays()
-        sent: dict[int, Any] = {}
-        for squad in squads:
-            sent |= self._call(squad.seats[0], step, squad.act, seen) or {}
-            if self._failures.keys() & squad.seats:
-                raise _SquadFailed
+    def _groups(self, seats: list[int]) -> Groups:
+        """Only built-in policies join, as a failure in a group has the game played again."""
+        joins = [seat in seats and each.built_in for seat, each in enumerate(self.entrants)]
+        which = np.where(joins, np.arange(len(joins)), -1)
+        seeds = np.array([policy_seed(self.seed, seat) for seat in range(len(which))])
+        return Chooser(self.config, self.entrants, in_a_batch=False).groups(which, seeds)
+
+    def _act_together(self, groups: Groups, step: int, game: Game) -> dict[int, Any]:
+        """The groups' actions, by seat."""
+        everyone, sent = game.observation_arrays(), {}
+        for seats, group in groups:
+            seen = Observation(*[array.take(seats, 0) for array in everyone])
+            if (bids := self._call(seats.item(0), step, group.act, seen, str)) is None:
+                raise _GroupFailed
+            for seat, buy, sell, submit in zip(seats.tolist(), *bids, strict=True):
+                sent[seat] = {"buy": buy, "sell": sell, "submit": submit}
         return sent
 
     def _drop_malformed(self, actions: dict[str, Any], step: int) -> bool:

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from tac_env.forms.form import Form
+from tac_env.forms.raw import Raw
 from tac_env.jit import Array, kernel
 from tac_env.policies.actions import Action, checked_action
 from tac_env.policies.observation import Observation, Rejection, observation_layout
@@ -22,6 +24,28 @@ _SCALES: dict[str, Any] = {
 }
 
 
+class Flat(Form):
+    name, exact = "flat", True
+    observation_settings, action_settings = Raw.observation_settings, Raw.action_settings
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        self._scales, self._raw = observation_scales(config), Raw(config)
+        self.observation_size = len(self._scales)
+        self.action_size = (N_GOODS + N_TICKETS) * config.max_units + N_GOODS
+
+    def encode(self, seen: Observation, memories: Any) -> Array:
+        vectors = self._raw.encode(seen, memories)
+        vectors /= self._scales
+        return np.clip(vectors, -1, 1, out=vectors)
+
+    def decode(self, vectors: Array, seen: Observation, memories: Any, out: Action) -> None:
+        decode_actions(vectors, out)
+
+    def approximate(self, bids: Action, seen: Observation, memories: Any) -> Array:
+        return encode_actions(bids)
+
+
 def observation_scales(config: Config) -> Array:
     """What each entry is divided by. They suit sensible play; anything larger is clipped."""
     parts = [
@@ -29,21 +53,6 @@ def observation_scales(config: Config) -> Array:
         for key, (shape, _) in observation_layout(config).items()
     ]
     return np.concatenate(parts)
-
-
-def joined(seen: Observation) -> Array:
-    """Each agent's arrays end to end, in real units."""
-    return np.concatenate([x.reshape(len(x), -1) for x in seen], axis=1, dtype=np.float32)
-
-
-def encode_observations(seen: Observation, scales: Array) -> Array:
-    vectors = joined(seen)
-    vectors /= scales
-    return np.clip(vectors, -1, 1, out=vectors)
-
-
-def action_size(config: Config) -> int:
-    return (N_GOODS + N_TICKETS) * config.max_units + N_GOODS
 
 
 @kernel

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from tac_env.forms import Forms
+from tac_env.forms.codec import Codec
 from tac_env.forms.direct.masks import end_to_end
-from tac_env.forms.seats import Seats, Spread, Who, in_one_go, one_row
 from tac_env.forms.trained import forms_of, normaliser_of, parameters_of
 from tac_env.jit import Array
 from tac_env.policies.actions import Action
-from tac_env.policies.compiled import OneSeat, plays_as
+from tac_env.policies.groups import Spread, Who, in_one_go, one_row, plays_as
 from tac_env.policies.observation import Observation
+from tac_env.policies.one_seat import OneSeat
 from tac_env.policies.randomness import seeded_globals
 from tac_env.rules.config import BID_INTERVALS, MAX_UNITS, Config
 from tac_env.rules.streams import derive_seed
@@ -90,7 +91,11 @@ class ModelPolicy:
         """Start a game in each of `count` seats."""
         forms = dataclasses.replace(self._forms, config=config)
         _check_sizes(self.model, forms)
-        return ModelSeats(self, Seats(forms, count, spread), seed)
+        return ModelSeats(self, Codec(forms, count, spread), seed)
+
+    def many_seats(self, config: Config, seeds: list[int], spread: Spread) -> "ModelSeats":
+        """A group with a seat for each seed, if the model is batched."""
+        return self.take_seats(config, len(seeds), spread, seeds[0])
 
     def same_as(self, other: "ModelPolicy") -> bool:
         """Whether one call of a model can serve both."""
@@ -105,7 +110,7 @@ class ModelSeats:
 
     _seed = 0
 
-    def __init__(self, policy: ModelPolicy, seats: Seats, seed: int) -> None:
+    def __init__(self, policy: ModelPolicy, seats: Codec, seed: int) -> None:
         self._policy, self.seats, self._seed = policy, seats, seed
         self._state: Any = None
         self._starting, self.alone = True, OneSeat()
@@ -129,7 +134,7 @@ class ModelSeats:
                     actions = self._call(self._policy.model, observations)
         except Exception as error:
             forms = self.seats.forms
-            if self._starting and forms.observation in ("flat", "dict"):
+            if self._starting and forms.sees.observation_settings:
                 error.add_note(
                     f"The size of a {forms.observation} observation depends on bid_interval and "
                     f"max_units. Was the model trained at {_settings(forms.config)}?"
@@ -140,7 +145,9 @@ class ModelSeats:
 
     @property
     def _action_shape(self) -> tuple[int, ...]:
-        return (self.seats.count,) * self._policy.batched + (self.seats.forms.action_size,)
+        return (self.seats.count,) * self._policy.batched + (
+            getattr(self.seats.forms, "action_size", 0),
+        )
 
     def _call(self, model: Any, observations: Any) -> Any:
         if self._policy.normaliser:
@@ -151,7 +158,7 @@ class ModelSeats:
         given = {name: value for name, value in memory.items() if name in self._takes}
         if self._state is not None and "**" in self._takes:
             given["state"] = self._state
-        if "action_masks" in self._takes and self.seats.forms.action == "direct":
+        if "action_masks" in self._takes and self.seats.forms.acts.n_choices is not None:
             masks = end_to_end(self.seats.highest_choices())
             given["action_masks"] = masks if self._policy.batched else masks[0]
         if self._takes and not self._takes & {"deterministic", "**"}:  # as in scikit-learn
@@ -183,8 +190,8 @@ def _check_sizes(model: Any, forms: Forms) -> None:
             raise ValueError(f"it needs games with {name}={value}, and these have {actual}")
     for side in ("observation", "action"):
         shape = getattr(getattr(model, f"{side}_space", None), "shape", None)
-        form, size = getattr(forms, side), getattr(forms, f"{side}_size")
-        if form == "dict" or not isinstance(shape, tuple) or shape == (size,):
+        form, size = getattr(forms, side), getattr(forms, f"{side}_size", None)
+        if size is None or not isinstance(shape, tuple) or shape == (size,):
             continue
         others = [
             dataclasses.replace(forms, config=Config(bid_interval=interval, max_units=units))

@@ -73,8 +73,8 @@ def forms_of(
 
 
 def _fits(space: Any, forms: Forms, side: str) -> bool:
-    if getattr(forms, side) != "dict":
-        return bool(space.shape == (getattr(forms, f"{side}_size"),))
+    if size := getattr(forms, f"{side}_size", None):
+        return bool(space.shape == (size,))
     if space.shape is not None:
         return False
     ours = getattr(forms, f"{side}_space")()
@@ -108,7 +108,7 @@ def normaliser_of(model: Any, forms: Forms) -> Any:
     if model._last_obs is not None:
         changed = not _looks_raw(model._last_obs, forms)
     else:
-        changed = forms.observation != "dict" and not model.observation_space.is_bounded()
+        changed = forms.sees.is_vector and not model.observation_space.is_bounded()
     if changed:
         raise ValueError(
             "the model was trained on observations that a wrapper had normalised or changed, and "
@@ -128,7 +128,7 @@ def _warn(message: str) -> None:
 
 def _looks_raw(observations: Any, forms: Forms) -> bool:
     """Every form starts with the time, which moves in whole ticks, and vectors lie in -1..1."""
-    if forms.observation == "dict":
+    if not forms.sees.is_vector:
         ticks = observations["time"] / TICK_SECONDS
         return bool(
             np.all(ticks == np.round(ticks)) and observations["clients"][..., :2].min() >= 1

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from tac_env.forms.direct import action as orders
+from tac_env.forms.direct import masks
 from tac_env.forms.direct import observation as direct
 from tac_env.forms.informed import observation as informed
 from tac_env.networks.distributions import Normal, RoundedLogistic
@@ -41,12 +42,15 @@ class TravelNetwork(torch.nn.Module):
         width: The units in each good's hidden layers.
         final_score: Whether the critic is to predict the game's score in points, as it is with
             reward="score" and no discount. It then starts from a fair guess, and not from zero.
+        max_units: That of the games, on which the direct action's mask depends.
     """
 
     worths = 330, 30, 40
     """What a new direct critic takes any flight, room and ticket to add to the final score."""
 
-    def __init__(self, form: str, width: int = 32, final_score: bool = True) -> None:
+    def __init__(
+        self, form: str, width: int = 32, final_score: bool = True, max_units: int = 8
+    ) -> None:
         super().__init__()
         check_choice("a TravelNetwork's form", form, ("direct", "informed"))
         self.is_direct, self.final_score = form == "direct", final_score
@@ -67,7 +71,8 @@ class TravelNetwork(torch.nn.Module):
             "scale": scale,
             "reading": torch.tensor(reading, dtype=torch.float32),
             "sort_of_entry": for_entries([0], [1, 2, 3], [*range(4, len(spreads))]),
-            "highest": torch.tensor(orders.N_CHOICES - 1.0, dtype=torch.float32),
+            "highest": torch.tensor(masks.by_case(max_units), dtype=torch.float32).flatten(),
+            "good_of_entry": torch.repeat_interleave(torch.tensor(orders.FIRST_ENTRY).diff()),
         }
         for name, tensor in constants.items():
             self.register_buffer(name, tensor, persistent=False)
@@ -88,8 +93,11 @@ class TravelNetwork(torch.nn.Module):
             found[:, TICKETS].flatten(1),
         )
         centre = self.start + self.scale * torch.cat(entries, 1)
-        around = centre, self.log_spread.exp()[self.sort_of_entry], self._matters(observations)
-        return RoundedLogistic(*around, self.highest) if self.is_direct else Normal(*around)
+        spread = self.log_spread.exp()[self.sort_of_entry]
+        if not self.is_direct:
+            return Normal(centre, spread, self._matters(observations))
+        highest = self._highest_choices(observations)
+        return RoundedLogistic(centre, spread, highest > 0, highest)
 
     def value(self, observations: Any) -> Any:
         """(batch, 1). The first guess holds most of the deal's luck, or all the money spent."""
@@ -114,19 +122,24 @@ class TravelNetwork(torch.nn.Module):
         clocks = observations[:, None, :N_CLOCKS].expand(-1, N_GOODS, -1)
         return torch.cat([self._rows(observations) @ self.reading, clocks], 2)
 
+    def _highest_choices(self, observations: Any) -> Any:
+        """The direct form's mask, from its table of cases."""
+        rows, due = self._rows(observations), observations[:, [direct.DUE]] > 0
+        held = (N_CLIENTS * rows[..., direct.HELD]).round().clamp(0, N_CLIENTS).long()
+        case = (2 * (rows[..., direct.OPEN] > 0) + due) * (N_CLIENTS + 1) + held
+        case = 4 * case + 2 * (rows[..., direct.OWN_BIDS] > 0) + (rows[..., direct.OWN_OFFERS] > 0)
+        entries = torch.arange(orders.ACTION_SIZE)
+        return self.highest[case[:, self.good_of_entry] * len(entries) + entries]
+
     def _matters(self, observations: Any) -> Any:
-        """The entries of an action that can change a bid now."""
+        """The entries of an informed action that can change a bid now."""
         rows = self._rows(observations)
-        is_open = rows[..., direct.OPEN] > 0
-        flights, tickets, own = is_open[:, FLIGHTS], is_open[:, TICKETS], rows[:, TICKETS]
-        hotels = [is_open[:, HOTELS] & (observations[:, [direct.DUE]] > 0)] * 3
-        if self.is_direct:
-            can_sell = tickets & ((own[..., direct.HELD] > 0) | (own[..., direct.OWN_OFFERS] > 0))
-            sides = [tickets, tickets, can_sell, can_sell]
-        else:
-            flights = flights & (rows[:, FLIGHTS, informed.LACKING] > 0)
-            sides = [tickets & (own[..., informed.OWN_BID] + own[..., informed.OWN_OFFER] == 0)] * 3
-        return torch.cat([flights, *(torch.stack(x, 2).flatten(1) for x in (hotels, sides))], 1)
+        is_open, own = rows[..., informed.OPEN] > 0, rows[:, TICKETS]
+        flights = is_open[:, FLIGHTS] & (rows[:, FLIGHTS, informed.LACKING] > 0)
+        hotels = is_open[:, HOTELS] & (observations[:, [informed.DUE]] > 0)
+        idle = own[..., informed.OWN_BID] + own[..., informed.OWN_OFFER] == 0
+        threes = torch.cat([hotels, is_open[:, TICKETS] & idle], 1).repeat_interleave(3, 1)
+        return torch.cat([flights, threes], 1)
 
 
 def _column(signs: dict[int, int]) -> Any:

@@ -1,24 +1,18 @@
 """Policies written in Numba, which a batch runs for all their seats without leaving the kernel."""
 
 import copy
-import functools
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-import numba
 import numpy as np
-from numba.extending import intrinsic
 
-from tac_env.jit import Array, kernel, record_type
+from tac_env.jit import Array, record_type
 from tac_env.jit.copies import up_to_date
-from tac_env.policies.actions import Action, action_row, empty_action
-from tac_env.policies.observation import (
-    Observation,
-    as_arrays,
-    empty_observations,
-    observation_layout,
-    row,
-)
+from tac_env.policies.actions import Action, empty_action
+from tac_env.policies.groups import Spread, Who, no_bids, plays_as, rows_of
+from tac_env.policies.native import address, as_bytes, decide_each
+from tac_env.policies.observation import Observation, as_arrays
+from tac_env.policies.one_seat import OneSeat
 from tac_env.rules.config import Config
 from tac_env.rules.streams import as_seed
 
@@ -68,7 +62,7 @@ class CompiledPolicy:
         if not len(seen.time) == len(actions.submit) == len(memories):
             raise ValueError("act_many needs as many observations as actions and memories")
         sent = actions._replace(submit=actions.submit.astype(np.int8, copy=False))
-        _decide_each(address(decider(type(self)), memories.dtype), seen, sent, as_bytes(memories))
+        decide_each(address(decider(type(self)), memories.dtype), seen, sent, as_bytes(memories))
         actions.submit[...] = sent.submit
 
     def reset(self, *, seed: int, config: Config) -> None:
@@ -83,6 +77,10 @@ class CompiledPolicy:
         action = empty_action(self._config)
         decider(type(self))(as_arrays(observation), Action(**action), self._memories[0])
         return action
+
+    def many_seats(self, config: Config, seeds: list[int], spread: Spread) -> "CompiledSeats":
+        """A group with a seat for each seed."""
+        return CompiledSeats(self, config, self.new_memories(seeds, config), spread)
 
     def for_a_seat(self) -> "CompiledPolicy":
         """A copy with a memory of its own, if `reset` is known to renew all of that."""
@@ -99,87 +97,21 @@ def decider(policy: type[CompiledPolicy]) -> Any:
     return found
 
 
-class OneSeat:
-    """Refuses the observations of another seat or game, which would corrupt a policy's memory."""
+class CompiledSeats:
+    """A `SeatGroup`. An environment skips `act`, and plays these memories inside its own kernel."""
 
-    def __init__(self) -> None:
-        self._clients: list[Any] | None = None
-        self._time = 0
+    def __init__(self, policy: Any, config: Config, memories: Array, spread: Spread) -> None:
+        self.policy, self._config, self.memories, self._spread = policy, config, memories, spread
 
-    def check(self, observation: dict[str, Array]) -> None:
-        clients, time = np.asarray(observation["clients"]).tolist(), observation["time"][0]
-        if self._clients not in (None, clients) or time < self._time:
-            raise ValueError(
-                "this policy remembers its game, and the observation is from another seat or game: "
-                "make a policy for each seat, and call reset() before each game"
-            )
-        self._clients, self._time = clients, time
+    def act(self, seen: Observation, who: Who) -> Action:
+        bids = no_bids(self._config, len(self.memories))
 
+        def decide(a: int, b: int) -> None:
+            self.policy.act_many(rows_of(seen, a, b), rows_of(bids, a, b), self.memories[a:b])
 
-def plays_as(policy: Any, base: type) -> bool:
-    """Whether a policy's `reset` and `act` are those of `base`, so that a batch may skip them."""
-    methods = ((getattr(policy, name, None), getattr(base, name)) for name in ("reset", "act"))
-    return all(getattr(own, "__func__", None) is inherited for own, inherited in methods)
+        self._spread(decide, len(self.memories))
+        return bids
 
-
-def as_bytes(memories: Array) -> Array:
-    """(seats, bytes): a view in which every policy's memories have one type."""
-    return memories[:, None].view(np.uint8)
-
-
-@functools.cache
-def _argument_types() -> tuple[Any, Any]:
-    seen = Observation._make(x[0] for x in empty_observations(observation_layout(Config()), 1))
-    return numba.typeof(seen), numba.typeof(Action(**empty_action(Config())))
-
-
-@functools.cache
-def address(decide: Any, memory: np.dtype[Any]) -> Any:
-    """Where the machine code of `decide` is in this process, for `decide_at`."""
-    if numba.config.DISABLE_JIT:
-        return lambda seen, action, raw: decide(
-            seen, action, raw[: memory.itemsize].view(memory)[0]
-        )
-    if not hasattr(decide, "overloads"):
-        raise ValueError(f"a CompiledPolicy's decide needs @numba.njit, unlike {decide!r}")
-    signature = (*_argument_types(), numba.from_dtype(memory))
-    decide.compile(signature)
-    compiled = decide.overloads[signature]
-    if compiled.signature.return_type != numba.none:
-        raise ValueError(f"{decide.__name__} must fill in its action, and return nothing")
-    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-
-
-def _native_call(typing: Any, decide: Any, seen: Any, action: Any, memory: Any) -> Any:
-    """Call an `address` as Numba calls its own functions, to which a record is only a pointer.
-
-    Numba's function pointers would need a kernel for each mix of memories, and lose exceptions.
-    """
-    types = (*_argument_types(), numba.types.voidptr)
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        convention = context.call_conv
-        pointer = convention.get_function_type(numba.none, types).as_pointer()
-        record = context.make_array(memory)(context, builder, values[3]).data
-        status, _ = convention.call_function(
-            builder, builder.inttoptr(values[0], pointer), numba.none, types, [*values[1:3], record]
-        )
-        with builder.if_then(status.is_error, likely=False):
-            convention.return_status_propagate(builder, status)
-        return context.get_dummy_value()
-
-    return numba.none(numba.int64, *types[:2], memory), generate
-
-
-def _python_call(decide: Any, seen: Observation, action: Action, memory: Array) -> None:
-    decide(seen, action, memory)
-
-
-decide_at: Any = _python_call if numba.config.DISABLE_JIT else intrinsic(_native_call)
-"""In a kernel, `decide_at(address, seen, action, memory_as_bytes)` lets any policy decide."""
-
-
-@kernel
-def _decide_each(decide: Any, seen: Observation, actions: Action, memories: Array) -> None:
-    for seat in range(len(memories)):
-        decide_at(decide, row(seen, seat), action_row(actions, seat), memories[seat])
+    def address(self) -> Any:
+        """Of the machine code, in this process. A `decide` that has none raises a ValueError."""
+        return address(decider(type(self.policy)), self.memories.dtype)

@@ -49,19 +49,26 @@ def test_a_rounded_logistic_has_scipys_probabilities_and_is_drawn_by_them():
     assert centre.grad[0].tolist() == pytest.approx((above - below) / 0.02, abs=0.02)
 
 
-def test_the_network_reads_the_environments_mask_from_the_observation():
+@pytest.mark.parametrize(
+    "options", [{}, {"max_units": 2, "bid_interval": 30}, {"mode": "one_shot"}]
+)
+def test_the_network_has_the_environments_mask(options):
     import torch
 
     from tac_env.networks import TravelNetwork
 
-    env, network = games(opponents="random"), TravelNetwork("direct")
+    env = games(per_seat=True, count=2, **options)
+    network, rng = (
+        TravelNetwork("direct", max_units=env.env.config.max_units),
+        np.random.default_rng(0),
+    )
     seen, starts = env.reset(), direct.N_CHOICES.cumsum() - direct.N_CHOICES
-    for _ in range(54):
+    for _ in range(env.env.config.n_steps):
         distribution = network.distribution(torch.tensor(seen))
-        allowed = env.action_masks()[:, starts + 1]
-        full = (seen[:, 8:678:24] == 1).any(axis=1)  # it does not know that eight is the most
-        assert np.array_equal(distribution.matters[~full], allowed[~full])
-        seen = env.step(distribution.sample().numpy())[0]
+        highest = np.add.reduceat(env.action_masks(), starts, axis=1, dtype=int) - 1
+        assert np.array_equal(distribution.highest, highest)
+        assert (distribution.sample().numpy() <= highest).all()
+        seen = env.step(rng.integers(0, direct.N_CHOICES, (16, 80)))[0]
 
 
 def test_neighbouring_seeds_train_on_different_deals_and_one_seed_repeats():

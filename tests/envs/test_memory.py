@@ -9,7 +9,7 @@ import pytest
 
 import tac_env
 from tac_env.forms import Forms, direct, informed
-from tac_env.forms.seats import no_bids
+from tac_env.policies.groups import no_bids
 
 ID, SEED, GAME = "tac/Travel-v0", 4, {"n_agents": 3, "bid_interval": 30}
 MIXES = [("informed", "informed"), ("informed", "compact"), ("dict", "informed")]

@@ -46,7 +46,8 @@ def test_one_environment_plays_compiled_opponents_as_python_would(options):
     )
     rng = np.random.default_rng(0)
     quick.action_space.seed(0)
-    assert same(quick.reset(seed=5), plain.reset(seed=5)) and quick._table and not plain._table
+    assert same(quick.reset(seed=5), plain.reset(seed=5))
+    assert [bool(env._env._table.seated.n_called) for env in (quick, plain)] == [False, True]
     for step in range(quick.config.n_steps):
         raw = "action_form" not in options
         action = lively_action(rng, quick.config) if raw else quick.action_space.sample()
@@ -69,7 +70,7 @@ def test_a_batch_plays_roxybot_in_a_kernel_as_python_would(name, options):
         for each in (name, functools.partial(ByHand, name))
     )
     assert same(quick.reset(seed=8), plain.reset(seed=8))
-    kinds = [type(env._games._seating._called[0][2]).__name__ for env in (quick, plain)]
+    kinds = [type(env._games.seated._called[0][2]).__name__ for env in (quick, plain)]
     assert kinds == ["ManySeats", "PythonSeats"]
     nothing = {key: np.stack([x, x]) for key, x in tac_env.empty_action(quick.config).items()}
     for _ in range(quick.config.n_steps):

@@ -1,7 +1,5 @@
 import hashlib
-import re
 import warnings
-from pathlib import Path
 
 import gymnasium
 import numpy as np
@@ -13,9 +11,10 @@ import tac_env
 from tac_env.forms import Forms, direct
 from tac_env.forms.direct import observation as column
 from tac_env.forms.direct.action import FIRST_ENTRY
-from tac_env.forms.seats import no_bids, one_row
 from tac_env.market.events import Kind
-from tests.support import GOOD, Table, lively_game
+from tac_env.policies.groups import no_bids, one_row
+from tests.support import GOOD, ROOT, Table, lively_game
+from tests.test_layers import import_graph
 
 DIRECT = {"observation_form": "direct", "action_form": "direct"}
 SETTINGS = [{"n_agents": 3}, {"bid_interval": 60, "max_units": 2}, {"mode": "one_shot"}]
@@ -243,12 +242,16 @@ def test_demonstrations_keep_to_the_mask_and_buy_the_same_flights():
 
 
 def test_no_planner_is_behind_the_forms():
-    sources = [path.read_text("utf-8") for path in Path(direct.__file__).parent.glob("*.py")]
-    imported = set(re.findall(r"(?m)^from tac_env\.(\w+(?:\.\w+)?)", "\n".join(sources)))
-    assert {name for name in imported if not name.startswith("rules.")} == {
-        *("jit", "forms.direct", "policies.actions", "policies.bidding"),
-        *("policies.observation", "policies.orders"),
-    }
+    graph = import_graph(ROOT, ("tac_env",))
+
+    def behind(form):
+        files = list((ROOT / "tac_env" / "forms" / form).glob("*.py"))
+        for file in files:
+            files += graph[file] - set(files)
+        return {file.parent.name for file in files} | {file.stem for file in files}
+
+    planners = {"solver", "planning", "outlook", "fares"}
+    assert not planners & behind("direct") and planners <= behind("informed")
 
 
 def test_the_forms_are_frozen():

@@ -90,14 +90,17 @@ def test_a_fault_inside_the_kernel_is_raised_and_the_batch_then_needs_a_reset(ri
         play(batch)
 
 
-def test_a_decide_that_is_not_compiled_is_named():
+@pytest.mark.parametrize("mode", [None, "sync"])
+def test_a_decide_that_is_not_compiled_is_named_and_plays_from_python(mode):
     class Plain(Riser):
-        decide = staticmethod(raise_the_bid.py_func)
+        @staticmethod
+        def decide(seen, action, memory):
+            action.buy[9, :5], action.submit[9] = 70, 1
 
-    batch = gymnasium.make_vec(ID, 1, opponents=Plain, **QUICK)
-    batch.reset(seed=0)
-    with pytest.raises(ValueError, match=r"needs @numba\.njit"):
-        play(batch)
+    batch = gymnasium.make_vec(ID, 1, mode, opponents=Plain, **QUICK)
+    with pytest.warns(UserWarning, match=r"needs @numba\.njit.*called from Python"):
+        batch.reset(seed=0)
+    assert play(batch, 1)[0][0]["ask"][0, 9] == 70
 
 
 def test_act_many_gives_each_row_the_bids_of_act():

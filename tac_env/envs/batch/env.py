@@ -15,11 +15,10 @@ from tac_env.envs.batch.state import GlobalState
 from tac_env.envs.batch.threads import Threads
 from tac_env.envs.opponents import Opponents, PoliciesOrModels
 from tac_env.envs.options import GuardedOptions
-from tac_env.envs.parallel import checked_deal
-from tac_env.envs.seeds import Seeds
+from tac_env.envs.seeds import Seeds, checked_deal
 from tac_env.forms import Forms
+from tac_env.forms.codec import Codec
 from tac_env.forms.direct.masks import end_to_end
-from tac_env.forms.seats import Seats
 from tac_env.jit import Array
 from tac_env.policies.observation import Observation
 from tac_env.rules.config import Config, as_count, check_choice
@@ -35,8 +34,6 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         max_episode_steps: Truncates the games, as Gymnasium's `TimeLimit` would.
         options: The Parallel environment's, but for rendering.
     """
-
-    _opponents: Opponents | None = None
 
     def __init__(
         self,
@@ -65,6 +62,7 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         self._threads = Threads(min(as_count("threads", n_threads, 1), self.n_games))
         self.seats = self._learners_seats()
         """Those of each game whose actions `step` takes."""
+        self._opponents = Opponents(self.config, self.seats, True)
         self._games = BatchGames(self.config, self.n_games, self._threads, self.seats)
         self.num_envs = self._leading[0]
         self._seeds = [Seeds() for _ in range(self.n_games)]
@@ -73,8 +71,8 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         self._unready: str | None = "there are no games yet"
         """Why the games need a reset, if they do."""
         self._state = GlobalState(self._forms, self._games)
-        self.single_observation_space = self._for_one_env(self._forms.observation_space())
-        self.single_action_space = self._for_one_env(self._forms.action_space())
+        self.single_observation_space = self._for_one_env(self._forms.sees.observation_space())
+        self.single_action_space = self._for_one_env(self._forms.acts.action_space())
 
     def _learners_seats(self) -> list[int]:
         return list(range(self.config.n_agents))
@@ -98,7 +96,7 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
 
     @cached_property
     def single_state_space(self) -> Space[Any]:
-        return self._forms.state_space()
+        return self._forms.sees.state_space()
 
     @cached_property
     def state_space(self) -> Space[Any]:
@@ -129,7 +127,7 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         ]
         seen = self._games.deal(self.game_seeds, deals)
         self._games.seat(self.game_seeds, self._opponents)
-        self._learners = Seats(self._forms, self._games.n_learners, self._threads.spread)
+        self._codec = Codec(self._forms, self._games.n_learners, self._threads.spread)
         observations, self._unready = self._see(seen), None
         return observations, {}
 
@@ -147,7 +145,7 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
             if self.autoreset_mode == AutoresetMode.DISABLED:
                 raise RuntimeError("the games are over: call reset() to start others")
             return self.reset()[0], np.zeros(self._leading), never, never.copy(), {}
-        bids = self._learners.bids(actions, "the batch", self._who, self._leading)
+        bids = self._codec.bids(actions, "the batch", self._who, self._leading)
         if self._games.steps_played == 0:
             for series in self._seeds:
                 series.mark_played()
@@ -164,13 +162,13 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
     def state(self) -> Array:
         """For each env, all its game's observations in seat order, as one vector in their form."""
         self._check_ready()
-        vectors = self._state.vectors(self._learners).reshape(self.n_games, -1)
+        vectors = self._state.vectors(self._codec).reshape(self.n_games, -1)
         return vectors.repeat(self.config.n_agents, 0) if self.num_envs > self.n_games else vectors
 
     def action_masks(self) -> Array:
         """For each seat, which choices of the direct action matter now, entry after entry."""
         self._check_ready()
-        return end_to_end(self._learners.highest_choices()).reshape(*self._leading, -1)
+        return end_to_end(self._codec.highest_choices()).reshape(*self._leading, -1)
 
     def spread(self, work: Callable[[int, int], None], n_rows: int) -> None:
         """Call `work(first, stop)` on this batch's threads, for ranges that cover the rows."""
@@ -194,7 +192,7 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
 
     def _see(self, seen: Observation) -> Any:
         self._state.follow()
-        return self._learners.see(seen, self._leading)
+        return self._codec.see(seen, self._leading)
 
     def _last_infos(self) -> dict[str, Any]:
         return self._masked({k: x.reshape(self._leading) for k, x in self._games.totals().items()})
@@ -251,8 +249,7 @@ class SingleSeatVectorEnv(BatchEnv):
         opponent_pool: PoliciesOrModels | None = None,
     ) -> None:
         """Change the opponents, from the next games on which no step has been played."""
-        chosen = Opponents(self.config, self._seat, opponents, opponent_pool)
-        _ = chosen.ways  # a factory that fails does so now
+        chosen = Opponents(self.config, self.seats, True, opponents, opponent_pool)
         if not self._unready and self._games.steps_played == 0:
             self._games.seat(self.game_seeds, chosen)
         self._opponents = chosen

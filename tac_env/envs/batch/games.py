@@ -6,16 +6,16 @@ import numpy as np
 
 from tac_env.envs.batch import kernels
 from tac_env.envs.batch.kernels import ABSENT, Places
-from tac_env.envs.batch.seating import Seating
+from tac_env.envs.batch.seating import SeatedOpponents
 from tac_env.envs.batch.threads import Threads
 from tac_env.envs.opponents import Opponents
 from tac_env.envs.recycling import Recycler
-from tac_env.forms.seats import no_bids
 from tac_env.jit import Array
 from tac_env.market.results import totals
 from tac_env.market.scoring import LEDGER
 from tac_env.market.state import new_markets
 from tac_env.policies.actions import Action, check_values
+from tac_env.policies.groups import no_bids
 from tac_env.policies.observation import Observation
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
@@ -51,18 +51,18 @@ class BatchGames:
         self._ledgers, self.steps_played = np.zeros(self.n_learners, LEDGER), 0
         return self._observe(self._learners, self._for_learners.take(self.n_learners))
 
-    def seat(self, seeds: Sequence[int], opponents: Opponents | None) -> None:
-        self._seating = Seating(self.config, seeds, opponents, self.threads.spread)
-        self._first_memories = self._seating.memories.copy() if self.records else None
+    def seat(self, seeds: Sequence[int], opponents: Opponents) -> None:
+        self.seated = SeatedOpponents(opponents, seeds, self.threads.spread)
+        self._first_memories = self.seated.memories.copy() if self.records else None
 
     def step(self, actions: Action) -> tuple[Observation, Array]:
         """Play the learners' well-formed actions, and return their observations and rewards."""
-        seating = self._seating
-        if seating.n_called:
-            seating.ask(self._observe(seating.rows, self._for_called.take(seating.n_called)))
+        seated = self.seated
+        if seated.n_called:
+            seated.ask(self._observe(seated.rows, self._for_called.take(seated.n_called)))
         if self.records:
-            self._record.append([_sent(actions), _sent(seating.bids)])
-        return self._play(seating.places(self._learners), actions, seating.bids)
+            self._record.append([_sent(actions), _sent(seated.bids)])
+        return self._play(seated.places, actions, seated.bids)
 
     def replay(self) -> Iterator[Observation]:
         """Every seat's observations so far, from other markets that are sent the same bids."""
@@ -70,7 +70,7 @@ class BatchGames:
         twin = BatchGames(self.config, self.n_games, self.threads, self.seats)
         twin.deal(*self._dealt)
         yield twin.observe_all()
-        places = self._seating.places(self._learners)._replace(memories=self._first_memories.copy())
+        places = self.seated.places._replace(memories=self._first_memories.copy())
         for step in self._record:
             twin._play(places, *(_filled_in(sent, self.config) for sent in step))
             yield twin.observe_all()

@@ -11,7 +11,7 @@ from tac_env.market.scoring import pay_reward
 from tac_env.market.state import Markets, select
 from tac_env.market.step import WORKSPACE, step
 from tac_env.policies.actions import Action, action_row, empty_action, passes, well_formed, zero
-from tac_env.policies.compiled import decide_at
+from tac_env.policies.native import decide_at
 from tac_env.policies.observation import Observation, empty_observations, observation_layout, row
 from tac_env.rules.config import Config
 from tac_env.rules.deal import draw_deal

@@ -28,13 +28,22 @@ class TravelPolicy(_ActorCriticPolicy):
     """For PPO or A2C, on the direct or the informed forms. Its `network` is a `TravelNetwork`.
 
     It reads the action mask from the observation, so it needs no `MaskablePPO`. Give the network's
-    `width` and `final_score` in `policy_kwargs`.
+    `width`, `final_score` and `max_units` in `policy_kwargs`.
     """
 
     def __init__(
-        self, *args: Any, width: int = 32, final_score: bool = True, **kwargs: Any
+        self,
+        *args: Any,
+        width: int = 32,
+        final_score: bool = True,
+        max_units: int = 8,
+        **kwargs: Any,
     ) -> None:
-        self._options: dict[str, Any] = {"width": width, "final_score": final_score}
+        self._options: dict[str, Any] = {
+            "width": width,
+            "final_score": final_score,
+            "max_units": max_units,
+        }
         super().__init__(*args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
@@ -105,7 +114,10 @@ def make_ppo(env: Any, *, seed: int | None = None, **settings: Any) -> Any:
         config = env.get_attr("config", [0])[0] if env.has_attr("config") else Config()
         final_score = config.reward == "score" and settings["gamma"] == 1
         given = settings.get("policy_kwargs") or {}
-        settings["policy_kwargs"] = {"final_score": final_score} | given
+        settings["policy_kwargs"] = {
+            "final_score": final_score,
+            "max_units": config.max_units,
+        } | given
     model = _sb3.PPO(env=env, seed=seed, **settings)
     if seed is not None:  # PPO has given game i the seed `seed + i`, which its neighbours share
         env.seed(derive_seed(as_seed(seed), "training"))

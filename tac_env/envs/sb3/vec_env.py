@@ -9,7 +9,9 @@ from gymnasium.spaces import MultiDiscrete
 from tac_env.envs.batch.env import PerSeatEnv, SingleSeatVectorEnv
 from tac_env.envs.opponents import PoliciesOrModels
 from tac_env.extras import require
+from tac_env.forms import Forms
 from tac_env.jit import Array
+from tac_env.rules.config import Config
 
 _VecEnv: Any = require("stable_baselines3.common.vec_env", "train", "training").VecEnv
 _Monitor: Any = require("stable_baselines3.common.monitor", "train", "training").Monitor
@@ -30,7 +32,7 @@ class TravelVecEnv(_VecEnv):
         per_seat: bool = False,
         **options: Any,
     ) -> None:
-        if action_form == "dict":
+        if not Forms(Config(), action=action_form).acts.is_vector:
             raise ValueError("Stable-Baselines3 takes no Dict action: use a form that is a vector")
         if per_seat and options.keys() & {"opponents", "opponent_pool", "seat"}:
             raise ValueError("with per_seat the learner holds every seat, and has no opponents")

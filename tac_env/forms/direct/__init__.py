@@ -5,15 +5,27 @@ Nothing here solves, values or forecasts anything for the learner.
 
 from tac_env.forms.direct.action import ACTION_SIZE, N_CHOICES, approximate, decode, highest_choices
 from tac_env.forms.direct.observation import MEMORY, OBSERVATION_SIZE, encode, remember
+from tac_env.forms.form import Form
+from tac_env.jit import Array
+from tac_env.policies.actions import Action
+from tac_env.policies.observation import Observation
 
-__all__ = [
-    "ACTION_SIZE",
-    "MEMORY",
-    "N_CHOICES",
-    "OBSERVATION_SIZE",
-    "approximate",
-    "decode",
-    "encode",
-    "highest_choices",
-    "remember",
-]
+
+class Direct(Form):
+    name, memory, n_choices = "direct", MEMORY, N_CHOICES
+    observation_size, action_size = OBSERVATION_SIZE, ACTION_SIZE
+
+    def remember(self, seen: Observation, memories: Array) -> None:
+        remember(seen, self.config.bid_interval, memories)
+
+    def encode(self, seen: Observation, memories: Array) -> Array:
+        return encode(seen, self.config.bid_interval, memories)
+
+    def decode(self, vectors: Array, seen: Observation, memories: Array, out: Action) -> None:
+        decode(vectors, seen, self.config.bid_interval, out)
+
+    def approximate(self, bids: Action, seen: Observation, memories: Array) -> Array:
+        return approximate(bids, seen, self.config.bid_interval)
+
+    def highest_choices(self, seen: Observation) -> Array:
+        return highest_choices(seen, self.config.bid_interval)

@@ -10,7 +10,7 @@ import tac_env
 from baselines import Sparring
 from roxybot_agent import RoxyBot
 from tac_env.evaluation.match import Match
-from tac_env.evaluation.squads import Squad
+from tac_env.policies.compiled import CompiledSeats
 from tac_env.policies.lookup import as_entrants
 from tests.support import python
 
@@ -21,10 +21,15 @@ SMALL = tac_env.Config(n_agents=4, bid_interval=60)
 
 
 @pytest.fixture
-def squads(monkeypatch):
-    """The seats of every squad that has bid."""
-    seen, act = set(), Squad.act
-    monkeypatch.setattr(Squad, "act", lambda s, rows: seen.add(tuple(s.seats)) or act(s, rows))
+def groups(monkeypatch):
+    """The seats of every group that has bid."""
+    seen, act = set(), Match._act_together
+
+    def noting(match, groups, *rest):
+        seen.update(tuple(sorted(seats.tolist())) for seats, _ in groups)
+        return act(match, groups, *rest)
+
+    monkeypatch.setattr(Match, "_act_together", noting)
     return seen
 
 
@@ -43,29 +48,29 @@ def played(table, config, **options):
         ),
     ],
 )
-def test_squads_change_no_event(table, options, expected, squads):
+def test_groups_change_no_event(table, options, expected, groups):
     config = tac_env.Config(**options)
     alone = played(table, config)
-    assert not squads
+    assert not groups
     together = played(table, config, unscored=ALL_BUT_ONE)
-    assert squads == expected and not together.failures
+    assert groups == expected and not together.failures
     assert np.array_equal(together.log.events, alone.log.events)
 
 
-def test_a_squads_seats_share_its_cpu_time(monkeypatch):
-    clock, act = [0.0], Squad.act
+def test_a_groups_seats_share_its_cpu_time(monkeypatch):
+    clock, act = [0.0], CompiledSeats.act
 
-    def takes_a_second(squad, rows):
+    def takes_a_second(*given):
         clock[0] += 1
-        return act(squad, rows)
+        return act(*given)
 
-    monkeypatch.setattr(Squad, "act", takes_a_second)
+    monkeypatch.setattr(CompiledSeats, "act", takes_a_second)
     monkeypatch.setattr("time.process_time", lambda: clock[0])
     assert played(["greedy"] * 4, SMALL, unscored=[1, 2, 3]).cpu_seconds == [0, 3, 3, 3]
 
 
 @pytest.mark.parametrize(("time_limit", "shared"), [(None, True), (60, False)])
-def test_a_worker_forms_squads_of_opponents_unless_calls_are_timed(time_limit, shared, tmp_path):
+def test_a_worker_forms_groups_of_opponents_unless_calls_are_timed(time_limit, shared, tmp_path):
     options = {"workers": 1, "time_limit": time_limit, "out": tmp_path, "progress": False}
     tac_env.evaluate("greedy", "pass", "greedy", games=1, **options)
     first = json.loads((tmp_path / "games.jsonl").read_text().splitlines()[0])
@@ -73,11 +78,11 @@ def test_a_worker_forms_squads_of_opponents_unless_calls_are_timed(time_limit, s
     assert (len(set(others)) == 1) == shared and {own} != set(others)
 
 
-def test_another_packages_policy_joins_no_squad(squads):
+def test_another_packages_policy_joins_no_group(groups):
     (ours,) = as_entrants(["sparring"])
     theirs = dataclasses.replace(ours, module=__name__, attribute="Sparring")
     Match(SMALL, 5, [ours, ours, theirs, theirs], unscored=[1, 2, 3]).play()
-    assert squads == {(1,)}
+    assert groups == {(1,)}
 
 
 @pytest.mark.parametrize(
@@ -104,9 +109,9 @@ def test_a_patched_roxybot_plays_as_patched(monkeypatch):
     assert [result.score for result in game.results[1:]] == [0, 0, 0]
 
 
-def test_squads_play_without_numba():
+def test_groups_play_without_numba():
     script = (
-        "from tests.evaluation.test_squads import *\n"
+        "from tests.evaluation.test_groups import *\n"
         "Match._call = lambda self, seat, step, call, *given: call(*given)\n"
         "print(played(['pass', *['sparring'] * 3], SMALL, unscored=[1, 2, 3]))"
     )

@@ -6,7 +6,7 @@ the choices seldom send the very same bids.
 
 import numpy as np
 
-from tac_env.forms import compact_action as compact
+from tac_env.forms.compact import action as compact
 from tac_env.jit import Array
 from tac_env.policies.actions import Action
 from tac_env.policies.observation import Observation

@@ -1,0 +1,54 @@
+"""Loading the report on a run's folder, or on folders of logs."""
+
+import contextlib
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from tac_env.evaluation.folder import GAMES, SETTINGS, Folder
+from tac_env.files import PathLike
+from tac_env.logs.load import files_under, may_be_log, read_quietly
+from tac_env.reports.outcomes import Outcome
+from tac_env.reports.pooling import report_on_logs
+from tac_env.reports.report import Report
+from tac_env.suites import find_suite
+
+
+def load_results(path: PathLike | Sequence[PathLike], *, reference: str | None = None) -> Report:
+    """The report on a run's folder, finished or not, or on any folders of logs. Nothing is played.
+
+    For a benchmark, `reference` chooses another of the ladder's agents to give the verdict.
+    """
+    return read_results([path] if isinstance(path, str | os.PathLike) else path, reference)[0]
+
+
+def read_results(
+    paths: Sequence[PathLike], reference: str | None
+) -> tuple[Report, Iterable[Outcome]]:
+    """`load_results`, with the games' outcomes."""
+    folder = Folder(paths[0]) if len(paths) == 1 else None
+    if folder is None or _holds_logs(folder.path):
+        if reference is not None:
+            raise ValueError("logs are reported as a tournament, which has no reference")
+        return report_on_logs(paths)
+    settings = folder.read_header()["settings"]
+    if reference is not None:
+        if not settings.get("benchmark"):
+            raise ValueError(f"{folder.path} is not a benchmark, so its reference cannot change")
+        settings["reference"] = find_suite(settings["benchmark"]).rung(reference).name
+    return folder.report(folder.tally(settings)), folder.sorted_outcomes()
+
+
+def _holds_logs(path: Path) -> bool:
+    """Whether it is a game's log, or a folder with any that are not part of a run."""
+    if not path.exists() or any((path / name).exists() for name in (SETTINGS, GAMES)):
+        return False
+    files = files_under([path])
+    runs = [file.parent for file in files if file.name == SETTINGS]
+    damaged_counts = path.is_dir() and not runs  # so that it is named for what it is
+    for file in files:
+        with contextlib.suppress(OSError, ValueError):
+            loose = not any(map(file.is_relative_to, runs))
+            if loose and may_be_log(file) and (damaged_counts or read_quietly(file)):
+                return True
+    return False

@@ -1,0 +1,23 @@
+"""The compact forms: a short summary as an observation, and forecasts of prices as an action."""
+
+from typing import Any
+
+from tac_env.forms.compact import action, approximation, observation
+from tac_env.forms.form import Form
+from tac_env.jit import Array
+from tac_env.policies.actions import Action
+from tac_env.policies.observation import Observation
+
+
+class Compact(Form):
+    name, plans = "compact", True
+    observation_size, action_size = observation.SIZE, action.SIZE
+
+    def encode(self, seen: Observation, memories: Any) -> Array:
+        return observation.encode(seen)
+
+    def decode(self, vectors: Array, seen: Observation, memories: Any, out: Action) -> None:
+        action.decode(vectors, seen, self.config.bid_interval, out)
+
+    def approximate(self, bids: Action, seen: Observation, memories: Any) -> Array:
+        return approximation.approximate(bids, seen, self.config.bid_interval)

@@ -1,0 +1,64 @@
+"""The dict forms: the market's own arrays, in real units."""
+
+from typing import Any
+
+import numpy as np
+
+from tac_env.forms import spaces
+from tac_env.forms.form import Form, for_kernels
+from tac_env.jit import Array, kernel
+from tac_env.policies import actions
+from tac_env.policies.actions import Action
+from tac_env.policies.groups import Spread, Who, no_bids, rows_of
+from tac_env.policies.observation import Observation
+
+
+class Raw(Form):
+    name, is_vector, exact = "dict", False, True
+    observation_settings, action_settings = ("bid_interval", "max_units"), ("max_units",)
+
+    def observation_space(self) -> Any:
+        return spaces.observation_space(self.config)
+
+    def action_space(self) -> Any:
+        return spaces.action_space(self.config)
+
+    def state_space(self) -> Any:
+        return spaces.state_space(self.config)
+
+    def encode(self, seen: Observation, memories: Any) -> Array:
+        """Each agent's arrays end to end, as they are in the state."""
+        return np.concatenate([x.reshape(len(x), -1) for x in seen], axis=1, dtype=np.float32)
+
+    def approximate(self, bids: Action, seen: Observation, memories: Any) -> Any:
+        return bids._asdict()
+
+    def no_action(self) -> Any:
+        return actions.empty_action(self.config)
+
+    def checked(self, action: Any, who: str) -> Any:
+        return actions.checked_action(action, self.config, who)._asdict()
+
+    def rows(self, many: Any, leading: tuple[int, ...], name: str, who: Who, spread: Spread) -> Any:
+        actions.check_fields(many, name)
+        given = Action._make(
+            actions.numbers(many[key], leading + x.shape[1:], name, key).reshape(-1, *x.shape[1:])
+            for key, x in no_bids(self.config, 0)._asdict().items()
+        )
+        money = np.float32 if given.buy.dtype == given.sell.dtype == np.float32 else np.float64
+        submit, verdicts = given.submit, []
+        if submit.dtype != np.int8:
+            submit = (submit != 0).view(np.int8)
+            verdicts.append(np.array_equal(submit, given.submit))
+        buy, sell = (for_kernels(prices, money) for prices in given[:2])
+        bids = Action(buy, sell, for_kernels(submit, np.int8))
+        spread(lambda a, b: verdicts.append(_well_formed(rows_of(bids, a, b))), len(buy))
+        if not all(verdicts):
+            for row, action in enumerate(zip(buy, sell, given.submit, strict=True)):
+                actions.check_values(Action(*action), who(row))
+        return bids
+
+
+@kernel
+def _well_formed(bids: Action) -> bool:
+    return actions.well_formed(bids)
