@@ -17,6 +17,7 @@ USUAL = (
     market.pettingzoo,
     market.batch,
     training.sparring,
+    training.several_learners,
     training.models,
     training.forms,
     training.direct_forms,

@@ -40,6 +40,19 @@ def sparring(setup: Setup) -> list[Row]:
     return [Row("One-seat game-step against seven `sparring`, 2 threads", step, toy_step(setup))]
 
 
+def several_learners(setup: Setup) -> list[Row]:
+    """The parts are 3/8 of a game of eight learners, and 5/7 of one against seven `sparring`."""
+    options: dict[str, Any] = {"threads": 1, **dict.fromkeys(_COMPACT, "direct")}
+    tables: list[dict[str, Any]] = [{"learners": n, "opponents": "sparring"} for n in (3, 1)]
+    turns = [
+        [_game_step(tac_env.batch_env(setup.size(128, 2), **x, **options)) for x in (*tables, {})]
+        for _ in range(setup.size(3))
+    ]
+    mixed, one, eight = np.min(turns, axis=0).tolist()
+    what = "Game-step of three learners among five `sparring`, against its parts"
+    return [Row(what, mixed, 3 / 8 * eight + 5 / 7 * one)]
+
+
 def _forward(layers: list[Array], activity: Array) -> Array:
     for weights in layers:
         activity = np.tanh(activity @ weights)

@@ -11,8 +11,7 @@ import numpy as np
 
 from baselines.ace.agent import FITTED
 from baselines.ace.knobs import KNOBS, TIMES
-from baselines.ace.remake_fit import flat_forecast, play
-from baselines.remake_arena import FIELDS, Arena
+from baselines.ace.remake_fit import flat_forecast, new_games, play
 from experiments.harness import Experiment, panels, plot_intervals
 from tac_env.reports.statistics import estimate
 from tac_env.rules.streams import derive_seed
@@ -45,7 +44,7 @@ def scores(idea: str, seed: int, games: int, fitted: str) -> list[float]:
     if changes.pop("flat", False):
         fit["weights"] = flat_forecast()
     fit["knobs"] |= changes
-    return list(play(Arena(np.arange(games) % len(FIELDS), 1), seed, fit, scenarios))
+    return list(play(new_games(games, 1), seed, fit, scenarios))
 
 
 def main() -> None:

@@ -15,10 +15,13 @@ import typer
 from baselines.ace.agent import FITTED, Ace, set_knobs
 from baselines.ace.forecast import N_SIGNS, N_STAGES, stage
 from baselines.ace.knobs import KNOBS, TICKETS, TRAVEL
-from baselines.remake_arena import Arena, uniform
+from baselines.rivals import rivals, uniform
+from tac_env.envs.factories import batch_env
 from tac_env.files import write_atomically
 from tac_env.jit import Array
 from tac_env.policies.groups import no_bids
+from tac_env.policies.lookup import policy_seed
+from tac_env.policies.observation import Observation
 from tac_env.rules.goods import HOTELS, MINUTE
 from tac_env.rules.streams import derive_seed
 
@@ -31,22 +34,28 @@ _SCENARIOS = 5
 _REFIT_EVERY = 16
 
 
+def new_games(count: int, n_seats: int = N_SEATS) -> Any:
+    return batch_env(count, per_seat=True, learners=n_seats, threads=1, **rivals(1, 1, 1, 1))
+
+
 def play(
-    arena: Arena, seed: int, fit: Fit, scenarios: int = _SCENARIOS, cases: list[Any] | None = None
+    env: Any, seed: int, fit: Fit, scenarios: int = _SCENARIOS, cases: list[Any] | None = None
 ) -> Array:
     """The learners' scores. To `cases` it adds each minute's stage, signs and later rises."""
-    seen, ace, forecasts = arena.reset(seed), Ace(scenarios), []
-    memories = ace.new_memories(arena.learner_seeds, arena.config)
+    seen, ace, forecasts = Observation(**env.reset(seed=seed)[0]), Ace(scenarios), []
+    seeds = [policy_seed(game, seat) for game in env.game_seeds for seat in env.seats]
+    memories = ace.new_memories(seeds, env.config)
     memories["weights"] = fit["weights"]
     set_knobs(memories, fit["knobs"])
-    for _ in range(arena.config.n_steps):
-        actions = no_bids(arena.config, len(memories))
+    for _ in range(env.config.n_steps):
+        actions = no_bids(env.config, len(memories))
         ace.act_many(seen, actions, memories)
         minute, second = divmod(int(seen.time[0, 0]), MINUTE)
         if cases is not None and second == MINUTE // 2:
             is_open = seen.open[:, HOTELS] == 1
             forecasts.append((minute, is_open, memories["signs"][is_open], seen.ask[:, HOTELS]))
-        seen, scores = arena.step(actions)
+        observations, scores, *_ = env.step(actions._asdict())
+        seen = Observation(**observations)
     for minute, is_open, signs, ask in forecasts:
         assert cases is not None
         cases.append((stage(minute), signs, (seen.ask[:, HOTELS] - ask)[is_open]))
@@ -74,19 +83,19 @@ def fit_forecast(cases: list[Any]) -> list[list[float]]:
     return weights.round(4).tolist()
 
 
-def improve(arena: Arena, fit: Fit, rounds: int) -> None:
+def improve(env: Any, fit: Fit, rounds: int) -> None:
     """One round, on the knobs of travel or, every third time, on those of tickets."""
     number, cases = fit["round"], list[Any]()
     seed, group = derive_seed(0, "ace", number), TICKETS if number % 3 == 2 else TRAVEL
     if number % _REFIT_EVERY == 0:
         for part in range(3):
-            play(arena, derive_seed(seed, part), fit, cases=cases)
+            play(env, derive_seed(seed, part), fit, cases=cases)
         fit["weights"] = fit_forecast(cases)
     now = np.array([fit["knobs"][name] for name in group])
     steps = np.array([step for _, step in group.values()])
-    nudges = np.where(uniform(seed, N_SEATS * len(arena.fields), len(group)) < 0.5, -1, 1)
+    nudges = np.where(uniform(seed, env.num_envs, len(group)) < 0.5, -1, 1)
     up, down = (
-        play(arena, seed, fit | {"knobs": fit["knobs"] | dict(zip(group, tried.T, strict=True))})
+        play(env, seed, fit | {"knobs": fit["knobs"] | dict(zip(group, tried.T, strict=True))})
         for tried in (now + steps * nudges, now - steps * nudges)
     )
     slopes = ((up - down) / 2) @ nudges / len(nudges)
@@ -115,9 +124,9 @@ def main(
         fit = saved
     else:
         fit |= {"knobs": knobs, "weights": flat_forecast()}
-    arena = Arena(np.arange(games) % 4, N_SEATS)
+    env = new_games(games)
     while fit["round"] < rounds:
-        improve(arena, fit, rounds)
+        improve(env, fit, rounds)
         write_atomically(partial, json.dumps(fit, indent=1).encode() + b"\n")
     partial.replace(out)
 

@@ -27,21 +27,21 @@ from baselines.ppo.network import (
     outputs,
     save_weights,
 )
-from baselines.remake_arena import Arena
+from baselines.rivals import rivals
+from tac_env.envs.factories import batch_env
 from tac_env.extras import require
 from tac_env.files import check_writable, write_atomically
-from tac_env.forms import informed
 from tac_env.forms.informed import observation as column
 from tac_env.jit import Array
-from tac_env.policies.groups import no_bids
 from tac_env.rules.goods import FLIGHTS, HOTELS, TICKETS
 from tac_env.rules.streams import derive_seed
 
 torch: Any = require("torch", "train", "training")
 
 ROUNDS, GAMES, N_LEARNERS = 120, 64, 4
-FIELDS = (0, 1, 2, 0, 1, 2, 0, 3)
-"""The arena's fields, in the shares that they are played. RoxyBots are slow."""
+RIVALS = rivals(3, 2, 2, 1)
+"""RoxyBots are slow, so they are met least."""
+FORMS: dict[str, Any] = {"observation_form": "informed", "action_form": "informed"}
 MONEY = 100.0
 """The critic's unit."""
 LAMBDA, CLIP, EPOCHS, MINIBATCHES, LEARNING_RATE = 0.8, 0.2, 2, 8, 3e-3
@@ -60,19 +60,14 @@ class Rollout(NamedTuple):
     """(seat,)."""
 
 
-def play(arena: Arena, seed: int, weights: Weights, noise: float) -> Rollout:
-    seen, interval, steps = arena.reset(seed), arena.config.bid_interval, []
-    memories = np.zeros(len(seen.time), informed.MEMORY)
-    for _ in range(arena.config.n_steps):
-        informed.remember(seen, interval, memories)
-        vectors = informed.encode(seen, interval, memories)
+def play(env: Any, seed: int, weights: Weights, noise: float) -> Rollout:
+    vectors, steps = env.reset(seed=seed)[0], []
+    for _ in range(env.config.n_steps):
         features = inputs(vectors)
         means = outputs(features, weights)
         tried = means + noise * torch.randn(means.shape).numpy()
-        actions = no_bids(arena.config, len(memories))
-        informed.decode(as_actions(tried), seen, interval, memories, actions)
         steps.append((features, means, tried, vectors[:, column.PROSPECT] * column.PROSPECT_SCALE))
-        seen, scores = arena.step(actions)
+        vectors, scores, *_ = env.step(as_actions(tried))
     return Rollout._make([*map(np.stack, zip(*steps, strict=True)), scores])
 
 
@@ -162,12 +157,12 @@ def train(out: Path, seed: int = 0, rounds: int = ROUNDS, games: int = GAMES) ->
             layer.data = values.data
         learner.optimiser.load_state_dict(saved["optimiser"])
         curve = saved["curve"]
-    arena = Arena(np.resize(FIELDS, games), N_LEARNERS)
+    env = batch_env(games, per_seat=True, learners=N_LEARNERS, threads=1, **FORMS, **RIVALS)
     for number in range(len(curve), rounds):
         games_seed, done = derive_seed(seed, "ppo", number), number / rounds
         torch.manual_seed(games_seed)
         noise = FIRST_NOISE + done * (LAST_NOISE - FIRST_NOISE)
-        rollout = play(arena, games_seed, learner.weights(), noise)
+        rollout = play(env, games_seed, learner.weights(), noise)
         learner.learn(rollout, noise, LEARNING_RATE * (1 - done))
         curve.append(float(rollout.scores.mean()))
         state = {"layers": layers, "optimiser": learner.optimiser.state_dict()}

@@ -15,18 +15,20 @@ import typer
 from baselines.ace import Ace
 from baselines.perceptrons import save_weights
 from baselines.ppo_direct.network import SHIPPED, WIDTH, Weights
-from baselines.remake_arena import Arena
+from baselines.rivals import rivals
+from tac_env.envs.demonstrations import demonstrations
+from tac_env.envs.factories import batch_env
 from tac_env.extras import require
 from tac_env.files import check_writable, write_atomically
-from tac_env.forms import Forms, direct
-from tac_env.forms.codec import Codec
 from tac_env.forms.direct.action import BUY_UNITS, FIRST_ENTRY, ROOMS
 from tac_env.forms.direct.observation import DUE
+from tac_env.forms.model_policy import ModelPolicy
 from tac_env.jit import Array
 from tac_env.networks import TravelNetwork
 from tac_env.networks.goods import KIND
 from tac_env.networks.travel import for_entries
-from tac_env.policies.groups import no_bids
+from tac_env.policies.actions import Action
+from tac_env.policies.observation import Observation
 from tac_env.rules.goods import FIRST_HOTEL, FIRST_TICKET, N_DAYS
 from tac_env.rules.streams import derive_seed
 
@@ -34,8 +36,10 @@ torch: Any = require("torch", "train", "training")
 
 LESSONS, ROUNDS, GAMES, N_LEARNERS = 130, 140, 64, 4
 """The rounds of imitation and of PPO, the games in each, and the seats of each game that learn."""
-FIELDS = (0, 1, 2, 0, 1, 2, 0, 3)
-"""The arena's fields, in the shares that they are played. RoxyBots are slow."""
+FORMS: dict[str, Any] = {"observation_form": "direct", "action_form": "direct"}
+OPTIONS = {"per_seat": True, "learners": N_LEARNERS, "threads": 1, **FORMS, **rivals(3, 2, 2, 1)}
+GUIDED = 2
+"""The first lessons, in which the teacher plays."""
 TEACHER_SCENARIOS, KEPT_LESSONS, PASSES, IMITATION_RATE, IMITATION_BATCH = 3, 4, 3, 3e-3, 216
 LAMBDA, CLIP, EPOCHS, BATCH, ACTOR_RATE, CRITIC_RATE = 0.95, 0.2, 1, 432, 6e-5, 2e-3
 WARM_UP = 10
@@ -50,7 +54,6 @@ class Rollout(NamedTuple):
 
     observations: Any
     actions: Any
-    """In a lesson, the teacher's."""
     log_probs: Any
     """Of each entry."""
     advantages: Any
@@ -58,35 +61,35 @@ class Rollout(NamedTuple):
     mean_score: float
 
 
-def advice(teacher: Ace, memories: Array, seen: Any, arena: Arena) -> Array:
+class Teacher(Ace):
     """`ace` withdraws a ticket order before it replaces it, so it is shown no standing ones."""
-    seen = seen._replace(buy=0 * seen.buy, sell=0 * seen.sell)
-    teacher.act_many(seen, bids := no_bids(arena.config, len(memories)), memories)
-    choices = direct.approximate(bids, seen, arena.config.bid_interval)
-    units = choices[:, _HOTELS.stop + BUY_UNITS :: 2]
+
+    def act_many(self, seen: Observation, actions: Action, memories: Array) -> None:
+        super().act_many(seen._replace(buy=0 * seen.buy, sell=0 * seen.sell), actions, memories)
+
+
+def lesson(network: TravelNetwork, games: int, seed: int, guided: bool) -> tuple[Any, Any, float]:
+    """The observations that were reached, the teacher's actions at them, and the mean score."""
+    player = None if guided else ModelPolicy(network, **FORMS)
+    teacher = Teacher(TEACHER_SCENARIOS)
+    shown = demonstrations(
+        teacher, games, seed=seed, played_by=player, play_rounded=True, **OPTIONS
+    )
+    observations, actions = (torch.from_numpy(x).flatten(0, 1) for x in shown[:2])
+    units = actions[:, _HOTELS.stop + BUY_UNITS :: 2]
     units[units == 0] = 1  # at the price choice 0, which withdraws
-    return choices
+    return observations, actions, float(shown.rewards.sum(1).mean())
 
 
 @torch.no_grad()
-def play(network: TravelNetwork, arena: Arena, seed: int, guided: float | None) -> Rollout:
-    """In a lesson the teacher plays the share `guided` of the seats. In PPO that is None."""
-    seen, steps = arena.reset(seed), []
-    seats = Codec(Forms(arena.config, "direct", "direct"), len(seen.time))
-    teacher = Ace(TEACHER_SCENARIOS)
-    memories = teacher.new_memories(arena.learner_seeds, arena.config)
-    for _ in range(arena.config.n_steps):
-        observations = torch.from_numpy(seats.see(seen))
+def play(network: TravelNetwork, env: Any, seed: int) -> Rollout:
+    seen, steps = env.reset(seed=seed)[0], []
+    for _ in range(env.config.n_steps):
+        observations = torch.from_numpy(seen)
         distribution = network.distribution(observations)
-        if guided is None:
-            actions = played = distribution.sample()
-        else:
-            actions = torch.from_numpy(advice(teacher, memories, seen, arena))
-            played = distribution.mode()
-            played[: int(guided * len(played))] = actions[: int(guided * len(played))]
-        values = network.value(observations)[:, 0]
+        actions, values = distribution.sample(), network.value(observations)[:, 0]
         steps.append((observations, actions, distribution.log_probs(actions), values))
-        seen, scores = arena.step(seats.bids(played.numpy(), "the network", str))
+        seen, scores, *_ = env.step(actions.numpy())
     *columns, values = (torch.stack(column) for column in zip(*steps, strict=True))
     gains = values.diff(dim=0, append=torch.from_numpy(scores)[None].float())
     for step in reversed(range(len(gains) - 1)):  # generalised advantage estimation
@@ -104,12 +107,12 @@ class Learner:
         self.optimiser = torch.optim.Adam([{"params": group} for group in groups])
         self.lessons: deque[tuple[Any, Any]] = deque(maxlen=KEPT_LESSONS)
 
-    def imitate(self, rollout: Rollout, rate: float) -> None:
+    def imitate(self, seen: Any, advised: Any, rate: float) -> None:
         """Most entries are tickets', so flights, rooms and a minute's last step count more."""
-        self.lessons.append((rollout.observations, rollout.actions))
+        self.lessons.append((seen, advised))
         observations, actions = (torch.cat(column) for column in zip(*self.lessons, strict=True))
         emphasis = for_entries([4.0], [3, 1, 1], [1] * 4)
-        n_rows = PASSES * len(rollout.actions)
+        n_rows = PASSES * len(advised)
         drawn = torch.multinomial(1 + 3 * observations[:, DUE], n_rows, replacement=True)
         for rows in drawn.split(IMITATION_BATCH):
             each = self.network.distribution(observations[rows]).log_probs(actions[rows])
@@ -178,20 +181,21 @@ def train(
         learner.optimiser.load_state_dict(saved["optimiser"])
         learner.lessons += saved["lessons"]
         curve = saved["curve"]
-    arena = Arena(np.resize(FIELDS, games), N_LEARNERS)
+    env = batch_env(games, **OPTIONS)
     for number in range(len(curve), lessons + rounds):
         torch.manual_seed(games_seed := derive_seed(seed, "ppo-direct", number))
         if number == lessons:
             network.log_spread.data = torch.tensor(SPREADS).log()
             learner.lessons.clear()
         if number < lessons:
-            rollout = play(network, arena, games_seed, guided=max(1 - number / 3, 0))
-            learner.imitate(rollout, IMITATION_RATE * (1 - number / lessons))
+            seen, advised, score = lesson(network, games, games_seed, guided=number < GUIDED)
+            learner.imitate(seen, advised, IMITATION_RATE * (1 - number / lessons))
         else:
-            rollout = play(network, arena, games_seed, guided=None)
+            rollout = play(network, env, games_seed)
             left = (1 - (number - lessons) / rounds) * (number >= lessons + WARM_UP)
             learner.improve(rollout, ACTOR_RATE * left)
-        curve.append(rollout.mean_score)
+            score = rollout.mean_score
+        curve.append(score)
         state = {"network": network.state_dict(), "optimiser": learner.optimiser.state_dict()}
         state |= {"lessons": [*learner.lessons], "settings": settings, "curve": curve}
         torch.save(state, file := io.BytesIO())

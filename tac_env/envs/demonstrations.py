@@ -1,20 +1,20 @@
 """A policy's games as arrays in a learner's forms, for imitation and offline learning."""
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tac_env.envs.batch.env import BatchEnv, PerSeatEnv, SingleSeatVectorEnv
 from tac_env.envs.chooser import Chooser
-from tac_env.envs.opponents import PolicyOrModel, entrants_of
+from tac_env.envs.opponents import Lineup, PolicyOrModel, entrants_of
 from tac_env.envs.seeds import seat_seeds
 from tac_env.forms import Forms
 from tac_env.forms.codec import Codec
 from tac_env.forms.flat import in_cents
 from tac_env.jit import Array
 from tac_env.policies.actions import Action
+from tac_env.policies.groups import SeatGroup
 from tac_env.policies.lookup import Entrant
 from tac_env.policies.observation import Observation
 from tac_env.policies.spelling import listed
@@ -24,18 +24,39 @@ from tac_env.rules.streams import as_seed
 _GAMES_AT_ONCE = 256
 
 
-class Demonstrations(NamedTuple):
-    """Arrays that lead with (episode, step). A dict form gives a dict of them."""
-
+class _Tuple(NamedTuple):
     observations: Any
-    """What the policy had seen when it acted. The last step ends the game."""
     actions: Any
     rewards: Array
-    """Of the bids that the policy really sent."""
     seeds: Array
-    """(episodes,): each one's game."""
     exact: bool
-    """Whether `actions` send just those bids. If not, they are only near them."""
+
+
+class Demonstrations(_Tuple):
+    """Arrays that lead with (episode, step). A dict form gives a dict of them.
+
+    An episode is one seat's game. As a tuple it has only the first five of these.
+
+    Attributes:
+        observations: What the policy had seen when it acted.
+        actions: What it chose.
+        rewards: Those of the bids that were really sent.
+        seeds: (episodes,): each one's game.
+        exact: Whether `actions` send just those bids.
+        played_actions: Those of the policy that played. They are `actions`, but for `played_by`.
+        action_masks: The direct action's mask at each observation, or None for another form.
+        terminations: True at the last step of each episode.
+        final_observations: (episodes, ...): what was seen after that step.
+        seats: (episodes,): each one's seat.
+        lineup: Who held each seat: `names` and `indices`, both (episodes, agents).
+    """
+
+    played_actions: Any
+    action_masks: Array | None = None
+    terminations: Array
+    final_observations: Any
+    seats: Array
+    lineup: Lineup
 
 
 def demonstrations(
@@ -46,67 +67,105 @@ def demonstrations(
     observation_form: str = "dict",
     action_form: str = "dict",
     per_seat: bool = False,
+    play_rounded: bool = False,
+    played_by: PolicyOrModel | None = None,
     **options: Any,
 ) -> Demonstrations:
     """Play `policy` in the games of `seed`, `seed + 1` and so on, and record its side of them.
 
-    Dict and flat actions are exact. The other forms cannot express every bid, so they
-    are approximations, unless `policy` is a `ModelPolicy` that acts in that form.
+    Dict and flat actions are exact. The other forms cannot express every bid, so their actions are
+    rounded to the nearest, unless `policy` is a `ModelPolicy` that acts in that form.
 
     Args:
-        per_seat: The policy holds every seat, and each seat of each game is an episode.
+        per_seat: The policy holds every seat, or those of `learners`. Each is an episode.
+        play_rounded: Play the rounded actions in place of the policy's own bids, so that
+            observations, actions and rewards agree, as offline RL needs.
+        played_by: Another policy, such as your learner, that plays the games. `policy` only says
+            what it would have done at each step, as the teacher does in DAgger.
         options: Those of `gymnasium.make_vec`, such as `opponents`, `seat` and `reward`.
     """
-    if len(given := listed(policy)) != 1:
-        raise ValueError(f"demonstrations are of one policy, not {len(given)}")
+    players = [policy] if played_by is None else [policy, played_by]
+    if (most := max(len(listed(each)) for each in players)) != 1:
+        raise ValueError(f"demonstrations are of one policy, not {most}")
     if fixed := options.keys() & {"autoreset_mode", "max_episode_steps"}:
         raise ValueError(f"demonstrations are of whole games, and take no {min(fixed)}")
     seeds = range(as_seed(seed), as_seed(seed) + as_count("games", games, 1))
-    rounds = []
+    make: Any = PerSeatEnv if per_seat or "learners" in options else SingleSeatVectorEnv
+    found: dict[str, Any] = {}
+    entrants, lineups, exact = list[Entrant](), [], played_by is None
     for first in range(0, len(seeds), _GAMES_AT_ONCE):
         some = seeds[first : first + _GAMES_AT_ONCE]
-        env = (PerSeatEnv if per_seat else SingleSeatVectorEnv)(len(some), **options)
+        env = make(len(some), **options)
         try:
-            forms = Forms(env.config, observation_form, action_form)
-            given = entrants_of(given, env.config)
-            rounds.append(_record(given[0], env, some, forms))
+            forms, each = Forms(env.config, observation_form, action_form), len(env.seats)
+            entrants = entrants or [entrants_of(player, env.config)[0] for player in players]
+            leading, rows = (games * each, env.config.n_steps), slice(first * each, None)
+            for step, arrays in enumerate(_steps(entrants, env, some, forms, play_rounded)):
+                exact &= arrays.pop("exact", True)
+                at = (step,) * (step < env.config.n_steps)
+                _store(found, arrays, leading[: 1 + len(at)], rows, at)
+            lineups.append(env.final_lineup)
         finally:
             env.close()
-    *arrays, exact = zip(*rounds, strict=True)
-    observations, actions, rewards, played = (_join(np.concatenate, parts) for parts in arrays)
-    return Demonstrations(observations, actions, rewards, played, all(exact))
+    played = np.repeat(np.array(seeds, np.uint64), each)
+    shown = Demonstrations(*map(found.pop, _Tuple._fields[:3]), played, exact)  # type: ignore[call-arg]
+    vars(shown).update({"played_actions": shown.actions} | found)
+    shown.seats, shown.terminations = np.tile(env.seats, games), np.zeros(leading, bool)
+    shown.terminations[:, -1] = True
+    shown.lineup = Lineup(*[np.concatenate(x).repeat(each, 0) for x in zip(*lineups, strict=True)])
+    return shown
 
 
-def _record(entrant: Entrant, env: BatchEnv, seeds: Sequence[int], forms: Forms) -> Demonstrations:
-    observations, _ = env.reset(seed=seeds)
-    own_seeds = seat_seeds(seeds, "policy", env.seats)
-    chooser = Chooser(env.config, [entrant], in_a_batch=True)
-    [(_, group)] = chooser.all_groups(np.zeros_like(own_seeds), own_seeds, env.spread)
-    learner, steps, exact = Codec(forms, env.num_envs, env.spread), [], True
+def _steps(
+    entrants: list[Entrant], env: BatchEnv, seeds: Sequence[int], forms: Forms, play_rounded: bool
+) -> Iterator[dict[str, Any]]:
+    """Each step's arrays, and then the final observations. The last entrant plays."""
+    seen = Observation(**env.reset(seed=seeds)[0])
+    own_seeds, groups = seat_seeds(seeds, "policy", env.seats), []
+    for entrant in entrants:
+        chooser = Chooser(env.config, [entrant], in_a_batch=True)
+        groups.append(chooser.all_groups(np.zeros_like(own_seeds), own_seeds, env.spread)[0][1])
+    codec = Codec(forms, env.num_envs, env.spread)
     for _ in range(env.config.n_steps):
+        arrays = {"observations": codec.see(seen)}
+        if forms.acts.n_choices is not None:
+            arrays["action_masks"] = codec.masks()
+        for name, group in zip(("actions", "played_actions"), groups, strict=False):
+            bids, actions, exact = _ask(group, seen, codec, env)
+            arrays[name] = actions
+        if play_rounded:
+            bids = codec.bids(actions, "the rounded actions", env._who)
+        observations, arrays["rewards"], *_ = env.step(bids._asdict())
+        yield arrays | {"exact": exact or play_rounded}
         seen = Observation(**observations)
-        shown = learner.see(seen)
-        own = Observation._make(array.copy() for array in seen)  # a policy may write on them
-        bids = group.act(own, env._who)
-        observations, rewards, *_ = env.step(bids._asdict())
-        if (actions := getattr(group, "chosen", {}.get)(forms.action)) is None:
-            actions = _in_form(bids, seen, learner)
-            exact &= forms.acts.exact
-        steps.append((shown, actions, rewards))
-    shown, actions, rewards = (
-        _join(functools.partial(np.stack, axis=1), parts) for parts in zip(*steps, strict=True)
-    )
-    played = np.repeat(np.array(seeds, np.uint64), len(env.seats))
-    return Demonstrations(shown, actions, rewards, played, exact)
+    yield {"final_observations": codec.see(seen)}
 
 
-def _in_form(bids: Action, seen: Observation, learner: Codec) -> Any:
+def _ask(
+    group: SeatGroup, seen: Observation, codec: Codec, env: BatchEnv
+) -> tuple[Action, Any, bool]:
+    """A group's bids, the same as actions in the form, and whether those are exact."""
+    form = codec.forms.acts
+    bids = group.act(Observation(*[x.copy() for x in seen]), env._who)  # it may write on them
+    if hasattr(group, "chosen") and (actions := group.chosen(form.name)) is not None:
+        return bids, actions, True
     buy, sell = ((in_cents(prices) / 100).astype(np.float32) for prices in bids[:2])
     rounded = Action(buy, sell, bids.submit.copy())  # float32 holds any price to the cent
-    return learner.forms.acts.approximate(rounded, seen, learner.memories)
+    return bids, form.approximate(rounded, seen, codec.memories), form.exact
 
 
-def _join(join: Callable[[Any], Array], parts: Sequence[Any]) -> Any:
-    if isinstance(parts[0], dict):
-        return {key: join([part[key] for part in parts]) for key in parts[0]}
-    return join(parts)
+def _store(
+    found: dict[str, Any],
+    arrays: dict[str, Any],
+    leading: tuple[int, ...],
+    rows: slice,
+    at: tuple[int, ...],
+) -> None:
+    """Copy some episodes' arrays into those of all, which are made when they are first needed."""
+    for name, array in arrays.items():
+        if isinstance(array, dict):
+            _store(found.setdefault(name, {}), array, leading, rows, at)
+            continue
+        if name not in found:
+            found[name] = np.empty(leading + array.shape[1:], array.dtype)
+        found[name][rows][(slice(len(array)), *at)] = array

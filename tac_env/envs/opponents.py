@@ -1,8 +1,9 @@
 """Who holds each seat of an environment's games: a learner, or an opponent."""
 
+import copy
 import functools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -11,19 +12,36 @@ from tac_env.envs.seeds import seat_seeds
 from tac_env.forms.model_policy import ModelPolicy
 from tac_env.jit import Array
 from tac_env.policies.compiled import CompiledPolicy
-from tac_env.policies.lookup import Entrant, PolicySpec, as_entrants, fill_seats, for_a_seat
+from tac_env.policies.lookup import Entrant, PolicySpec, as_entrant, fill_seats, for_a_seat, label
 from tac_env.policies.spelling import listed
-from tac_env.rules.config import Config
-from tac_env.suites import with_fields
+from tac_env.rules.config import Config, as_count, check_choice
+from tac_env.rules.streams import SEED_BITS
+from tac_env.suites import fields, with_fields
 
 PolicyOrModel = PolicySpec | ModelPolicy | CompiledPolicy
 PoliciesOrModels = PolicyOrModel | Sequence[PolicyOrModel]
+Pool = PolicyOrModel | Sequence[PoliciesOrModels] | Mapping[Any, float]
+Weights = Sequence[float] | Array
+Draw = Literal["seat", "game"]
+Learners = int | Sequence[int] | Array
 LEARNER = -1
 """In a line-up, a seat that is no opponent's."""
 
 
+class Lineup(NamedTuple):
+    """Who holds each seat. In a batch both arrays are (games, agents), and otherwise (agents,)."""
+
+    names: Array
+    """Each opponent's name, or "learner"."""
+    indices: Array
+    """Each opponent's place in the `opponents` or `opponent_pool` that you gave, or -1."""
+
+
 class Opponents:
-    """A fixed line-up, repeated to fill the seats; or a pool from which each seat is drawn."""
+    """A fixed line-up, repeated to fill the seats; or a pool to draw from.
+
+    An *entry* of either list is one policy, or several: a field's name, or a list in the pool.
+    """
 
     def __init__(
         self,
@@ -31,30 +49,82 @@ class Opponents:
         learners: list[int],
         in_a_batch: bool,
         opponents: PoliciesOrModels | None = None,
-        pool: PoliciesOrModels | None = None,
+        pool: Pool | None = None,
+        weights: Weights | None = None,
+        draw: Draw = "seat",
     ) -> None:
         if opponents is not None and pool is not None:
             raise ValueError("give opponents or an opponent_pool, not both")
+        if isinstance(opponents, Mapping):
+            raise ValueError("opponents is a list, in seat order: weights go with an opponent_pool")
+        if isinstance(pool, Mapping):
+            if weights is not None:
+                raise ValueError("an opponent_pool that is a dict has its weights: give no others")
+            weights, pool = list(pool.values()), list(pool)
         self.config, self.opponents, self.opponent_pool = config, opponents, pool
         self.learners, self.in_a_batch = learners, in_a_batch
         self.seats = [seat for seat in range(config.n_agents) if seat not in learners]
         given = opponents if pool is None else pool
-        given = with_fields("greedy" if given is None else given)
-        self.entrants = entrants_of(given, config) if self.seats else []
-        indices = range(len(self.entrants))
-        self._fixed = fill_seats(indices, len(self.seats)) if pool is None else None
+        self._given = listed("greedy" if given is None else given)
+        entries = [with_fields([each] if isinstance(each, str) else each) for each in self._given]
+        self._entry = np.repeat(np.arange(len(entries)), [len(each) for each in entries])
+        members = [policy for each in entries for policy in each]
+        self.entrants = entrants_of(members, config) if self.seats or given else []
+        self._weigh(weights, draw)
         self.chooser = Chooser(config, self.entrants, in_a_batch)
-        for index in indices if in_a_batch else ():
-            self.chooser.policy(index)  # a factory that fails does so now
+        if in_a_batch:
+            for index in range(len(self.entrants)):
+                self.chooser.policy(index)  # a factory that fails does so now
 
-    def lineups(self, game_seeds: Sequence[int]) -> Array:
+    def reweighted(self, weights: Weights | None, draw: Draw) -> "Opponents":
+        """The same pool, whose files and factories are not loaded again."""
+        twin = copy.copy(self)
+        twin._weigh(weights, draw)
+        return twin
+
+    def _weigh(self, weights: Weights | None, draw: Draw) -> None:
+        """Work out the tables to draw from. A table has an entrant for each seat."""
+        check_choice("opponent_draw", draw, get_args(Draw))
+        if weights is not None and self.opponent_pool is None:
+            raise ValueError("opponent_weights need an opponent_pool to draw from")
+        sizes, everyone = np.bincount(self._entry), np.arange(len(self._entry))
+        self.opponent_weights = None if weights is None else _checked_weights(weights, len(sizes))
+        self.opponent_draw, self._chances = draw, np.array(self.opponent_weights or [1.0])
+        if self.opponent_pool is None:
+            tables = [self._filled(everyone, self._given)]
+        elif draw == "game":
+            entries = enumerate(self._given)
+            tables = [self._filled(everyone[self._entry == n], [each]) for n, each in entries]
+        else:
+            tables = [[index] * len(self.seats) for index in range(len(everyone))]
+            if weights is not None:  # an entry's policies share its weight
+                self._chances = (self._chances / sizes)[self._entry]
+        self._tables = np.array(tables, int)
+
+    def _filled(self, indices: Array, given: list[Any]) -> list[int]:
+        """A field gives as many of its opponents as there are seats. Any other list must fit."""
+        is_field = len(given) == 1 and isinstance(given[0], str) and given[0] in fields()
+        kept = indices[: len(self.seats)] if is_field else indices
+        return fill_seats(kept.tolist(), len(self.seats)) if self.seats else []
+
+    def drawn(self, game_seeds: Sequence[int]) -> Array:
         """(games, agents): for each seat an index into `entrants`, or `LEARNER`."""
-        lineups = np.full((len(game_seeds), self.config.n_agents), LEARNER)
-        if self.seats:
-            lineups[:, self.seats] = self._fixed or (
-                seat_seeds(game_seeds, "opponent", self.seats) % len(self.entrants)
-            )
-        return lineups
+        drawn, tables = np.full((len(game_seeds), self.config.n_agents), LEARNER), np.array(0)
+        if len(self._tables) > 1 and self.seats:
+            each_seat = self.opponent_draw == "seat"
+            lots = seat_seeds(game_seeds, "opponent", self.seats if each_seat else [LEARNER])
+            if np.ptp(self._chances) == 0:
+                tables = lots % len(self._tables)
+            else:
+                edges = np.cumsum(self._chances / self._chances.max())
+                tables = np.searchsorted(edges / edges[-1], lots / 2**SEED_BITS, "right")
+        drawn[:, self.seats] = self._tables[tables, np.arange(len(self.seats))]
+        return drawn
+
+    def lineup(self, drawn: Array) -> Lineup:
+        names = np.array([*(entrant.name for entrant in self.entrants), "learner"])
+        drawn = drawn if self.in_a_batch else drawn[0]
+        return Lineup(names[drawn], np.append(self._entry, LEARNER)[drawn])
 
     def seat_name(self, seats: Sequence[int], row: int) -> str:
         """What an error calls a row, given each row's seat counted through all the games."""
@@ -62,14 +132,44 @@ class Opponents:
         return f"game {game}, agent_{seat}" if self.in_a_batch else f"agent_{seat}"
 
 
+def learners_seats(learners: Learners | None, n_agents: int) -> list[int]:
+    """From a count of the first seats, or a list of seats. None means all of them."""
+    if learners is None:
+        return list(range(n_agents))
+    if isinstance(learners, str | Mapping):
+        raise ValueError(f"learners must be a count or a list of seats, not {learners!r}")
+    if not np.iterable(learners):
+        return list(range(as_count("learners", learners, 1, n_agents)))
+    seats = [as_count("a learner's seat", seat, 0, n_agents - 1) for seat in learners]
+    if not seats:
+        raise ValueError("learners is empty: at least one seat must be a learner's")
+    if twice := [seat for seat in seats if seats.count(seat) > 1]:
+        raise ValueError(f"learners has seat {twice[0]} twice")
+    return seats
+
+
+def _checked_weights(weights: Weights, count: int) -> list[float]:
+    given = np.asarray(weights)
+    if given.dtype.kind not in "fiub" or given.shape != (count,):
+        raise ValueError(
+            f"the pool needs a list of {count} weights, a number for each entry, not {weights!r}"
+        )
+    if wrong := [weight for weight in given.tolist() if not 0 <= weight < np.inf]:
+        raise ValueError(f"the pool's weights must be finite and not negative, unlike {wrong[0]}")
+    if not given.any():
+        raise ValueError("the pool's weights are all zero: at least one must be above zero")
+    return list(given.astype(float).tolist())
+
+
 def entrants_of(given: PoliciesOrModels, config: Config) -> list[Entrant]:
     """As `as_entrants`, and loaded; but a policy that can be copied may stand for its factory."""
 
-    def spec(policy: Any) -> Any:
-        copied = for_a_seat(policy)
-        return policy if copied is policy else functools.partial(for_a_seat, copied)
+    def entrant(policy: Any) -> Entrant:
+        if (copied := for_a_seat(policy)) is policy:
+            return as_entrant(policy)
+        return Entrant(label(policy), functools.partial(for_a_seat, copied))
 
-    entrants = as_entrants([spec(each) for each in listed(given)])
-    for entrant in entrants:
-        entrant.check(config)
+    entrants = [entrant(each) for each in listed(given)]
+    for each in entrants:
+        each.check(config)
     return entrants

@@ -13,12 +13,13 @@ from pettingzoo import ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from tac_env.envs.batch.table import Table
-from tac_env.envs.opponents import Opponents
+from tac_env.envs.opponents import Learners, Opponents
+from tac_env.envs.options import AmongOpponents, split_options
 from tac_env.envs.recycling import Recycler
 from tac_env.envs.seeds import Seeds, checked_deal
 from tac_env.forms import Forms
 from tac_env.forms.codec import Codec
-from tac_env.forms.direct.masks import by_entry
+from tac_env.forms.masks import by_entry
 from tac_env.forms.raw import Raw
 from tac_env.jit import Array
 from tac_env.logs.fork import live_game
@@ -27,7 +28,7 @@ from tac_env.market.game import Game
 from tac_env.market.results import Result
 from tac_env.policies.actions import Action, check_fields, numbers, passes
 from tac_env.policies.observation import Observation, as_dicts
-from tac_env.rules.config import ENV_ID, Config, check_choice
+from tac_env.rules.config import ENV_ID, check_choice
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import derive_seed
 from tac_env.views.render import RENDER_MODES, Renderer
@@ -37,7 +38,7 @@ Infos = dict[str, dict[str, Any]]
 _fields_of = operator.itemgetter(*Action._fields)
 
 
-class TravelEnv(ParallelEnv):
+class TravelEnv(AmongOpponents, ParallelEnv):
     """TAC Travel for all seats at once. Options other than these are `Config`'s.
 
     With the direct action, each agent's info has an `action_mask`, unless `mask_in_info` is False.
@@ -57,16 +58,15 @@ class TravelEnv(ParallelEnv):
         action_form: str = "dict",
         render_mode: str | None = None,
         mask_in_info: bool = True,
-        learners: list[int] | None = None,
+        learners: Learners | None = None,
         **options: Any,
     ) -> None:
         check_choice("render_mode", render_mode, (None, *RENDER_MODES))
-        self.config = Config(**options)
+        self.config, self._opponents = split_options(learners, options, in_a_batch=False)
         self.forms = Forms(self.config, observation_form, action_form)
         self.render_mode = render_mode
         self._masks = mask_in_info and self.forms.acts.n_choices is not None
         self._renderer = Renderer(render_mode) if render_mode else None
-        self._opponents = Opponents(self.config, learners or [*range(self.config.n_agents)], False)
         self.possible_agents = [f"agent_{seat}" for seat in self._opponents.learners]
         self.agents: list[str] = []
         self._nobody_acts = dict.fromkeys(self.possible_agents)
@@ -121,6 +121,8 @@ class TravelEnv(ParallelEnv):
 
     def resume(self, log: GameLog, step: int) -> None:
         """Take up a game with these settings after `step` of its steps. See `tac_env.fork`."""
+        if self._opponents.learners != list(range(self.config.n_agents)):
+            raise ValueError("a fork takes no learners: you play all its seats")
         log = dataclasses.replace(log, config=self.config, lines=None, altered_lines=(), conduct=())
         game, seconds = live_game(log, step), self.config.bid_interval
         earlier = (log.replay(number * seconds) for number in range(step))
@@ -128,9 +130,10 @@ class TravelEnv(ParallelEnv):
         self._begin(game, dataclasses.replace(log, cut_short=False, failures=failures), earlier)
 
     def _begin(self, game: Game, header: GameLog, earlier: Iterable[Game] = ()) -> None:
-        self._game, self._header = game, header
-        self._codec, self._started = Codec(self.forms, len(self.possible_agents)), False
-        self._seat(self._opponents)
+        self._game = None  # until its opponents are ready
+        self._header, self._started = header, False
+        self._seat_opponents(self._opponents)
+        self._game, self._codec = game, Codec(self.forms, len(self.possible_agents))
         if self.forms.remembers:
             for moment in earlier:
                 self._codec.remember(moment.observation_arrays())
@@ -140,9 +143,17 @@ class TravelEnv(ParallelEnv):
         if self.render_mode == "human":
             self.render()
 
-    def _seat(self, opponents: Opponents) -> None:
+    def _seat_opponents(self, opponents: Opponents) -> None:
         if opponents.learners != list(range(self.config.n_agents)):
             self._table = Table(opponents, self._header.seed or 0)
+            self.lineup = self._table.seated.lineup
+        elif self.lineup is None:
+            self.lineup = opponents.lineup(opponents.drawn([0]))
+
+    def _change_opponents(self, opponents: Opponents) -> None:
+        if self._game and not self._started:
+            self._seat_opponents(opponents)
+        self._opponents = opponents
 
     def check_playing(self) -> None:
         if self.game.over:
@@ -178,11 +189,12 @@ class TravelEnv(ParallelEnv):
         if not self.game.over:
             return {agent: {} for agent in self.possible_agents}
         self.agents, totals = [], self.game.totals()
+        self.final_lineup, self.final_scores = self.lineup, np.array([x["score"] for x in totals])
         return {f"agent_{seat}": totals[seat] for seat in self._opponents.learners}
 
     def _with_masks(self, infos: Infos) -> Infos:
         if self._masks:
-            masks = by_entry(self._codec.highest_choices())
+            masks = by_entry(self._codec.highest_choices(), self.forms.acts.n_choices)
             for info, mask in zip(infos.values(), masks, strict=True):
                 info["action_mask"] = mask
         return infos

@@ -4,14 +4,12 @@ from typing import Any
 
 import gymnasium
 
-from tac_env.envs.opponents import Opponents, PoliciesOrModels
-from tac_env.envs.options import GuardedOptions
+from tac_env.envs.opponents import Opponents, PoliciesOrModels, Pool
+from tac_env.envs.options import GuardedOptions, one_seat
 from tac_env.envs.parallel import TravelEnv
-from tac_env.forms.direct.masks import end_to_end
 from tac_env.jit import Array
 from tac_env.logs.game_log import GameLog
 from tac_env.market.results import Result
-from tac_env.rules.config import Config, as_count
 from tac_env.rules.streams import as_seed
 
 
@@ -31,45 +29,44 @@ class SingleSeatEnv(GuardedOptions, gymnasium.Env[Any, Any]):
         self,
         opponents: PoliciesOrModels | None = None,
         *,
-        opponent_pool: PoliciesOrModels | None = None,
+        opponent_pool: Pool | None = None,
         seat: int = 0,
+        observation_form: str = "dict",
+        action_form: str = "dict",
         **options: Any,
     ) -> None:
-        self._seat = as_count("seat", seat, 0, Config(options.get("n_agents", 8)).n_agents - 1)
-        self._env = env = TravelEnv(learners=[self._seat], **options | {"mask_in_info": False})
+        self._seat = one_seat(seat, options)
+        options |= {"opponents": opponents, "opponent_pool": opponent_pool, "mask_in_info": False}
+        options |= {"observation_form": observation_form, "action_form": action_form}
+        self._env = env = TravelEnv(learners=[self._seat], **options)
         self.config, self.render_mode, self._forms = env.config, env.render_mode, env.forms
         self.agent = env.possible_agents[0]
         self.observation_space = env.observation_space(self.agent)
         self.action_space = env.action_space(self.agent)
-        self.set_opponents(opponents, opponent_pool=opponent_pool)
+        self._opponents = env._opponents
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=None if seed is None else as_seed(seed))
-        return self._env.reset(seed=seed, options=options)[0][self.agent], {}
+        observations, _ = self._env.reset(seed=seed, options=options)
+        self.lineup = self._env.lineup
+        return observations[self.agent], {}
 
-    def set_opponents(
-        self,
-        opponents: PoliciesOrModels | None = None,
-        *,
-        opponent_pool: PoliciesOrModels | None = None,
-    ) -> None:
-        """Change the opponents, from the next game on which no step has been played."""
-        chosen = Opponents(self.config, [self._seat], False, opponents, opponent_pool)
-        if self._env._table and not self._env._started:
-            self._env._seat(chosen)
-        self._opponents = self._env._opponents = chosen
+    def _change_opponents(self, opponents: Opponents) -> None:
+        self._env._change_opponents(opponents)
+        self._opponents, self.lineup = opponents, self._env.lineup
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         own = self.agent
         observations, rewards, over, _, infos = self._env.step({own: action})
+        self.final_lineup, self.final_scores = self._env.final_lineup, self._env.final_scores
         return observations[own], rewards[own], over[own], False, infos[own]
 
     def action_masks(self) -> Array:
         """Which choices of the direct action matter now, entry after entry, for `MaskablePPO`."""
         _ = self._env.game  # which says so if there is none yet
-        return end_to_end(self._env._codec.highest_choices())[0]
+        return self._env._codec.masks()[0]
 
     def results(self) -> dict[str, Result]:
         return self._env.results()

@@ -6,6 +6,7 @@ import numpy as np
 
 from tac_env.forms import Forms
 from tac_env.forms.form import for_kernels
+from tac_env.forms.masks import end_to_end
 from tac_env.jit import Array
 from tac_env.policies.actions import Action
 from tac_env.policies.groups import Spread, Who, in_one_go, no_bids, one_row, rows_of
@@ -54,6 +55,10 @@ class Codec:
     def highest_choices(self) -> Array:
         """For the action mask at the observations last remembered."""
         return self.forms.acts.highest_choices(self._seen)
+
+    def masks(self) -> Array:
+        """(seats, all choices): whether each is allowed, entry after entry."""
+        return end_to_end(self.highest_choices(), self.forms.acts.n_choices)
 
     def see(self, seen: Observation, leading: tuple[int, ...] = ()) -> Any:
         """Remember the next observations, and give them in their form, with these leading axes."""

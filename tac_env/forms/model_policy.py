@@ -9,7 +9,6 @@ import numpy as np
 
 from tac_env.forms import Forms
 from tac_env.forms.codec import Codec
-from tac_env.forms.direct.masks import end_to_end
 from tac_env.forms.trained import forms_of, normaliser_of, parameters_of
 from tac_env.jit import Array
 from tac_env.policies.actions import Action
@@ -159,7 +158,7 @@ class ModelSeats:
         if self._state is not None and "**" in self._takes:
             given["state"] = self._state
         if "action_masks" in self._takes and self.seats.forms.acts.n_choices is not None:
-            masks = end_to_end(self.seats.highest_choices())
+            masks = self.seats.masks()
             given["action_masks"] = masks if self._policy.batched else masks[0]
         if self._takes and not self._takes & {"deterministic", "**"}:  # as in scikit-learn
             result = model.predict(observations, **given)

@@ -1,9 +1,12 @@
+import pickle
+
 import gymnasium
 import numpy as np
 import pytest
 
 import tac_env
 from tac_env.envs.demonstrations import demonstrations
+from tac_env.policies.lookup import policy_seed
 
 QUICK = {"n_agents": 3, "bid_interval": 60}
 
@@ -77,3 +80,46 @@ def test_the_compact_approximation_finds_the_choices_behind_compact_bids():
     assert found[0, 8:16][rooms] == pytest.approx(-1)
     assert found[0, 24:36][tickets] == pytest.approx(-0.5)
     assert np.array_equal(found[:, 16:24], np.where(buy[:, :8], -1, 1))
+
+
+@pytest.mark.parametrize("form", ["direct", "informed"])
+def test_rounded_actions_can_be_really_played(form):
+    options = {"observation_form": "direct", "action_form": form, "reward": "cashflow", **QUICK}
+    options |= {"learners": [2, 0], "opponent_pool": ["pass", "greedy"]}
+    shown = demonstrations("sparring", 3, seed=5, play_rounded=True, **options)
+    env = tac_env.batch_env(3, per_seat=True, **options)
+    seen, _ = env.reset(seed=5)
+    for step in range(9):
+        assert np.array_equal(shown.observations[:, step], seen)
+        if form == "direct":
+            assert np.array_equal(shown.action_masks[:, step], env.action_masks())
+        seen, rewards, over, *_ = env.step(shown.actions[:, step])
+        np.testing.assert_equal(
+            [rewards, over], [shown.rewards[:, step], shown.terminations[:, step]]
+        )
+    assert np.array_equal(shown.final_observations, seen) and shown.exact
+    assert shown.seats.tolist() == [2, 0] * 3 and (shown.action_masks is None) == (form != "direct")
+    assert np.array_equal(shown.lineup.names[::2], env.final_lineup.names)
+    assert not np.array_equal(
+        shown.rewards, demonstrations("sparring", 3, seed=5, **options).rewards
+    )
+
+
+def test_a_teacher_labels_the_states_that_another_policy_reaches():
+    shown = demonstrations("sparring[noise=0.5]", 2, seed=3, played_by="random", seat=1, **QUICK)
+    alone = demonstrations("random", 2, seed=3, seat=1, **QUICK)
+    np.testing.assert_equal([shown.observations, shown.played_actions, shown.rewards], alone[:3])
+    teacher = tac_env.make_policy("sparring[noise=0.5]")
+    teacher.reset(seed=policy_seed(4, 1), config=tac_env.Config(**QUICK))
+    for step in range(9):
+        advice = teacher.act({key: x[1, step] for key, x in shown.observations.items()})
+        for key, bids in advice.items():
+            assert shown.actions[key][1, step] == pytest.approx(bids, abs=0.006)
+    assert not shown.exact and shown.actions["submit"].any()
+
+
+def test_it_still_unpacks_as_five_and_a_pickle_keeps_the_rest():
+    shown = pickle.loads(pickle.dumps(demonstrations("greedy", 1, opponents="pass", **QUICK)))
+    _observations, _actions, _rewards, seeds, exact = shown
+    assert (seeds.tolist(), exact) == ([0], True) and shown.final_observations["time"] == 540
+    assert shown.lineup.names.tolist() == [["learner", "pass", "pass"]]

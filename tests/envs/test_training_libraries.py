@@ -98,6 +98,38 @@ def test_stable_baselines_trains_on_every_seat():
     assert env.env.game_seeds == [3, 4]
 
 
+def test_stable_baselines_trains_some_seats_among_opponents():
+    from stable_baselines3 import PPO
+
+    env = native(per_seat=True, learners=4, opponents="war")
+    model = PPO("MlpPolicy", env, n_steps=9, batch_size=72, n_epochs=1, seed=3).learn(72)
+    assert [info["r"] for info in model.ep_info_buffer] == pytest.approx(
+        env.final_scores[:, :4].ravel()
+    )
+    env.set_opponents(opponent_pool=["pass", "greedy"], opponent_weights=[0, 1])
+    assert set(env.lineup.names[:, 4:].flat) == {"greedy"} and env.state().shape == (8, 8 * 594)
+    assert env.final_lineup.names[0, 4].startswith("sparring[")
+    with pytest.raises(ValueError, match="per_seat=True"):
+        native(learners=4)
+
+
+def test_a_factory_that_loads_one_model_again_and_again_is_still_called_once_a_step():
+    from stable_baselines3 import PPO
+
+    models = []
+
+    def opponent():
+        models.append(PPO("MlpPolicy", native(), seed=0, device="cpu"))
+        models[-1].predict = mock.Mock(wraps=models[-1].predict)
+        return tac_env.ModelPolicy(models[-1])
+
+    env = gymnasium.make_vec("tac/Travel-v0", 1, opponents=opponent, bid_interval=60, **FORMS)
+    for _ in range(2):
+        env.reset(seed=0)
+        env.step(np.zeros((1, 37)))
+    assert [model.predict.call_count for model in models] == [2, *[0] * 7]
+
+
 def test_a_recurrent_opponent_is_called_once_a_step_with_the_state_of_its_own_loop():
     from sb3_contrib import RecurrentPPO
 

@@ -13,15 +13,14 @@ from gymnasium.vector.utils import batch_space
 from tac_env.envs.batch.games import BatchGames
 from tac_env.envs.batch.state import GlobalState
 from tac_env.envs.batch.threads import Threads
-from tac_env.envs.opponents import Opponents, PoliciesOrModels
-from tac_env.envs.options import GuardedOptions
+from tac_env.envs.opponents import Learners, Opponents, PoliciesOrModels, Pool
+from tac_env.envs.options import GuardedOptions, one_seat, split_options
 from tac_env.envs.seeds import Seeds, checked_deal
 from tac_env.forms import Forms
 from tac_env.forms.codec import Codec
-from tac_env.forms.direct.masks import end_to_end
 from tac_env.jit import Array
 from tac_env.policies.observation import Observation
-from tac_env.rules.config import Config, as_count, check_choice
+from tac_env.rules.config import as_count, check_choice
 from tac_env.rules.streams import as_seed
 
 
@@ -39,6 +38,7 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         self,
         num_envs: int = 1,
         *,
+        learners: Learners | None = None,
         observation_form: str = "dict",
         action_form: str = "dict",
         threads: int | None = None,
@@ -56,13 +56,12 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
             max_episode_steps = as_count("max_episode_steps", max_episode_steps, 1)
         self._max_steps = max_episode_steps
         self.n_games = as_count("num_envs", num_envs, 1)
-        self.config = Config(**options)
+        self.config, self._opponents = split_options(learners, options, in_a_batch=True)
         self._forms = Forms(self.config, observation_form, action_form)
         n_threads = numba.config.NUMBA_NUM_THREADS if threads is None else threads
         self._threads = Threads(min(as_count("threads", n_threads, 1), self.n_games))
-        self.seats = self._learners_seats()
+        self.seats = list(self._opponents.learners)
         """Those of each game whose actions `step` takes."""
-        self._opponents = Opponents(self.config, self.seats, True)
         self._games = BatchGames(self.config, self.n_games, self._threads, self.seats)
         self.num_envs = self._leading[0]
         self._seeds = [Seeds() for _ in range(self.n_games)]
@@ -74,12 +73,9 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         self.single_observation_space = self._for_one_env(self._forms.sees.observation_space())
         self.single_action_space = self._for_one_env(self._forms.acts.action_space())
 
-    def _learners_seats(self) -> list[int]:
-        return list(range(self.config.n_agents))
-
     @property
     def _leading(self) -> tuple[int, ...]:
-        return self.n_games, self.config.n_agents
+        return self.n_games, len(self.seats)
 
     def _for_one_env(self, space: Space[Any]) -> Space[Any]:
         return batch_space(space, self._leading[1]) if len(self._leading) > 1 else space
@@ -126,10 +122,19 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
             series.next(each) for series, each in zip(self._seeds, seeds, strict=True)
         ]
         seen = self._games.deal(self.game_seeds, deals)
-        self._games.seat(self.game_seeds, self._opponents)
+        self._seat_opponents(self._opponents)
         self._codec = Codec(self._forms, self._games.n_learners, self._threads.spread)
         observations, self._unready = self._see(seen), None
         return observations, {}
+
+    def _seat_opponents(self, opponents: Opponents) -> None:
+        self._games.seat(self.game_seeds, opponents)
+        self.lineup = self._games.seated.lineup
+
+    def _change_opponents(self, opponents: Opponents) -> None:
+        if not self._unready and self._games.steps_played == 0:
+            self._seat_opponents(opponents)
+        self._opponents = opponents
 
     def _each(self, given: Any, what: str) -> list[Any]:
         """One for each game."""
@@ -153,7 +158,7 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         seen, rewards = self._games.step(bids)
         observations, self._unready = self._see(seen), None
         over, truncated = self._ended()
-        infos = self._last_infos() if over else {}
+        infos = self._finish(over) if over or truncated else {}
         if (over or truncated) and self.autoreset_mode == AutoresetMode.SAME_STEP:
             infos = self._masked({"final_obs": self._by_env(observations), "final_info": infos})
             observations = self.reset()[0]
@@ -163,12 +168,12 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         """For each env, all its game's observations in seat order, as one vector in their form."""
         self._check_ready()
         vectors = self._state.vectors(self._codec).reshape(self.n_games, -1)
-        return vectors.repeat(self.config.n_agents, 0) if self.num_envs > self.n_games else vectors
+        return vectors.repeat(len(self.seats), 0) if self.num_envs > self.n_games else vectors
 
     def action_masks(self) -> Array:
         """For each seat, which choices of the direct action matter now, entry after entry."""
         self._check_ready()
-        return end_to_end(self._codec.highest_choices()).reshape(*self._leading, -1)
+        return self._codec.masks().reshape(*self._leading, -1)
 
     def spread(self, work: Callable[[int, int], None], n_rows: int) -> None:
         """Call `work(first, stop)` on this batch's threads, for ranges that cover the rows."""
@@ -194,8 +199,12 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         self._state.follow()
         return self._codec.see(seen, self._leading)
 
-    def _last_infos(self) -> dict[str, Any]:
-        return self._masked({k: x.reshape(self._leading) for k, x in self._games.totals().items()})
+    def _finish(self, over: bool) -> dict[str, Any]:
+        """Note how the games ended, and give the last infos. Truncated games have no score."""
+        totals, self.final_lineup = self._games.totals(), self.lineup
+        self.final_scores = np.where(over, totals["score"], np.nan)
+        own = {key: x[:, self.seats].reshape(self._leading) for key, x in totals.items()}
+        return self._masked(own) if over else {}
 
     def _masked(self, infos: dict[str, Any]) -> dict[str, Any]:
         """Gymnasium marks, under `_key`, the environments that have each key."""
@@ -219,7 +228,7 @@ class PerSeatEnv(BatchEnv):
 
     @property
     def _leading(self) -> tuple[int, ...]:
-        return (self.n_games * self.config.n_agents,)
+        return (self.n_games * len(self.seats),)
 
 
 class SingleSeatVectorEnv(BatchEnv):
@@ -234,28 +243,13 @@ class SingleSeatVectorEnv(BatchEnv):
         num_envs: int = 1,
         *,
         opponents: PoliciesOrModels | None = None,
-        opponent_pool: PoliciesOrModels | None = None,
+        opponent_pool: Pool | None = None,
         seat: int = 0,
         **options: Any,
     ) -> None:
-        self._seat = seat
-        super().__init__(num_envs, **options)
-        self.set_opponents(opponents, opponent_pool=opponent_pool)
-
-    def set_opponents(
-        self,
-        opponents: PoliciesOrModels | None = None,
-        *,
-        opponent_pool: PoliciesOrModels | None = None,
-    ) -> None:
-        """Change the opponents, from the next games on which no step has been played."""
-        chosen = Opponents(self.config, self.seats, True, opponents, opponent_pool)
-        if not self._unready and self._games.steps_played == 0:
-            self._games.seat(self.game_seeds, chosen)
-        self._opponents = chosen
-
-    def _learners_seats(self) -> list[int]:
-        return [as_count("seat", self._seat, 0, self.config.n_agents - 1)]
+        self._seat = one_seat(seat, options)
+        options |= {"opponents": opponents, "opponent_pool": opponent_pool}
+        super().__init__(num_envs, learners=[self._seat], **options)
 
     @property
     def _leading(self) -> tuple[int, ...]:

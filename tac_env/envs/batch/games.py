@@ -97,8 +97,8 @@ class BatchGames:
         return self._observe(rows, self._for_all.take(rows.size))
 
     def totals(self) -> dict[str, Array]:
-        """The learners' scores and their parts, as (games, seats) arrays."""
-        return {key: array[:, self.seats] for key, array in totals(self._markets.agents).items()}
+        """Every seat's score and its parts, as (games, agents) arrays."""
+        return totals(self._markets.agents)
 
     def _observe(self, rows: Array, seen: Observation) -> Observation:
         self.threads.spread(

@@ -22,19 +22,20 @@ class SeatedOpponents:
     """
 
     def __init__(self, opponents: Opponents, seeds: Sequence[int], spread: Spread) -> None:
-        lineups = opponents.lineups(seeds)
-        self.learners, self.rows, self._kinds, own_seeds = np.full((4, *lineups.shape), ABSENT)
+        drawn = opponents.drawn(seeds)
+        self.lineup = opponents.lineup(drawn)
+        self.learners, self.rows, self._kinds, own_seeds = np.full((4, *drawn.shape), ABSENT)
         learners = np.arange(len(seeds) * len(opponents.learners))
         self.learners[:, opponents.learners] = learners.reshape(len(seeds), -1)
         own_seeds[:, opponents.seats] = seat_seeds(seeds, "policy", opponents.seats)
-        groups = opponents.chooser.all_groups(lineups, own_seeds, spread)
+        groups = opponents.chooser.all_groups(drawn, own_seeds, spread)
         self._compiled = [group for _, group in groups if isinstance(group, CompiledSeats)]
         width = max((group.memories.dtype.itemsize for group in self._compiled), default=0)
-        self.memories = np.zeros((*lineups.shape, width), np.uint8)
+        self.memories = np.zeros((*drawn.shape, width), np.uint8)
         self._called: list[tuple[int, int, SeatGroup, Who]] = []
         self.n_called = 0
         for seats, group in groups:
-            held: Any = np.unravel_index(seats, lineups.shape)
+            held: Any = np.unravel_index(seats, drawn.shape)
             if isinstance(group, CompiledSeats):
                 self._kinds[held] = self._compiled.index(group)
                 self.memories[(*held, slice(group.memories.itemsize))] = as_bytes(group.memories)

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.spaces import MultiDiscrete
 
 from tac_env.envs.batch.env import PerSeatEnv, SingleSeatVectorEnv
-from tac_env.envs.opponents import PoliciesOrModels
+from tac_env.envs.opponents import Draw, Lineup, PoliciesOrModels, Pool, Weights
 from tac_env.extras import require
 from tac_env.forms import Forms
 from tac_env.jit import Array
@@ -34,8 +34,8 @@ class TravelVecEnv(_VecEnv):
     ) -> None:
         if not Forms(Config(), action=action_form).acts.is_vector:
             raise ValueError("Stable-Baselines3 takes no Dict action: use a form that is a vector")
-        if per_seat and options.keys() & {"opponents", "opponent_pool", "seat"}:
-            raise ValueError("with per_seat the learner holds every seat, and has no opponents")
+        if per_seat and "seat" in options:
+            raise ValueError("with per_seat, choose the learners' seats with learners, not seat")
         options |= {"observation_form": observation_form, "action_form": action_form}
         batch: Any = PerSeatEnv if per_seat else SingleSeatVectorEnv
         self.env = env = batch(num_envs, autoreset_mode="SameStep", **options)
@@ -87,10 +87,28 @@ class TravelVecEnv(_VecEnv):
         self,
         opponents: PoliciesOrModels | None = None,
         *,
-        opponent_pool: PoliciesOrModels | None = None,
+        opponent_pool: Pool | None = None,
+        opponent_weights: Weights | None = None,
+        opponent_draw: Draw | None = None,
     ) -> None:
         """Change the opponents, from the next games on which no step has been played."""
-        self.env.set_opponents(opponents, opponent_pool=opponent_pool)
+        drawing = {"opponent_weights": opponent_weights, "opponent_draw": opponent_draw}
+        self.env.set_opponents(opponents, opponent_pool=opponent_pool, **drawing)
+
+    @property
+    def lineup(self) -> Lineup | None:
+        """Who is in the games in play."""
+        return self.env.lineup
+
+    @property
+    def final_lineup(self) -> Lineup | None:
+        """Who was in the games that last ended."""
+        return self.env.final_lineup
+
+    @property
+    def final_scores(self) -> Array | None:
+        """(games, agents): every seat's score in the games that last ended."""
+        return self.env.final_scores
 
     def state(self) -> Array:
         return self.env.state()

@@ -1,0 +1,48 @@
+"""The opponents among whom `ace` is fitted and our networks are trained.
+
+They are `sparring` in styles drawn afresh for each seat, or a small RoxyBot. None of the paper's
+other bidders is here.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from baselines.sparring import Sparring
+from tac_env.jit import Array
+from tac_env.rules.streams import derive_seed, draws, new_stream
+
+STYLES = {
+    # Each option's range in a careful field, a hot one and an uneven one.
+    "boldness": ((0.9, 1.3), (1.0, 4.0), (0.7, 2.5)),
+    "fear": ((0.5, 1.5), (0.0, 0.7), (0.0, 1.5)),
+    "haste": ((0, 5), (0, 60), (-5, 40)),
+    "trade_from": ((0, 520), (0, 200), (0, 100)),
+    "patience": ((0, 4), (0, 4), (0, 1)),
+    "concession": ((0, 30), (0, 40), (0, 20)),
+    "margin": ((2, 20), (5, 25), (2, 15)),
+    "noise": ((0, 0.2), (0, 0.5), (0.1, 0.9)),
+}
+
+
+def uniform(seed: int, *shape: int) -> Array:
+    """Numbers in 0..1 that no version of NumPy can change."""
+    return draws(new_stream(seed), 0, 10**6, int(np.prod(shape))).reshape(shape) / 10**6
+
+
+@dataclass
+class Varied(Sparring):
+    field: int = 0
+
+    def prepare(self, memories: Array) -> None:
+        seeds = memories["stream"][:, 0].tolist()
+        shares = np.array([uniform(derive_seed(seed, "style"), len(STYLES)) for seed in seeds])
+        for (option, ranges), share in zip(STYLES.items(), shares.T, strict=True):
+            memories[option] = np.interp(share, (0, 1), ranges[self.field])
+
+
+def rivals(*weights: float) -> dict[str, Any]:
+    """An environment's options: how often a game is careful, hot, uneven, or against RoxyBots."""
+    pool = [*(Varied(field=n) for n in range(3)), "roxybot-fast[scenarios=3,extremes=false]"]
+    return {"opponent_pool": pool, "opponent_weights": weights, "opponent_draw": "game"}
