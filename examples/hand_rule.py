@@ -5,19 +5,21 @@ import argparse
 import numpy as np
 
 import tac_env
-from tac_env.forms.informed import observation as seen
-from tac_env.jit import Array
+
+LAYOUT = tac_env.layout("informed")
 
 
-def rule(vectors: Array) -> Array:
+def rule(vectors: np.ndarray) -> np.ndarray:
     """(seats, 390) observations in, and (seats, 68) actions out."""
-    goods = vectors[:, seen.N_GENERAL : seen.FIRST_CLIENT].reshape(len(vectors), 28, -1)
-    flights = goods[:, tac_env.FLIGHTS]
-    hotels_left, endgame = vectors[:, [seen.HOTELS_LEFT]], vectors[:, [seen.ENDGAME]]
+    game, goods, _ = LAYOUT.split(vectors)
+    clock = dict(zip(LAYOUT.columns["game"], game.T[..., None], strict=True))
+    columns = goods[:, tac_env.FLIGHTS].transpose(2, 0, 1)
+    flights = dict(zip(LAYOUT.columns["flights"], columns, strict=True))
+    hotels_left, endgame = clock["hotels_open"], clock["endgame"]
 
     # Buy a flight that will not get cheaper, once the need is sure or the rise steep.
-    sure = flights[..., seen.FIRST_GAIN] + flights[..., seen.IN_A_MINUTE] > 0.5 * hotels_left
-    buy = np.where(sure & (flights[..., seen.TO_LOWEST] > -0.2), 0.5, -1)
+    sure = flights["first_gain"] + flights["in_a_minute"] > 0.5 * hotels_left
+    buy = np.where(sure & (flights["to_lowest"] > -0.2), 0.5, -1)
 
     # Bid more of a room's worth as the hotels close, and less for later rooms.
     rooms = np.hstack([1 - hotels_left, 0.7 - hotels_left, -0.8 + 0 * hotels_left])

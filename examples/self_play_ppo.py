@@ -12,9 +12,9 @@ import torch
 from torch import nn
 
 import tac_env
-from tac_env.forms.informed import observation as layout
 
 FORMS: dict[str, Any] = {"observation_form": "informed", "action_form": "informed"}
+LAYOUT = tac_env.layout("informed")
 NOISE, LAMBDA, CLIP, EPOCHS, MINIBATCHES, LEARNING_RATE = 0.3, 0.8, 0.2, 2, 8, 4e-3
 MONEY = 100  # the critic's unit
 
@@ -24,7 +24,7 @@ class Agent(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        n_inputs = layout.PROSPECT + layout.N_COLUMNS
+        n_inputs = len(LAYOUT.columns["game"]) - 1 + len(LAYOUT.columns["flights"])
         self.kinds = nn.ModuleList(
             nn.Sequential(nn.Linear(n_inputs, 64), nn.ReLU(), nn.Linear(64, 4)) for _ in range(3)
         )
@@ -33,12 +33,12 @@ class Agent(nn.Module):
             kind[-1].bias.data *= 0.01
 
     def forward(self, seen: Any) -> tuple[Any, Any]:
-        goods = seen[:, layout.N_GENERAL : layout.FIRST_CLIENT].unflatten(1, (28, -1))
-        goods = torch.cat([seen[:, None, : layout.PROSPECT].expand(-1, 28, -1), goods], 2)
+        game, goods, _ = LAYOUT.split(seen)
+        clocks, prospect = game[:, :-1], game[:, -1] * 10_000 / MONEY  # as print(LAYOUT) says
+        goods = torch.cat([clocks[:, None].expand(-1, 28, -1), goods], 2)
         parts = zip(self.kinds, goods.split([8, 8, 12], 1), strict=True)
         out = torch.cat([kind(rows) for kind, rows in parts], 1)
         mean = torch.cat([out[:, :8, 0], out[:, 8:, :3].flatten(1)], 1)  # a flight has one choice
-        prospect = seen[:, layout.PROSPECT] * layout.PROSPECT_SCALE / MONEY
         return mean, prospect + out[..., 3].sum(1)
 
 

@@ -48,6 +48,9 @@ class _Memories(NamedTuple):
     n_unknown: int
 
 
+_Seats = _Memories  # for an older environment's pickle, so that it gets as far as being refused
+
+
 class ManySeats:
     """A `SeatGroup`."""
 

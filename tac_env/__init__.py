@@ -10,6 +10,7 @@ from tac_env.envs.factories import register as _register
 from tac_env.evaluation.match import play
 from tac_env.evaluation.results import load_results
 from tac_env.evaluation.runs import benchmark, evaluate, tournament
+from tac_env.forms import layout
 from tac_env.forms.flat import flatten_action
 from tac_env.forms.model_policy import ModelPolicy
 from tac_env.logs.audit import audit
@@ -60,6 +61,7 @@ __all__ = [
     "evaluate",
     "flatten_action",
     "fork",
+    "layout",
     "load_log",
     "load_results",
     "make_policy",

@@ -30,6 +30,7 @@ _MODULES = {
     for (old, new), names in _SAME_NAME.items()
     for name in names.split()
 } | {
+    "agent_files.graphs": "agent_files.exporting",
     "envs.aec": "envs.parallel",
     "envs.batch_games": "envs.batch.games",
     "envs.batch_kernels": "envs.batch.kernels",
@@ -61,6 +62,8 @@ _NAMES = {
     ("evaluation.folder", "evaluation.results"): "load_results read_results",
     ("evaluation.match", "evaluation.match"): "seating=agents_by_seat",
     ("envs.batch.seating", "envs.batch.seating"): "Seating=SeatedOpponents",
+    ("envs.batch.table", "envs.batch.table"): "CompiledTable=Table",
+    ("envs.chooser", "envs.chooser"): "Way=Chooser",
     ("forms.codec", "forms.codec"): "Seats=Codec",
     ("policies.compiled", "policies.native"): "decide_at",
     ("market.events", "policies.observation"): "Rejection",

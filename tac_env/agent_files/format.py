@@ -1,21 +1,15 @@
-"""What an agent file holds: an ONNX graph with these inputs and outputs, and this metadata."""
+"""What an agent file holds: an ONNX graph with the arrays of a `Signature`, and this metadata."""
 
 import hashlib
 import json
 from typing import Any, NamedTuple
 
-from gymnasium.spaces import Dict
-
 from tac_env.forms import Forms
+from tac_env.forms.signature import Signature
 from tac_env.rules.config import Config
 
-KEY, VERSION = "tac_travel_agent", 1
-"""The metadata is one JSON object under this key."""
-OBSERVATION, ACTION = "observation", "action"
-"""A dict observation has an input for each key. A dict action has `action_buy` and so on."""
-MASK, STATE, NEXT_STATE = "action_mask", "state", "next_state"
-"""Optional: the direct action's mask, and a recurrent network's memory, which starts at zero."""
-Shapes = dict[str, tuple[int, ...]]
+KEY, VERSION = "tac_travel_agent", 2
+"""The metadata is one JSON object under this key. Version 2 added the input `noise`."""
 
 
 class Header(NamedTuple):
@@ -24,21 +18,22 @@ class Header(NamedTuple):
     """The options that a game must have."""
     notes: dict[str, Any]
     weights_sha256: str | None
-
-
-def needed_settings(forms: Forms) -> dict[str, int]:
-    """Those on which the forms' sizes depend."""
-    names = forms.sees.observation_settings + forms.acts.action_settings
-    return {name: getattr(forms.config, name) for name in names}
+    trained_at: dict[str, int]
 
 
 def weights_digest(graph: Any) -> str:
     return hashlib.sha256(b"".join(tensor.raw_data for tensor in graph.initializer)).hexdigest()
 
 
-def header_text(forms: Forms, notes: dict[str, Any], graph: Any) -> str:
-    named = {"observation_form": forms.observation, "action_form": forms.action}
-    header = {"version": VERSION, **named, "settings": needed_settings(forms), "notes": notes}
+def header_text(
+    signature: Signature, notes: dict[str, Any], trained_at: dict[str, int], graph: Any
+) -> str:
+    """It has the lowest version that can hold the file, so that older releases may play it."""
+    forms = signature.forms
+    header: dict[str, Any] = {"version": VERSION if signature.noise_size else 1}
+    header |= {"observation_form": forms.observation, "action_form": forms.action}
+    header |= {"settings": forms.needed_settings, "notes": notes}
+    header |= {"trained_at": trained_at} if trained_at else {}
     try:
         return json.dumps(header | {"weights_sha256": weights_digest(graph)}, allow_nan=False)
     except (TypeError, ValueError) as error:
@@ -55,32 +50,10 @@ def read_header(text: str) -> Header:
         settings = dict(header.get("settings", {}))
         forms = Forms(Config(**settings), header["observation_form"], header["action_form"])
         notes, digest = dict(header.get("notes", {})), header.get("weights_sha256")
-        return Header(forms, needed_settings(forms) | settings, notes, digest)
+        trained_at = dict(header.get("trained_at", {}))
+        Config(**trained_at)
+        return Header(forms, forms.needed_settings | settings, notes, digest, trained_at)
     except KeyError as error:
         raise ValueError(f"its metadata has no {error}") from None
     except (TypeError, RecursionError, json.JSONDecodeError) as error:
         raise ValueError(f"its metadata is damaged: {error}") from None
-
-
-def inputs(forms: Forms) -> Shapes:
-    """The required inputs, each with its shape after the batch axis. All are float32."""
-    return _shapes(forms.observation_space(), OBSERVATION)
-
-
-def outputs(forms: Forms) -> Shapes:
-    shapes = _shapes(forms.action_space(), ACTION)
-    return shapes if ACTION in shapes else {f"{ACTION}_{key}": x for key, x in shapes.items()}
-
-
-def as_action(arrays: dict[str, Any]) -> Any:
-    """From the outputs."""
-    return arrays.get(ACTION, {name.removeprefix(f"{ACTION}_"): x for name, x in arrays.items()})
-
-
-def mask_shape(forms: Forms) -> tuple[int]:
-    return (int(forms.acts.n_choices.sum()),)
-
-
-def _shapes(space: Any, name: str) -> Shapes:
-    parts = space.spaces if isinstance(space, Dict) else {name: space}
-    return {key: part.shape or () for key, part in parts.items()}

@@ -5,17 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from tac_env.agent_files import format as layout
-from tac_env.agent_files.format import MASK, NEXT_STATE, OBSERVATION, STATE
 from tac_env.agent_files.screening import screened
 from tac_env.extras import require
 from tac_env.forms.model_policy import ModelPolicy
+from tac_env.forms.signature import ACTION, NOISE
 from tac_env.jit import Array
+from tac_env.rules.goods import MAX_PRICE
+
+_RANGES = {ACTION: (-1, 1), f"{ACTION}_buy": (0, MAX_PRICE), f"{ACTION}_sell": (0, MAX_PRICE)}
+_ROUNDING = 1e-6
+"""An output may be out by this share of its range: ONNX Runtime's Tanh can exceed 1."""
 
 
 def onnx_policy(content: bytes) -> ModelPolicy:
     network = _network(content)
-    forms = network.header.forms
+    forms: Any = network.header.forms
     return ModelPolicy(
         network, observation_form=forms.observation, action_form=forms.action, batched=True
     )
@@ -32,11 +36,8 @@ class OnnxNetwork:
 
     def __init__(self, content: bytes) -> None:
         self._content = content
-        self.header, self._inputs = screened(content)
-        self.needed_settings = self.header.settings
-        self._outputs = layout.outputs(self.header.forms)
-        if STATE in self._inputs:
-            self._outputs[NEXT_STATE] = self._inputs[STATE]
+        self.header, self.signature = screened(content)
+        self.needed_settings, self.trained_at = self.header.settings, self.header.trained_at
         runtime = require("onnxruntime", "onnx", "playing an agent file")
         options = runtime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
@@ -47,37 +48,45 @@ class OnnxNetwork:
         except Exception as error:
             raise ValueError(f"ONNX Runtime cannot load it: {error}") from None
         for count in (1, 3):
-            found = self._run(
-                {k: np.zeros((count, *x), np.float32) for k, x in self._inputs.items()}
-            )
-            first = {name: rows[0] for name, rows in found.items() if name != NEXT_STATE}
-            self.header.forms.checked(layout.as_action(first), "on an input of zeros")
+            zeros = {k: np.zeros((count, *x), np.float32) for k, x in self.signature.inputs.items()}
+            found = self._run(zeros | ({NOISE: zeros[NOISE] + 0.5} if NOISE in zeros else {}))
+            first = self.signature.result({name: rows[0] for name, rows in found.items()})[0]
+            self.header.forms.checked(first, "on an input of zeros")
 
     def __reduce__(self) -> Any:
         return _network, (self._content,)
 
     def predict(
-        self, observation: Any, state: Array | None = None, action_masks: Any = None, **_: Any
+        self,
+        observation: Any,
+        state: Any = None,
+        action_masks: Any = None,
+        noise: Any = None,
+        **_: Any,
     ) -> tuple[Any, Array | None]:
         """As a Stable-Baselines3 model's, for observations with a leading axis."""
-        given = dict(observation) if isinstance(observation, dict) else {OBSERVATION: observation}
-        if state is None and STATE in self._inputs:
-            state = np.zeros((len(next(iter(given.values()))), *self._inputs[STATE]))
-        given |= {STATE: state, MASK: action_masks}
-        found = self._run({name: np.asarray(given[name], np.float32) for name in self._inputs})
-        state = found.pop(NEXT_STATE, None)
-        return layout.as_action(found), state
+        inputs = self.signature.feed(observation, state, action_masks, noise)
+        return self.signature.result(self._run(inputs))
 
     def _run(self, inputs: dict[str, Array]) -> dict[str, Array]:
         try:
-            arrays = self._session.run([*self._outputs], inputs)
+            arrays = self._session.run([*self.signature.outputs], inputs)
         except Exception as error:
             raise ValueError(f"its network fails when it is run: {error}") from None
         count = len(next(iter(inputs.values())))
-        for (name, shape), array in zip(self._outputs.items(), arrays, strict=True):
+        for (name, shape), array in zip(self.signature.outputs.items(), arrays, strict=True):
             found, wanted = getattr(array, "shape", None), (count, *shape)
             if found != wanted or array.dtype.kind not in "fiub":
                 raise ValueError(
                     f"its output {name!r} must be numbers of shape {wanted}, not {found}"
                 )
-        return dict(zip(self._outputs, arrays, strict=True))
+        outputs = dict(zip(self.signature.outputs, arrays, strict=True))
+        if self.header.forms.acts.n_choices is None:
+            for name in outputs.keys() & _RANGES:
+                (low, high), array = _RANGES[name], outputs[name]
+                if array.min() < low or array.max() > high:
+                    near = abs((clipped := array.clip(low, high)) - array) <= _ROUNDING * (
+                        high - low
+                    )
+                    outputs[name] = np.where(near, clipped, array)
+        return outputs

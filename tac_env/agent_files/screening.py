@@ -4,16 +4,17 @@ from collections.abc import Iterator
 from typing import Any
 
 from tac_env.agent_files import format as layout
-from tac_env.agent_files.format import KEY, MASK, NEXT_STATE, STATE, Header, read_header
+from tac_env.agent_files.format import KEY, Header, read_header
 from tac_env.extras import require
+from tac_env.forms.signature import MASK, MOST_NUMBERS, NOISE, STATE, Signature
 
 _LOOPS = {"Loop", "Scan", "SequenceMap"}
 _RANDOM = ("Random", "Multinomial", "Bernoulli")
-_MOST_STATE = 65_536
+_DOMAINS = {"": "", "ai.onnx": "", "ai.onnx.ml": "ai.onnx.ml"}
 
 
-def screened(content: bytes) -> tuple[Header, layout.Shapes]:
-    """A file's metadata and its inputs' shapes, or a ValueError that says what is wrong with it."""
+def screened(content: bytes) -> tuple[Header, Signature]:
+    """A file's metadata and arrays, or a ValueError that says what is wrong with it."""
     onnx = require("onnx", "onnx", "playing an agent file")
     try:
         model = onnx.ModelProto.FromString(content)
@@ -48,32 +49,36 @@ def parts_of(message: Any) -> Iterator[Any]:
 
 def _check_operator(node: Any, onnx: Any) -> None:
     name = str(node.op_type)
-    if node.domain not in ("", "ai.onnx") or not onnx.defs.has(name):
+    if node.domain.startswith("ai.onnx.") and node.domain not in _DOMAINS:
+        raise ValueError(f"it uses {name!r} of {node.domain}, which is not played")
+    if node.domain not in _DOMAINS or not onnx.defs.has(name, _DOMAINS[node.domain]):
         raise ValueError(f"it uses the custom operator {name!r}, and only standard ONNX is played")
     if name in _LOOPS:
         raise ValueError(f"it has a loop ({name}), which might never end")
     if name.startswith(_RANDOM) or (name == "Dropout" and any(node.input[2:])):
-        raise ValueError(f"it draws random numbers ({name}), so its games would not repeat")
+        raise ValueError(
+            f"it draws random numbers ({name}), so its games would not repeat: "
+            f"take them from an input named {NOISE}"
+        )
 
 
-def _checked_shapes(graph: Any, header: Header, onnx: Any) -> layout.Shapes:
+def _checked_shapes(graph: Any, header: Header, onnx: Any) -> Signature:
     weights = {tensor.name for tensor in graph.initializer}
     taken = {each.name: each.type.tensor_type for each in graph.input if each.name not in weights}
     shapes = {name: tuple(d.dim_value for d in x.shape.dim[1:]) for name, x in taken.items()}
-    wanted, given = layout.inputs(header.forms), [*layout.outputs(header.forms)]
-    if MASK in taken and header.forms.acts.n_choices is not None:
-        wanted[MASK] = layout.mask_shape(header.forms)
-    if STATE in taken:
-        if len(shapes[STATE]) != 1 or not 0 < shapes[STATE][0] <= _MOST_STATE:
-            raise ValueError(f"its {STATE} must have the shape (batch, 1 to {_MOST_STATE})")
-        wanted[STATE], given = shapes[STATE], [*given, NEXT_STATE]
-    if shapes != wanted:
+    for name in {STATE, NOISE} & taken.keys():
+        if len(shapes[name]) != 1 or not 0 < shapes[name][0] <= MOST_NUMBERS:
+            raise ValueError(f"its {name} must have the shape (batch, 1 to {MOST_NUMBERS})")
+    masked = MASK in taken and header.forms.acts.n_choices is not None
+    signature = Signature(header.forms, masked, *shapes.get(STATE, [0]), *shapes.get(NOISE, [0]))
+    if shapes != (wanted := signature.inputs):
         raise ValueError(
             f"after the batch axis its inputs have the shapes {shapes}, but its forms need {wanted}"
         )
     for name, tensor in taken.items():
         if tensor.elem_type != onnx.TensorProto.FLOAT or tensor.shape.dim[0].dim_value:
             raise ValueError(f"its input {name!r} must be float32, with a batch axis of any size")
-    if missing := [name for name in given if name not in {each.name for each in graph.output}]:
+    given = {each.name for each in graph.output}
+    if missing := [name for name in signature.outputs if name not in given]:
         raise ValueError(f"it has no output named {missing[0]!r}")
-    return shapes
+    return signature

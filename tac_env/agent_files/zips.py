@@ -10,6 +10,12 @@ from tac_env.forms.model_policy import ModelPolicy
 
 
 def zip_policy(content: bytes) -> ModelPolicy:
+    return _policy(content).for_a_seat()
+
+
+@functools.lru_cache(maxsize=32)
+def _policy(content: bytes) -> ModelPolicy:
+    """So that a zip is checked, and warned of, once."""
     return ModelPolicy(saved_network(content), batched=True)
 
 
@@ -32,5 +38,4 @@ def saved_network(content: bytes) -> Any:
         network.load_state_dict(weights["policy"])
     except Exception as error:
         raise ValueError(f"it cannot be loaded: {type(error).__name__}: {error}") from None
-    vars(network).update({key: data.get(key) for key in ("_last_obs", "_last_original_obs")})
     return network

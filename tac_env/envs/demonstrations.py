@@ -1,15 +1,16 @@
 """A policy's games as arrays in a learner's forms, for imitation and offline learning."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from tac_env.envs.batch.env import BatchEnv, PerSeatEnv, SingleSeatVectorEnv
 from tac_env.envs.chooser import Chooser
+from tac_env.envs.keywords import RowOptions
 from tac_env.envs.opponents import Lineup, PolicyOrModel, entrants_of
 from tac_env.envs.seeds import seat_seeds
-from tac_env.forms import Forms
+from tac_env.forms import FormName, Forms
 from tac_env.forms.codec import Codec
 from tac_env.forms.flat import in_cents
 from tac_env.jit import Array
@@ -64,12 +65,12 @@ def demonstrations(
     games: int = 100,
     *,
     seed: int = 0,
-    observation_form: str = "dict",
-    action_form: str = "dict",
+    observation_form: FormName = "dict",
+    action_form: FormName = "dict",
     per_seat: bool = False,
     play_rounded: bool = False,
     played_by: PolicyOrModel | None = None,
-    **options: Any,
+    **options: Unpack[RowOptions],
 ) -> Demonstrations:
     """Play `policy` in the games of `seed`, `seed + 1` and so on, and record its side of them.
 

@@ -1,13 +1,15 @@
 """Making environments, directly or by their registered ids."""
 
 import dataclasses
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium
 import pettingzoo
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from tac_env.envs.batch.env import BatchEnv, PerSeatEnv
+from tac_env.envs.described import described
+from tac_env.envs.keywords import BatchOptions, ParallelOptions
 from tac_env.envs.parallel import TravelAECEnv, TravelEnv
 from tac_env.logs.game_log import GameLog
 from tac_env.rules.config import ENV_ID
@@ -15,20 +17,75 @@ from tac_env.rules.config import ENV_ID
 GYMNASIUM_ID = "tac/Travel-v0"
 
 
-def parallel_env(**options: Any) -> TravelEnv:
-    """The PettingZoo Parallel environment, in which all agents act at once."""
+@described
+def parallel_env(**options: Unpack[ParallelOptions]) -> TravelEnv:
+    """One game as a PettingZoo Parallel environment, in which your agents all act at once.
+
+    >>> env = tac_env.parallel_env(learners=2, opponents="greedy", action_form="direct")
+    >>> observations, infos = env.reset(seed=7)
+    >>> while env.agents:
+    ...     masks = {agent: infos[agent]["action_mask"] for agent in env.agents}
+    ...     actions = {agent: env.action_space(agent).sample(masks[agent]) for agent in masks}
+    ...     observations, rewards, terminations, truncations, infos = env.step(actions)
+    >>> list(rewards), env.final_scores.shape
+    (['agent_0', 'agent_1'], (8,))
+
+    An agent that is left out of `step` passes. `state()` gives every seat's observation, `log` the
+    game's record, and `results()` each agent's trips once the game is over.
+
+    Its own options:
+        learners: The seats that you play: a count of the first ones, or a list. By default, all.
+        render_mode: None, "ansi", "rgb_array" or "human".
+        mask_in_info: If False, the direct action's mask is left out of the infos.
+    """
     return TravelEnv(**options)
 
 
-def env(**options: Any) -> Any:
-    """The PettingZoo AEC environment, in which agents take turns."""
+@described
+def env(**options: Unpack[ParallelOptions]) -> Any:
+    """One game as a PettingZoo AEC environment, in which your agents take turns.
+
+    >>> env = tac_env.env(learners=2, opponents="greedy")
+    >>> env.reset(seed=7)
+    >>> for agent in env.agent_iter():
+    ...     observation, reward, terminated, truncated, info = env.last()
+    ...     env.step(None if terminated else env.action_space(agent).sample())
+    >>> env.unwrapped.final_scores.shape
+    (8,)
+
+    Bids reach the market together, after the last agent's turn, so no one sees another's. It takes
+    the options of `parallel_env`, and `env.unwrapped` is that environment.
+    """
     return OrderEnforcingWrapper(TravelAECEnv(TravelEnv(**options)))
 
 
-def batch_env(num_envs: int = 1, *, per_seat: bool = False, **options: Any) -> BatchEnv:
-    """Every seat of many games, for self-play.
+@described
+def batch_env(
+    num_envs: int = 1, *, per_seat: bool = False, **options: Unpack[BatchOptions]
+) -> BatchEnv:
+    """Many games in one Gymnasium vector environment, with any number of learners in each.
 
-    Arrays lead with (game, agent); or, with `per_seat`, have one row for each seat of each game.
+    >>> env = tac_env.batch_env(4, learners=3, observation_form="direct", action_form="direct")
+    >>> observations, infos = env.reset(seed=7)
+    >>> observations.shape, env.action_masks().shape
+    ((4, 3, 726), (4, 3, 1076))
+    >>> for _ in range(env.config.n_steps):
+    ...     actions = env.action_space.sample()
+    ...     observations, rewards, terminated, truncated, infos = env.step(actions)
+    >>> rewards.shape, bool(terminated.all()), env.final_scores.shape
+    ((4, 3), True, (4, 8))
+
+    `reset(seed=s)` gives game i the seed s + i, and `reset()` deals new games. All games end
+    together. `state()` gives every seat's observation, for a centralised critic.
+
+    Its own options:
+        num_envs: How many games.
+        learners: The seats that you play: a count of the first ones, or a list. By default, all.
+        per_seat: Arrays lead with (game, learner). If True they have one row for each learner.
+        threads: How many cores to use. By default it is all of them. It never changes a result.
+        autoreset_mode: With "NextStep", the default, the step after a game's last only deals new
+            games. With "SameStep" the last step does so too. "Disabled" leaves it to you.
+        max_episode_steps: Truncates the games, which then have no score.
     """
     return (PerSeatEnv if per_seat else BatchEnv)(num_envs, **options)
 

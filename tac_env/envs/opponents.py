@@ -1,7 +1,6 @@
 """Who holds each seat of an environment's games: a learner, or an opponent."""
 
 import copy
-import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -12,7 +11,7 @@ from tac_env.envs.seeds import seat_seeds
 from tac_env.forms.model_policy import ModelPolicy
 from tac_env.jit import Array
 from tac_env.policies.compiled import CompiledPolicy
-from tac_env.policies.lookup import Entrant, PolicySpec, as_entrant, fill_seats, for_a_seat, label
+from tac_env.policies.lookup import Entrant, PolicySpec, as_entrants, fill_seats
 from tac_env.policies.spelling import listed
 from tac_env.rules.config import Config, as_count, check_choice
 from tac_env.rules.streams import SEED_BITS
@@ -162,14 +161,8 @@ def _checked_weights(weights: Weights, count: int) -> list[float]:
 
 
 def entrants_of(given: PoliciesOrModels, config: Config) -> list[Entrant]:
-    """As `as_entrants`, and loaded; but a policy that can be copied may stand for its factory."""
-
-    def entrant(policy: Any) -> Entrant:
-        if (copied := for_a_seat(policy)) is policy:
-            return as_entrant(policy)
-        return Entrant(label(policy), functools.partial(for_a_seat, copied))
-
-    entrants = [entrant(each) for each in listed(given)]
+    """As `as_entrants`, and loaded."""
+    entrants = as_entrants(given)
     for each in entrants:
         each.check(config)
     return entrants

@@ -1,9 +1,12 @@
 """What every environment does with its options: opponents can change, and the rest are fixed."""
 
 import dataclasses
+import difflib
+from collections.abc import Mapping
 from operator import attrgetter
 from typing import Any
 
+from tac_env.envs.keywords import ParallelOptions
 from tac_env.envs.opponents import (
     Draw,
     Learners,
@@ -14,8 +17,9 @@ from tac_env.envs.opponents import (
     Weights,
     learners_seats,
 )
+from tac_env.envs.pickling import Versioned
 from tac_env.jit import Array
-from tac_env.rules.config import Config, as_count
+from tac_env.rules.config import Config, GameOptions, as_count
 
 OPPONENT_OPTIONS = ("opponents", "opponent_pool", "opponent_weights", "opponent_draw")
 _FIXED = {
@@ -29,7 +33,7 @@ _FIXED = {
 """Each can be read, as Gymnasium's wrappers set only an attribute that they can find."""
 
 
-class AmongOpponents:
+class AmongOpponents(Versioned):
     """An environment whose learners hold some seats, and opponents the rest."""
 
     lineup: Lineup | None = None
@@ -74,15 +78,22 @@ _NO_SEATS = "every seat is a learner's, which leaves none for opponents: give le
 
 
 def split_options(
-    learners: Learners | None, options: dict[str, Any], in_a_batch: bool
+    learners: Learners | None, options: Mapping[str, Any], in_a_batch: bool
 ) -> tuple[Config, Opponents]:
     given: list[Any] = [options.get(name) for name in OPPONENT_OPTIONS]
-    config = Config(**{key: x for key, x in options.items() if key not in OPPONENT_OPTIONS})
+    game = {key: value for key, value in options.items() if key not in OPPONENT_OPTIONS}
+    if unknown := game.keys() - GameOptions.__annotations__.keys():
+        near = difflib.get_close_matches(min(unknown), [*ParallelOptions.__annotations__, *_FIXED])
+        cure = f"did you mean {near[0]!r}?" if near and near[0] not in unknown else "see its help()"
+        raise TypeError(
+            f"this environment got an unexpected keyword argument {min(unknown)!r}: {cure}"
+        )
+    config = Config(**game)
     if learners is None and any(each is not None for each in given):
         raise ValueError(_NO_SEATS)
     opponents, pool, weights, draw = given
-    seats, draw = learners_seats(learners, config.n_agents), "seat" if draw is None else draw
-    return config, Opponents(config, seats, in_a_batch, opponents, pool, weights, draw)
+    seats = learners_seats(learners, config.n_agents)
+    return config, Opponents(config, seats, in_a_batch, opponents, pool, weights, draw or "seat")
 
 
 def one_seat(seat: int, options: dict[str, Any]) -> int:

@@ -5,7 +5,7 @@ import dataclasses
 import operator
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NoReturn, Unpack
 
 import numpy as np
 from gymnasium.spaces import Space
@@ -13,11 +13,12 @@ from pettingzoo import ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from tac_env.envs.batch.table import Table
+from tac_env.envs.keywords import RenderMode, TableOptions
 from tac_env.envs.opponents import Learners, Opponents
 from tac_env.envs.options import AmongOpponents, split_options
 from tac_env.envs.recycling import Recycler
 from tac_env.envs.seeds import Seeds, checked_deal
-from tac_env.forms import Forms
+from tac_env.forms import FormName, Forms
 from tac_env.forms.codec import Codec
 from tac_env.forms.masks import by_entry
 from tac_env.forms.raw import Raw
@@ -39,10 +40,7 @@ _fields_of = operator.itemgetter(*Action._fields)
 
 
 class TravelEnv(AmongOpponents, ParallelEnv):
-    """TAC Travel for all seats at once. Options other than these are `Config`'s.
-
-    With the direct action, each agent's info has an `action_mask`, unless `mask_in_info` is False.
-    """
+    """One game, as a PettingZoo Parallel environment. `help(tac_env.parallel_env)` describes it."""
 
     metadata: ClassVar[dict[str, Any]] = {
         "name": ENV_ID,
@@ -54,12 +52,12 @@ class TravelEnv(AmongOpponents, ParallelEnv):
     def __init__(
         self,
         *,
-        observation_form: str = "dict",
-        action_form: str = "dict",
-        render_mode: str | None = None,
+        observation_form: FormName = "dict",
+        action_form: FormName = "dict",
+        render_mode: RenderMode | None = None,
         mask_in_info: bool = True,
         learners: Learners | None = None,
-        **options: Any,
+        **options: Unpack[TableOptions],
     ) -> None:
         check_choice("render_mode", render_mode, (None, *RENDER_MODES))
         self.config, self._opponents = split_options(learners, options, in_a_batch=False)
@@ -80,7 +78,7 @@ class TravelEnv(AmongOpponents, ParallelEnv):
 
     @cached_property
     def observation_spaces(self) -> dict[str, Space[Any]]:
-        return {agent: self.forms.sees.observation_space() for agent in self.possible_agents}
+        return {agent: self.forms.observation_space() for agent in self.possible_agents}
 
     @cached_property
     def action_spaces(self) -> dict[str, Space[Any]]:
@@ -154,6 +152,10 @@ class TravelEnv(AmongOpponents, ParallelEnv):
         if self._game and not self._started:
             self._seat_opponents(opponents)
         self._opponents = opponents
+
+    @property
+    def _has_played(self) -> bool:
+        return self._seeds.played
 
     def check_playing(self) -> None:
         if self.game.over:

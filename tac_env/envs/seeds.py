@@ -16,8 +16,8 @@ from tac_env.rules.streams import SEED_BITS, as_seed, derive_seed, fresh_seed
 class Seeds:
     """A series of game seeds: the one given, then others that follow from it.
 
-    With none given it starts from entropy. So does a copy or a fork of a game that nobody has
-    stepped: that is a clone, made to play other games. A copy that plays on is a checkpoint, and
+    With none given it starts from entropy. So does a copy or a fork of an environment that nobody
+    has stepped: that is a clone, made to play other games. Any other copy is a checkpoint, and
     keeps to the series.
     """
 
@@ -26,10 +26,10 @@ class Seeds:
     def __init__(self) -> None:
         self._root: int | None = None
         self._count = 0
-        self._played = self._cloned = False
+        self.played = self._cloned = False
 
     def next(self, seed: int | None = None) -> int:
-        self._cloned |= not self._played and self._process not in (None, os.getpid())
+        self._cloned |= not self.played and self._process not in (None, os.getpid())
         self._process = os.getpid()
         if seed is None and self._root is not None and not self._cloned:
             self._count += 1
@@ -37,14 +37,14 @@ class Seeds:
         else:
             seed = fresh_seed() if seed is None else as_seed(seed)
             self._root, self._count = seed, 0
-        self._played = self._cloned = False
+        self._cloned = False
         return seed
 
     def mark_played(self) -> None:
-        self._played, self._cloned = True, False
+        self.played, self._cloned = True, False
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_cloned": not self._played}
+        return vars(self) | {"_cloned": not self.played}
 
 
 def seat_seeds(game_seeds: Sequence[int], purpose: str, seats: Sequence[int]) -> Array:

@@ -4,23 +4,35 @@ from typing import Any
 
 import gymnasium
 
+from tac_env.envs.described import described
 from tac_env.envs.opponents import Opponents, PoliciesOrModels, Pool
 from tac_env.envs.options import GuardedOptions, one_seat
 from tac_env.envs.parallel import TravelEnv
+from tac_env.forms import FormName
 from tac_env.jit import Array
 from tac_env.logs.game_log import GameLog
 from tac_env.market.results import Result
 from tac_env.rules.streams import as_seed
 
 
+@described
 class SingleSeatEnv(GuardedOptions, gymnasium.Env[Any, Any]):
-    """`gymnasium.make("tac/Travel-v0")`. Options other than these are the Parallel environment's.
+    """One game as a Gymnasium environment, with one learner among opponents.
 
-    Args:
-        opponents: A policy's name or factory, a `ModelPolicy`, or a list that is repeated to fill
-            the seats.
-        opponent_pool: In place of `opponents`, a list from which each seat is drawn each game.
-        seat: The learner's.
+    >>> env = gymnasium.make("tac/Travel-v0", opponents="greedy", action_form="direct")
+    >>> observation, info = env.reset(seed=7)
+    >>> terminated = False
+    >>> while not terminated:
+    ...     observation, reward, terminated, truncated, info = env.step([0] * 80)
+    >>> reward, env.unwrapped.final_scores.shape
+    (0.0, (8,))
+
+    On `env.unwrapped`, `action_masks()` gives the direct action's mask, `log` the game's record,
+    and `results()` each agent's trips once the game is over.
+
+    Its own options:
+        seat: The learner's. It is 0 by default.
+        render_mode: None, "ansi", "rgb_array" or "human".
     """
 
     metadata = {key: TravelEnv.metadata[key] for key in ("render_modes", "render_fps")}  # noqa: RUF012
@@ -31,8 +43,8 @@ class SingleSeatEnv(GuardedOptions, gymnasium.Env[Any, Any]):
         *,
         opponent_pool: Pool | None = None,
         seat: int = 0,
-        observation_form: str = "dict",
-        action_form: str = "dict",
+        observation_form: FormName = "dict",
+        action_form: FormName = "dict",
         **options: Any,
     ) -> None:
         self._seat = one_seat(seat, options)

@@ -9,6 +9,7 @@ import cloudpickle
 
 from tac_env.evaluation.changes.fingerprint import identified
 from tac_env.evaluation.changes.sources import load_afresh
+from tac_env.evaluation.loading import refuse_slow_files
 from tac_env.policies.lookup import Entrant, Policies, as_entrants
 from tac_env.rules.config import Config
 
@@ -31,7 +32,9 @@ def admit(policies: Policies, config: Config) -> list[Entrant]:
     return entrants
 
 
-def enter(config: Config, *groups: Policies) -> list[list[Entrant]]:
+def enter(
+    config: Config, *groups: Policies, time_limit: float | None = None
+) -> list[list[Entrant]]:
     """Each group's entrants, with digests. Different ones that would share a name are numbered."""
     known: list[tuple[Entrant, Entrant]] = []
 
@@ -44,7 +47,10 @@ def enter(config: Config, *groups: Policies) -> list[list[Entrant]]:
         return known[-1][1]
 
     listed = [as_entrants(group) for group in groups]
-    admit([entrant for group in listed for entrant in group], config)
+    everyone = [entrant for group in listed for entrant in group]
+    if time_limit:
+        refuse_slow_files(everyone, config, time_limit)
+    admit(everyone, config)
     return [[entered(entrant) for entrant in group] for group in listed]
 
 

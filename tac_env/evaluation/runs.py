@@ -4,9 +4,9 @@ import contextlib
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 
@@ -28,9 +28,9 @@ from tac_env.reports.findings import Findings
 from tac_env.reports.outcomes import Failure
 from tac_env.reports.report import Report
 from tac_env.reports.tally import Tally
-from tac_env.rules.config import Config, as_count
+from tac_env.rules.config import Config, GameOptions, as_count
 from tac_env.rules.streams import as_seed
-from tac_env.suites import DEFAULT_SUITE, find_suite, opponents_of
+from tac_env.suites import DEFAULT_SUITE, SCOREBOARD_SUITE, find_suite, opponents_of
 from tac_env.versions import run_versions
 
 _ESTIMATE_SECONDS = 0.5
@@ -65,6 +65,19 @@ class RunOptions:
             raise ValueError("a time limit needs at least one worker process")
 
 
+class _Run(TypedDict, total=False):
+    workers: int | None
+    scheduler: str | None
+    out: PathLike | None
+    keep_logs: bool
+    time_limit: float | None
+    progress: bool
+
+
+class _RunAndGame(_Run, GameOptions):
+    pass
+
+
 def evaluate(
     agent: Method,
     reference: Method = "roxybot",
@@ -73,7 +86,7 @@ def evaluate(
     field: str | None = None,
     games: int = 100,
     seed: int = 0,
-    **options: Any,
+    **options: Unpack[_RunAndGame],
 ) -> Report:
     """Is `agent` better than `reference`? Each plays the same seat of the same games.
 
@@ -83,17 +96,20 @@ def evaluate(
     """
     run, config = _split(options)
     against = opponents_of(field, against) or "roxybot-fast"
-    schedule = _comparison([seeds_of(agent), seeds_of(reference)], against, config, as_seed(seed))
+    methods = [seeds_of(agent), seeds_of(reference)]
+    schedule = _comparison(methods, against, config, as_seed(seed), run)
     return _run(schedule, games, run)
 
 
-def tournament(agents: Policies, *, games: int = 100, seed: int = 0, **options: Any) -> Report:
+def tournament(
+    agents: Policies, *, games: int = 100, seed: int = 0, **options: Unpack[_RunAndGame]
+) -> Report:
     """Play a pool of policies against each other, with balanced seats.
 
     `options` are those of `RunOptions` and of the environment.
     """
     run, config = _split(options)
-    (pool,) = enter(config, agents)
+    (pool,) = enter(config, agents, time_limit=run.time_limit)
     return _run(Schedule(config, as_seed(seed), pool), games, run)
 
 
@@ -103,10 +119,11 @@ def benchmark(
     suite: str = DEFAULT_SUITE,
     reference: str | None = None,
     games: int | None = None,
-    **options: Any,
+    **options: Unpack[_Run],
 ) -> Report:
     """Score each policy on a suite, and compare it with the stored agents of the suite's ladder.
 
+    The scoreboard's suite is "travel-bench-v2", which is not the default.
     `reference` names the one that gives the verdict. With no ladder, the last policy listed does.
     A list inside `agents` is one method's training seeds. `games` counts those of each field: fewer
     than all play the first of its deals. `options` are those of `RunOptions`.
@@ -115,9 +132,15 @@ def benchmark(
     games = as_count("games", found.games if games is None else games, 1, found.games)
     if reference is not None:
         found.rung(reference)
-    schedule = _comparison(methods_of(agents), found.opponents, Config(), None, suite)
+    run = RunOptions(**options)
+    schedule = _comparison(methods_of(agents), found.opponents, Config(), None, run, suite)
+    if suite != SCOREBOARD_SUITE and run.progress:
+        tell(
+            f"This is {suite}. The scoreboard and the comparison with RoxyBot use the other suite: "
+            f'add --suite {SCOREBOARD_SUITE}, or suite="{SCOREBOARD_SUITE}" in Python.'
+        )
     schedule = replace(schedule, reference=reference)
-    return _run(schedule, games * len(found.fields), RunOptions(**options))
+    return _run(schedule, games * len(found.fields), run)
 
 
 def _comparison(
@@ -125,15 +148,16 @@ def _comparison(
     against: Policies,
     config: Config,
     seed: int | None,
+    run: RunOptions,
     suite: str = DEFAULT_SUITE,
 ) -> Schedule:
-    *candidates, opponents = enter(config, *methods, against)
+    *candidates, opponents = enter(config, *methods, against, time_limit=run.time_limit)
     contestants = [entrant for candidate in candidates for entrant in candidate]
     sizes = [len(candidate) for candidate in candidates]
     return Schedule(config, seed, contestants, opponents, suite, sizes if max(sizes) > 1 else None)
 
 
-def _split(options: dict[str, Any]) -> tuple[RunOptions, Config]:
+def _split(options: Mapping[str, Any]) -> tuple[RunOptions, Config]:
     ours = {field.name for field in fields(RunOptions)}
     run = RunOptions(**{key: value for key, value in options.items() if key in ours})
     return run, Config(**{key: value for key, value in options.items() if key not in ours})

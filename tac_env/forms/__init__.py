@@ -1,24 +1,26 @@
 """The forms in which a learner can see observations and give actions."""
 
-from dataclasses import dataclass
+import dataclasses
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, Unpack
 
 from tac_env.forms.compact import Compact
 from tac_env.forms.direct import Direct
 from tac_env.forms.flat import Flat
 from tac_env.forms.form import Form
 from tac_env.forms.informed import Informed
+from tac_env.forms.naming import Layout
 from tac_env.forms.raw import Raw
-from tac_env.rules.config import Config, check_choice
+from tac_env.rules.config import Config, GameOptions, check_choice
 
 BY_NAME = {form.name: form for form in (Raw, Flat, Direct, Compact, Informed)}
 FORMS = tuple(BY_NAME)
-_OF_THE_OBSERVATION = ("observation_space", "observation_size", "state_space")
+FormName = Literal["dict", "flat", "direct", "compact", "informed"]
+_OF_THE_OBSERVATION = ("observation_size", "state_space")
 _OF_THE_ACTION = ("action_space", "action_size", "decode", "approximate", "highest_choices")
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Forms:
     """A choice of two forms, by name. It holds no game: a `Codec` follows one through them."""
 
@@ -49,6 +51,18 @@ class Forms:
         needs = [self.sees] * (self.sees.memory is not None)
         return needs + [self.acts] * (self.acts.action_remembers and self.acts not in needs)
 
+    @property
+    def needed_settings(self) -> dict[str, int]:
+        """The options of a game on which these forms' sizes depend."""
+        names = self.sees.observation_settings + self.acts.action_settings
+        return {name: getattr(self.config, name) for name in names}
+
+    def observation_space(self) -> Any:
+        """It carries the game's options, and so does a model that is saved with it."""
+        space = self.sees.observation_space()
+        space.tac_travel_config = dataclasses.asdict(self.config)
+        return space
+
     def checked(self, action: Any, who: str) -> Any:
         return None if action is None else self.acts.checked(action, who)
 
@@ -56,3 +70,26 @@ class Forms:
         if name not in (*_OF_THE_OBSERVATION, *_OF_THE_ACTION):
             raise AttributeError(f"Forms has no attribute {name!r}")
         return getattr(self.sees if name in _OF_THE_OBSERVATION else self.acts, name)
+
+
+def config_of(space: Any) -> Config | None:
+    """Of the games from which an observation space came, unless a wrapper has made its own."""
+    options = getattr(space, "tac_travel_config", None)
+    return Config(**options) if options else None
+
+
+def layout(form: FormName, **settings: Unpack[GameOptions]) -> Layout:
+    """A name for every number of a vector form, and ways to read and split its observations.
+
+    >>> direct = tac_env.layout("direct")
+    >>> observations, _ = tac_env.batch_env(4, observation_form="direct").reset(seed=0)
+    >>> direct.split(observations).goods.shape
+    (4, 8, 28, 24)
+    >>> round(direct.read(observations[0, 0])["hotels_open"])
+    8
+
+    Only the flat form depends on `settings`: give it the games' `bid_interval` and `max_units`.
+    `print(direct)` explains each number, and `help(direct)` has the rest.
+    """
+    check_choice("form", form, tuple(BY_NAME))
+    return BY_NAME[form](Config(**settings)).layout()

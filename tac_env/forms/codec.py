@@ -24,6 +24,7 @@ class Codec:
         self._seen: Any = None
         self.chosen: Array | None = None
         """The vectors sent since the last observations, if any were."""
+        self.last_chosen: Array | None = None
 
     def remember(self, seen: Observation) -> None:
         """Take in the next observations. Each must be given once, and in order."""
@@ -52,6 +53,10 @@ class Codec:
         self._spread(encode, self.count)
         return vectors
 
+    def shown_again(self) -> Any:
+        """The observations last remembered, if the action is a vector."""
+        return self.vectors(self._seen) if self.forms.sees.is_vector else self._seen._asdict()
+
     def highest_choices(self) -> Array:
         """For the action mask at the observations last remembered."""
         return self.forms.acts.highest_choices(self._seen)
@@ -75,7 +80,8 @@ class Codec:
 
     def _decoded(self, vectors: Array) -> Action:
         form, bids = self.forms.acts, no_bids(self.forms.config, self.count)
-        vectors = self.chosen = for_kernels(vectors, np.float32 if form.n_choices is None else "i8")
+        vectors = for_kernels(vectors, np.float32 if form.n_choices is None else np.int64)
+        self.chosen = self.last_chosen = vectors
 
         def decode(a: int, b: int) -> None:
             seen, out = rows_of(self._seen, a, b), rows_of(bids, a, b)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from tac_env.forms.form import Form
+from tac_env.forms.naming import Block, Column, Layout, Scale, client_columns, count
 from tac_env.forms.raw import Raw
 from tac_env.jit import Array, kernel
 from tac_env.policies.actions import Action, checked_action
@@ -33,6 +34,39 @@ class Flat(Form):
         self._scales, self._raw = observation_scales(config), Raw(config)
         self.observation_size = len(self._scales)
         self.action_size = (N_GOODS + N_TICKETS) * config.max_units + N_GOODS
+
+    def layout(self) -> Layout:
+        def each(owner: str, name: str, meaning: str, key: str = "", whole: bool = False) -> Block:
+            return owner, [
+                Column(name, meaning, Scale(_SCALES.get(key, _PRICE_SCALE), whole=whole))
+            ]
+
+        def units(owner: str, name: str, meaning: str) -> Block:
+            names = (f"{name}_{unit}" for unit in range(self.config.max_units))
+            return owner, [Column(each, meaning, Scale(_PRICE_SCALE)) for each in names]
+
+        ticks = range(self.config.ticks_per_step)
+        seen = [
+            each("game", "time", "the seconds elapsed", "time", True),
+            ("clients", client_columns(count(5), count(200))),
+            each("goods", "held", "the units that you hold", "holdings", True),
+            each("game", "spent", "your net spending", "spent"),
+            each("goods", "ask", "the ask price, or 0"),
+            each("goods", "bid", "the bid price, or 0"),
+            each("goods", "last_price", "the last published trade, or 0"),
+            each("goods", "open", "1 while the auction takes bids", "open", True),
+            each("hotels", "hqw", "the rooms that you are winning", "hqw", True),
+            *(each("flights", f"fare_{n}", "each fare since the last step") for n in ticks),
+            units("goods", "buy", "the prices in your standing bid, best first"),
+            units("tickets", "sell", "the prices in your standing offer, best first"),
+            each("goods", "rejected", "why your last bid was rejected, or 0", "rejected", True),
+        ]
+        sent = {
+            "buy": units("goods", "buy", "above 0, x bids 10,000 x² for a unit"),
+            "sell": units("tickets", "sell", "above 0, x offers a unit at 10,000 x²"),
+            "submit": each("goods", "submit", "above 0, it sends the good's prices as a new bid"),
+        }
+        return Layout(self.name, seen, sent)
 
     def encode(self, seen: Observation, memories: Any) -> Array:
         vectors = self._raw.encode(seen, memories)

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete, Space
 
+from tac_env.forms.naming import Block, Layout
 from tac_env.jit import Array
 from tac_env.policies.actions import Action, numbers
 from tac_env.policies.groups import Spread, Who
@@ -28,6 +29,8 @@ class Form:
     action_remembers = False
     n_choices: Any = None
     """For a discrete action, how many choices each entry has. Such an action has a mask."""
+    names: tuple[list[Block], dict[str, Block]] | None = None
+    """Of the observation's numbers, and of the action's by part."""
 
     def __init__(self, config: Config) -> None:
         self.config = config
@@ -42,6 +45,11 @@ class Form:
 
     def state_space(self) -> Box:
         return Box(-1, 1, (self.config.n_agents * self.observation_size,), np.float32)
+
+    def layout(self) -> Layout:
+        if self.names is None:
+            raise ValueError(f"the {self.name} form has no layout: its keys name its arrays")
+        return Layout(self.name, *self.names)
 
     def remember(self, seen: Observation, memories: Array) -> None:
         """Take in each seat's next observation."""

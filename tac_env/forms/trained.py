@@ -1,142 +1,144 @@
-"""What a model shows of how it was trained: its forms, and any change to its observations."""
+"""The wrappers that a library's model was trained behind, so that it can play as it did there."""
 
-import contextlib
-import dataclasses
-import inspect
-import itertools
+import importlib
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium.spaces import Box
 
-from tac_env.forms import FORMS, Forms
-from tac_env.rules.config import BID_INTERVALS, MAX_UNITS, Config
-from tac_env.rules.goods import N_TICKS, TICK_SECONDS
+from tac_env.forms import Forms
+from tac_env.forms.fitting import env_of, settings_of
+from tac_env.policies.lookup import signature_of
 
-_NORMALISE = (
-    "Load it with its statistics, as in PPO.load(path, env=VecNormalize.load(statistics, env)), "
-    "and give that model to ModelPolicy or save_agent. For another wrapper, give ModelPolicy a "
-    "function, or save_agent a torch.nn.Module, that does the same to each observation"
+_LOAD_IT = (
+    "load it with the wrappers and statistics that it was trained with, as in "
+    "PPO.load(path, env=env), and give that model to ModelPolicy or save_agent"
+)
+_DO_THE_SAME = (
+    "Give ModelPolicy or save_agent a torch.nn.Module that does the same as the wrapper. If the "
+    "wrapper was only an aid to training, first call model.set_env() with an environment without it"
 )
 
 
 def parameters_of(model: Any) -> set[str]:
-    """The names that a model's `predict` takes, with "**" if it takes any."""
+    """The names that a model's `predict` takes, or the model itself, with "**" if it takes any."""
     try:
-        parameters = inspect.signature(model.predict).parameters.values()
-    except (AttributeError, TypeError, ValueError):
+        parameters = signature_of(getattr(model, "predict", model)).parameters.values()
+    except (TypeError, ValueError):
         return set()
     return {"**" if each.kind is each.VAR_KEYWORD else each.name for each in parameters}
 
 
-def forms_of(
-    model: Any, observation: str | None, action: str | None, **settings: int
-) -> list[Forms]:
-    """The forms that fit a model's spaces and whatever is known, at the most usual settings.
+class Wrappers(NamedTuple):
+    """What stood between a model and the game, of the kinds that can be done again in play."""
 
-    There are several only if they differ in those settings alone.
+    normaliser: Any = None
+    """A `VecNormalize`."""
+    sees: Box | None = None
+    """The space to which observations were rescaled."""
+    acts: Box | None = None
+    """The space from which actions were rescaled; or clipped, if it has no bounds."""
+
+    def observed(self, observations: Any) -> Any:
+        if self.sees is not None:
+            gain, shift = rescaling(self.sees)
+            observations = observations * gain + shift
+        return self.normaliser.normalize_obs(observations) if self.normaliser else observations
+
+    def sent(self, actions: Any) -> Any:
+        if self.acts is None:
+            return actions
+        gain, shift = rescaling(self.acts)
+        return np.clip((actions - shift) / gain, -1, 1)
+
+
+def rescaling(space: Box) -> tuple[Any, Any]:
+    """The gain and the shift that take -1..1 to a space's bounds, where it has them."""
+    bounded = space.bounded_below & space.bounded_above & (space.low < space.high)
+    low, high = np.where(bounded, space.low, -1), np.where(bounded, space.high, 1)
+    return np.float32((high - low) / 2), np.float32((high + low) / 2)
+
+
+def is_a_librarys(model: Any) -> bool:
+    """Whether it is a model or a policy of Stable-Baselines3 with its library's own `predict`."""
+    maker = getattr(getattr(type(model), "predict", None), "__module__", "")
+    return maker.startswith(("stable_baselines3.", "sb3_contrib."))
+
+
+def wrappers_of(model: Any, forms: Forms, afresh: bool = False) -> Wrappers:
+    """Those through which a Stable-Baselines3 model must play, as a trial game has shown.
+
+    It raises a ValueError for any that cannot be done again, and warns of what it could not check.
     """
-    if unknown := settings.keys() - {"bid_interval", "max_units"}:
-        raise ValueError(f"unknown setting {min(unknown)!r}: use bid_interval or max_units")
-    with contextlib.suppress(Exception):  # it may have no environment, or one that is not ours
-        config = model.get_env().get_attr("config", [0])[0]
-        settings = {"bid_interval": config.bid_interval, "max_units": config.max_units} | settings
-    known = Config(**settings)  # type: ignore[arg-type]
-    if not (hasattr(model, "observation_space") and hasattr(model, "action_space")):
-        if not (observation and action):
-            raise ValueError(
-                f"a {type(model).__name__} has no spaces that show its forms: give "
-                f"observation_form and action_form, each one of {', '.join(map(repr, FORMS))}"
+    if (env := env_of(model)) is None:
+        if is_a_librarys(model):
+            _check_spaces(model, forms, "the model has no environment")
+        return Wrappers()
+    trial: Any = importlib.import_module("tac_env.agent_files.wrappers")  # it plays a game
+    if not is_a_librarys(model):  # its own predict() may well do what the wrappers did
+        if difference := trial.compare(env, forms, Wrappers(), False, afresh).difference:
+            _warn(
+                f"In the model's environment {difference}. Its own predict() is given raw "
+                "observations, and must normalise them, or do whatever else its wrappers did"
             )
-        return [Forms(known, observation, action)]
-    intervals = [known.bid_interval] if "bid_interval" in settings else BID_INTERVALS
-    units = [known.max_units] if "max_units" in settings else range(1, MAX_UNITS + 1)
-    configs = [Config(bid_interval=i, max_units=u) for i, u in itertools.product(intervals, units)]
-    for changes in range(3):
-        fits = [
-            forms
-            for config in configs
-            if changes == sum(np.not_equal(*map(dataclasses.astuple, (config, known))))
-            for seen in ([observation] if observation else FORMS)
-            if _fits(model.observation_space, Forms(config, seen), "observation")
-            for acted in ([action] if action else FORMS)
-            if _fits(model.action_space, forms := Forms(config, seen, acted), "action")
-        ]
-        if len({(forms.observation, forms.action) for forms in fits}) == 1:
-            return fits
-        if fits:
-            raise ValueError("the model's spaces fit several forms: give its action_form")
-    raise ValueError(
-        f"the model's spaces, of shapes {model.observation_space.shape} and "
-        f"{model.action_space.shape}, fit none of TAC Travel's forms, or not those given"
+        return Wrappers()
+    sides = (
+        (model.observation_space, forms.observation_space()),
+        (model.action_space, forms.action_space()),
+    )
+    changed = [
+        x if isinstance(x, Box) and isinstance(y, Box) and x != y else None for x, y in sides
+    ]
+    normaliser = model.get_vec_normalize_env()
+    wrappers = Wrappers(normaliser if normaliser and normaliser.norm_obs else None, *changed)
+    found = trial.compare(env, forms, wrappers, "action_masks" in parameters_of(model), afresh)
+    if found.difference:
+        raise ValueError(
+            f"the model would not play as it was trained: in its environment {found.difference}. "
+            f"{_DO_THE_SAME}"
+        )
+    if found.obstacle:
+        _check_spaces(model, forms, f"its environment could not be tried ({found.obstacle})")
+    if wrappers.normaliser:
+        _check_statistics(normaliser.obs_rms, model.num_timesteps)
+    elif model.num_timesteps and found.is_new:
+        _warn(
+            "The model was trained before it was given this environment, so its earlier wrappers "
+            "could not be checked. If any of them normalised or changed its observations or "
+            f"actions, {_LOAD_IT}"
+        )
+    return wrappers
+
+
+def _check_spaces(model: Any, forms: Forms, reason: str) -> None:
+    for side in ("observation", "action"):
+        theirs, ours = getattr(model, f"{side}_space"), getattr(forms, f"{side}_space")()
+        if theirs != ours:
+            raise ValueError(
+                f"the model's {side} space is {theirs}, but the {getattr(forms, side)} form's is "
+                f"{ours}, so a wrapper normalised or changed it, and {reason}: {_LOAD_IT}"
+            )
+    settings = "" if settings_of(model) else ", nor could its bid_interval and max_units"
+    _warn(
+        f"The model's spaces are right, but {reason}. So a wrapper that normalised or changed "
+        f"observations or actions within those spaces could not be checked{settings}. If it had "
+        f"one, {_LOAD_IT}"
     )
 
 
-def _fits(space: Any, forms: Forms, side: str) -> bool:
-    if size := getattr(forms, f"{side}_size", None):
-        return bool(space.shape == (size,))
-    if space.shape is not None:
-        return False
-    ours = getattr(forms, f"{side}_space")()
-    return {k: x.shape for k, x in space.items()} == {k: x.shape for k, x in ours.items()}
-
-
-def normaliser_of(model: Any, forms: Forms) -> Any:
-    """The `VecNormalize` through which a Stable-Baselines3 model must see, if there is one.
-
-    Raises a ValueError if the model was trained on changed observations, and that cannot be redone.
-    """
-    maker = getattr(getattr(type(model), "predict", None), "__module__", "")
-    is_stock = maker.startswith(("stable_baselines3.", "sb3_contrib."))
-    if not hasattr(model, "_last_obs"):
-        if is_stock:
-            _warn(
-                "A model's policy alone does not show if it was trained on normalised "
-                "observations, and is played on raw ones: give the model itself"
-            )
-        return None
-    normaliser = getattr(model, "_vec_normalize_env", None)
-    if not is_stock:  # a user's own predict() may well normalise
-        if normaliser.norm_obs if normaliser else model._last_original_obs is not None:
-            _warn(
-                "The model was trained under VecNormalize, but its own predict() is given raw "
-                "observations, and must normalise them"
-            )
-        return None
-    if normaliser and normaliser.norm_obs:
-        return normaliser
-    if model._last_obs is not None:
-        changed = not _looks_raw(model._last_obs, forms)
-    else:
-        changed = forms.sees.is_vector and not model.observation_space.is_bounded()
-    if changed:
-        raise ValueError(
-            "the model was trained on observations that a wrapper had normalised or changed, and "
-            f"it would play badly on raw ones. {_NORMALISE}"
+def _check_statistics(statistics: Any, n_steps: int) -> None:
+    for each in statistics.values() if isinstance(statistics, dict) else [statistics]:
+        said = (
+            f"the model was trained for {n_steps:,} steps, but its VecNormalize has seen only "
+            f"{each.count:,.0f} observations: load the statistics that it was trained with, as in "
+            "PPO.load(path, env=VecNormalize.load(statistics, env))"
         )
-    if model._last_obs is None and model._last_original_obs is not None and not normaliser:
-        _warn(
-            "The model was trained under VecNormalize, and is being played on raw observations. "
-            f"That is right only if norm_obs was False. Otherwise: {_NORMALISE}"
-        )
-    return None
+        if n_steps and not np.any(each.mean) and np.all(each.var == 1):
+            raise ValueError(said)
+        if each.count < n_steps / 2:
+            return _warn(f"Unless they were fixed on purpose, {said}")
 
 
 def _warn(message: str) -> None:
     warnings.warn(f"{message}.", stacklevel=4)
-
-
-def _looks_raw(observations: Any, forms: Forms) -> bool:
-    """Every form starts with the time, which moves in whole ticks, and vectors lie in -1..1."""
-    if not forms.sees.is_vector:
-        ticks = observations["time"] / TICK_SECONDS
-        return bool(
-            np.all(ticks == np.round(ticks)) and observations["clients"][..., :2].min() >= 1
-        )
-    time, second = observations.reshape(len(observations), -1)[:, :2].T
-    if np.any(
-        (time == 1) | ((time == -1) & (second != 0))
-    ):  # no game's start: it was clipped there
-        return False
-    on_a_tick = np.allclose(time * N_TICKS, np.round(time * N_TICKS), atol=1e-3)
-    return bool(on_a_tick and abs(observations).max() <= 1)

@@ -22,6 +22,11 @@ class Normal:
     def sample(self) -> Any:
         return self.centre + self.spread * torch.randn_like(self.centre)
 
+    def from_noise(self, noise: Any) -> Any:
+        """A sample from uniform numbers, two for each entry (Box and Muller, 1958)."""
+        radius, angle = noise.chunk(2, 1)
+        return self.centre + self.spread * (-2 * radius.log()).sqrt() * (math.tau * angle).cos()
+
     def log_prob(self, actions: Any) -> Any:
         return self.log_probs(actions).sum(1)
 
@@ -51,6 +56,10 @@ class RoundedLogistic(Normal):
 
     def sample(self) -> Any:
         return self._rounded(self.centre + self.spread * torch.rand_like(self.centre).logit(1e-7))
+
+    def from_noise(self, noise: Any) -> Any:
+        """One uniform number for each entry is enough."""
+        return self._rounded(self.centre + self.spread * (noise.log() - (1 - noise).log()))
 
     def _rounded(self, values: Any) -> Any:
         return torch.minimum(

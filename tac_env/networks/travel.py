@@ -1,30 +1,32 @@
 """An actor and a critic for the direct or the informed forms."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from tac_env.forms.direct import action as orders
-from tac_env.forms.direct import masks
-from tac_env.forms.direct import observation as direct
-from tac_env.forms.informed import observation as informed
+from tac_env.forms import layout
+from tac_env.forms.direct.masks import by_case
+from tac_env.forms.direct.observation import SPENT_SCALE
+from tac_env.forms.informed.observation import PROSPECT_SCALE
 from tac_env.networks.distributions import Normal, RoundedLogistic
 from tac_env.networks.goods import EachGood, torch
-from tac_env.rules.config import check_choice
-from tac_env.rules.goods import FLIGHTS, HOTELS, N_CLIENTS, N_GOODS, TICKETS
+from tac_env.rules.config import Config, check_choice
+from tac_env.rules.goods import FLIGHTS, GOOD_NAMES, HOTELS, N_CLIENTS, N_GOODS, TICKETS
 
-N_CLOCKS = direct.SPENT
+_DIRECT, _INFORMED = layout("direct"), layout("informed")
+N_CLOCKS = _DIRECT.columns["game"].index("spent")
 """Both observations start with five numbers on the time, which every good is told."""
 _POINTS = 100
 """The unit of what the critic learns."""
-_SHORTFALLS: list[dict[int, int]] = [
-    {direct.WANTED: 1, direct.HELD: -1},
-    {direct.STAYING: 1, direct.FLOWN_IN: -1},
-    {direct.ROOMS_HELD: 1, direct.ROOMS_WINNING: 1, direct.STAYING: -1},
-    {direct.ROOMS_HELD: 1, direct.ROOMS_WINNING: 1, direct.FLOWN_IN: -1},
-    {direct.TICKETS_HELD: 1, direct.STAYING: -1},
+_SHORTFALLS = [
+    {"wanted": 1, "held": -1},
+    {"night_wanted": 1, "night_flown": -1},
+    {"night_rooms": 1, "night_winning": 1, "night_wanted": -1},
+    {"night_rooms": 1, "night_winning": 1, "night_flown": -1},
+    {"night_tickets": 1, "night_wanted": -1},
 ]
 """Differences between a direct row's counts. A layer could learn them, but does so slowly."""
+_GOOD_OF_ENTRY = [GOOD_NAMES.index(name.partition(".")[0]) for name in _DIRECT.action_names]
 
 
 def for_entries(flight: list[Any], hotel: list[Any], ticket: list[Any]) -> Any:
@@ -47,32 +49,38 @@ class TravelNetwork(torch.nn.Module):
 
     worths = 330, 30, 40
     """What a new direct critic takes any flight, room and ticket to add to the final score."""
+    _max_units = 8
 
     def __init__(
-        self, form: str, width: int = 32, final_score: bool = True, max_units: int = 8
+        self,
+        form: Literal["direct", "informed"],
+        width: int = 32,
+        final_score: bool = True,
+        max_units: int = 8,
     ) -> None:
         super().__init__()
         check_choice("a TravelNetwork's form", form, ("direct", "informed"))
         self.is_direct, self.final_score = form == "direct", final_score
+        self._max_units, names = (
+            Config(max_units=max_units).max_units,
+            self._layout.columns["flights"],
+        )
         if self.is_direct:
             # It starts by bidding for a few rooms, trading tickets warily, and seldom flying.
             start = for_entries([-1.0], [2, 9, 7], [1, 4, 1.5, 9])
             scale = for_entries([2.0], [2, 4, 4], [1, 4, 1, 4])
             spreads = [0.4, 0.5, 1.2, 1.2, 0.3, 1, 0.3, 1]
-            reading = np.hstack(
-                [1.5 * np.eye(direct.N_COLUMNS)] + [_column(x) for x in _SHORTFALLS]
-            )
+            shortfalls = [[4 * signs.get(name, 0) for signs in _SHORTFALLS] for name in names]
+            reading = np.hstack([1.5 * np.eye(len(names)), shortfalls])
         else:
             start, scale = torch.zeros(1), torch.ones(1)
-            spreads, reading = [0.3] * 7, np.eye(informed.N_COLUMNS)
+            spreads, reading = [0.3] * 7, np.eye(len(names))
         self.n_ticket_entries = len(spreads) - 4
         constants = {
             "start": start,
             "scale": scale,
             "reading": torch.tensor(reading, dtype=torch.float32),
             "sort_of_entry": for_entries([0], [1, 2, 3], [*range(4, len(spreads))]),
-            "highest": torch.tensor(masks.by_case(max_units), dtype=torch.float32).flatten(),
-            "good_of_entry": torch.repeat_interleave(torch.tensor(orders.FIRST_ENTRY).diff()),
         }
         for name, tensor in constants.items():
             self.register_buffer(name, tensor, persistent=False)
@@ -83,6 +91,10 @@ class TravelNetwork(torch.nn.Module):
     def forward(self, observations: Any) -> Any:
         best = self.distribution(observations).mode()
         return best if self.is_direct else best.clamp(-1, 1)
+
+    def _sampling(self) -> Any:
+        """For `deterministic=False`: a module that draws its actions from an input of noise."""
+        return _Sampling(self)
 
     def distribution(self, observations: Any) -> Normal:
         """It has `sample()`, `mode()`, `log_prob(actions)` and `log_prob_and_entropy(actions)`."""
@@ -105,42 +117,51 @@ class TravelNetwork(torch.nn.Module):
         if not self.final_score:
             return _POINTS * learned
         if not self.is_direct:
-            return (
-                _POINTS * learned + informed.PROSPECT_SCALE * observations[:, [informed.PROSPECT]]
-            )
-        held = N_CLIENTS * self._rows(observations)[..., [direct.HELD]]
+            return _POINTS * learned + PROSPECT_SCALE * self._column(observations, "prospect")
+        held = N_CLIENTS * self._column(observations, "held")[..., None]
         kinds = zip((FLIGHTS, HOTELS, TICKETS), self.worths, strict=True)
         goods = sum(cost * held[:, kind].sum(1) for kind, cost in kinds)
-        return _POINTS * learned + goods - direct.SPENT_SCALE * observations[:, [direct.SPENT]]
+        return _POINTS * learned + goods - SPENT_SCALE * self._column(observations, "spent")
 
-    def _rows(self, observations: Any) -> Any:
-        first = direct.N_GENERAL
-        rows = observations[:, first : first + N_GOODS * self.reading.shape[0]]
-        return rows.unflatten(1, (N_GOODS, -1))
+    @property
+    def _layout(self) -> Any:
+        return _DIRECT if self.is_direct else _INFORMED
+
+    def _column(self, observations: Any, name: str) -> Any:
+        """(batch, 1) for a number about the game, or (batch, 28) for one in a ticket's row."""
+        columns, parts = self._layout.columns, self._layout.split(observations)
+        if name in columns["game"]:
+            return parts.game[:, columns["game"].index(name), None]
+        return parts.goods[..., columns["tickets"].index(name)]
 
     def _inputs(self, observations: Any) -> Any:
-        clocks = observations[:, None, :N_CLOCKS].expand(-1, N_GOODS, -1)
-        return torch.cat([self._rows(observations) @ self.reading, clocks], 2)
+        game, goods, _ = self._layout.split(observations)
+        clocks = game[:, None, :N_CLOCKS].expand(-1, N_GOODS, -1)
+        return torch.cat([goods @ self.reading, clocks], 2)
 
     def _highest_choices(self, observations: Any) -> Any:
         """The direct form's mask, from its table of cases."""
-        rows, due = self._rows(observations), observations[:, [direct.DUE]] > 0
-        held = (N_CLIENTS * rows[..., direct.HELD]).round().clamp(0, N_CLIENTS).long()
-        case = (2 * (rows[..., direct.OPEN] > 0) + due) * (N_CLIENTS + 1) + held
-        case = 4 * case + 2 * (rows[..., direct.OWN_BIDS] > 0) + (rows[..., direct.OWN_OFFERS] > 0)
-        entries = torch.arange(orders.ACTION_SIZE)
-        return self.highest[case[:, self.good_of_entry] * len(entries) + entries]
+        names = "open", "rooms_due", "held", "own_bids", "own_offers"
+        is_open, due, held, bids, offers = (self._column(observations, name) for name in names)
+        held = (N_CLIENTS * held).round().clamp(0, N_CLIENTS).long()
+        case = ((2 * (is_open > 0) + (due > 0)) * (N_CLIENTS + 1) + held) * 4
+        case = (case + 2 * (bids > 0) + (offers > 0))[:, _GOOD_OF_ENTRY]
+        return observations.new_tensor(by_case(self._max_units)).flatten(0, -2).gather(0, case)
 
     def _matters(self, observations: Any) -> Any:
         """The entries of an informed action that can change a bid now."""
-        rows = self._rows(observations)
-        is_open, own = rows[..., informed.OPEN] > 0, rows[:, TICKETS]
-        flights = is_open[:, FLIGHTS] & (rows[:, FLIGHTS, informed.LACKING] > 0)
-        hotels = is_open[:, HOTELS] & (observations[:, [informed.DUE]] > 0)
-        idle = own[..., informed.OWN_BID] + own[..., informed.OWN_OFFER] == 0
-        threes = torch.cat([hotels, is_open[:, TICKETS] & idle], 1).repeat_interleave(3, 1)
-        return torch.cat([flights, threes], 1)
+        names = "open", "rooms_due", "lacking", "own_bid", "own_offer"
+        is_open, due, lacking, bid, offer = (self._column(observations, name) for name in names)
+        needs = (lacking > 0)[:, FLIGHTS], (due > 0).expand(-1, 8), (bid + offer == 0)[:, TICKETS]
+        matters = (is_open > 0) & torch.cat(needs, 1)
+        return torch.cat([matters[:, FLIGHTS], matters[:, 8:].repeat_interleave(3, 1)], 1)
 
 
-def _column(signs: dict[int, int]) -> Any:
-    return np.array([[4 * signs.get(column, 0)] for column in range(direct.N_COLUMNS)])
+class _Sampling(torch.nn.Module):
+    def __init__(self, network: TravelNetwork) -> None:
+        super().__init__()
+        self.network = network
+        self.noise_size = len(network.sort_of_entry) * (1 if network.is_direct else 2)
+
+    def forward(self, observation: Any, noise: Any) -> Any:
+        return self.network.distribution(observation).from_noise(noise)

@@ -12,7 +12,7 @@ import sys
 from collections.abc import Callable, Sequence
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import Any, Protocol, TypeVar, runtime_checkable
+from typing import Any, Protocol, TypeVar, cast, runtime_checkable
 
 from tac_env.files import from_home
 from tac_env.jit import Array
@@ -52,7 +52,7 @@ class Policy(Protocol):
 
 
 PolicyFactory = Callable[..., Policy]
-PolicySpec = str | os.PathLike[str] | PolicyFactory
+PolicySpec = str | os.PathLike[str] | PolicyFactory | Policy
 Policies = PolicySpec | Sequence[PolicySpec]
 _Item = TypeVar("_Item")
 
@@ -116,7 +116,7 @@ class Entrant:
     def load(self, **more: Any) -> PolicyFactory:
         """The factory, checked against its options."""
         factory = self._imported() if self.factory is None else self.factory
-        signature = inspect.signature(factory)
+        signature = signature_of(factory)
         try:
             signature.bind(**self.options | more)
         except TypeError as error:
@@ -157,6 +157,14 @@ class Entrant:
         return factory
 
 
+def signature_of(function: Any) -> inspect.Signature:
+    """From Python 3.14, an annotation may name something that only a type checker imports."""
+    options: dict[str, Any] = {}
+    if sys.version_info >= (3, 14):
+        options["annotation_format"] = importlib.import_module("annotationlib").Format.FORWARDREF
+    return inspect.signature(function, **options)
+
+
 def as_entrant(policy: PolicySpec) -> Entrant:
     """The one place where a policy's name is read. Nothing is imported yet."""
     if isinstance(policy, Entrant):
@@ -164,8 +172,10 @@ def as_entrant(policy: PolicySpec) -> Entrant:
     if isinstance(policy, os.PathLike):
         return _saved_agent(os.fspath(policy))
     if not isinstance(policy, str):
+        if (copied := for_a_seat(policy)) is not policy:
+            return Entrant(label(policy), functools.partial(for_a_seat, copied))
         if callable(policy) and (inspect.isclass(policy) or not isinstance(policy, Policy)):
-            return Entrant(label(policy), policy)
+            return Entrant(label(policy), cast(PolicyFactory, policy))
         raise ValueError(
             f"give a policy's name, its class or a function that makes it, not a "
             f"{type(policy).__name__}: each game needs a new one"
@@ -235,6 +245,8 @@ def label(policy: Any) -> str:
         named = policy.func is make_policy and policy.args
         name = label(policy.args[0] if named else policy.func)
         return f"{name}[{','.join(options)}]" if options else name
+    if hasattr(type(policy), "_label"):
+        return str(policy._label())
     return str(getattr(policy, "__name__", type(policy).__name__))
 
 

@@ -2,7 +2,7 @@
 
 import operator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypedDict
 
 from tac_env.rules.goods import GAME_SECONDS, MINUTE, TICK_SECONDS
 
@@ -30,6 +30,16 @@ def as_count(name: str, value: Any, low: int, high: int | None = None) -> int:
 def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
     if value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+class GameOptions(TypedDict, total=False):
+    """The keywords of `Config`, for a type checker and an editor."""
+
+    n_agents: int
+    bid_interval: Literal[10, 30, 60]
+    mode: Literal["classic", "one_shot"]
+    max_units: int
+    reward: Literal["score", "cashflow", "potential"]
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from tac_env.policies.lookup import fill_seats, policy_names
 from tac_env.policies.spelling import listed
 from tac_env.rules.config import Config, check_choice
 
-DEFAULT_SUITE = "travel-bench-v1"
+DEFAULT_SUITE, SCOREBOARD_SUITE = "travel-bench-v1", "travel-bench-v2"
 _Seated = TypeVar("_Seated")
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Unpack
 
 import numba
 import numpy as np
@@ -13,10 +13,12 @@ from gymnasium.vector.utils import batch_space
 from tac_env.envs.batch.games import BatchGames
 from tac_env.envs.batch.state import GlobalState
 from tac_env.envs.batch.threads import Threads
+from tac_env.envs.described import described
+from tac_env.envs.keywords import Autoreset, TableOptions
 from tac_env.envs.opponents import Learners, Opponents, PoliciesOrModels, Pool
 from tac_env.envs.options import GuardedOptions, one_seat, split_options
 from tac_env.envs.seeds import Seeds, checked_deal
-from tac_env.forms import Forms
+from tac_env.forms import FormName, Forms
 from tac_env.forms.codec import Codec
 from tac_env.jit import Array
 from tac_env.policies.observation import Observation
@@ -25,27 +27,20 @@ from tac_env.rules.streams import as_seed
 
 
 class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
-    """Every seat of `num_envs` games. Arrays lead with (env, agent), and all games end together.
-
-    Args:
-        threads: How many cores to use; by default NUMBA_NUM_THREADS, which is all of them.
-        autoreset_mode: "NextStep", Gymnasium's default, "SameStep" or "Disabled".
-        max_episode_steps: Truncates the games, as Gymnasium's `TimeLimit` would.
-        options: The Parallel environment's, but for rendering.
-    """
+    """Arrays lead with (game, learner). `help(tac_env.batch_env)` describes it."""
 
     def __init__(
         self,
         num_envs: int = 1,
         *,
         learners: Learners | None = None,
-        observation_form: str = "dict",
-        action_form: str = "dict",
+        observation_form: FormName = "dict",
+        action_form: FormName = "dict",
         threads: int | None = None,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        autoreset_mode: Autoreset = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
         render_mode: None = None,
-        **options: Any,
+        **options: Unpack[TableOptions],
     ) -> None:
         check_choice("a batch's render_mode", render_mode, (None,))
         mode = getattr(autoreset_mode, "value", autoreset_mode)
@@ -70,7 +65,7 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         self._unready: str | None = "there are no games yet"
         """Why the games need a reset, if they do."""
         self._state = GlobalState(self._forms, self._games)
-        self.single_observation_space = self._for_one_env(self._forms.sees.observation_space())
+        self.single_observation_space = self._for_one_env(self._forms.observation_space())
         self.single_action_space = self._for_one_env(self._forms.acts.action_space())
 
     @property
@@ -144,6 +139,7 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         return items
 
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
+        """Play every learner's action: observations, rewards, terminations, truncations, infos."""
         self._check_ready()
         never = np.zeros(self._leading, bool)
         if any(self._ended()):
@@ -171,7 +167,10 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         return vectors.repeat(len(self.seats), 0) if self.num_envs > self.n_games else vectors
 
     def action_masks(self) -> Array:
-        """For each seat, which choices of the direct action matter now, entry after entry."""
+        """For each learner, 1,076 booleans: which choices of the direct action are allowed now.
+
+        They are in the order of the action's entries, whose sizes are in `tac_env.layout`.
+        """
         self._check_ready()
         return self._codec.masks().reshape(*self._leading, -1)
 
@@ -181,6 +180,10 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
 
     def close_extras(self, **_: Any) -> None:
         self._threads.close()
+
+    @property
+    def _has_played(self) -> bool:
+        return self._seeds[0].played
 
     def _check_ready(self) -> None:
         if self._unready:
@@ -231,11 +234,24 @@ class PerSeatEnv(BatchEnv):
         return (self.n_games * len(self.seats),)
 
 
+@described
 class SingleSeatVectorEnv(BatchEnv):
-    """`gymnasium.make_vec("tac/Travel-v0")`: one seat of each game, and arrays that lead with env.
+    """Many games in one Gymnasium vector environment, with one learner in each.
 
-    It takes the options of `SingleSeatEnv` and of `BatchEnv`. A `CompiledPolicy` plays inside the
-    kernel, and a batched `ModelPolicy` is called once a step. Other opponents are much slower.
+    >>> forms = {"observation_form": "direct", "action_form": "direct"}
+    >>> env = gymnasium.make_vec("tac/Travel-v0", 4, opponents="greedy", **forms)
+    >>> observations, infos = env.reset(seed=7)
+    >>> for _ in range(env.config.n_steps):
+    ...     actions = env.action_space.sample()
+    ...     observations, rewards, terminated, truncated, infos = env.step(actions)
+    >>> observations.shape, env.action_masks().shape, infos["score"].shape
+    ((4, 726), (4, 1076), (4,))
+
+    `reset(seed=s)` gives game i the seed s + i, and all games end together.
+
+    Its own options:
+        seat: The learner's. It is 0 by default.
+        threads, autoreset_mode, max_episode_steps: As for `tac_env.batch_env`.
     """
 
     def __init__(

@@ -1,10 +1,15 @@
 """`TravelNetwork` as a policy of Stable-Baselines3, and a PPO with settings that suit it."""
 
+import contextlib
+import inspect
 import math
+import warnings
 from typing import Any
 
+import gymnasium
+
 from tac_env.extras import require
-from tac_env.forms import Forms
+from tac_env.forms import Forms, config_of
 from tac_env.networks import TravelNetwork
 from tac_env.rules.config import Config
 from tac_env.rules.goods import N_TICKS
@@ -21,6 +26,8 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "informed": {"batch_size": 4 * N_TICKS, "n_epochs": 3, "gae_lambda": 0.8, "clip_range": 0.3},
 }
 _FIRST_RATES = {"direct": 5e-3, "informed": 3e-3}
+_USED = {"observation_space", "action_space", "lr_schedule", "use_sde"}
+_USED |= {"optimizer_class", "optimizer_kwargs", "width", "final_score", "max_units"}
 _RAW_ONLY = "TravelPolicy needs observations and rewards as they are: take off VecNormalize"
 
 
@@ -44,10 +51,13 @@ class TravelPolicy(_ActorCriticPolicy):
             "final_score": final_score,
             "max_units": max_units,
         }
+        if unused := _unused(kwargs):
+            warnings.warn(unused, stacklevel=2)  # and no error, so that a saved model still loads
         super().__init__(*args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return dict(super()._get_constructor_parameters() | self._options)
+        kept = super()._get_constructor_parameters().items()
+        return {key: value for key, value in kept if key in _USED} | self._options
 
     def _build(self, lr_schedule: Any) -> None:
         if self.use_sde:
@@ -78,14 +88,29 @@ class TravelPolicy(_ActorCriticPolicy):
         return distribution.mode() if deterministic else distribution.sample()
 
 
-def _form_of(observation_space: Any, action_space: Any) -> str:
+def _unused(options: dict[str, Any]) -> str:
+    """What to say of those options of a plain policy that this one has no use for."""
+    usual = inspect.signature(_ActorCriticPolicy.__init__).parameters
+    names = [
+        k for k, x in options.items() if k not in _USED and k in usual and x != usual[k].default
+    ]
+    said = 'choose its size with width, or pass policy="MlpPolicy" for a plain network'
+    return (
+        f"TravelPolicy has its own network, which {', '.join(names)} cannot change: {said}"
+        if names
+        else ""
+    )
+
+
+def _form_of(observation_space: Any, action_space: Any) -> Any:
     for form in _SETTINGS:
         forms = Forms(Config(), form, form)
         if (observation_space, action_space) == (forms.observation_space(), forms.action_space()):
             return form
     raise ValueError(
         'TravelPolicy needs observation_form and action_form to be both "direct" or both '
-        '"informed", with no wrapper that changes their spaces'
+        '"informed", with no wrapper that changes their spaces. They are not the defaults, so '
+        'write TravelVecEnv(128, observation_form="informed", action_form="informed")'
     )
 
 
@@ -93,32 +118,71 @@ def make_ppo(env: Any, *, seed: int | None = None, **settings: Any) -> Any:
     """An ordinary PPO with a `TravelPolicy`, and settings that learn in about 400,000 steps.
 
     `env` is a `TravelVecEnv`, or any other environment of this game that Stable-Baselines3 takes.
-    Keywords are PPO's, and replace these settings. Different seeds train on different deals.
+    Give it the direct or the informed forms, for both observations and actions. Keywords are
+    PPO's, and replace these settings.
+
+    Different seeds train on different deals, after `PPO.load` too. For that, the model's own `seed`
+    is the one from which a checkpoint would resume, and it changes with each rollout.
     """
-    env = _sb3.PPO._wrap_env(env, verbose=0)
+    is_vector = isinstance(env, _sb3.common.vec_env.VecEnv)
+    env = gymnasium.make(env) if isinstance(env, str) else env
     form = _form_of(env.observation_space, env.action_space)
     rate = _FIRST_RATES[form]  # it never falls to 0, at which a short learn() would do nothing
     usual = _SETTINGS[form] | {
         "policy": TravelPolicy,
-        "n_steps": N_TICKS * math.ceil(_LEAST_GAMES / env.num_envs),  # whole games
+        "n_steps": N_TICKS * math.ceil(_LEAST_GAMES / (env.num_envs if is_vector else 1)),
         "gamma": 1.0,
         "vf_coef": 1e-5,  # values are in points
         "learning_rate": _sb3.common.utils.LinearSchedule(rate, rate / 20, 1.0),
         "device": "cpu",
     }
-    settings = usual | settings
+    settings = dict[str, Any](usual) | settings
     if settings["policy"] is TravelPolicy:
-        normaliser = _sb3.common.vec_env.unwrap_vec_normalize(env)
+        normaliser = is_vector and _sb3.common.vec_env.unwrap_vec_normalize(env)
         if normaliser and (normaliser.norm_obs or normaliser.norm_reward):
             raise ValueError(_RAW_ONLY)
-        config = env.get_attr("config", [0])[0] if env.has_attr("config") else Config()
+        config, given = _config_of(env, is_vector), settings.get("policy_kwargs") or {}
+        if unused := _unused(given):
+            raise ValueError(unused)
         final_score = config.reward == "score" and settings["gamma"] == 1
-        given = settings.get("policy_kwargs") or {}
         settings["policy_kwargs"] = {
             "final_score": final_score,
             "max_units": config.max_units,
         } | given
+    if seed is None:
+        return _sb3.PPO(env=env, **settings)
+    games_seed, inner = derive_seed(as_seed(seed), "training"), env
+    while isinstance(inner, _sb3.common.vec_env.VecEnvWrapper):
+        inner = inner.venv
+    if is_vector and not hasattr(inner, "seed"):  # SuperSuit's takes a seed only in its reset
+        _sb3.common.utils.set_random_seed(seed)
+        inner.reset(seed=games_seed)
+        return _sb3.PPO(env=env, **settings)
     model = _sb3.PPO(env=env, seed=seed, **settings)
-    if seed is not None:  # PPO has given game i the seed `seed + i`, which its neighbours share
-        env.seed(derive_seed(as_seed(seed), "training"))
+    model.get_env().seed(games_seed)  # PPO has given game i `seed + i`, which its neighbours share
+    model.collect_rollouts = _collect_rollouts
+    _move_seed_on(model)
     return model
+
+
+def _config_of(env: Any, is_vector: bool) -> Config:
+    if config := config_of(env.observation_space):
+        return config
+    with contextlib.suppress(AttributeError):
+        if not is_vector:
+            return env.get_wrapper_attr("config")
+        if env.has_attr("config"):
+            return env.get_attr("config", [0])[0]
+    return Config()
+
+
+def _collect_rollouts(env: Any, callback: Any, *args: Any, **kwargs: Any) -> Any:
+    """It is an attribute of the model, so it is saved, and comes back with a plain `PPO.load`."""
+    _move_seed_on(callback.model)
+    return type(callback.model).collect_rollouts(callback.model, env, callback, *args, **kwargs)
+
+
+def _move_seed_on(model: Any) -> None:
+    """`PPO.load` seeds the games and the exploration with this, so it must be new every time."""
+    if model.seed is not None:
+        model.seed = derive_seed(model.seed, "resuming") % 2**32  # the most that NumPy takes

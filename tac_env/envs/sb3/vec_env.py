@@ -1,15 +1,17 @@
 """The native vector environment, in the shape that Stable-Baselines3 expects."""
 
 import time
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium.spaces import MultiDiscrete
 
 from tac_env.envs.batch.env import PerSeatEnv, SingleSeatVectorEnv
+from tac_env.envs.described import described
+from tac_env.envs.keywords import RowOptions
 from tac_env.envs.opponents import Draw, Lineup, PoliciesOrModels, Pool, Weights
 from tac_env.extras import require
-from tac_env.forms import Forms
+from tac_env.forms import FormName, Forms
 from tac_env.jit import Array
 from tac_env.rules.config import Config
 
@@ -17,28 +19,46 @@ _VecEnv: Any = require("stable_baselines3.common.vec_env", "train", "training").
 _Monitor: Any = require("stable_baselines3.common.monitor", "train", "training").Monitor
 
 
-class TravelVecEnv(_VecEnv):
-    """A `VecEnv` of `num_envs` games. It takes the options of `gymnasium.make_vec`.
+class _Options(RowOptions, total=False):
+    max_episode_steps: int | None
 
-    With `per_seat` there are no opponents, and every seat of each game is a row, for self-play.
+
+@described
+class TravelVecEnv(_VecEnv):
+    """Many games as a `VecEnv` of Stable-Baselines3.
+
+    >>> forms = {"observation_form": "direct", "action_form": "direct"}
+    >>> env = TravelVecEnv(4, per_seat=True, learners=2, **forms)
+    >>> observations = env.reset()
+    >>> observations, rewards, dones, infos = env.step([[0] * 80] * env.num_envs)
+    >>> observations.shape, env.action_masks().shape
+    ((8, 726), (8, 1076))
+
+    Its forms are "compact" by default, but `make_ppo` needs "direct" or "informed". The action
+    cannot be a dict. A game's last step also deals the next, and it needs no `Monitor`.
+
+    Its own options:
+        num_envs: How many games. Each is a row, with one learner in the seat `seat`.
+        per_seat: If True, each of a game's `learners` is a row. By default they are all the seats.
+        threads, max_episode_steps: As for `tac_env.batch_env`.
     """
 
     def __init__(
         self,
         num_envs: int,
         *,
-        observation_form: str = "compact",
-        action_form: str = "compact",
+        observation_form: FormName = "compact",
+        action_form: FormName = "compact",
         per_seat: bool = False,
-        **options: Any,
+        **options: Unpack[_Options],
     ) -> None:
         if not Forms(Config(), action=action_form).acts.is_vector:
             raise ValueError("Stable-Baselines3 takes no Dict action: use a form that is a vector")
         if per_seat and "seat" in options:
             raise ValueError("with per_seat, choose the learners' seats with learners, not seat")
-        options |= {"observation_form": observation_form, "action_form": action_form}
+        forms = {"observation_form": observation_form, "action_form": action_form}
         batch: Any = PerSeatEnv if per_seat else SingleSeatVectorEnv
-        self.env = env = batch(num_envs, autoreset_mode="SameStep", **options)
+        self.env = env = batch(num_envs, autoreset_mode="SameStep", **forms, **options)
         self._rows_a_game, self._made = env.num_envs // env.n_games, time.time()
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from tac_env.forms.compact import action, approximation, observation
+from tac_env.forms.compact.names import ACTION, OBSERVATION
 from tac_env.forms.form import Form
 from tac_env.jit import Array
 from tac_env.policies.actions import Action
@@ -12,6 +13,7 @@ from tac_env.policies.observation import Observation
 class Compact(Form):
     name, plans = "compact", True
     observation_size, action_size = observation.SIZE, action.SIZE
+    names = OBSERVATION, ACTION
 
     def encode(self, seen: Observation, memories: Any) -> Array:
         return observation.encode(seen)

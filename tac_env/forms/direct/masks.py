@@ -1,5 +1,7 @@
 """The direct action's mask, as a table that a network can look up."""
 
+import functools
+
 import numpy as np
 
 from tac_env.forms.direct.action import highest_choices
@@ -9,6 +11,7 @@ from tac_env.rules.config import Config
 from tac_env.rules.goods import MINUTE, N_CLIENTS
 
 
+@functools.cache
 def by_case(max_units: int) -> Array:
     """[open, rooms due, held, bidding, offering, entry]: the highest choices in every case.
 

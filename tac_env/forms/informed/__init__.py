@@ -2,6 +2,7 @@
 
 from tac_env.forms.form import Form
 from tac_env.forms.informed.action import ACTION_SIZE, approximate, decode
+from tac_env.forms.informed.names import ACTION, OBSERVATION
 from tac_env.forms.informed.observation import MEMORY, OBSERVATION_SIZE, encode, remember
 from tac_env.jit import Array
 from tac_env.policies.actions import Action
@@ -11,6 +12,7 @@ from tac_env.policies.observation import Observation
 class Informed(Form):
     name, plans, memory, action_remembers = "informed", True, MEMORY, True
     observation_size, action_size = OBSERVATION_SIZE, ACTION_SIZE
+    names = OBSERVATION, ACTION
 
     def remember(self, seen: Observation, memories: Array) -> None:
         remember(seen, self.config.bid_interval, memories)
