@@ -43,7 +43,9 @@ def serve(
         str, typer.Option(help="The address to listen on. Any but the default needs --users.")
     ] = _LOOPBACK,
     port: Annotated[int, typer.Option(help="The port to listen on. 0 takes any free one.")] = 6500,
-    users: Annotated[Path | None, typer.Option(help="A file of name:password lines.")] = None,
+    users: Annotated[
+        Path | None, typer.Option(help="A file of name:password lines, or a CSV file of both.")
+    ] = None,
     games: Games = 1,
     seed: Annotated[
         int | None, typer.Option(help="Decides the games' clients and prices. [default: random]")

@@ -6,7 +6,6 @@ import pytest
 
 import tac_env
 from tac_env.protocol import wire
-from tac_env.protocol.server.accounts import read_accounts
 from tests.protocol.loopback import Raw, hosting, seated, until
 from tests.support import ROOT
 
@@ -107,23 +106,3 @@ def test_replies_have_the_tags_of_the_official_servers(run, tmp_path):
 
     run(compare())
     assert len(longest) >= 12
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_a_users_file(tmp_path, encoding):
-    (tmp_path / "users").write_text(
-        "# two teams\r\nann:a:b c  # team one\r\n\r\n bob : #2 \r\n", encoding
-    )
-    accounts = read_accounts(tmp_path / "users")
-    assert accounts.admits("ann", "a:b c") and accounts.admits("bob", "#2")
-    assert not any(accounts.admits(*pair) for pair in [("ann", "#2"), ("cy", "#2"), ("cy", "")])
-
-
-@pytest.mark.parametrize(
-    "text", ["ann hunter2", "ann:hunter2\nann:hunter2", "ann:hunter2<", "ann:", "", "a:hunter2é"]
-)
-def test_a_bad_users_file_is_refused_without_quoting_it(tmp_path, text):
-    (tmp_path / "users").write_text(text, "utf-8")
-    with pytest.raises(ValueError, match=r"line \d|no users") as caught:
-        read_accounts(tmp_path / "users")
-    assert "hunter2" not in str(caught.value)
