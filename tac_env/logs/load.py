@@ -12,10 +12,20 @@ from tac_env.files import PathLike, from_home
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.official.reader import read_official
 from tac_env.logs.opening.text import MAX_BYTES, LogError, Text
-from tac_env.logs.opening.unpacking import CHUNK, OFFICIAL_START, starts_a_log, utf8_chunks
+from tac_env.logs.opening.unpacking import (
+    CHUNK,
+    OFFICIAL_START,
+    is_an_agents_log,
+    starts_a_log,
+    utf8_chunks,
+)
 from tac_env.logs.ours.reader import read_ours
 
 _LOG_SUFFIXES = (".log", ".jsonl", ".gz", ".zip")
+_AGENTS_LOG = (
+    "it is an agent's own log, written by AgentWare, and not a record of the whole game. The "
+    "server's log is needed: ask whoever hosted the game for it"
+)
 _warn = logging.getLogger("tac_env").warning
 
 
@@ -91,20 +101,28 @@ def read_log(path: PathLike) -> GameLog:
 def read_quietly(path: PathLike) -> GameLog:
     """`load_log` for a caller that says itself whatever is wrong with the game."""
     with _opened(path) as file:
-        text = Text(path, file)
-        with contextlib.closing(text.lines()) as lines:
-            first = next(lines, None)
-        if first is None:
-            cause = "the game is incomplete: nothing can be unzipped"
-            raise LogError(
-                path, 1, f"not a TAC Travel log: {cause if text.cut_short else 'it is empty'}"
-            )
-        if first.text.startswith("{") and (first.utf8 or not text.binary):
-            return read_ours(text)
-        if start := OFFICIAL_START.match(first.text):
-            return read_official(text, separator=start[1])
-        cause = "it is not text" if text.binary else f"it starts {first.text[:30]!r}"
-        raise text.error(first, cause, about="not a TAC Travel log: ")
+        try:
+            return _read(Text(path, file))
+        except LogError:
+            if is_an_agents_log(utf8_chunks(file)):
+                raise LogError(path, None, _AGENTS_LOG) from None
+            raise
+
+
+def _read(text: Text) -> GameLog:
+    with contextlib.closing(text.lines()) as lines:
+        first = next(lines, None)
+    if first is None:
+        cause = "the game is incomplete: nothing can be unzipped"
+        raise LogError(
+            text.path, 1, f"not a TAC Travel log: {cause if text.cut_short else 'it is empty'}"
+        )
+    if first.text.startswith("{") and (first.utf8 or not text.binary):
+        return read_ours(text)
+    if start := OFFICIAL_START.match(first.text):
+        return read_official(text, separator=start[1])
+    cause = "it is not text" if text.binary else f"it starts {first.text[:30]!r}"
+    raise text.error(first, cause, about="not a TAC Travel log: ")
 
 
 @contextlib.contextmanager

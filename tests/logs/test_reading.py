@@ -231,6 +231,35 @@ def test_a_file_that_is_not_a_log_is_refused(data, tmp_path):
         load(tmp_path, data)
 
 
+def twice_zipped(data):
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("aw0.log", data)
+        archive.writestr("aw1.log", data)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress, twice_zipped])
+@pytest.mark.parametrize(
+    "start",
+    [
+        "30/11 09:15:02 FINE aw.TACAgent|*****\r\n",
+        "Starting my agent\n30/11 09:15:02 INFO agent.Mine|bidding\n",
+        '<?xml version="1.0"?>\n<!DOCTYPE log SYSTEM "logger.dtd">\n<log>\n',
+        "Nov 30, 2024 9:15:02 AM se.sics.tac.aw.TACAgent connect\n",
+    ],
+)
+def test_an_agents_own_log_is_named_for_what_it_is(start, pack, tmp_path):
+    with pytest.raises(LogError, match=r"an agent's own log.* The server's log is needed"):
+        load(tmp_path, pack(start.encode()))
+
+
+def test_a_damaged_log_that_mentions_agentware_is_not_taken_for_an_agents(source, tmp_path):
+    lines = source.splitlines()
+    lines[20] = "se.sics.tac.aw.DummyAgent"
+    with pytest.raises(LogError, match="line 21"):
+        load(tmp_path, "\n".join(lines).encode())
+
+
 def test_damaged_gzip_data_is_not_taken_for_a_cut(source, tmp_path):
     data = bytearray(gzip.compress(source.encode()))
     data[len(data) // 2] ^= 0xFF

@@ -6,7 +6,7 @@ import re
 import struct
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import PurePosixPath
 from typing import IO
 
@@ -15,6 +15,10 @@ from tac_env.logs.ours.format import FORMAT
 CHUNK = 2**18
 OFFICIAL_START = re.compile(r'"?\d+(?:\.0+)?"? *([,;\t]) *"?[a-z]\w*"? *(?:\1|$)')
 """A time and a kind, and between them whatever separator a spreadsheet chose."""
+_AGENTS_LINE = re.compile(
+    rb"(?m)^\d\d/\d\d \d\d:\d\d:\d\d [A-Z]+ \S+\||se\.sics\.tac\.aw\.|<!DOCTYPE log SYSTEM"
+)
+"""AgentWare writes its own lines for each game, and Java's XML or plain text between games."""
 _GZIP, _ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _MOST_MEMBERS = 100
 _ZIP_FAULTS = (
@@ -47,6 +51,14 @@ def starts_a_log(chunks: Iterator[bytes]) -> bool:
     return bool(OFFICIAL_START.match(first)) or (first.startswith("{") and FORMAT in first)
 
 
+def is_an_agents_log(chunks: Iterator[bytes]) -> bool:
+    try:
+        first = next(chunks, b"")
+    except (DamagedError, CutError):
+        return False
+    return bool(_AGENTS_LINE.search(first)) and not starts_a_log(iter([first]))
+
+
 def _plain(file: IO[bytes]) -> Iterator[bytes]:
     first = file.read(CHUNK)
     chunks: Iterator[bytes] = itertools.chain([first], iter(lambda: file.read(CHUNK), b""))
@@ -71,11 +83,14 @@ def _the_log(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
         raise DamagedError(f"the zip holds {len(members)} files: unpack it, and name one log")
     if {member.compress_type for member in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
         raise DamagedError("the zip is not compressed with Deflate: unpack it first")
-    logs = []
-    for member in members:
-        with archive.open(member) as content:
-            if starts_a_log(_plain(content)):
-                logs.append(member)
+
+    def those(test: Callable[[Iterator[bytes]], bool]) -> Iterator[zipfile.ZipInfo]:
+        for member in members:
+            with archive.open(member) as content:
+                if test(_plain(content)):
+                    yield member
+
+    logs = [*those(starts_a_log)] or [*those(is_an_agents_log)][:1]  # to be refused as what it is
     if len(logs) != 1:
         raise DamagedError(f"the zip holds {len(logs)} logs, and must hold exactly one")
     return logs[0]
