@@ -47,7 +47,7 @@ class RemoteConduct(NamedTuple):
     """The second at which it lost its connection, if it did not come back."""
     reconnections: int = 0
     rejected: int = 0
-    """Bids that were refused, including those for a closed auction, which are in no log."""
+    """Bids that were refused, including those for a closed auction, which are no events."""
     unreadable: int = 0
 
     def counts(self) -> dict[str, int]:
@@ -86,6 +86,8 @@ class GameRecord:
     """Whether the file was changed after it was written. Its copies and forks inherit this."""
     conduct: tuple[RemoteConduct, ...] = ()
     """In a served game, that of each remote seat."""
+    missing: tuple[tuple[int, str], ...] = ()
+    """In a served game, each empty seat with each listed user who might have come to take it."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "server_rules", self.server_rules or self.official)

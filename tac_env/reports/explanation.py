@@ -28,9 +28,12 @@ _ROWS = {
 }
 """The figure of `Result.breakdown()` that a cause is, and its sign in the score."""
 NOT_RECORDED = "not_recorded"
+REFUSED = "refused_by_server"
+"""A served game's log counts these bids, but has no events for them."""
 REASONS = {
     **{reason.name.lower(): why for reason, why in WHY_REJECTED.items()},
     NOT_RECORDED: "the folder has neither the reasons nor the logs",
+    REFUSED: "the auction had closed, or the bid named no auction or bid, or was over a limit",
 }
 
 

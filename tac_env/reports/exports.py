@@ -26,7 +26,7 @@ def export(folder: Path, report: Report, outcomes: Iterable[Outcome]) -> None:
     write_atomically(folder / "summary.json", json.dumps(report.to_json(), indent=2).encode())
     tables = {
         "summary": summary_rows(report),
-        "games": _game_rows(outcomes),
+        "games": _game_rows(outcomes, from_logs="logs" in report.settings),
         "rejections": _rejection_rows(report),
     }
     if report.differences:
@@ -136,15 +136,19 @@ def _worst_game_rows(report: Report) -> Iterator[list[Any]]:
         yield from (list(dataclasses.astuple(game)) for game in each.worst_games)
 
 
-def _game_rows(outcomes: Iterable[Outcome]) -> Iterator[list[Any]]:
+def _game_rows(outcomes: Iterable[Outcome], *, from_logs: bool) -> Iterator[list[Any]]:
     """A row for each seat of each game, in order."""
-    yield ["game", "arm", "seed", "seat", "policy", "counted", "failed", *BREAKDOWN]
+    last = ["log", "missing"] * from_logs
+    yield ["game", "arm", "seed", "seat", "policy", "counted", "failed", *BREAKDOWN, *last]
     for outcome in outcomes:
         game = outcome["game"], outcome["arm"], outcome["seed"]
         failed = {failure["seat"] for failure in outcome["failures"]}
         for number, seat in enumerate(outcome["seats"]):
             flags = int(seat["row"] is not None), int(number in failed)
-            yield [*game, number, seat["policy"], *flags, *(seat[name] for name in BREAKDOWN)]
+            row = [*game, number, seat["policy"], *flags, *(seat[name] for name in BREAKDOWN)]
+            if from_logs:
+                row += [outcome["file"], ", ".join(user["policy"] for user in seat["missing"])]
+            yield row
 
 
 def plot_standings(report: Report, path: PathLike) -> None:

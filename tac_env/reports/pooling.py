@@ -6,12 +6,13 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tac_env.files import PathLike
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.load import files_under, may_be_log, read_quietly
 from tac_env.logs.record import EMPTY_SEAT
+from tac_env.reports.explanation import REFUSED
 from tac_env.reports.findings import Findings
 from tac_env.reports.outcomes import Failure, Outcome, describe_seats
 from tac_env.reports.report import Report
@@ -39,19 +40,25 @@ def report_on_logs(paths: Sequence[PathLike]) -> tuple[Report, list[Outcome]]:
     games = [game for game in games if game.kind == usual]
 
     outcomes: list[Outcome] = [
-        game.outcome | {"game": number, "arm": 0} for number, game in enumerate(games)
+        game.outcome | {"game": number, "arm": 0, "file": str(game.file)}
+        for number, game in enumerate(games)
     ]
-    seats = [seat for outcome in outcomes for seat in outcome["seats"]]
+    seats = [seat for outcome in outcomes for seat in _scored(outcome)]
     names = list(dict.fromkeys(seat["policy"] for seat in seats if seat["policy"] != EMPTY_SEAT))
     for seat in seats:
         seat["row"] = names.index(seat["policy"]) if seat["policy"] in names else None
     settings = {"logs": [*map(str, paths)], "rows": names, "opponents": None, "benchmark": None}
     tally = Tally(settings, len(outcomes))
     for outcome in outcomes:
-        tally.add(outcome)
+        tally.add(outcome | {"seats": _scored(outcome)})
     report = Findings(tally).report()
 
     notes = list(report.notes)
+    if empty := sum(any(map(_is_for_no_one, outcome["seats"])) for outcome in outcomes):
+        notes.append(
+            f"{empty} of the games had an empty seat, and their logs do not say who was expected. "
+            "A user who never came is not in these standings."
+        )
     if repeats := len(games) - len({game.deal for game in games}):
         notes.append(
             f"{repeats} of the games repeat another's deal, so the intervals may be too narrow."
@@ -60,6 +67,16 @@ def report_on_logs(paths: Sequence[PathLike]) -> tuple[Report, list[Outcome]]:
         {repr(game.versions): game.versions for game in games if game.versions}.values()
     )
     return dataclasses.replace(report, notes=notes, skipped=skipped, versions=versions), outcomes
+
+
+def _scored(outcome: Outcome) -> list[dict[str, Any]]:
+    """The seats, and then the users for whom one of them stayed empty."""
+    seats = outcome["seats"]
+    return [*seats, *(user for seat in seats for user in seat["missing"])]
+
+
+def _is_for_no_one(seat: dict[str, Any]) -> bool:
+    return seat["policy"] == EMPTY_SEAT and not seat["missing"]
 
 
 def _read(paths: Sequence[PathLike]) -> tuple[list[_Game], list[tuple[str, str]]]:
@@ -95,7 +112,12 @@ def _outcome(log: GameLog) -> Outcome:
         if log.official:
             seat["conduct"] = {"absent": not bids, "rejected": seat["rejected_bids"]}
     for conduct in log.conduct:
-        seats[conduct.seat]["conduct"] = conduct.counts()
+        seat = seats[conduct.seat]
+        seat["conduct"] = conduct.counts()
+        if (refused := conduct.rejected - seat["rejected_bids"]) > 0:
+            seat["rejections"][REFUSED] = refused
+    for number, seat in enumerate(seats):
+        seat["missing"] = [seat | {"policy": name} for at, name in log.missing if at == number]
     failures = [
         dataclasses.asdict(Failure(log.names[seat], log.seed or 0, seat, max(step, 0), error))
         for seat, step, error in log.failures

@@ -118,7 +118,7 @@ def ladder(agents: Sequence[Standing]) -> Table:
 def scores(report: ReportData) -> Table:
     def row(agent: Standing, name: str) -> list[str]:
         cpu = "-" if math.isnan(agent.cpu_seconds) else f"{agent.cpu_seconds:.3f}"
-        rejected = _rate(agent.breakdown["rejected_bids"])
+        rejected = _rate(sum(agent.rejections.values()))
         figures = agent.games, agent.score, agent.adjusted, cpu, rejected, agent.failures
         return [name, *map(str, figures)]
 

@@ -197,7 +197,7 @@ def test_the_command_resumes_a_series_that_was_killed_and_ends_with_a_table(tmp_
         return said
 
     users = [f"u{number:02}" for number in range(19)]
-    assert "Starting without (nobody)" in serve(signal.SIGKILL, *users)
+    assert "empty for latecomers: 1 of 20" in serve(signal.SIGKILL, *users)
     said = serve(signal.SIGTERM, *users)
     assert "Resuming" in said and "Game 2 of 9 is saved" in said and "Games" in said
     seed = int(re.search(r"The seed was (\d+)", said)[1])

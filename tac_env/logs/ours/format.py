@@ -54,6 +54,11 @@ def conduct_crc(conduct: Sequence[RemoteConduct]) -> str:
     return _crc(json.dumps(conduct))
 
 
+def missing_crc(missing: Sequence[tuple[int, str]]) -> str:
+    """It is apart from the conduct's, for the same reason."""
+    return _crc(json.dumps(missing))
+
+
 def _crc(text: str) -> str:
     return f"{zlib.crc32(text.encode(errors='replace')):08x}"
 

@@ -17,6 +17,7 @@ from tac_env.logs.ours.format import (
     conduct_crc,
     decode,
     header_crc,
+    missing_crc,
 )
 from tac_env.logs.record import RemoteConduct
 from tac_env.logs.rows import Rows, whole
@@ -139,7 +140,12 @@ class _Reader:
         self._link(line["crc"], [header_crc(self.facts, self.lines_due)])
         if line.get("conduct"):
             self.facts["conduct"] = tuple(_conduct(each, last_seat) for each in line["conduct"])
-            if line["conduct_crc"] != conduct_crc(self.facts["conduct"]) and not self.altered:
+            self.facts["missing"] = missing = tuple(
+                (whole(each["seat"], "a missing user's seat", 0, last_seat), str(each["name"]))
+                for each in line.get("missing") or ()
+            )
+            due = conduct_crc(self.facts["conduct"]), missing_crc(missing) if missing else None
+            if (line["conduct_crc"], line.get("missing_crc")) != due and not self.altered:
                 self.altered.append(self.rows.line)
 
     def _deal(self, line: dict[str, Any]) -> list[Any]:

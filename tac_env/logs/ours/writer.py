@@ -16,6 +16,7 @@ from tac_env.logs.ours.format import (
     conduct_crc,
     encode,
     header_crc,
+    missing_crc,
 )
 from tac_env.logs.record import GameRecord
 from tac_env.logs.rows import BID_POINTS, records
@@ -36,10 +37,13 @@ def log_bytes(log: GameRecord, *, compressed: bool) -> bytes:
 def _lines(log: GameRecord) -> Iterator[dict[str, Any]]:
     n_lines = 2 + len(log.events) - sum(int((log.events["kind"] == k).sum()) for k in BID_POINTS)
     crc = header_crc(vars(log), n_lines)
-    conduct = {
+    conduct: dict[str, Any] = {
         "conduct": [x._asdict() for x in log.conduct],
         "conduct_crc": conduct_crc(log.conduct),
     }
+    if log.missing:
+        conduct["missing"] = [{"seat": seat, "name": name} for seat, name in log.missing]
+        conduct["missing_crc"] = missing_crc(log.missing)
     yield {
         "kind": "header",
         "format": FORMAT,

@@ -153,6 +153,7 @@ class Server:
             server_rules=True,
             failures=tuple(PolicyFailure(f.seat, f.step, f.cause) for f in failures),
             conduct=ended.conduct,
+            missing=ended.missing,
         )
         path = self._archive.add(game, self.series.users)
         self._finished(

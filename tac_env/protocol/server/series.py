@@ -23,6 +23,7 @@ class Ended(NamedTuple):
     ledger: Ledger
     names: tuple[str, ...]
     conduct: tuple[RemoteConduct, ...]
+    missing: tuple[tuple[int, str], ...] = ()
 
 
 class Series:
@@ -67,6 +68,7 @@ class Series:
         self._places_are_fixed = bool(users)
         self._turns = in_turn(n_remote, self.n_seats, seed)
         self._seated: list[str] = []
+        self._missing: tuple[tuple[int, str], ...] = ()
         self._tables: list[list[int]] = []
         self._ids = itertools.count(1)
         self._noted: set[str] = set()
@@ -85,8 +87,24 @@ class Series:
     @property
     def names(self) -> list[str]:
         """By seat, in the last game to have begun."""
-        users = [f"{x} (remote)" if x in self.policies else x for x in self._seated]
-        return [*users, *self.policies]
+        return [*map(self._in_logs, self._seated), *self.policies]
+
+    def _in_logs(self, user: str) -> str:
+        return f"{user} (remote)" if user in self.policies else user
+
+    @property
+    def _unplaced(self) -> list[str]:
+        return [user for user in self.accounts.listed if user not in self.users]
+
+    def _missing_from(self, game: int) -> tuple[tuple[int, str], ...]:
+        """By seat. Each listed user with no place misses the games of one of the empty places."""
+        empty = [place for place, name in enumerate(self.users) if name == EMPTY_SEAT]
+        table = self._table(game)
+        return tuple(
+            (table.index(place), self._in_logs(user))
+            for place, user in zip(itertools.cycle(empty), self._unplaced)
+            if place in table
+        )
 
     @property
     def user_ids(self) -> list[int]:
@@ -174,10 +192,26 @@ class Series:
                 self.accounts.listed if len(self.accounts.listed) == self.n_remote else self.users
             )
             self.users = sorted(named) + [EMPTY_SEAT] * (self.n_remote - len(named))
-            if missing := [user for user in self.users if user not in self.waiting]:
-                log.warning("Starting without %s.", ", ".join(missing))
+        self._name_the_missing()
         self._places_are_fixed = True
         self.first_start = math.ceil(self.clock.now()) + max(5, self.pause - 10)
+
+    def _name_the_missing(self) -> None:
+        """In a resumed series, those who sit out its next game may be asleep until theirs."""
+        due = self.players(self.first_game) if self._places_are_fixed else self.users
+        missing = [user for user in due if user not in (*self.waiting, EMPTY_SEAT)]
+        if n_empty := self.users.count(EMPTY_SEAT):
+            missing += self._unplaced
+        if missing:
+            log.warning("Starting without %s.", ", ".join(missing))
+        if n_empty:
+            log.warning("Places left empty for latecomers: %d of %d.", n_empty, self.n_remote)
+        elif self._unplaced:
+            log.warning(
+                "All %d places are taken, so these users will neither play nor be scored: %s.",
+                self.n_remote,
+                ", ".join(self._unplaced),
+            )
 
     def start_of(self, game: int) -> int:
         assert self.first_start is not None
@@ -199,11 +233,13 @@ class Series:
         while (game := self.next_game) and now >= self.start_of(game):
             if game > self.game:
                 self.game, self.ledger = game, Ledger(self.config, self.seed_of(game), self._ids)
-                self._seated = self.players(game)
+                self._seated, self._missing = self.players(game), self._missing_from(game)
                 self.conduct = [RemoteConduct(seat) for seat in range(self.n_seats)]
                 self._noted.clear()
             assert self.ledger
             self.ledger.advance(now - self.start_of(game))
             if not self.ledger.market.over:
                 break
-            self.finished.append(Ended(self.ledger, tuple(self.names), tuple(self.conduct)))
+            self.finished.append(
+                Ended(self.ledger, tuple(self.names), tuple(self.conduct), self._missing)
+            )
