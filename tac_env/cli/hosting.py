@@ -22,7 +22,7 @@ from tac_env.protocol.client.policy_process import PolicyProcess
 from tac_env.protocol.clock import Clock
 from tac_env.protocol.server import ServedGame, Server
 from tac_env.protocol.server.accounts import Accounts, read_accounts
-from tac_env.protocol.server.archive import Archive
+from tac_env.protocol.server.archive import Archive, records_in
 from tac_env.protocol.server.series import Series
 from tac_env.reports.pooling import report_on_logs
 from tac_env.rules.config import Config, as_count
@@ -72,7 +72,9 @@ def serve(
     if wait is not None and not 0 <= wait < math.inf:
         raise ValueError(f"--wait must be a number of seconds from 0 up, not {wait}")
     host = _LOOPBACK if host == "localhost" else host
-    accounts = _accounts(host, users, remote)
+    accounts = _accounts(host, users)
+    if not records_in(out):  # a series that resumes may have lost some users
+        _check_enough(accounts, users, remote)
     spare = max(config.n_agents - remote, 0)
     policies = policies_for(agents or "roxybot-fast", config, spare) if spare or agents else []
     processes = [PolicyProcess(policy, config) for policy in policies]
@@ -104,6 +106,10 @@ def serve(
     with contextlib.closing(archive):
         settings = {"remote": remote, "policies": names, "config": dataclasses.asdict(config)}
         archive.open(settings, seed, games, port, accounts.listed)
+        if not archive.logs:
+            _check_enough(accounts, users, remote)
+        for notice in archive.notices:
+            tell(notice)
         series = Series(
             config,
             clock,
@@ -119,13 +125,15 @@ def serve(
         run_then_show(run(series), archive.logs, lambda: _show(archive, served, as_json))
 
 
-def _accounts(host: str, users: Path | None, remote: int) -> Accounts:
+def _accounts(host: str, users: Path | None) -> Accounts:
     if host != _LOOPBACK and users is None:
         raise ValueError(f"serving on any address but {_LOOPBACK} needs --users FILE")
-    accounts = Accounts() if users is None else read_accounts(users)
+    return Accounts() if users is None else read_accounts(users)
+
+
+def _check_enough(accounts: Accounts, users: Path | None, remote: int) -> None:
     if users is not None and len(accounts) < remote:
         raise ValueError(f"{users} lists {len(accounts)} users, too few for --remote {remote}")
-    return accounts
 
 
 def _announce(series: Series, out: Path) -> None:
@@ -134,6 +142,11 @@ def _announce(series: Series, out: Path) -> None:
         tell(
             f"Resuming the series in {out} at game {series.first_game} of {series.n_games}, which "
             f"waits for {', '.join(awaited) or 'any user'}. For a new series, use another --out."
+        )
+    elif len(series.accounts.listed) > series.n_remote:
+        tell(
+            f"{len(series.accounts.listed)} users are listed for {series.n_remote} places, which "
+            "go to the first to come."
         )
     if series.n_remote > series.n_seats:
         least, lucky = divmod(series.n_games * series.n_seats, series.n_remote)

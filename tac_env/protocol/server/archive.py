@@ -1,6 +1,7 @@
 """A series' logs in a folder that other servers may share, and the record by which it resumes."""
 
 import contextlib
+import difflib
 import itertools
 import json
 from collections.abc import Sequence
@@ -16,6 +17,14 @@ from tac_env.rules.config import as_count
 from tac_env.rules.streams import as_seed, fresh_seed
 
 FORMAT, VERSION = "tac-travel-series", 1
+_ALIKE = 0.75
+"""That of two names of four letters, with two of them swapped."""
+_FLAGS = {
+    "remote": "--remote",
+    "policies": "--agents",
+    "bid_interval": "--bid-interval",
+    "max_units": "--max-units",
+}
 
 
 class Archive:
@@ -26,6 +35,8 @@ class Archive:
         self.logs: list[Path] = []
         """Those of games 1, 2, and so on."""
         self.users: list[str] = []
+        self.notices: list[str] = []
+        """What the host must hear about the series that were in the folder."""
         self._lock: BaseFileLock | None = None
         self._fixed: dict[str, Any] = {}
         self._broken = False
@@ -40,24 +51,32 @@ class Archive:
     ) -> None:
         """Resume a stopped series with these settings, or else begin one.
 
-        It must have this seed if one is given, and only `listed` users if any are. Of several, that
-        of the same port is taken, and then the newest.
+        It must have this seed if one is given, and some of the `listed` users if any are. Of
+        several, that with fewest unlisted users is taken, then that of the same port, and then the
+        newest.
         """
-        files = sorted(self.folder.glob(".series-*.json"), reverse=True)
-        stopped = sorted(files, key=lambda file: _read(file)["port"] != port)
+
+        def remoteness(file: Path) -> tuple[int, bool]:
+            record = _read(file)
+            return len(_unlisted(record["users"], listed)), record["port"] != port
+
+        stopped = sorted(records_in(self.folder), key=remoteness)
         fresh = (self.folder / f".series-{number:04}.json" for number in itertools.count(1))
-        for file in itertools.chain(stopped, fresh):
+        passed_over: list[tuple[dict[str, Any], list[str]]] = []
+        for file in itertools.chain(stopped, (file for file in fresh if file not in stopped)):
             self._file, self._lock = file, FileLock(file.with_suffix(".lock"), timeout=0)
             with contextlib.suppress(Timeout):  # its server is running
                 self._lock.acquire()
                 if not file.exists():
                     self.seed = fresh_seed() if seed is None else seed
+                    self._warn_of(passed_over)
                     break
                 record = _read(file)
-                known = not listed or {*record["users"]} <= {*listed, EMPTY_SEAT}
-                same = record["settings"] == settings and seed in (None, record["seed"])
-                if known and same and self._take_up(record, n_games):
+                needs = _needs(record, settings, seed, listed)
+                if not needs and self._take_up(record, n_games):
+                    self._hand_over(listed)
                     break
+                passed_over.append((record, needs))
                 self._lock.release()
         self._fixed = {"format": FORMAT, "version": VERSION, "settings": settings}
         self._fixed |= {"seed": self.seed, "games": n_games, "port": port}
@@ -79,6 +98,40 @@ class Archive:
         self.seed, self.logs, self.users = record["seed"], logs, record["users"]
         return True
 
+    def _hand_over(self, listed: Sequence[str]) -> None:
+        """The place of a user who is no longer listed goes to its new name, or else is empty."""
+        gone = _unlisted(self.users, listed)
+        heirs = _heirs(gone, [name for name in listed if name not in self.users])
+        if heirs is None:
+            raise ValueError(
+                f"{self.folder} holds a stopped series in which {', '.join(gone)} had places, and "
+                "it is not clear who in the users file takes them. To resume it, put those names "
+                "back, and list no other user without a place if you correct one. For a new "
+                "series, use another --out"
+            )
+        self.users = [heirs.get(name, name) for name in self.users]
+        for name, heir in heirs.items():
+            fate = "is empty" if heir == EMPTY_SEAT else f"goes to {heir}"
+            self.notices.append(
+                f"{name} is no longer in the users file, so that place {fate}. The games already "
+                f"played stay under {name}."
+            )
+
+    def _warn_of(self, passed_over: list[tuple[dict[str, Any], list[str]]]) -> None:
+        """A new series begins beside these records, each with what it needs to resume."""
+        if passed_over := [each for each in passed_over if each[0]["logs"]]:
+            self.notices.append(
+                f"This is a new series, and {self.folder} already holds another. tac report will "
+                "pool their games, unless you use another --out."
+            )
+        self.notices += [
+            f"The series of {record['logs'][0]} stopped after {len(record['logs'])} of "
+            f"{record['games']} games. To resume it instead, stop this server, and run it with "
+            f"{' and '.join(needs)}."
+            for record, needs in passed_over
+            if len(record["logs"]) < record["games"]
+        ]
+
     def _keep(self, users: Sequence[str], claimed: Path) -> None:
         if self._fixed:
             logs = [path.name for path in (*self.logs, claimed)]
@@ -91,7 +144,7 @@ class Archive:
             raise OSError(f"an earlier game could not be saved in {self.folder}")
         self._broken = True
         taken = {path.name for path in self.logs}  # even those that have been moved away
-        for file in self.folder.glob(".series-*.json"):
+        for file in records_in(self.folder):
             with contextlib.suppress(OSError, ValueError):  # no game is lost for another's record
                 taken.update(_read(file)["logs"])
         for number in itertools.count(1):
@@ -113,6 +166,53 @@ class Archive:
     def close(self) -> None:
         if self._lock:
             self._lock.release()
+
+
+def records_in(folder: Path) -> list[Path]:
+    """The newest first."""
+    return sorted(folder.glob(".series-*.json"), reverse=True)
+
+
+def _unlisted(users: Sequence[str], listed: Sequence[str]) -> list[str]:
+    return [name for name in users if name not in (*listed, EMPTY_SEAT)] if listed else []
+
+
+def _needs(
+    record: dict[str, Any], settings: dict[str, Any], seed: int | None, listed: Sequence[str]
+) -> list[str]:
+    """What a command lacks to be this series' own. The seed stays off the screen."""
+    then, now = (each | each.get("config", {}) for each in (record["settings"], settings))
+    needs = [
+        f"{flag} {','.join(then[key]) if key == 'policies' else then[key]}"
+        for key, flag in _FLAGS.items()
+        if then.get(key) and then[key] != now.get(key)
+    ]
+    if not needs and then != now:
+        needs.append("the settings that it had")
+    if seed not in (None, record["seed"]):
+        needs.append("no --seed")
+    if listed and not {*listed} & {*record["users"]}:
+        needs.append(f"a users file that lists {', '.join(_unlisted(record['users'], listed))}")
+    return needs
+
+
+def _likeness(name: str, other: str) -> float:
+    return difflib.SequenceMatcher(None, name.lower(), other.lower()).ratio()
+
+
+def _heirs(gone: list[str], unplaced: list[str]) -> dict[str, str] | None:
+    """Who takes the place of each that has gone, or None if that is in doubt."""
+    if not unplaced:
+        return dict.fromkeys(gone, EMPTY_SEAT)
+    if len(gone) == len(unplaced) == 1:
+        return {gone[0]: unplaced[0]}
+    heirs: dict[str, str] = {}
+    for name in gone:
+        alike = [x for x in unplaced if _likeness(name, x) >= _ALIKE]
+        if len(alike) != 1 or alike[0] in heirs.values():
+            return None
+        heirs[name] = alike[0]
+    return heirs
 
 
 def _read(file: Path) -> dict[str, Any]:
