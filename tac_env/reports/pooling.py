@@ -57,7 +57,7 @@ def report_on_logs(paths: Sequence[PathLike]) -> tuple[Report, list[Outcome]]:
     if empty := sum(any(map(_is_for_no_one, outcome["seats"])) for outcome in outcomes):
         notes.append(
             f"{empty} of the games had an empty seat, and their logs do not say who was expected. "
-            "A user who never came is not in these standings."
+            "So no one is scored for those seats."
         )
     if repeats := len(games) - len({game.deal for game in games}):
         notes.append(
