@@ -1,0 +1,89 @@
+"""The most that one planner could make of a whole market. Efficiency is a share of this."""
+
+from typing import Any
+
+import numpy as np
+
+from tac_env.jit import Array
+from tac_env.rules.config import Config
+from tac_env.rules.deal import Deal
+from tac_env.rules.goods import (
+    FLIGHTS,
+    HOTELS,
+    N_DAYS,
+    N_EVENTS,
+    N_FLIGHTS,
+    N_HOTELS,
+    N_TICKETS,
+    ROOMS,
+)
+from tac_env.rules.trips import CLIENT_FIELDS, EVENT_VALUE, N_TRIPS, TRIP_USES, trip_values
+
+_SKIPPED_HEURISTICS = (
+    *("alns", "clique", "conflictdiving", "crossover", "farkasdiving", "feaspump", "gins"),
+    *("locks", "rens", "rins", "shiftandpropagate", "vbounds"),
+)
+_SCIP_SETTINGS = (
+    "limits/gap = 0",
+    "misc/catchctrlc = FALSE",  # Ctrl-C is Python's
+    # The relaxation is nearly tight, so SCIP is three times as fast without most of its effort.
+    "presolving/maxrounds = 0",
+    "presolving/maxrestarts = 0",
+    "separating/maxroundsroot = 3",
+    "separating/maxrounds = 0",
+    "separating/aggregation/freq = -1",
+    *(f"heuristics/{name}/freq = -1" for name in _SKIPPED_HEURISTICS),
+)
+
+
+def optimum_of(deal: Deal, config: Config) -> int:
+    """The planner has every room and ticket, and pays each flight's lowest fare of the game.
+
+    No agent can pay less, so no game does better. The one-shot game has free flights and no
+    tickets.
+    """
+    fares, tickets = deal.flight_prices.min(axis=0), deal.endowments.sum(axis=0)
+    if config.one_shot:
+        fares, tickets = np.zeros(N_FLIGHTS), np.zeros(N_TICKETS)
+    clients = deal.clients.reshape(-1, CLIENT_FIELDS)
+    return best_welfare(clients, fares, np.full(N_HOTELS, ROOMS), tickets)
+
+
+def best_welfare(clients: Array, fares: Array, rooms: Array, tickets: Array) -> int:
+    """The most utility less fares that these goods can give the clients, proven by SCIP."""
+    # Imported late, to keep the environment quick to start.
+    from ortools.linear_solver.python import model_builder_helper as ortools
+
+    trips = trip_values(clients) - TRIP_USES[:, FLIGHTS] @ fares
+    gain = np.hstack([trips, clients[:, EVENT_VALUE:].repeat(N_DAYS, axis=1)]).ravel()
+    matrix, limit = _constraints(len(clients), np.concatenate([rooms, tickets]))
+    model: Any = ortools.ModelBuilderHelper()
+    model.fill_model_from_sparse_data(
+        np.zeros(len(gain)), np.ones(len(gain)), gain, np.full(len(limit), -np.inf), limit, matrix
+    )
+    model.set_maximize(True)
+    for variable in range(len(gain)):
+        model.set_var_integrality(variable, True)
+    solver = ortools.ModelSolverHelper("scip")
+    solver.set_solver_specific_parameters("\n".join(_SCIP_SETTINGS))
+    solver.solve(model)
+    if solver.status() != ortools.SolveStatus.OPTIMAL:
+        raise RuntimeError(f"SCIP ended with {solver.status()} on the planner's program")
+    return round(gain @ np.rint(solver.variable_values()))
+
+
+def _constraints(n_clients: int, supply: Array) -> tuple[Any, Array]:
+    """Each client has a variable for each of the 20 trips, and then for each of the 12 tickets."""
+    from scipy import sparse
+
+    nights = TRIP_USES[:, HOTELS].T
+    in_town = nights[:N_DAYS] + nights[N_DAYS:]
+    one_trip = [np.ones((1, N_TRIPS)), np.zeros((1, N_TICKETS))]
+    each_event_once = [-np.ones((N_EVENTS, N_TRIPS)), np.eye(N_EVENTS).repeat(N_DAYS, axis=1)]
+    one_event_a_day = [-in_town, np.tile(np.eye(N_DAYS), N_EVENTS)]
+    own = sparse.csr_matrix(np.block([one_trip, each_event_once, one_event_a_day]))
+    shared = sparse.hstack([sparse.block_diag([nights, np.eye(N_TICKETS)])] * n_clients)
+    matrix = sparse.vstack([sparse.block_diag([own] * n_clients), shared], "csr")
+    matrix.eliminate_zeros()
+    own_limit = [1.0] + [0.0] * (N_EVENTS + N_DAYS)
+    return matrix, np.concatenate([np.tile(own_limit, n_clients), supply])
