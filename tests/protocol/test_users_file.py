@@ -35,10 +35,18 @@ def test_a_users_file(tmp_path, encoding):
         {"ann": "a;", "bob": "b;c", "cy": '"c"'},
         {"ann": "a;"},
         {"user": "pass", "Ann Lee": "password", "bob": "x,name,password"},
+        {"user": "password", "student": "password", "team": "Password!"},
+        {"password": "name", "ann": "a"},
+        {"name": "password!", "ann": "a"},
     ],
 )
 def test_a_typed_password_keeps_its_delimiters_and_quotes(read, passwords):
     assert read("".join(f"{name}:{word}\n" for name, word in passwords.items())) == passwords
+
+
+@pytest.mark.parametrize("comment", ["#\tname\tpassword", "#;a;b", "#;", '#,"x'])
+def test_no_comment_changes_a_typed_line(read, comment):
+    assert read(f"{comment}\nann:a;") == {"ann": "a;"}
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
@@ -66,6 +74,9 @@ def test_a_spreadsheet_is_read_however_it_was_saved(read, encoding, delimiter, q
         '"# one, two"\n"ann:a"\nbob:b\t\t',
         "sep=;\nann;a\n# cy;c\nbob; b",
         ",,\n,ann,a\n,bob,b",
+        "ann,,a\nbob,,b",
+        '"ann:a"\t\n"bob:b"\t',
+        "Username:Password\nann:a\nbob:b",
         "Password,Login\na,ann\nb,bob",
         '#;Name;Username;Password;Notes\n1;Lee, Zoë;ann;a;"late,\nonce"\n2;Bob;bob;b',
         "Class 7B,Autumn\nname,pw\nann,a\n\nname,pw\nbob,b",
@@ -75,9 +86,24 @@ def test_titles_headers_and_other_columns_are_no_users(read, text):
     assert read(text) == {"ann": "a", "bob": "b"}
 
 
-def test_the_host_hears_which_line_was_taken_for_a_title(read, caplog):
-    assert read("\nCy hunter2\nann:a") == {"ann": "a"}
-    assert "line 2 is taken for a title" in caplog.text and "hunter2" not in caplog.text
+@pytest.mark.parametrize(
+    ("text", "first", "note"),
+    [
+        ("\nCy hunter2\nann:a", "ann", "line 2 is taken for a title"),
+        ("name:password\nann:hunter2", "ann", "line 1 is taken for a header"),
+        ("user,pw\nann,hunter2", "ann", "line 1 is taken for a header"),
+        ("user:password\nann:hunter2", "user", "line 1 is taken for a user"),
+        ("Class 7B,hunter2\n,\nann,a\nbob,b", "Class 7B", "line 1 is taken for a user"),
+        ("ann:a;late\nbob:hunter2;", "ann", "line 2 may end with an empty column"),
+    ],
+)
+def test_the_host_hears_how_a_doubtful_line_was_taken(read, caplog, text, first, note):
+    assert next(iter(read(text))) == first
+    assert note in caplog.text and "hunter2" not in caplog.text
+
+
+def test_a_plain_list_is_read_without_a_word(read, caplog):
+    assert len(read("ann:a;\nbob:b\ncy:c")) == 3 and not caplog.text
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,9 @@ _LONGEST_FILE = 2**20
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DELIMITERS = ",;\t"
 _PAIR = re.compile(rf"\s*{NAME.pattern}\s*:")
+_NAME_END = re.compile(r'\W*\w[^:,;\t]*([:,;\t])(?:\1|[\s"])*[^\s",;]')
+_TYPED_HEADER = re.compile(r"\s*(user ?)?name\s*:\s*password", re.IGNORECASE)
+"""No other heading counts on a typed line, as `student:password` may well be an account."""
 _COMMENT = re.compile(r"\s#.*|^#\s.*")
 _IGNORED = re.compile(r"\s*#(?![,;\t])|sep=.$")
 """A comment, or Excel's hint. A header may begin with a column of numbers, headed `#`."""
@@ -30,7 +33,6 @@ _NAME_HEADINGS = (
 """The first wins, as a class list may have both a student's name and a user name."""
 _PASSWORD_HEADING = re.compile(r"passwords?|passwort|kennwort|motdepasse|contraseña|wachtwoord")
 _SHORT_HEADINGS = ("pass", "passwd", "pw", "pwd")
-"""For a table only. On a typed line they are more likely to be passwords."""
 _ADD_A_HEADER = "head one column name and one password"
 
 log = logging.getLogger(__name__)
@@ -63,22 +65,22 @@ def read_passwords(path: PathLike) -> dict[str, str]:
         raise ValueError(f"{path} is too long to be a list of users")
     text = data.decode(json.detect_encoding(data), "replace")
     try:
-        passwords, titles = _read([line.strip("\ufeff") for line in text.splitlines()])
+        passwords, notes = _read([line.strip("\ufeff") for line in text.splitlines()])
     except ValueError as error:
         raise ValueError(f"{path}, {error}") from None
     if not passwords:
         raise ValueError(f"{path} lists no users: write one name:password on each line")
-    for title in titles:
-        log.warning("%s, line %d is taken for a title, and not a user.", path, title.line)
+    for line, note in sorted(notes.items()):
+        log.warning("%s, line %d %s.", path, line, note)
     return passwords
 
 
-def _read(whole: list[str]) -> tuple[dict[str, str], list[_Row]]:
-    """The passwords, and the rows above them that are titles."""
+def _read(whole: list[str]) -> tuple[dict[str, str], dict[int, str]]:
+    """The passwords, and by line, each choice that the host might not expect."""
     lines = ["" if _IGNORED.match(line) else line for line in whole]
     delimiter = _delimiter(lines)
     rows = [row for row in (_cells(lines, delimiter) if delimiter else _pairs(lines)) if row.filled]
-    headers = [row for row in rows if _columns(row.cells, short=bool(delimiter))]
+    headers = [row for row in rows if _is_header(row.cells, typed=not delimiter)]
     rows = [row for row in rows if row not in headers and not row.cell(0).startswith("#")]
     header = headers[0] if headers else None
     if header and (columns := _columns(header.cells)):
@@ -86,14 +88,23 @@ def _read(whole: list[str]) -> tuple[dict[str, str], list[_Row]]:
         titles, known = [row for row in rows if row.line < header.line], header.filled
     else:
         first = next((n for n, row in enumerate(rows) if len(row.filled) > 1), 0)
-        start = min((min(row.filled) for row in rows[first:]), default=0)
-        titles, columns, known = rows[:first], (start, start + 1), {start, start + 1}
+        titles, columns = rows[:first], (0, 1)
         if delimiter and rows:
+            used = sorted({column for row in rows[first:] for column in row.filled})
+            columns = used[0], [*used, used[0] + 1][1]
             _check_not_a_header(rows[first:], columns)
-    passwords = _passwords(rows[len(titles) :], columns, known)
+        known = {*columns}
+    users = rows[len(titles) :]
+    passwords = _passwords(users, columns, known)
     for row in titles:
         _check_title(row, columns, passwords, header)
-    return passwords, titles
+    notes = {row.line: "is taken for a title, and not a user" for row in titles}
+    notes |= {row.line: "is taken for a header, and not a user" for row in headers}
+    if users and not header and _stands_out(users[0], [*passwords]):
+        notes[users[0].line] = "is taken for a user. If it is a title or a header, begin it with #"
+    if not delimiter and (line := _may_be_padded(users)):
+        notes[line] = "may end with an empty column, but is taken for a name and a password alone"
+    return passwords, notes
 
 
 # From lines to rows.
@@ -101,14 +112,18 @@ def _read(whole: list[str]) -> tuple[dict[str, str], list[_Row]]:
 
 def _delimiter(lines: list[str]) -> str | None:
     """That of a header, or else the one that most often ends a name. None stands for a colon."""
-    if all(_PAIR.match(line) for line in lines if line.strip()):
+    if all(_PAIR.match(line) for line in _uncommented(lines) if line.strip()):
         return None
     for delimiter in _DELIMITERS:
         if any(_columns(line.split(delimiter)) for line in lines):
             return delimiter
-    marks = (re.match(r"\W*\w[^:,;\t]*([:,;\t])[\s\"]*[^\s\",;]", line) for line in reversed(lines))
+    marks = map(_NAME_END.match, reversed(lines))
     votes = Counter(mark[1] for mark in marks if mark).most_common(1)
     return votes[0][0] if votes and votes[0][0] != ":" else None
+
+
+def _uncommented(lines: list[str]) -> list[str]:
+    return ["" if line.lstrip().startswith("#") else line for line in lines]
 
 
 def _cells(lines: list[str], delimiter: str, first: int = 1) -> Iterator[_Row]:
@@ -129,11 +144,12 @@ def _cells(lines: list[str], delimiter: str, first: int = 1) -> Iterator[_Row]:
 
 def _pairs(lines: list[str]) -> Iterator[_Row]:
     """Lines of `name:password`, which a spreadsheet may have quoted or padded."""
+    lines = _uncommented(lines)
     padding = _padding(lines)
     for number, line in enumerate(lines, 1):
         cells = [line if line.strip(f" {_DELIMITERS}") else ""]
         if padding or line.lstrip().startswith('"'):
-            cells = next(_cells([line], padding or ",", number)).cells
+            cells = next(_cells([line.rstrip()], padding or ",", number)).cells
         name, _, password = (part.strip() for part in "".join(cells[:1]).partition(":"))
         yield _Row(number, [name, _COMMENT.sub("", password).rstrip(), *cells[1:]])
 
@@ -145,7 +161,7 @@ def _padding(lines: list[str]) -> str | None:
         if not all(mark in lines[number - 1] for number in filled):
             continue
         padded = [line for line in filled.values() if line.endswith(mark)]
-        if any(not _PAIR.match(line) or _columns(line.split(":"), short=False) for line in padded):
+        if any(not _PAIR.match(x) or _TYPED_HEADER.fullmatch(x.rstrip(mark)) for x in padded):
             return mark
         if len(padded) == len(filled) > 1:
             raise _LineError(
@@ -157,6 +173,12 @@ def _padding(lines: list[str]) -> str | None:
     return None
 
 
+def _may_be_padded(users: list[_Row]) -> int | None:
+    """A typed line that ends with a delimiter which is in every password."""
+    marks = tuple(mark for mark in ",;" if all(mark in row.cell(1) for row in users))
+    return next((row.line for row in users if row.cell(1).endswith(marks)), None)
+
+
 # From rows to users.
 
 
@@ -164,13 +186,17 @@ def _heading(cell: str) -> str:
     return re.sub(r"[\W_]", "", cell).casefold()
 
 
-def _columns(cells: list[str], *, short: bool = True) -> tuple[int, int] | None:
+def _is_header(cells: list[str], *, typed: bool) -> bool:
+    return bool(_TYPED_HEADER.fullmatch(":".join(cells[:2])) if typed else _columns(cells))
+
+
+def _columns(cells: list[str]) -> tuple[int, int] | None:
     """If these cells are a header, where the names and the passwords are."""
     headings = dict(enumerate(map(_heading, cells)))
     passwords = [
         column
         for column, text in headings.items()
-        if _PASSWORD_HEADING.fullmatch(text) or (short and text in _SHORT_HEADINGS)
+        if _PASSWORD_HEADING.fullmatch(text) or text in _SHORT_HEADINGS
     ]
     for pattern in _NAME_HEADINGS:
         if names := [column for column, text in headings.items() if pattern.fullmatch(text)]:
@@ -202,19 +228,25 @@ def _check_not_a_header(users: list[_Row], columns: tuple[int, int]) -> None:
         raise _LineError(users[0].line, f"this may be a header or a user: {_ADD_A_HEADER}")
 
 
+def _look(name: str) -> tuple[bool, int]:
+    return name[0].islower(), min(name.count(" "), 2)
+
+
+def _stands_out(first: _Row, names: list[str]) -> bool:
+    """Whether the first user reads like a header, or is written unlike several others."""
+    unlike = len(names) > 2 and _look(names[0]) not in map(_look, names[1:])
+    return unlike or bool(_columns(first.cells))
+
+
 def _check_title(
     row: _Row, columns: tuple[int, int], names: Collection[str], header: _Row | None
 ) -> None:
     """A row that could be a user's is a title only if it is written unlike every name."""
-
-    def look(text: str) -> tuple[bool, int]:
-        return text[0].islower(), min(text.count(" "), 2)
-
     text = row.cell(columns[0]) or row.cells[min(row.filled)]
     has_password = all(map(row.cell, columns)) and NAME.fullmatch(text)
     if header and not has_password and not re.match(rf"{NAME.pattern}[:,;\t]\S", text):
         return
-    if text[0].islower() or look(text) in map(look, names):
+    if text[0].islower() or _look(text) in map(_look, names):
         user = f"a user above the header of line {header.line}" if header else "a user's name alone"
         raise _LineError(
             row.line,
