@@ -166,6 +166,21 @@ def test_a_released_series_resumes_with_a_corrected_name(serve, released):
     assert status == 0 and "This is a new series" in said and "To resume" not in said
 
 
+def test_the_host_hears_that_a_no_shows_zeros_stay_under_the_old_name(run, tmp_path):
+    async def play():
+        async with hosting(tmp_path, games=3, wait=30, passwords=accounts("ann", "jhon", "x")) as s:
+            await seated(s, "ann")
+            await until(s, 20, game=2)
+
+    run(play())
+    with contextlib.closing(Archive(tmp_path)) as archive:
+        archive.open({"remote": 2}, 1, 3, listed=["ann", "john", "x"])
+    assert archive.users == ["ann", "(nobody)"]
+    assert archive.notices == [
+        "jhon is no longer in the users file. The games already missed stay under jhon."
+    ]
+
+
 def test_only_a_series_that_resumes_may_have_too_few_users(serve):
     status, said = serve(CAME[1:], "--remote 8 --seed 6")
     assert status == 2 and "too few" in said
@@ -197,6 +212,11 @@ def test_a_change_of_names_that_leaves_doubt_is_refused(released, new):
     with pytest.raises(ValueError, match=r"in which ann had places.* put those names back"):
         reopened(released, [*CAME[1:], *new])
     assert reopened(released, CAME).users[:7] == CAME
+
+
+def test_another_class_with_like_names_does_not_take_over_a_series(released):
+    with pytest.raises(ValueError, match="use another --out"):
+        reopened(released, ["ann", *(f"{name}2" for name in CAME[1:])])
 
 
 @pytest.mark.parametrize(

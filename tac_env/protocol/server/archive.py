@@ -1,7 +1,6 @@
 """A series' logs in a folder that other servers may share, and the record by which it resumes."""
 
 import contextlib
-import difflib
 import itertools
 import json
 from collections.abc import Sequence
@@ -13,18 +12,11 @@ from filelock import BaseFileLock, FileLock, Timeout
 from tac_env.files import write_atomically
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.record import EMPTY_SEAT
+from tac_env.protocol.server.resuming import heirs_of, needs_of, unlisted
 from tac_env.rules.config import as_count
 from tac_env.rules.streams import as_seed, fresh_seed
 
 FORMAT, VERSION = "tac-travel-series", 1
-_ALIKE = 0.75
-"""That of two names of four letters, with two of them swapped."""
-_FLAGS = {
-    "remote": "--remote",
-    "policies": "--agents",
-    "bid_interval": "--bid-interval",
-    "max_units": "--max-units",
-}
 
 
 class Archive:
@@ -39,6 +31,8 @@ class Archive:
         """What the host must hear about the series that were in the folder."""
         self._lock: BaseFileLock | None = None
         self._fixed: dict[str, Any] = {}
+        self._missing: set[str] = set()
+        """The users who have been scored for an empty seat."""
         self._broken = False
 
     def open(
@@ -58,7 +52,7 @@ class Archive:
 
         def remoteness(file: Path) -> tuple[int, bool]:
             record = _read(file)
-            return len(_unlisted(record["users"], listed)), record["port"] != port
+            return len(unlisted(record["users"], listed)), record["port"] != port
 
         stopped = sorted(records_in(self.folder), key=remoteness)
         fresh = (self.folder / f".series-{number:04}.json" for number in itertools.count(1))
@@ -72,9 +66,9 @@ class Archive:
                     self._warn_of(passed_over)
                     break
                 record = _read(file)
-                needs = _needs(record, settings, seed, listed)
+                needs = needs_of(record, settings, seed, listed)
                 if not needs and self._take_up(record, n_games):
-                    self._hand_over(listed)
+                    self._hand_over(listed, record["missing"])
                     break
                 passed_over.append((record, needs))
                 self._lock.release()
@@ -98,11 +92,11 @@ class Archive:
         self.seed, self.logs, self.users = record["seed"], logs, record["users"]
         return True
 
-    def _hand_over(self, listed: Sequence[str]) -> None:
+    def _hand_over(self, listed: Sequence[str], missing: list[str]) -> None:
         """The place of a user who is no longer listed goes to its new name, or else is empty."""
-        gone = _unlisted(self.users, listed)
-        heirs = _heirs(gone, [name for name in listed if name not in self.users])
+        heirs = heirs_of(self.users, listed)
         if heirs is None:
+            gone = unlisted(self.users, listed)
             raise ValueError(
                 f"{self.folder} holds a stopped series in which {', '.join(gone)} had places, and "
                 "it is not clear who in the users file takes them. To resume it, put those names "
@@ -116,6 +110,13 @@ class Archive:
                 f"{name} is no longer in the users file, so that place {fate}. The games already "
                 f"played stay under {name}."
             )
+        dropped = unlisted(missing, listed)
+        self._missing = {*missing} - {*dropped}
+        self.notices += [
+            f"{name} is no longer in the users file. The games already missed stay under {name}."
+            for name in dropped
+            if name not in heirs
+        ]
 
     def _warn_of(self, passed_over: list[tuple[dict[str, Any], list[str]]]) -> None:
         """A new series begins beside these records, each with what it needs to resume."""
@@ -136,6 +137,8 @@ class Archive:
         if self._fixed:
             logs = [path.name for path in (*self.logs, claimed)]
             record = self._fixed | {"users": list(users), "logs": logs}
+            if self._missing:
+                record["missing"] = sorted(self._missing)
             write_atomically(self._file, json.dumps(record, indent=2).encode())
 
     def add(self, log: GameLog, users: Sequence[str]) -> Path:
@@ -143,6 +146,7 @@ class Archive:
         if self._broken:  # a later game would take the lost one's place in the record
             raise OSError(f"an earlier game could not be saved in {self.folder}")
         self._broken = True
+        self._missing.update(name.removesuffix(" (remote)") for _, name in log.missing)
         taken = {path.name for path in self.logs}  # even those that have been moved away
         for file in records_in(self.folder):
             with contextlib.suppress(OSError, ValueError):  # no game is lost for another's record
@@ -173,48 +177,6 @@ def records_in(folder: Path) -> list[Path]:
     return sorted(folder.glob(".series-*.json"), reverse=True)
 
 
-def _unlisted(users: Sequence[str], listed: Sequence[str]) -> list[str]:
-    return [name for name in users if name not in (*listed, EMPTY_SEAT)] if listed else []
-
-
-def _needs(
-    record: dict[str, Any], settings: dict[str, Any], seed: int | None, listed: Sequence[str]
-) -> list[str]:
-    """What a command lacks to be this series' own. The seed stays off the screen."""
-    then, now = (each | each.get("config", {}) for each in (record["settings"], settings))
-    needs = [
-        f"{flag} {','.join(then[key]) if key == 'policies' else then[key]}"
-        for key, flag in _FLAGS.items()
-        if then.get(key) and then[key] != now.get(key)
-    ]
-    if not needs and then != now:
-        needs.append("the settings that it had")
-    if seed not in (None, record["seed"]):
-        needs.append("no --seed")
-    if listed and not {*listed} & {*record["users"]}:
-        needs.append(f"a users file that lists {', '.join(_unlisted(record['users'], listed))}")
-    return needs
-
-
-def _likeness(name: str, other: str) -> float:
-    return difflib.SequenceMatcher(None, name.lower(), other.lower()).ratio()
-
-
-def _heirs(gone: list[str], unplaced: list[str]) -> dict[str, str] | None:
-    """Who takes the place of each that has gone, or None if that is in doubt."""
-    if not unplaced:
-        return dict.fromkeys(gone, EMPTY_SEAT)
-    if len(gone) == len(unplaced) == 1:
-        return {gone[0]: unplaced[0]}
-    heirs: dict[str, str] = {}
-    for name in gone:
-        alike = [x for x in unplaced if _likeness(name, x) >= _ALIKE]
-        if len(alike) != 1 or alike[0] in heirs.values():
-            return None
-        heirs[name] = alike[0]
-    return heirs
-
-
 def _read(file: Path) -> dict[str, Any]:
     try:
         record = dict(json.loads(file.read_bytes()))
@@ -222,6 +184,7 @@ def _read(file: Path) -> dict[str, Any]:
             raise ValueError("its format is another, or a newer one")
         record["logs"] = [Path(name).name for name in record["logs"]]
         record["users"] = [*map(str, record["users"])]
+        record["missing"] = [*map(str, record.get("missing", ()))]
         if len(record["users"]) != record["settings"]["remote"]:
             raise ValueError("its users are not all there")
         as_seed(record["seed"]), as_count("games", record["games"], 1), record["port"]
