@@ -9,7 +9,7 @@ from tac_env.envs.factories import batch_env, env, fork, parallel_env
 from tac_env.envs.factories import register as _register
 from tac_env.evaluation.match import play
 from tac_env.evaluation.results import load_results
-from tac_env.evaluation.runs import benchmark, evaluate, tournament
+from tac_env.evaluation.runs import benchmark, evaluate, population, tournament
 from tac_env.forms import layout
 from tac_env.forms.flat import flatten_action
 from tac_env.forms.model_policy import ModelPolicy
@@ -23,6 +23,7 @@ from tac_env.policies.actions import empty_action
 from tac_env.policies.compiled import CompiledPolicy
 from tac_env.policies.lookup import Policy, make_policy, policy_names
 from tac_env.policies.observation import Rejection
+from tac_env.reports.population.report import PopulationReport
 from tac_env.reports.report import Report
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
@@ -46,6 +47,7 @@ __all__ = [
     "LogError",
     "ModelPolicy",
     "Policy",
+    "PopulationReport",
     "Rejection",
     "Report",
     "Result",
@@ -69,6 +71,7 @@ __all__ = [
     "parallel_env",
     "play",
     "policy_names",
+    "population",
     "save_agent",
     "save_page",
     "tournament",

@@ -23,7 +23,7 @@ CONSTANTS = {
     "TICKETS": "The slice that are event tickets.",
     "GOOD_NAMES": "The names of the 28 goods, in order.",
 }
-_RETURNED = ("GameLog", "Report", "Result", "Demonstrations", "LogError")
+_RETURNED = ("GameLog", "Report", "PopulationReport", "Result", "Demonstrations", "LogError")
 """A user is handed these, and does not make them."""
 
 

@@ -20,7 +20,8 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 _POLICIES = f"The built-in policies are {', '.join(policy_names())}."
 for _command in (
     *(games.play, games.replay, audits.audit),
-    *(compare.evaluate, compare.tournament, compare.benchmark, reports.report),
+    *(compare.evaluate, compare.tournament, compare.population, compare.benchmark),
+    reports.report,
     *(hosting.serve, network.connect),
 ):
     _takes_policies = {"agent", "agents"} & {*inspect.signature(_command).parameters}

@@ -1,4 +1,4 @@
-"""The commands for many games: evaluate, tournament and benchmark."""
+"""The commands for many games: evaluate, tournament, population and benchmark."""
 
 import contextlib
 import sys
@@ -15,7 +15,7 @@ from tac_env.evaluation.folder import Folder
 from tac_env.policies.spelling import file_named, parse_option
 from tac_env.reports.candidates import seeds_of
 from tac_env.reports.exports import PAGE
-from tac_env.reports.report import Report
+from tac_env.reports.kinds import AnyReport
 from tac_env.suites import DEFAULT_SUITE, suites
 
 
@@ -69,9 +69,40 @@ def tournament(
     mode: opt.Mode = "classic",
     max_units: opt.MaxUnits = 8,
     as_json: opt.AsJson = False,
+    efficiency: opt.Efficiency = False,
 ) -> None:
     """Play agents against each other, and say who is ahead of whom."""
     _run(runs.tournament, **locals())
+
+
+def population(
+    agents: opt.Agents,
+    games: Annotated[int, typer.Option(help="How many games each profile plays.")] = 100,
+    players: Annotated[
+        int | None,
+        typer.Option(
+            help="Reduce the game to this many players, which needs fewer profiles. "
+            "[default: one for each seat]"
+        ),
+    ] = None,
+    seed: opt.Seed = 0,
+    workers: opt.Workers = None,
+    scheduler: opt.Scheduler = None,
+    out: opt.Out = None,
+    keep_logs: opt.KeepLogs = False,
+    time_limit: opt.TimeLimit = None,
+    n_agents: opt.NAgents = 8,
+    bid_interval: opt.BidInterval = 10,
+    mode: opt.Mode = "classic",
+    max_units: opt.MaxUnits = 8,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Find how agents do among their own kind: regret, equilibria and efficiency.
+
+    Every profile is played. A profile is a way of sharing the seats among the agents: two agents
+    have 9, three have 45, and four have 165.
+    """
+    _run(runs.population, **locals())
 
 
 def benchmark(
@@ -109,7 +140,7 @@ def _with_options(agent: str, options: list[str]) -> str:
     return f"{agent[:-1]},{written}]" if agent.endswith("]") else f"{agent}[{written}]"
 
 
-def _run(function: Callable[..., Report], as_json: bool, **arguments: Any) -> None:
+def _run(function: Callable[..., AnyReport], as_json: bool, **arguments: Any) -> None:
     with contextlib.redirect_stdout(sys.stderr):  # whatever a policy's module prints
         report = function(**arguments)
     print_failures(report.failures, tracebacks=False)  # the run has shown them

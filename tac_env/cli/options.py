@@ -27,6 +27,10 @@ Rung = Annotated[
     ),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object in place of tables.")]
+Efficiency = Annotated[
+    bool,
+    Option("--efficiency", help="Also say how much of the possible value the games delivered."),
+]
 LogFile = Annotated[Path, Argument(help="Our log or the official server's, plain or gzipped.")]
 
 NAgents = Annotated[int, Option(help="How many agents play in a game, from 2 to 64.")]

@@ -15,13 +15,18 @@ from tac_env.evaluation.supervisor import RunError
 from tac_env.files import check_writable
 from tac_env.logs.load import may_be_log
 from tac_env.reports import tables
-from tac_env.reports.exports import PAGE, export, summary_rows, write_csv
+from tac_env.reports.exports import PAGE, csv_tables, export, write_csv
+from tac_env.reports.kinds import AnyReport
+from tac_env.reports.population import tables as population_tables
+from tac_env.reports.population.report import PopulationReport
 from tac_env.reports.records import NO_VERDICT, Standing
 from tac_env.reports.report import Report
 from tac_env.views.text import printable
 
 _WORST_GAMES = 3
 """Shared among the candidates, though each gets at least one."""
+_MOST_PROFILES = 45
+"""A longer table is left to the page and the CSV file."""
 
 
 def report(
@@ -36,6 +41,7 @@ def report(
     out: Annotated[
         Path | None, typer.Option(help="Write the page and every CSV table to this folder.")
     ] = None,
+    efficiency: opt.Efficiency = False,
 ) -> None:
     """Report on a result folder, or give the standings from folders of logs.
 
@@ -47,33 +53,39 @@ def report(
             raise ValueError(f"{file} holds the run itself: choose another name")
     if out and (out / SETTINGS).exists() and [out.resolve()] != [x.resolve() for x in folders]:
         raise ValueError(f"{out} holds another run: choose another folder")
-    found, outcomes = read_results(folders, reference)
+    found, outcomes = read_results(folders, reference, efficiency)
     if html:
         found.save_page(html)
     if csv:
-        write_csv(csv, summary_rows(found))
+        write_csv(csv, csv_tables(found)["summary"])
     if out:
         out.mkdir(parents=True, exist_ok=True)
         export(out, found, outcomes)
     print_failures(found.failures)
-    for name, why in found.skipped:
+    for name, why in found.skipped if isinstance(found, Report) else ():
         print(printable(f"Skipped {name}: {why}"), file=sys.stderr)
     show(found, as_json, html or (out and out / PAGE))
 
 
-def show(report: Report, as_json: bool, page: Path | None) -> None:
+def show(report: AnyReport, as_json: bool, page: Path | None) -> None:
     """Print a report, and then raise RunError if it cannot be trusted."""
     if as_json:
         print_json(report.to_json())
     else:
-        _print_tables(report)
-        lines = [f"{each}. {each.reading}".strip() for each in report.differences]
-        lines += tables.all_conclusions(report) + report.notes
-        for line in (*lines, *([f"The page is {page}"] if page else [])):
+        if isinstance(report, Report):
+            _print_tables(report)
+            lines = [f"{each}. {each.reading}".strip() for each in report.differences]
+            lines += tables.all_conclusions(report)
+        else:
+            _print_population(report)
+            lines = population_tables.conclusions(report)
+        for line in (*lines, *report.notes, *([f"The page is {page}"] if page else [])):
             print(printable(line))
     if report.fault:
         raise RunError(printable(f"{NO_VERDICT}: {report.fault}"))
-    for agent in report.agents if report.settings["opponents"] is not None else ():
+    if not isinstance(report, Report) or report.settings["opponents"] is None:
+        return
+    for agent in report.agents:
         if agent.difference and agent.difference.withheld:
             raise RunError(printable(agent.difference.verdict))
         if agent.failures and agent.failures == agent.games * max(len(agent.seeds), 1):
@@ -83,11 +95,6 @@ def show(report: Report, as_json: bool, page: Path | None) -> None:
 def _print_tables(report: Report) -> None:
     agents, differences = tables.standings(report), tables.explained(report)
     short = shortened([each.name for agent in agents for each in (agent, *agent.seeds)])
-
-    def printed(title: str, table: tables.Table, prose: bool = False) -> None:
-        headings, rows = table
-        if rows:
-            print_table(title, _spaced(headings), map(_spaced, rows), prose=prose)
 
     def renamed(agent: Standing) -> Standing:
         seeds = [renamed(seed) for seed in agent.seeds]
@@ -103,22 +110,39 @@ def _print_tables(report: Report) -> None:
     title = (
         tables.heading(report) if report.settings.get("benchmark") else "Scores, with 95% intervals"
     )
-    printed(title, tables.scores(brief))
-    printed("Remote agents' conduct", tables.conduct(brief))
-    printed("Rejected bids", tables.rejections(brief), prose=True)
+    _printed(title, tables.scores(brief))
+    _printed("Remote agents' conduct", tables.conduct(brief))
+    _printed("Rejected bids", tables.rejections(brief), prose=True)
     if not differences:
         return
     minus = f"Score minus {short.get(differences[0].reference, differences[0].reference)}"
-    printed(f"{minus}, by cause", tables.causes(differences, [short[d.name] for d in differences]))
+    _printed(f"{minus}, by cause", tables.causes(differences, [short[d.name] for d in differences]))
     if report.reference:
-        printed(f"{minus}, in each field", tables.fields(brief))
+        _printed(f"{minus}, in each field", tables.fields(brief))
     print("The worst games, and the command that replays each")
     for each in differences:
         for game in each.worst_games[: max(_WORST_GAMES // len(differences), 1)]:
             print(f" {printable(tables.describe_game(game))}\n   {printable(game.command)}")
     print()
     if climbers := tables.on_the_ladder(brief):
-        printed("The ladder: score minus each stored agent", tables.ladder(climbers))
+        _printed("The ladder: score minus each stored agent", tables.ladder(climbers))
+
+
+def _print_population(report: PopulationReport) -> None:
+    short = shortened(report.names)
+    print(population_tables.heading(report))
+    if len(report.profiles) <= _MOST_PROFILES:
+        title = "Payoffs, by the seats that each agent has"
+        _printed(title, population_tables.profiles(report, short))
+    title = "Regret: the most that one seat gains by switching, with 95% intervals"
+    _printed(title, population_tables.regrets(report, short))
+    _printed("Equilibria", population_tables.equilibria(report, short))
+
+
+def _printed(title: str, table: tables.Table, prose: bool = False) -> None:
+    headings, rows = table
+    if rows:
+        print_table(title, _spaced(headings), map(_spaced, rows), prose=prose)
 
 
 def _spaced(cells: list[str]) -> list[str]:

@@ -14,9 +14,8 @@ from filelock import FileLock, Timeout
 from tac_env.evaluation.changes.sources import Sources
 from tac_env.evaluation.repair import is_outcome, parse, with_reasons
 from tac_env.files import PathLike, from_home, replacing, write_atomically
-from tac_env.reports.findings import Findings
+from tac_env.reports.kinds import AnyReport, report_on
 from tac_env.reports.outcomes import Outcome
-from tac_env.reports.report import Report
 from tac_env.reports.tally import Tally
 from tac_env.rules.config import Config, as_count
 from tac_env.versions import run_versions
@@ -54,7 +53,7 @@ class Folder:
                 raise ValueError(f"its format is {header['format']!r}")
             newer = header["version"] > VERSION
             Config(**header["settings"].get("config", {}))
-            Findings(Tally(header["settings"], 0)).report()
+            report_on(Tally(header["settings"], 0))
             [dict(each) for each in header["versions"]], dict(header.get("sources", {}))
         except (ValueError, LookupError, TypeError, AttributeError) as error:
             raise ValueError(
@@ -118,10 +117,8 @@ class Folder:
     def _log_file(self, outcome: Outcome) -> Path:
         return self.path / LOGS / f"game-{outcome['game']:06d}-{outcome['arm']}.jsonl.gz"
 
-    def report(self, tally: Tally) -> Report:
-        return dataclasses.replace(
-            Findings(tally).report(), versions=self.read_header()["versions"]
-        )
+    def report(self, tally: Tally) -> AnyReport:
+        return dataclasses.replace(report_on(tally), versions=self.read_header()["versions"])
 
     def _damaged(self, line: int, error: Exception) -> ValueError:
         return ValueError(
@@ -164,8 +161,9 @@ class Folder:
                     f"{self.path} holds a run of another {name}: the file has changed since, so "
                     "choose a new folder"
                 )
-        for key, value in (settings | {"seeds": settings.get("seeds")}).items():
-            if key not in ("code", "specs", "reference") and stored.get(key) != value:
+        seldom = {key: settings.get(key) for key in ("players", "efficiency", "seeds")}
+        for key, value in (settings | seldom).items():
+            if key not in ("code", "specs", "reference", "profiles") and stored.get(key) != value:
                 change = f"{key} is {stored.get(key)!r}, not {value!r}"
                 raise ValueError(f"{self.path} holds a run with other settings: {change}")
 

@@ -8,30 +8,39 @@ from pathlib import Path
 from tac_env.evaluation.folder import GAMES, SETTINGS, Folder
 from tac_env.files import PathLike
 from tac_env.logs.load import files_under, may_be_log, read_quietly
+from tac_env.reports.kinds import AnyReport
 from tac_env.reports.outcomes import Outcome
 from tac_env.reports.pooling import report_on_logs
-from tac_env.reports.report import Report
 from tac_env.suites import find_suite
 
 
-def load_results(path: PathLike | Sequence[PathLike], *, reference: str | None = None) -> Report:
+def load_results(
+    path: PathLike | Sequence[PathLike], *, reference: str | None = None, efficiency: bool = False
+) -> AnyReport:
     """The report on a run's folder, finished or not, or on any folders of logs. Nothing is played.
 
     For a benchmark, `reference` chooses another of the ladder's agents to give the verdict.
+    For logs, `efficiency` adds how much of the possible value their games delivered.
     """
-    return read_results([path] if isinstance(path, str | os.PathLike) else path, reference)[0]
+    paths = [path] if isinstance(path, str | os.PathLike) else path
+    return read_results(paths, reference, efficiency)[0]
 
 
 def read_results(
-    paths: Sequence[PathLike], reference: str | None
-) -> tuple[Report, Iterable[Outcome]]:
+    paths: Sequence[PathLike], reference: str | None, efficiency: bool = False
+) -> tuple[AnyReport, Iterable[Outcome]]:
     """`load_results`, with the games' outcomes."""
     folder = Folder(paths[0]) if len(paths) == 1 else None
     if folder is None or _holds_logs(folder.path):
         if reference is not None:
             raise ValueError("logs are reported as a tournament, which has no reference")
-        return report_on_logs(paths)
+        return report_on_logs(paths, efficiency)
     settings = folder.read_header()["settings"]
+    if efficiency and not (settings.get("efficiency") or "profiles" in settings):
+        raise ValueError(
+            f"{folder.path} was played without efficiency: report on a tournament's kept logs, or "
+            "play one with --efficiency (efficiency=True in Python) in a new folder"
+        )
     if reference is not None:
         if not settings.get("benchmark"):
             raise ValueError(f"{folder.path} is not a benchmark, so its reference cannot change")

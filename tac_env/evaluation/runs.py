@@ -1,4 +1,4 @@
-"""The three kinds of run: a comparison, a tournament and the benchmark."""
+"""The four kinds of run: a comparison, a tournament, a population and the benchmark."""
 
 import contextlib
 import math
@@ -24,8 +24,10 @@ from tac_env.files import PathLike
 from tac_env.policies.lookup import Policies, PolicySpec
 from tac_env.reports.candidates import Method, methods_of, seeds_of
 from tac_env.reports.exports import export
-from tac_env.reports.findings import Findings
+from tac_env.reports.kinds import report_on, so_far
 from tac_env.reports.outcomes import Failure
+from tac_env.reports.population.profiles import planned, size
+from tac_env.reports.population.report import PopulationReport
 from tac_env.reports.report import Report
 from tac_env.reports.tally import Tally
 from tac_env.rules.config import Config, GameOptions, as_count
@@ -102,15 +104,48 @@ def evaluate(
 
 
 def tournament(
-    agents: Policies, *, games: int = 100, seed: int = 0, **options: Unpack[_RunAndGame]
+    agents: Policies,
+    *,
+    games: int = 100,
+    seed: int = 0,
+    efficiency: bool = False,
+    **options: Unpack[_RunAndGame],
 ) -> Report:
     """Play a pool of policies against each other, with balanced seats.
 
+    With `efficiency`, the report also says how much of the possible value the games delivered.
     `options` are those of `RunOptions` and of the environment.
     """
     run, config = _split(options)
     (pool,) = enter(config, agents, time_limit=run.time_limit)
-    return _run(Schedule(config, as_seed(seed), pool), games, run)
+    return _run(Schedule(config, as_seed(seed), pool, efficiency=bool(efficiency)), games, run)
+
+
+def population(
+    agents: Policies,
+    *,
+    games: int = 100,
+    seed: int = 0,
+    players: int | None = None,
+    **options: Unpack[_RunAndGame],
+) -> PopulationReport:
+    """Play every way of sharing the seats among the agents, and find regrets and equilibria.
+
+    Each such profile plays `games` games, on the same deals. Fewer `players` than seats need fewer
+    profiles, as each rival then stands for several seats. `options` are those of `RunOptions` and
+    of the environment.
+    """
+    run, config = _split(options)
+    players = as_count(
+        "players", config.n_agents if players is None else players, 2, config.n_agents
+    )
+    games = as_count("games", games, 1)
+    (pool,) = enter(config, agents, time_limit=run.time_limit)
+    profiles = planned([each.name for each in pool], config.n_agents, players, games)
+    schedule = Schedule(config, as_seed(seed), pool, profiles=profiles, players=players)
+    if run.progress:
+        tell(f"{len(pool)} agents need {size(len(profiles), games)}.")
+    return _run(schedule, games, run)
 
 
 def benchmark(
@@ -163,7 +198,8 @@ def _split(options: Mapping[str, Any]) -> tuple[RunOptions, Config]:
     return run, Config(**{key: value for key, value in options.items() if key not in ours})
 
 
-def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Report:
+def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Any:
+    """The kind of report follows from the schedule."""
     n_games = as_count("games", n_games, 1, MAX_GAMES)
     settings = schedule.settings() | {"time_limit": run.time_limit, "keep_logs": run.keep_logs}
     entrants = {p.name: p for p in (*schedule.contestants, *(schedule.opponents or ()))}
@@ -174,19 +210,23 @@ def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Report:
 
     def task(game: int, arm: int) -> Task:
         seed, seated, rows = schedule.lineup(game, arm)
-        # Between them these games seat everyone, even in a pool that is larger than the table.
-        first = game in range(0, len(schedule.contestants), len(seated))
+        first = schedule.is_first_showing(game, arm)
         twice = first and any(each.digest or each.sources for each in seated)  # a user's own code
         table = [sent[each.name] for each in seated]
         rest = rows, run.keep_logs, run.time_limit, sources
-        return Task(game, arm, seed, schedule.config, table, *rest, twice=twice)
+        return Task(
+            *(game, arm, seed, schedule.config, table, *rest),
+            twice=twice,
+            needs_optimum=arm == 0 and bool(schedule.efficiency or schedule.profiles),
+            timed=not schedule.profiles,
+        )
 
     news = _News()
     with contextlib.ExitStack() as stack:
         if run.out is None:
             tally = Tally(settings, n_games)
             _play(task, stack.enter_context(_executor(run, news)), tally, None, run, news)
-            return replace(Findings(tally).report(), versions=[run_versions(settings)])
+            return replace(report_on(tally), versions=[run_versions(settings)])
         folder = Folder(run.out)
         stack.enter_context(folder.claimed(settings))
         folder.tally(settings)  # damage anywhere is refused before anything is played
@@ -259,5 +299,5 @@ def _play(
             due = run.progress and (
                 time.monotonic() > next_estimate or tally.done.all() or outcome["failures"]
             )
-            advance(Findings(tally).so_far() if due else None)
+            advance(so_far(tally) if due else None)
             next_estimate = time.monotonic() + _ESTIMATE_SECONDS if due else next_estimate

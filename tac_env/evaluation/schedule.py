@@ -10,6 +10,7 @@ import numpy as np
 
 from tac_env.evaluation.entrants import importable_name
 from tac_env.policies.lookup import Entrant, fill_seats
+from tac_env.reports.population.profiles import Counts, seating
 from tac_env.rules.config import ENV_ID, Config
 from tac_env.rules.streams import derive_seed, draws, new_stream
 from tac_env.suites import DEFAULT_SUITE, find_suite, round_the_table
@@ -53,7 +54,9 @@ def in_turn(n_players: int, n_seats: int, seed: int) -> Iterator[list[int]]:
 
 @dataclass(frozen=True)
 class Schedule:
-    """A tournament among the contestants; or, given opponents, a comparison of them."""
+    """A tournament among the contestants; or, given opponents, a comparison of them; or, given
+    profiles, a population of them.
+    """
 
     config: Config
     seed: int | None
@@ -66,6 +69,12 @@ class Schedule:
     """How many contestants each candidate has, if any has several training seeds."""
     reference: str | None = None
     """The rung of the suite's ladder that was chosen to give the verdict."""
+    profiles: list[Counts] | None = None
+    """For each arm of a population, how many seats each contestant has."""
+    players: int | None = None
+    """In a population, the players of the game that those profiles measure."""
+    efficiency: bool = False
+    """Whether a tournament reports it. A population always does."""
 
     def __post_init__(self) -> None:
         if self.opponents and self.seed is not None:
@@ -78,7 +87,9 @@ class Schedule:
         return names if self.opponents else list(dict.fromkeys(names))
 
     def lineup(self, game: int, arm: int) -> Lineup:
-        """In a comparison, `arm` is the contestant that plays this copy of the game."""
+        """In a comparison, `arm` is the contestant that plays this copy of the game. In a
+        population it is the profile.
+        """
         n_seats = self.config.n_agents
         opponents, own_seat = self.opponents, game % n_seats
         if self.seed is None:
@@ -91,6 +102,9 @@ class Schedule:
             seated = round_the_table(self.contestants[arm], opponents, own_seat, n_seats)
             rows = [arm if seat == own_seat else None for seat in range(n_seats)]
             return Lineup(seed, seated, rows)
+        if self.profiles:
+            agents = seating(self.profiles[arm], game)
+            return Lineup(seed, [self.contestants[agent] for agent in agents], [*agents])
         # In each block of games the pool, freshly shuffled, rotates once through every seat.
         size = len(self.contestants)
         order = sorted(
@@ -99,12 +113,25 @@ class Schedule:
         entrants = [self.contestants[order[(game + seat) % size]] for seat in range(n_seats)]
         return Lineup(seed, entrants, [self.names.index(p.name) for p in entrants])
 
+    def is_first_showing(self, game: int, arm: int) -> bool:
+        """Between them these games seat everyone, even in a pool that is larger than the table."""
+        if self.profiles:
+            return game == 0 and self.config.n_agents in self.profiles[arm]
+        return game in range(0, len(self.contestants), self.config.n_agents)
+
     def settings(self) -> dict[str, Any]:
         """Everything that decides the results."""
         entrants = [*self.contestants, *(self.opponents or [])]
         specs = {p.name: spec for p in entrants if (spec := importable_name(p.factory))}
         files = {each.name: each.file_digest for each in entrants if each.file_digest}
-        seldom = {"seeds": self.seeds, "specs": specs, "files": files, "reference": self.reference}
+        seldom: dict[str, Any] = {
+            "seeds": self.seeds,
+            "specs": specs,
+            "files": files,
+            "reference": self.reference,
+        }
+        seldom["profiles"] = self.profiles and [list(each) for each in self.profiles]
+        seldom |= {"players": self.players, "efficiency": self.efficiency}
         always: dict[str, Any] = {
             "env": ENV_ID,
             "config": dataclasses.asdict(self.config),

@@ -12,6 +12,7 @@ from tac_env.logs.ours.writer import log_bytes
 from tac_env.policies.lookup import Entrant
 from tac_env.reports.outcomes import Outcome, describe_seats
 from tac_env.rules.config import Config
+from tac_env.solver.welfare import optimum_of
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,13 @@ class Task:
     stopped: dict[int, tuple[int, str]] = dataclasses.field(default_factory=dict)
     twice: bool = False
     """Whether to play it a second time, to see if a policy repeats."""
+    needs_optimum: bool = False
+    """Whether to solve the planner's problem for this deal."""
+    timed: bool = True
+    """Whether the seats that count need their own CPU times. If not, they may bid in groups."""
 
     def run(self, watcher: Watcher | None = None, say: Tell = tell) -> Outcome:
-        unscored = [seat for seat, row in enumerate(self.rows) if row is None]
+        unscored = [seat for seat, row in enumerate(self.rows) if row is None or not self.timed]
         match = Match(
             self.config, self.seed, self.entrants, None, watcher, self.stopped, say, unscored
         )
@@ -44,6 +49,8 @@ class Task:
         outcome["failures"] = [dataclasses.asdict(failure) for failure in played.failures]
         if self.twice and not played.failures and (names := _first_to_differ(played, match.play())):
             outcome["erratic"] = names
+        if self.needs_optimum:
+            outcome["optimum"] = optimum_of(played.log.deal, self.config)
         if self.keep_log:
             judged = [seat for seat, row in enumerate(self.rows) if row is not None]
             log = dataclasses.replace(played.log, evaluated=judged[0] if len(judged) == 1 else None)

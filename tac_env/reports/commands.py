@@ -48,13 +48,18 @@ def field_of(opponents: Sequence[str]) -> str | None:
 
 
 def repeat_command(settings: Settings, n_games: int) -> str:
+    efficiency = {"efficiency": True} if settings.get("efficiency") else {}
     if settings.get("logs"):
-        return _joined(["tac", "report", *settings["logs"]])
+        return _joined(["tac", "report", *settings["logs"], *_flags(efficiency)])
     limit = {"time_limit": settings["time_limit"]} if settings.get("time_limit") else {}
     options = {"games": n_games, "seed": settings.get("seed"), **_environment(settings), **limit}
     if settings["opponents"] is None:
         pool = [[name] for name in settings.get("contestants", ())]
-        return _command(settings, "tournament", {"agents": pool}, options)
+        if "profiles" not in settings:
+            return _command(settings, "tournament", {"agents": pool}, options | efficiency)
+        if settings["players"] < settings["config"]["n_agents"]:
+            options["players"] = settings["players"]
+        return _command(settings, "population", {"agents": pool}, options)
     methods = [[settings["rows"][row] for row in rows] for _, rows in candidates_of(settings)]
     if settings.get("benchmark"):
         suite = find_suite(settings["benchmark"])
@@ -87,9 +92,14 @@ def _command(
     for role, methods in roles.items():
         written = ",".join(SEED_JOINER.join(specs[name] for name in method) for method in methods)
         words += [written] if role == "agent" else [f"--{role}", written]
+    return _joined(words + _flags(options))
+
+
+def _flags(options: dict[str, Any]) -> list[str]:
+    words = []
     for key, value in options.items():
-        words += [f"--{key.replace('_', '-')}", str(value)]
-    return _joined(words)
+        words += [f"--{key.replace('_', '-')}", *([] if value is True else [str(value)])]
+    return words
 
 
 def _joined(words: list[str]) -> str:

@@ -13,7 +13,9 @@ from typing import Any
 from tac_env.files import PathLike, replacing, write_atomically
 from tac_env.market.results import BREAKDOWN
 from tac_env.reports.explanation import CAUSES
+from tac_env.reports.kinds import AnyReport
 from tac_env.reports.outcomes import Outcome
+from tac_env.reports.population.exports import population_tables
 from tac_env.reports.records import WorstGame
 from tac_env.reports.report import Report
 from tac_env.reports.tables import CONDUCT, explained, on_the_ladder, short_names
@@ -22,20 +24,10 @@ PAGE = "report.html"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def export(folder: Path, report: Report, outcomes: Iterable[Outcome]) -> None:
+def export(folder: Path, report: AnyReport, outcomes: Iterable[Outcome]) -> None:
     write_atomically(folder / "summary.json", json.dumps(report.to_json(), indent=2).encode())
-    tables = {
-        "summary": summary_rows(report),
-        "games": _game_rows(outcomes, from_logs="logs" in report.settings),
-        "rejections": _rejection_rows(report),
-    }
-    if report.differences:
-        tables["differences"] = _difference_rows(report)
-        tables["explanation"] = _explanation_rows(report)
-        tables["worst_games"] = _worst_game_rows(report)
-    if report.reference:
-        tables["ladder"] = _ladder_rows(report)
-    for name, rows in tables.items():
+    games = _game_rows(outcomes, from_logs="logs" in report.settings)
+    for name, rows in (csv_tables(report) | {"games": games}).items():
         try:
             write_csv(folder / f"{name}.csv", rows)
         except PermissionError as error:  # on Windows, a spreadsheet locks the file that it shows
@@ -45,7 +37,22 @@ def export(folder: Path, report: Report, outcomes: Iterable[Outcome]) -> None:
                 error.filename,
             )
     report.save_page(folder / PAGE)
-    plot_standings(report, folder / "scores.png")
+    if isinstance(report, Report):
+        plot_standings(report, folder / "scores.png")
+
+
+def csv_tables(report: AnyReport) -> dict[str, Iterator[list[Any]]]:
+    """By file name. Every report has a "summary", with a row for each agent."""
+    if not isinstance(report, Report):
+        return population_tables(report)
+    tables = {"summary": summary_rows(report), "rejections": _rejection_rows(report)}
+    if report.differences:
+        tables["differences"] = _difference_rows(report)
+        tables["explanation"] = _explanation_rows(report)
+        tables["worst_games"] = _worst_game_rows(report)
+    if report.reference:
+        tables["ladder"] = _ladder_rows(report)
+    return tables
 
 
 def write_csv(path: PathLike, rows: Iterable[Sequence[Any]]) -> None:

@@ -11,6 +11,7 @@ from tac_env.market.results import BREAKDOWN
 from tac_env.reports.candidates import Candidate
 from tac_env.reports.commands import repeat_command, replay_call, replay_command
 from tac_env.reports.contrasts import contrast, method_mean, who_is_ahead, with_seeds
+from tac_env.reports.efficiency import efficiency
 from tac_env.reports.explanation import CAUSES
 from tac_env.reports.records import NO_VERDICT, Difference, FieldResult, Standing, WorstGame
 from tac_env.reports.report import Report
@@ -71,6 +72,9 @@ class Findings:
             paired=paired - self._scores(self.reference)[:, None] if self.reference else paired,
             reference=self._standing(tally.shipped) if tally.shipped else None,
             repeat=repeat_command(tally.settings, len(tally.done)),
+            efficiency=efficiency(tally.welfare[:, 0], tally.optimum)
+            if tally.settings.get("efficiency")
+            else None,
         )
 
     def _scores(self, candidate: Candidate) -> Array:

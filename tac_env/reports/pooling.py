@@ -17,6 +17,7 @@ from tac_env.reports.findings import Findings
 from tac_env.reports.outcomes import Failure, Outcome, describe_seats
 from tac_env.reports.report import Report
 from tac_env.reports.tally import Tally
+from tac_env.solver.welfare import optimum_of
 
 
 class _Game(NamedTuple):
@@ -28,8 +29,10 @@ class _Game(NamedTuple):
     outcome: Outcome
 
 
-def report_on_logs(paths: Sequence[PathLike]) -> tuple[Report, list[Outcome]]:
-    games, skipped = _read(paths)
+def report_on_logs(
+    paths: Sequence[PathLike], efficiency: bool = False
+) -> tuple[Report, list[Outcome]]:
+    games, skipped = _read(paths, efficiency)
     if not games:
         why = f"; {skipped[0][0]}: {skipped[0][1]}" if skipped else ""
         if any(Path(name).name == "settings.json" for name, _ in skipped):
@@ -48,7 +51,7 @@ def report_on_logs(paths: Sequence[PathLike]) -> tuple[Report, list[Outcome]]:
     for seat in seats:
         seat["row"] = names.index(seat["policy"]) if seat["policy"] in names else None
     settings = {"logs": [*map(str, paths)], "rows": names, "opponents": None, "benchmark": None}
-    tally = Tally(settings, len(outcomes))
+    tally = Tally(settings | ({"efficiency": True} if efficiency else {}), len(outcomes))
     for outcome in outcomes:
         tally.add(outcome | {"seats": _scored(outcome)})
     report = Findings(tally).report()
@@ -79,10 +82,11 @@ def _is_for_no_one(seat: dict[str, Any]) -> bool:
     return seat["policy"] == EMPTY_SEAT and not seat["missing"]
 
 
-def _read(paths: Sequence[PathLike]) -> tuple[list[_Game], list[tuple[str, str]]]:
+def _read(paths: Sequence[PathLike], efficiency: bool) -> tuple[list[_Game], list[tuple[str, str]]]:
     """The games that count, and each other file with the reason why it does not."""
     games: dict[bytes, _Game] = {}
     skipped = []
+    optima: dict[tuple[bytes, ...], int] = {}
     for file in files_under(paths):
         try:
             if not may_be_log(file):
@@ -96,11 +100,20 @@ def _read(paths: Sequence[PathLike]) -> tuple[list[_Game], list[tuple[str, str]]
             if digest in games:
                 raise ValueError(f"it is a copy of {games[digest].file}")
             kind = f"a {log.config.mode} game of {log.config.n_agents} agents"
-            games[digest] = _Game(file, kind, log.clients.tobytes(), log.versions, _outcome(log))
+            outcome = _outcome(log) | ({"optimum": _optimum(log, optima)} if efficiency else {})
+            games[digest] = _Game(file, kind, log.clients.tobytes(), log.versions, outcome)
         except (OSError, ValueError) as error:
             why = getattr(error, "strerror", None) or str(error).removeprefix(f"{file}, ")
             skipped.append((str(file), why))
     return list(games.values()), skipped
+
+
+def _optimum(log: GameLog, known: dict[tuple[bytes, ...], int]) -> int:
+    """Each deal is solved once."""
+    key = log.config.mode.encode(), *(array.tobytes() for array in log.deal.arrays())
+    if key not in known:
+        known[key] = optimum_of(log.deal, log.config)
+    return known[key]
 
 
 def _outcome(log: GameLog) -> Outcome:

@@ -157,6 +157,8 @@ class ReportData:
     """Each set of package versions that played some of the games."""
     skipped: Sequence[tuple[str, str]] = ()
     """In a report on logs, each file that does not count, and why."""
+    efficiency: Estimate | None = None
+    """If it was asked for, the share of the possible value that the games delivered."""
 
     @property
     def difference(self) -> Difference | None:

@@ -23,7 +23,7 @@ class Report(ReportData):
         content = {k: value for k, value in vars(self).items() if k not in ("scores", "paired")}
         if self.difference:
             content |= {"difference": self.difference, "explanation": self.explanation}
-        return dict(_plain(content))
+        return dict(plain(content))
 
     def save_page(self, path: PathLike) -> None:
         """Write the page that a result folder keeps as report.html."""
@@ -53,7 +53,7 @@ class Report(ReportData):
         return for_stdout("\n".join(lines))
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if isinstance(value, Estimate):
         value = {"mean": value.mean, "ci95": (value.low, value.high)}
     elif isinstance(value, Standing) and value.difference:
@@ -61,7 +61,7 @@ def _plain(value: Any) -> Any:
     elif dataclasses.is_dataclass(value):
         value = vars(value)
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return None if isinstance(value, float) and math.isnan(value) else value

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 
+from tac_env.reports import efficiency
 from tac_env.reports.explanation import CAUSES, REASONS, title
 from tac_env.reports.records import Difference, ReportData, Standing, WorstGame
 from tac_env.suites import find_suite
@@ -76,7 +77,15 @@ def conclusions(report: ReportData, agent: Standing) -> list[str]:
 
 def all_conclusions(report: ReportData) -> list[str]:
     agents = (agent for agent in standings(report) if agent is not report.reference)
-    return [line for agent in agents for line in conclusions(report, agent)] + doubts(report)
+    said = [line for agent in agents for line in conclusions(report, agent)]
+    return said + doubts(report) + on_efficiency(report)
+
+
+def on_efficiency(report: ReportData) -> list[str]:
+    if report.efficiency is None:
+        return []
+    share = efficiency.in_percent(report.efficiency)
+    return [f"The market's efficiency was {share}. {efficiency.ABOUT}"]
 
 
 def doubts(report: ReportData) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from tac_env.market.results import BREAKDOWN
 from tac_env.reports.candidates import Candidate, candidates_of
+from tac_env.reports.efficiency import welfare_of
 from tac_env.reports.explanation import CAUSES, NOT_RECORDED, split_score
 from tac_env.reports.outcomes import Failure, Outcome, idleness_notes
 from tac_env.reports.statistics import N_VARIATES
@@ -27,8 +28,15 @@ class Tally:
     def __init__(self, settings: dict[str, Any], n_games: int) -> None:
         self.settings, self.names = settings, list(settings["rows"])
         self.paired = settings["opponents"] is not None
-        self.done = np.zeros((n_games, len(self.names) if self.paired else 1), bool)
-        """(games, arms)."""
+        self.is_population = "profiles" in settings
+        n_arms = len(self.names) if self.paired else len(settings.get("profiles", [None]))
+        self.done = np.zeros((n_games, n_arms), bool)
+        """(games, arms). An arm is a contestant of a comparison, or a profile of a population."""
+        self.welfare, self.optimum = np.full(self.done.shape, np.nan), np.full(n_games, np.nan)
+        n_seats = settings["config"]["n_agents"] if self.is_population else 0
+        self.seat_scores = np.full((n_games, n_arms, n_seats), np.nan)
+        self.seat_rows = np.full(self.seat_scores.shape, -1, np.int16)
+        """In a population, the agent in each seat."""
         self.candidates = candidates_of(settings)
         self.suite = find_suite(settings["benchmark"]) if settings.get("benchmark") else None
         rungs = self.suite.ladder if self.suite else ()
@@ -63,14 +71,21 @@ class Tally:
             return
         if self.paired:
             self._add_table(outcome)
+        if self.is_population or self.settings.get("efficiency"):
+            self.welfare[game, arm] = welfare_of(seats)
+            if arm == 0:
+                self.optimum[game] = float(outcome["optimum"])
         self.done[game, arm] = True
         self._erratic.update(outcome.get("erratic", ()))
         if game < HOPELESS and any(
             seats[each["seat"]]["row"] == arm for each in outcome["failures"]
         ):
             self._early_failures[arm] += 1
-        for row in {seat["row"] for seat in seats} - {None}:
-            self._count(game, row, [seat for seat in seats if seat["row"] == row])
+        if self.is_population:
+            self._add_profile(game, arm, seats)
+        else:
+            for row in {seat["row"] for seat in seats} - {None}:
+                self._count(game, row, [seat for seat in seats if seat["row"] == row])
         for fields in outcome["failures"]:
             failure = Failure(**fields | {"traceback": sys.intern(fields["traceback"])})
             self._failures[game, arm, failure.seat] = failure
@@ -80,6 +95,13 @@ class Tally:
             if "bids" in seat:  # older folders do not say
                 name = seat["policy"]
                 self._active[name] = self._active.get(name, False) or seat["bids"] > 0
+
+    def _add_profile(self, game: int, arm: int, seats: list[dict[str, Any]]) -> None:
+        rows = [seat["row"] for seat in seats]
+        if list(map(rows.count, range(len(self.names)))) != self.settings["profiles"][arm]:
+            raise ValueError(f"its seats are not those of profile {arm}")
+        self.seat_rows[game, arm] = rows
+        self.seat_scores[game, arm] = np.asarray_chkfinite([seat["score"] for seat in seats], float)
 
     def _add_table(self, outcome: Outcome) -> None:
         """Note who sat where, and put each of the ladder's agents in the candidate's seat."""

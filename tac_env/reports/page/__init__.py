@@ -27,16 +27,20 @@ _WATCH_IN_A_SHELL = (
 
 
 def whole_page(report: ReportData) -> str:
+    return document(tables.heading(report), fragment(report))
+
+
+def document(heading: str, content: Markup) -> str:
     head = Markup(
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
         '<link rel="icon" href="data:,">'
     )
-    body = tag("body", fragment(report), style="margin:0;background:#f3f5f8")
-    page = tag("html", tag("head", head, tag("title", tables.heading(report))), body, lang="en")
+    body = tag("body", content, style="margin:0;background:#f3f5f8")
+    page = tag("html", tag("head", head, tag("title", heading)), body, lang="en")
     return f"<!DOCTYPE html>\n{page}\n"
 
 
-def _styled(subject: str, *content: str) -> Markup:
+def styled(subject: str, *content: str) -> Markup:
     """Its style reaches nothing outside it, and a notebook is told not to look for formulas."""
     style = tag("style", Markup((files(__name__) / "page.css").read_text("utf-8")))
     heading = tag("h1", "TAC Travel ", tag("small", subject))
@@ -50,7 +54,7 @@ def game_fragment(log: GameLog, results: Sequence[Result], failures: Sequence[Fa
         [f"{seat}. {name}", *(f"{getattr(result, key):z,.0f}" for key in keys)]
         for seat, (name, result) in enumerate(zip(log.names, results, strict=True))
     ]
-    return _styled(
+    return styled(
         f"The game with seed {log.seed}",
         *(tag("p.verdict.alert", f"{each.headline} {each.cause}") for each in failures),
         table("game", ["Agent", *(TABLE_6[key] for key in keys)], rows),
@@ -60,7 +64,7 @@ def game_fragment(log: GameLog, results: Sequence[Result], failures: Sequence[Fa
 
 def fragment(report: ReportData, in_notebook: bool = False) -> Markup:
     compared = [agent for agent in report.agents if agent.difference]
-    return _styled(
+    return styled(
         tables.heading(report),
         *_verdicts(report),
         *([_scores(report)] if len(compared) != 1 else []),
@@ -74,16 +78,16 @@ def fragment(report: ReportData, in_notebook: bool = False) -> Markup:
         _failures(report),
         _fields(report),
         _if_any("Files that do not count", "rejections", (["File", "Why"], report.skipped)),
-        _repeating(report),
+        repeat_section(report.repeat, report.versions),
     )
 
 
-def _section(heading: str, *content: str) -> Markup:
+def section(heading: str, *content: str) -> Markup:
     return tag("section", tag("h2", heading), *content)
 
 
 def _if_any(heading: str, kind: str, content: tuple[list[str], Sequence[Sequence[str]]]) -> str:
-    return _section(heading, table(kind, *content)) if content[1] else ""
+    return section(heading, table(kind, *content)) if content[1] else ""
 
 
 def _verdicts(report: ReportData) -> Iterator[Markup]:
@@ -95,7 +99,7 @@ def _verdicts(report: ReportData) -> Iterator[Markup]:
             yield tag(f"p.verdict.{_tone(each)}", tag("strong", f"{each}."), f" {more}")
     others = [a for a in tables.standings(report) if not a.difference and a is not report.reference]
     said = [line for agent in others for line in tables.conclusions(report, agent)]
-    if said := said + tables.doubts(report):
+    if said := said + tables.doubts(report) + tables.on_efficiency(report):
         yield tag("div.verdict", *(tag("p", line) for line in said))
     if report.fault and not report.differences:
         yield tag("p.verdict.alert", f"{NO_VERDICT}: {report.fault}")
@@ -115,7 +119,7 @@ def _scores(report: ReportData) -> Markup:
     chart = bars("scores", [(tables.label(report, a), a.track or "", a.score) for a in agents])
     rows = [[name, *(f"{a.breakdown[key]:z,.1f}" for a in agents)] for key, name in TABLE_6.items()]
     breakdown = table("breakdown", ["", *(tables.label(report, agent) for agent in agents)], rows)
-    return _section(
+    return section(
         "Scores, with 95% intervals",
         chart if not report.differences or len(agents) > 2 else "",
         table("standings", *tables.scores(report)),
@@ -132,25 +136,25 @@ def _comparison(report: ReportData, agent: Standing, values: Array, in_notebook:
         rungs = find_suite(report.settings["benchmark"]).ladder
         rows = [(rung.name, rung.about, agent.ladder[rung.name]) for rung in rungs]
         about = f"The score of {agent.name} minus each stored agent's, in the same games."
-        panels.insert(0, _panel("The ladder", about, bars("ladder", rows)))
+        panels.insert(0, panel("The ladder", about, bars("ladder", rows)))
     if agent.fields:
         rows = [
             (field.name, f"it scored {field.score}", field.difference.estimate)
             for field in agent.fields
             if field.difference
         ]
-        panels.append(_panel("In each field", "The paired difference.", bars("fields", rows)))
+        panels.append(panel("In each field", "The paired difference.", bars("fields", rows)))
         by_field = table("causes-by-field", *tables.causes_by_field(agent))
-        panels.append(_panel("Causes in each field", "In points a game.", by_field))
+        panels.append(panel("Causes in each field", "In points a game.", by_field))
     if agent.seeds:
         rows = [(seed.name, "", seed.score) for seed in agent.seeds]
         about = "Each one's score. The candidate's intervals count their variation too."
-        panels.append(_panel("Training seeds", about, bars("seeds", rows)))
+        panels.append(panel("Training seeds", about, bars("seeds", rows)))
     heading = f"{difference.name} against {difference.reference}"
-    return _section(heading, tag("div.panels", *panels), _worst_games(difference, in_notebook))
+    return section(heading, tag("div.panels", *panels), _worst_games(difference, in_notebook))
 
 
-def _panel(heading: str, about: str, *content: str) -> Markup:
+def panel(heading: str, about: str, *content: str) -> Markup:
     return tag("div", tag("h3", heading), tag("p.about", about), *content)
 
 
@@ -158,7 +162,7 @@ def _causes(difference: Difference) -> Markup:
     rows = [(title(cause), CAUSES[cause], figure) for cause, figure in difference.ranked_causes]
     total = f"{difference.mean:z,.0f}"
     about = f"Points a game, with 95% intervals. They sum to {total}. Spending less is a gain."
-    return _panel("Where the difference comes from", about, bars("causes", rows))
+    return panel("Where the difference comes from", about, bars("causes", rows))
 
 
 def _spread(values: Array) -> Markup:
@@ -167,7 +171,7 @@ def _spread(values: Array) -> Markup:
         f"Ahead in {ahead:,} games, level in {len(values) - ahead - behind:,} and behind in "
         f"{behind:,}. The median is {np.median(values):z,.0f}."
     )
-    return _panel("The difference in each game", about, histogram(values) if values.any() else "")
+    return panel("The difference in each game", about, histogram(values) if values.any() else "")
 
 
 def _worst_games(difference: Difference, in_notebook: bool) -> Markup:
@@ -177,26 +181,29 @@ def _worst_games(difference: Difference, in_notebook: bool) -> Markup:
         about = about if command.startswith("tac ") else _WATCH_IN_PYTHON
         kind = "li.failed" if game.failure else "li"
         games.append(tag(kind, tables.describe_game(game), tag("pre", command)))
-    return _panel("The worst games", about, tag("ol.worst", *games))
+    return panel("The worst games", about, tag("ol.worst", *games))
 
 
 def _rejections(report: ReportData) -> Markup:
     headings, rows = tables.rejections(report)
     content = table("rejections", headings, rows) if rows else tag("p", "None was rejected.")
-    return _section("Rejected bids", content)
+    return section("Rejected bids", content)
 
 
 def _failures(report: ReportData) -> str:
+    n_played = int((~np.isnan(report.scores)).any(axis=1).sum())
+    return failure_section(report.failures, f"{n_played:,} games")
+
+
+def failure_section(failures: Sequence[Failure], out_of: str) -> str:
     shown = [
         tag("details", tag("summary", failure.headline), tag("pre", failure.traceback))
-        for failure in report.failures[:_FAILURES_SHOWN]
+        for failure in failures[:_FAILURES_SHOWN]
     ]
-    if len(shown) < len(report.failures):
+    if len(shown) < len(failures):
         shown.append(tag("p.about", f"Only the first {len(shown)} are shown."))
-    n_played = int((~np.isnan(report.scores)).any(axis=1).sum())
-    n_games = len({failure.seed for failure in report.failures})
-    heading = f"Failures: in {n_games:,} of {n_played:,} games"
-    return _section(heading, *shown) if shown else ""
+    heading = f"Failures: in {len({failure.seed for failure in failures}):,} of {out_of}"
+    return section(heading, *shown) if shown else ""
 
 
 def _fields(report: ReportData) -> str:
@@ -208,15 +215,15 @@ def _fields(report: ReportData) -> str:
             tag("details", tag("summary", tag("b", f.name), f": {f.about}"), listed(f.opponents))
             for f in find_suite(report.settings["benchmark"]).fields
         ]
-        return _section("The fields", *fields)
+        return section("The fields", *fields)
     opponents = report.settings["opponents"]
     about = tag("p.about", "These are repeated to fill the other seats.")
-    return _section("The field", about, listed(opponents)) if opponents else ""
+    return section("The field", about, listed(opponents)) if opponents else ""
 
 
-def _repeating(report: ReportData) -> Markup:
-    versions = [
+def repeat_section(command: str, versions: Sequence[dict[str, str]]) -> Markup:
+    lines = [
         tag("p.about", "Played with " + ", ".join(f"{name} {v}" for name, v in each.items()) + ".")
-        for each in report.versions
+        for each in versions
     ]
-    return _section("To repeat this run", tag("pre.repeat", report.repeat), *versions)
+    return section("To repeat this run", tag("pre.repeat", command), *lines)

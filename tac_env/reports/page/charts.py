@@ -1,7 +1,7 @@
 """Charts made of plain boxes. They need no script, so a notebook shows them as they are."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from tac_env.reports.statistics import Estimate
 _BINS, _TICKS = 24, 6
 
 
-def bars(kind: str, rows: Sequence[tuple[str, str, Estimate]]) -> Markup:
+def bars(
+    kind: str, rows: Sequence[tuple[str, str, Estimate]], written: Callable[[Estimate], str] = str
+) -> Markup:
     """For each label, remark and estimate, a bar from zero and a line over its interval."""
     ends = [0.0, *(end for *_, figure in rows for end in figure if math.isfinite(end))]
     low, width = min(ends), (max(ends) - min(ends)) or 1.0
@@ -27,14 +29,14 @@ def bars(kind: str, rows: Sequence[tuple[str, str, Estimate]]) -> Markup:
         side = "loss" if figure.mean < 0 else "gain"
         drawn = box(f"bar.{side}", 0, figure.mean), box("zero", 0, 0), box("span", *figure[1:])
         words = tag("div.label", tag("span", label), tag("small", remark))
-        return tag("div.row", words, tag("div.track", *drawn), tag("div.figure", str(figure)))
+        return tag("div.row", words, tag("div.track", *drawn), tag("div.figure", written(figure)))
 
     return tag(f"div.bars.{kind}", *(row(*each) for each in rows))
 
 
 def histogram(values: Array) -> Markup:
     """Of paired differences. Zero is an edge, so that no column mixes losses with gains."""
-    step = _round_step((max(values.max(), 0) - min(values.min(), 0)) / _BINS)
+    step = round_step((max(values.max(), 0) - min(values.min(), 0)) / _BINS)
     bins = np.floor(values / step).astype(int)
     first = min(int(bins.min()), 0)
     counts = np.bincount(bins - first, minlength=-first).tolist()
@@ -46,7 +48,7 @@ def histogram(values: Array) -> Markup:
         )
         for place, count in enumerate(counts, first)
     ]
-    every = _round_step(len(counts) / _TICKS)
+    every = round_step(len(counts) / _TICKS)
     ticks = [
         tag("span", f"{place * step:,}", style=f"left:{(place - first) / len(counts):.2%}")
         for place in range(first, first + len(counts) + 1)
@@ -56,7 +58,7 @@ def histogram(values: Array) -> Markup:
     return tag("div.histogram", tag("div.columns", *columns), tag("div.axis", *ticks), tallest)
 
 
-def _round_step(least: float) -> int:
+def round_step(least: float) -> int:
     """The first of 1, 2, 5, 10, 20, ... that is at least so large."""
     power = 10 ** max(math.floor(math.log10(max(least, 1))), 0)
     return next(int(n * power) for n in (1, 2, 5, 10) if n * power >= least)

@@ -1,0 +1,138 @@
+"""From a population's tally to its report: payoffs, regrets, equilibria and efficiency."""
+
+import math
+
+import numpy as np
+
+from tac_env.jit import Array
+from tac_env.reports.commands import repeat_command
+from tac_env.reports.efficiency import efficiency
+from tac_env.reports.population.equilibria import find_equilibria, is_stable
+from tac_env.reports.population.game import SymmetricGame, by_agent, without_luck
+from tac_env.reports.population.profiles import profiles_of
+from tac_env.reports.population.records import AgentRegret, Equilibrium, Profile
+from tac_env.reports.population.regret import joint_intervals, largest
+from tac_env.reports.population.report import PopulationReport
+from tac_env.reports.population.tables import ranged
+from tac_env.reports.records import NO_VERDICT
+from tac_env.reports.statistics import UNKNOWN, Estimate, estimate
+from tac_env.reports.tally import Tally
+
+_TOO_FEW = "the games cannot tell, as an interval needs at least 2 deals"
+
+
+class PopulationFindings:
+    def __init__(self, tally: Tally) -> None:
+        self.tally, self.names, self.players = tally, tally.names, tally.settings["players"]
+        self.n_seats = tally.seat_scores.shape[-1]
+        profiles = [tuple(each) for each in tally.settings["profiles"]]
+        if profiles != profiles_of(len(self.names), self.n_seats, self.players):
+            raise ValueError(f"its profiles are not those of its agents and {self.players} players")
+        self.counts, self.whole = np.array(profiles), tally.done.all(axis=1)
+        self.scores = by_agent(tally.seat_scores, tally.seat_rows, len(self.names))
+        seated = tally.seat_rows[self.whole]
+        even = without_luck(tally.seat_scores[self.whole], seated, self.counts)
+        self.samples = by_agent(even, seated, len(self.names))
+        self.game = SymmetricGame.of(self.counts, self.samples, self.players)
+        self.games, self.fault = len(self.samples), self._fault()
+
+    def report(self) -> PopulationReport:
+        tally, unknown = self.tally, np.full(self.counts.shape, np.nan)
+        mixtures = find_equilibria(self.game) if self.games and not self.fault else []
+        return PopulationReport(
+            settings=tally.settings,
+            games=self.games,
+            profiles=[self._profile(number) for number in range(len(self.counts))],
+            agents=[self._agent(agent) for agent in range(len(self.names))],
+            equilibria=[self._equilibrium(mixture) for mixture in mixtures],
+            counts=self.counts,
+            payoffs=self.samples.mean(axis=0) if self.games else unknown,
+            scores=self.scores,
+            samples=self.samples,
+            failures=tally.failures(),
+            fault=self.fault,
+            notes=tally.notes() + self._notes(),
+            repeat=repeat_command(tally.settings, len(tally.done)),
+        )
+
+    def _profile(self, number: int) -> Profile:
+        tally, seats = self.tally, self.counts[number].tolist()
+        present = [(agent, name) for agent, name in enumerate(self.names) if seats[agent]]
+        return Profile(
+            counts=dict(zip(self.names, seats, strict=True)),
+            scores={name: estimate(self.scores[self.whole, number, n]) for n, name in present},
+            payoffs={name: estimate(self.samples[:, number, n]) for n, name in present},
+            efficiency=efficiency(tally.welfare[self.whole, number], tally.optimum[self.whole]),
+        )
+
+    def _gains(self, mixture: Array) -> dict[str, Estimate]:
+        """From a switch to each agent, unless the mixture is that agent alone."""
+        found = joint_intervals(self.game.gains(mixture)) if self.games else None
+        return {
+            name: found[agent] if found else UNKNOWN
+            for agent, name in enumerate(self.names)
+            if mixture[agent] < 1
+        }
+
+    def _score(self, mixture: Array) -> Estimate:
+        return estimate(self.game.chances(mixture) @ self.game.samples @ mixture)
+
+    def _agent(self, agent: int) -> AgentRegret:
+        pure = np.eye(len(self.names))[agent]
+        gains, failures = self._gains(pure), len(self.tally.failures(agent))
+        verdict = f"{NO_VERDICT}: {self.fault}" if self.fault else _on_switching(gains)
+        regret = largest(list(gains.values()))
+        return AgentRegret(self.names[agent], self._score(pure), regret, gains, verdict, failures)
+
+    def _equilibrium(self, mixture: Array) -> Equilibrium:
+        gains = self._gains(mixture)
+        regret = largest(list(gains.values()))
+        if mixture.max() == 1 or math.isnan(regret.high):
+            verdict = _on_switching(gains)
+        else:
+            verdict = (
+                "the games cannot tell its shares exactly, and a seat may gain up to "
+                f"{regret.high:,.0f} by switching"
+            )
+        shares = dict(zip(self.names, mixture.tolist(), strict=True))
+        stable = is_stable(self.game, mixture)
+        return Equilibrium(shares, self._score(mixture), regret, stable, verdict)
+
+    def _fault(self) -> str | None:
+        for agent, name in enumerate(self.names):
+            failures = self.tally.failures(agent)
+            if failures and len(failures) == (self.tally.seat_rows == agent).sum():
+                return f"{name} failed in every game ({failures[0].cause})"
+        return None
+
+    def _notes(self) -> list[str]:
+        notes = [
+            f"{name} failed {len(failures):,} times, and made no more bids in those games. They "
+            "count, in its payoffs and in its rivals'."
+            for agent, name in enumerate(self.names)
+            if (failures := self.tally.failures(agent)) and not self.fault
+        ]
+        if missing := int((~self.tally.done).sum()):
+            notes.append(
+                f"The run is unfinished: at least {missing:,} of its games are missing. Only the "
+                f"{self.games:,} deals that every profile has played count."
+            )
+        return notes
+
+
+def _on_switching(gains: dict[str, Estimate]) -> str:
+    """What the games say of a table at which all play one agent."""
+    regret = largest(list(gains.values()))
+    if math.isnan(regret.high):
+        return _TOO_FEW
+    if regret.low > 0:
+        best = max((name for name in gains if gains[name].low > 0), key=lambda n: gains[n].mean)
+        return f"one seat gains {ranged(gains[best])} by switching to {best}"
+    if regret.high == 0:
+        loses = all(gain.high < 0 for gain in gains.values())
+        return f"{'every switch loses' if loses else 'no switch gains'}, so this is an equilibrium"
+    best = max(gains, key=lambda name: gains[name].high)
+    return (
+        f"the games cannot tell whether a switch pays, and one to {best} may gain up to "
+        f"{regret.high:,.0f}"
+    )

@@ -1,0 +1,78 @@
+"""What a population run found, as data."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from tac_env.jit import Array
+from tac_env.reports.outcomes import Failure
+from tac_env.reports.statistics import Estimate
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The games in which each agent had so many seats."""
+
+    counts: dict[str, int]
+    """Seats by name, for every agent of the pool."""
+    scores: dict[str, Estimate]
+    """The mean score of one seat, for each agent that has any."""
+    payoffs: dict[str, Estimate]
+    """The same, less the luck of the seats. Regrets and equilibria come from these."""
+    efficiency: Estimate
+
+
+@dataclass(frozen=True)
+class AgentRegret:
+    """What one seat gains by switching, when all play this agent."""
+
+    name: str
+    score: Estimate
+    """When all play it."""
+    regret: Estimate
+    gains: dict[str, Estimate]
+    """From a switch to each other agent. These intervals all hold together."""
+    verdict: str
+    failures: int
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """A mixture that no seat gains by leaving, going by the mean payoffs."""
+
+    mixture: dict[str, float]
+    """Each agent's share, in the order of the pool. `opponent_pool` takes it as it is."""
+    score: Estimate
+    regret: Estimate
+    """Its mean is zero. Its interval says how large the true regret may be."""
+    stable: bool
+    """Whether the replicator flow leads back to it after any small change."""
+    verdict: str
+
+
+@dataclass(frozen=True, eq=False)
+class PopulationData:
+    settings: dict[str, Any]
+    games: int
+    """The deals that every profile has played. Only these count."""
+    profiles: list[Profile]
+    agents: list[AgentRegret]
+    equilibria: list[Equilibrium]
+    counts: Array
+    """(profiles, agents): each agent's seats."""
+    payoffs: Array
+    """(profiles, agents): the mean payoffs, with NaN where an agent has no seat."""
+    scores: Array
+    """(deals, profiles, agents): the mean score of each agent's seats in each game, or NaN."""
+    samples: Array
+    """(games, profiles, agents): the payoffs in each deal that counts."""
+    failures: list[Failure]
+    fault: str | None
+    """Why no figure can be trusted, if an agent failed in every game."""
+    notes: list[str]
+    repeat: str
+    """The command that makes this report again."""
+    versions: list[dict[str, str]] = field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        return [agent.name for agent in self.agents]
