@@ -14,6 +14,15 @@ ABOUT = (
 )
 
 
+class Share(Estimate):
+    """An estimate from 0 to 1, which is written in percent."""
+
+    def __str__(self) -> str:
+        if np.isnan(self.low):
+            return "-" if np.isnan(self.mean) else f"{self.mean:.1%}"
+        return f"{self.mean:.1%} ± {100 * max(self.high - self.mean, self.mean - self.low):.1f}"
+
+
 def welfare_of(seats: Iterable[dict[str, Any]]) -> float:
     """What is paid for rooms and tickets only changes hands, so it does not count.
 
@@ -23,15 +32,9 @@ def welfare_of(seats: Iterable[dict[str, Any]]) -> float:
     return float(sum(seat["utility"] - seat["flight_cost"] - seat["penalty"] for seat in seats))
 
 
-def efficiency(welfare: Array, optimum: Array) -> Estimate:
+def efficiency(welfare: Array, optimum: Array) -> Share:
     """The mean share, from 0 to 1. A game that lost value delivered none."""
     known = ~np.isnan(welfare) & (optimum > 0)
     shares = np.maximum(welfare[known], 0) / optimum[known]
     mean, low, high = estimate(shares)
-    return Estimate(mean, float(np.maximum(low, 0)), float(np.minimum(high, 1)))
-
-
-def in_percent(share: Estimate) -> str:
-    if np.isnan(share.low):
-        return "-" if np.isnan(share.mean) else f"{share.mean:.1%}"
-    return f"{share.mean:.1%} ± {100 * max(share.high - share.mean, share.mean - share.low):.1f}"
+    return Share(mean, float(np.maximum(low, 0)), float(np.minimum(high, 1)))

@@ -84,8 +84,7 @@ def all_conclusions(report: ReportData) -> list[str]:
 def on_efficiency(report: ReportData) -> list[str]:
     if report.efficiency is None:
         return []
-    share = efficiency.in_percent(report.efficiency)
-    return [f"The market's efficiency was {share}. {efficiency.ABOUT}"]
+    return [f"The market's efficiency was {report.efficiency}. {efficiency.ABOUT}"]
 
 
 def doubts(report: ReportData) -> list[str]:

@@ -1,5 +1,6 @@
 """The most that one planner could make of a whole market. Efficiency is a share of this."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,8 @@ def best_welfare(clients: Array, fares: Array, rooms: Array, tickets: Array) -> 
 
     trips = trip_values(clients) - TRIP_USES[:, FLIGHTS] @ fares
     gain = np.hstack([trips, clients[:, EVENT_VALUE:].repeat(N_DAYS, axis=1)]).ravel()
-    matrix, limit = _constraints(len(clients), np.concatenate([rooms, tickets]))
+    matrix, own_limits = _constraints(len(clients))
+    limit = np.concatenate([own_limits, rooms, tickets])
     model: Any = ortools.ModelBuilderHelper()
     model.fill_model_from_sparse_data(
         np.zeros(len(gain)), np.ones(len(gain)), gain, np.full(len(limit), -np.inf), limit, matrix
@@ -72,8 +74,12 @@ def best_welfare(clients: Array, fares: Array, rooms: Array, tickets: Array) -> 
     return round(gain @ np.rint(solver.variable_values()))
 
 
-def _constraints(n_clients: int, supply: Array) -> tuple[Any, Array]:
-    """Each client has a variable for each of the 20 trips, and then for each of the 12 tickets."""
+@functools.cache
+def _constraints(n_clients: int) -> tuple[Any, Array]:
+    """The matrix, and the limits of the clients' own rows. The rooms' and tickets' rows follow.
+
+    Each client has a variable for each of the 20 trips, and then for each of the 12 tickets.
+    """
     from scipy import sparse
 
     nights = TRIP_USES[:, HOTELS].T
@@ -86,4 +92,4 @@ def _constraints(n_clients: int, supply: Array) -> tuple[Any, Array]:
     matrix = sparse.vstack([sparse.block_diag([own] * n_clients), shared], "csr")
     matrix.eliminate_zeros()
     own_limit = [1.0] + [0.0] * (N_EVENTS + N_DAYS)
-    return matrix, np.concatenate([np.tile(own_limit, n_clients), supply])
+    return matrix, np.tile(own_limit, n_clients)

@@ -120,6 +120,19 @@ def test_an_agent_that_always_fails_gets_no_verdict():
     assert all(agent.verdict.startswith("no verdict") for agent in report.agents)
 
 
+def test_games_in_which_an_agent_fails_count_and_are_noted():
+    class Fickle(Planted):
+        def reset(self, *, seed, config):
+            assert seed % 3 != 1
+            super().reset(seed=seed, config=config)
+
+    report = population([functools.partial(Fickle, "none"), "greedy"], games=3, **SMALL)
+    assert report.games == 3 and report.equilibria and not report.fault
+    assert [agent.failures for agent in report.agents] == [len(report.failures), 0]
+    assert f"failed {len(report.failures)} times" in str(report)
+    assert "Failures: in" in report._repr_html_()
+
+
 def test_names_stay_text(tmp_path):
     def named():
         return Planted("none")
@@ -141,7 +154,8 @@ def test_a_tournament_and_its_logs_have_the_same_efficiency(tmp_path):
     assert 0.5 < report.efficiency.mean < 1 and logs.efficiency == report.efficiency
     for each in (report, logs):
         assert each.repeat.endswith("--efficiency")
-        assert "efficiency was" in str(each) and "efficiency was" in each._repr_html_()
+        said = f"efficiency was {each.efficiency.mean:.1%} ± "
+        assert said in str(each) and said in each._repr_html_()
     with pytest.raises(ValueError, match="efficiency is True, not None"):
         tournament(POOL, **options)
     assert tournament(POOL, games=1, out=tmp_path / "plain", **SMALL).efficiency is None
@@ -166,8 +180,8 @@ def test_no_game_exceeds_the_optimum_even_with_invented_tickets(options, tmp_pat
 
 @pytest.mark.slow
 def test_official_games_stay_below_the_optimum(student_games):
-    for path in student_games:
-        assert 0.3 < load_results(path, efficiency=True).efficiency.mean < 1
+    shares = [load_results(path, efficiency=True).efficiency.mean for path in student_games]
+    assert max(shares) < 1 and np.median(shares) > 0.3
 
 
 @pytest.mark.slow

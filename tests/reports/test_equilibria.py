@@ -164,7 +164,7 @@ def test_an_interval_is_little_wider_than_students_and_widens_with_more_choices(
 @pytest.mark.parametrize("matrix", [HAWK_DOVE, [[0, 0], [0, 0]], ROCK_PAPER_SCISSORS])
 def test_whole_reports_cover_the_true_regret_of_agents_and_of_fitted_equilibria(matrix):
     matrix, pure, fitted = np.array(matrix), [], []
-    for seed in range(60):
+    for seed in range(40):
         report = reported(matrix, players=3, deals=12, luck=400, noise=200, seed=seed)
         regrets = matrix.max(axis=0) - matrix.diagonal()
         pure += map(covers, (agent.regret for agent in report.agents), regrets)

@@ -1,7 +1,7 @@
 """Charts made of plain boxes. They need no script, so a notebook shows them as they are."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,9 +12,7 @@ from tac_env.reports.statistics import Estimate
 _BINS, _TICKS = 24, 6
 
 
-def bars(
-    kind: str, rows: Sequence[tuple[str, str, Estimate]], written: Callable[[Estimate], str] = str
-) -> Markup:
+def bars(kind: str, rows: Sequence[tuple[str, str, Estimate]]) -> Markup:
     """For each label, remark and estimate, a bar from zero and a line over its interval."""
     ends = [0.0, *(end for *_, figure in rows for end in figure if math.isfinite(end))]
     low, width = min(ends), (max(ends) - min(ends)) or 1.0
@@ -29,7 +27,7 @@ def bars(
         side = "loss" if figure.mean < 0 else "gain"
         drawn = box(f"bar.{side}", 0, figure.mean), box("zero", 0, 0), box("span", *figure[1:])
         words = tag("div.label", tag("span", label), tag("small", remark))
-        return tag("div.row", words, tag("div.track", *drawn), tag("div.figure", written(figure)))
+        return tag("div.row", words, tag("div.track", *drawn), tag("div.figure", str(figure)))
 
     return tag(f"div.bars.{kind}", *(row(*each) for each in rows))
 

@@ -81,7 +81,7 @@ def _profiles(report: PopulationData) -> Markup:
     known = [each for each in report.profiles if not math.isnan(each.efficiency.mean)]
     ranked = sorted(known, key=lambda each: -each.efficiency.mean)
     rows = [(tables.describe_profile(each), "", each.efficiency) for each in ranked]
-    chart = bars("efficiency", rows, efficiency.in_percent)
+    chart = bars("efficiency", rows)
     payoffs = table("profiles", *tables.profiles(report, _whole_names(report)))
     return section(
         "Efficiency by profile",

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 
-from tac_env.reports.efficiency import in_percent
 from tac_env.reports.population.profiles import size
 from tac_env.reports.population.records import PopulationData, Profile
 from tac_env.reports.records import NO_VERDICT
@@ -60,7 +59,7 @@ def conclusions(report: PopulationData) -> list[str]:
 def regrets(report: PopulationData, names: Names) -> Table:
     alike = [report.profiles[number] for number in report.counts.argmax(axis=0)]
     rows = [
-        [names[agent.name], str(agent.score), ranged(agent.regret), in_percent(own.efficiency)]
+        [names[agent.name], str(agent.score), ranged(agent.regret), str(own.efficiency)]
         for agent, own in zip(report.agents, alike, strict=True)
     ]
     return ["All play", "Score", "Regret", "Efficiency"], rows
@@ -90,7 +89,7 @@ def profiles(report: PopulationData, names: Names) -> Table:
         [
             " ".join(map(str, each.counts.values())),
             *(str(each.payoffs.get(name, "")) for name in report.names),
-            in_percent(each.efficiency),
+            str(each.efficiency),
         ]
         for each in report.profiles
     ]
