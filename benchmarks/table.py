@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from benchmarks import market, processes, solvers, training
+from benchmarks import market, population, processes, solvers, training
 from benchmarks.measuring import Row, Setup
 from tac_env.evaluation.progress import progress_bar
 
@@ -37,6 +37,8 @@ SLOW = (
     market.long_batch,
     market.large_batch,
     processes.workers,
+    population.population_play,
+    population.population_analysis,
 )
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*USUAL, *SLOW)}
 

@@ -25,7 +25,7 @@ def brute_force(clients, fares, stock):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(2), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 30))]
+    "seed", [1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, *range(3, 30)))]
 )
 def test_the_optimum_is_that_of_brute_force(seed):
     rng = np.random.default_rng(seed)
