@@ -5,9 +5,11 @@ import shlex
 import shutil
 import tomllib
 
+import numpy as np
 import pytest
 import typer
 
+import tac_env
 from tac_env.cli import app
 from tests import api_page
 from tests.support import ROOT, python
@@ -149,4 +151,12 @@ def test_the_snippets_in_the_table_of_libraries_make_environments():
     exec("from tac_env.envs.sb3 import TravelVecEnv", names)
     assert len(snippets) == 5
     for snippet in snippets:
-        assert eval(snippet.replace("128", "2"), names).reset() is not None
+        env = eval(snippet.replace("128", "2"), names)
+        if hasattr(env, "rollout"):  # TorchRL's
+            seen = env.rollout(60)["next", "observation"][:, -1].numpy()
+        else:
+            env.reset()
+            for _ in range(54):
+                seen, *_, infos = env.step(np.zeros((env.num_envs, 37), np.float32))
+            seen = infos[0].get("terminal_observation", seen) if isinstance(infos, list) else seen
+        assert (tac_env.layout("direct").read(seen)["time"] == 540).all(), snippet

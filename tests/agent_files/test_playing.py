@@ -131,12 +131,15 @@ BAD = {
     "or it is damaged": model().SerializeToString()[:-300],
     "write it with tac_env.save_agent": edited(lambda m: m.ClearField("metadata_props")),
     "metadata is damaged": edited(lambda m: setattr(m.metadata_props[0], "value", "[")),
-    "version 2 needs a newer tac-travel": model(version=2, observation_form="future"),
+    "version 3 needs a newer tac-travel": model(version=3, observation_form="future"),
     "action_form must be one of": model(action_form="other"),
     "needs games with max_units=4, and these have 8": model(settings={"max_units": 4}),
     "external data": edited(external),
     "custom operator 'Gelu'": model(last=helper.make_node("Gelu", [], [], domain="com.microsoft")),
     "custom operator 'MemcpyToHost'": model(last=helper.make_node("MemcpyToHost", [], [])),
+    "'Adam' of ai.onnx.preview.training": model(
+        last=helper.make_node("Adam", [], [], domain="ai.onnx.preview.training")
+    ),
     "defines the custom operator 'f'": edited(lambda m: m.functions.add(name="f")),
     "a loop (Loop)": inside_an_if("Loop"),
     "a loop (Scan)": model(last=helper.make_node("Scan", ["hidden"], ["action"])),
@@ -168,6 +171,38 @@ def test_a_bad_file_gets_one_line_and_exit_2_before_any_game(cause, tmp_path, mo
         (line,) = capfd.readouterr().err.splitlines()
         assert line.startswith("tac: bad.onnx: ") and cause in line
     assert set(tmp_path.iterdir()) <= {path}
+
+
+def test_rounding_beyond_the_range_is_clipped_and_more_than_that_is_not(tmp_path):
+    def played(scale):
+        made = model(last=helper.make_node("Sign", ["hidden"], ["sign"]))
+        options = {"scale": [scale], "offset": [0.0], "domain": "ai.onnx.ml"}
+        made.graph.node.append(helper.make_node("Scaler", ["sign"], ["action"], **options))
+        made.opset_import.append(helper.make_opsetid("ai.onnx.ml", 1))
+        (path := tmp_path / f"{scale}.onnx").write_bytes(made.SerializeToString())
+        return tac_env.play([path, "pass"], seed=1, n_agents=2)
+
+    assert played(1.0000002).results == tac_env.play([twin, "pass"], seed=1, n_agents=2).results
+    assert "must lie in -1..1" in played(1.001).failures[0].cause
+
+
+@pytest.mark.slow
+def test_a_file_that_is_slow_to_load_is_refused_under_a_time_limit(tmp_path, monkeypatch):
+    slow, steps = model(last=helper.make_node("Mul", ["hidden", "all"], ["action"])), 3000
+    slow.graph.initializer.append(numpy_helper.from_array(np.array([steps, steps]), "size"))
+    slow.graph.node.extend(
+        [
+            helper.make_node("ReduceMax", ["observation"], ["top"], keepdims=0),
+            helper.make_node("Expand", ["top", "size"], ["m0"]),
+            *(helper.make_node("MatMul", [f"m{n}", "m0"], [f"m{n + 1}"]) for n in range(steps)),
+            helper.make_node("ReduceMax", [f"m{steps}"], ["all"], keepdims=0),
+        ]
+    )
+    (tmp_path / "slow.onnx").write_bytes(slow.SerializeToString())
+    monkeypatch.setattr("tac_env.evaluation.supervisor.MAKING_SECONDS", 8)
+    options = QUICK | {"workers": 1, "time_limit": 1}
+    with pytest.raises(ValueError, match=r"slow\.onnx: it took over 8 s to load"):
+        tac_env.tournament([write(tmp_path / "a.onnx"), tmp_path / "slow.onnx"], **options)
 
 
 def test_a_zip_that_is_no_model_is_named(tmp_path):

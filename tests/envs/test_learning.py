@@ -86,6 +86,55 @@ def test_neighbouring_seeds_train_on_different_deals_and_one_seed_repeats():
     assert np.array_equal(runs[0][1], runs[3][1])
 
 
+def test_every_leg_of_every_seed_has_its_own_games_and_a_checkpoint_repeats(tmp_path):
+    from stable_baselines3 import PPO
+
+    from tac_env.envs.sb3 import make_ppo
+
+    def legs(seed):
+        model, dealt = make_ppo(games(count=8), seed=seed, n_steps=4, batch_size=32), []
+        for from_zero in (False, True, True):
+            model.save(tmp_path / "checkpoint")
+            model = PPO.load(tmp_path / "checkpoint", env=games(count=8))
+            dealt += model.learn(1, reset_num_timesteps=from_zero).env.env.game_seeds
+        return dealt, model.policy.parameters_to_vector()
+
+    first, second, again = legs(0), legs(1), legs(0)
+    assert len({*first[0], *second[0]}) == 48
+    np.testing.assert_equal(first, again)
+
+
+@pytest.mark.parametrize(
+    "option", [{"net_arch": [512]}, {"log_std_init": -3}, {"ortho_init": False}]
+)
+def test_an_option_that_would_do_nothing_is_refused_or_pointed_out(option):
+    from stable_baselines3 import PPO
+
+    from tac_env.envs.sb3 import TravelPolicy, make_ppo
+
+    with pytest.raises(ValueError, match=f"which {min(option)} cannot change"):
+        make_ppo(games(), policy_kwargs=option)
+    with pytest.warns(UserWarning, match=min(option)):
+        PPO(TravelPolicy, games(), policy_kwargs=option)
+
+
+def test_it_takes_supersuits_environment_with_its_options_and_a_seed():
+    import supersuit
+
+    from tac_env.envs.sb3 import make_ppo
+
+    def run(seed):
+        forms = {"observation_form": "direct", "action_form": "direct"}
+        env = tac_env.parallel_env(reward="cashflow", learners=2, bid_interval=60, **forms)
+        env = supersuit.pettingzoo_env_to_vec_env_v1(env)
+        env = supersuit.concat_vec_envs_v1(env, 2, base_class="stable_baselines3")
+        model = make_ppo(env, seed=seed, n_steps=9, batch_size=36).learn(1)
+        assert not model.policy.network.final_score
+        return model.policy.parameters_to_vector()
+
+    assert np.array_equal(run(1), run(1)) and not np.array_equal(run(1), run(2))
+
+
 def test_it_is_an_ordinary_ppo_that_takes_any_environment_and_other_settings(tmp_path):
     from stable_baselines3 import PPO
     from stable_baselines3.common.vec_env import VecNormalize
@@ -101,7 +150,7 @@ def test_it_is_an_ordinary_ppo_that_takes_any_environment_and_other_settings(tmp
     again = PPO.load(tmp_path / "model")
     assert np.array_equal(*(each.predict(seen, deterministic=True)[0] for each in (model, again)))
 
-    with pytest.raises(ValueError, match='both "direct" or both "informed"'):
+    with pytest.raises(ValueError, match=r'write TravelVecEnv\(128, observation_form="informed"'):
         make_ppo(games("compact"))
     with pytest.raises(ValueError, match="take off VecNormalize"):
         make_ppo(VecNormalize(games()))

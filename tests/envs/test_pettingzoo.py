@@ -119,6 +119,18 @@ def test_a_checkpoint_that_plays_on_keeps_to_the_series(clone, steps_before):
     assert [first_clients(twin), first_clients(twin)] == [first_clients(env), first_clients(env)]
 
 
+@pytest.mark.parametrize("clone", CLONES)
+@pytest.mark.parametrize("mode", ["SameStep", "NextStep"])
+def test_a_copy_between_games_is_a_checkpoint(clone, mode):
+    env = tac_env.batch_env(2, autoreset_mode=mode, mode="one_shot", action_form="direct")
+    env.reset(seed=7)
+    for _ in range(4):
+        env.step(np.zeros((2, 8, 80), int))
+        twin = clone(env)
+        twin.reset(), env.reset()
+        assert twin.game_seeds == env.game_seeds
+
+
 def test_wrappers_get_a_generator_that_follows_the_seed():
     env, numbers = tac_env.parallel_env(n_agents=2), []
     for seed in (1, 2, 1):

@@ -139,3 +139,15 @@ def test_an_observations_dict_may_be_changed():
     env.reset(seed=0)
     for _ in range(5):
         assert env.step({})[0]["agent_0"].pop("ask")[0] > 0
+
+
+@pytest.mark.parametrize("learners", [8, 1])
+def test_no_edit_to_a_dropped_array_shows_in_a_later_one(learners):
+    env, control = (tac_env.parallel_env(learners=learners) for _ in "ab")
+    env.reset(seed=0), control.reset(seed=0)
+    for _ in range(5):
+        seen = env.step({})[0]["agent_0"]
+        assert same(seen, control.step({})[0]["agent_0"]) and seen["ask"].flags.writeable
+        seen["ask"].setflags(write=False)
+        seen["clients"].shape, seen["bid"].dtype = (48,), np.int32
+        del seen

@@ -122,8 +122,17 @@ def test_every_environment_gives_the_same_mask():
         flat.action_masks()
 
 
+def test_a_masked_choice_acts_as_the_highest_allowed_one():
+    env = tac_env.parallel_env(**DIRECT)
+    env.reset(seed=0)
+    for units in (6, 8):
+        mask = env.step({"agent_0": [units] + [0] * 79})[4]["agent_0"]["action_mask"][0]
+        assert mask.sum() == (3 if units == 6 else 1)
+    assert env.log.observation(0, 20)["holdings"][0] == 8
+
+
 def test_the_libraries_own_checks_pass():
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="error"):
         parallel_api_test(tac_env.parallel_env(bid_interval=60, **DIRECT), 20)
         api_test(tac_env.env(n_agents=2, bid_interval=60, **DIRECT), 40)
         check_env(gymnasium.make("tac/Travel-v0", **DIRECT).unwrapped, skip_render_check=True)

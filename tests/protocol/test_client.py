@@ -192,3 +192,22 @@ def test_no_score_is_given_for_a_game_whose_server_has_gone(run, tmp_path):
 
     with pytest.raises(ConnectionError, match="cannot connect"):
         run(main())
+
+
+@pytest.mark.torch
+def test_a_module_with_every_input_plays_over_the_network_as_its_file_does(run, tmp_path):
+    from tests.agent_files.test_modules import DIRECT, with_all_three
+
+    live = tac_env.ModelPolicy(with_all_three(), **DIRECT)
+    path = tac_env.save_agent(live.model, tmp_path / "mine.onnx", **DIRECT)
+    logs = [
+        play(run, tmp_path / str(n), Thinking(policy), [Thinking("pass")], bid_interval=60)[1]
+        for n, policy in enumerate((live, tac_env.make_policy(path)))
+    ]
+    assert np.array_equal(logs[0].events, logs[1].events)
+    env = tac_env.parallel_env(learners=1, opponents="pass", bid_interval=60)
+    seen = env.reset(options={"deal": logs[0].deal})[0]
+    live.reset(seed=derive_seed(0, "policy", 1), config=env.config)
+    while env.agents:
+        seen = env.step({"agent_0": live.act(seen["agent_0"])})[0]
+    assert env.final_scores[0] == logs[0].results()["agent_0"].score != 0
