@@ -133,10 +133,11 @@ class _Copier(cloudpickle.Pickler):
         super().__init__(file)
         self.games: list[Any] = []
         self.shared: list[Any] = []
+        self._of_classes: set[int] = set()
 
     def persistent_id(self, thing: Any) -> int | None:
         """Unpickling a script's class would rewrite the original, and networks need no copy."""
-        if not (isinstance(thing, type) or is_module(thing)):
+        if not (isinstance(thing, type) or is_module(thing) or id(thing) in self._of_classes):
             return None
         self.shared.append(thing)
         return len(self.shared) - 1
@@ -153,6 +154,8 @@ class _Copier(cloudpickle.Pickler):
         if isinstance(thing, SeatedOpponents):
             return type(None), ()
         if isinstance(thing, _vec_env.VecEnv):  # a VecNormalize would leave out what it wraps
+            if "class_attributes" in vars(thing):
+                self._of_classes.add(id(thing.class_attributes))
             return object.__new__, (type(thing),), vars(thing), None, None, _fill
         if isinstance(thing, TravelEnv | BatchEnv):
             self.games.append(thing)

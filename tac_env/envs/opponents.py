@@ -125,11 +125,6 @@ class Opponents:
         drawn = drawn if self.in_a_batch else drawn[0]
         return Lineup(names[drawn], np.append(self._entry, LEARNER)[drawn])
 
-    def seat_name(self, seats: Sequence[int], row: int) -> str:
-        """What an error calls a row, given each row's seat counted through all the games."""
-        game, seat = divmod(seats[row], self.config.n_agents)
-        return f"game {game}, agent_{seat}" if self.in_a_batch else f"agent_{seat}"
-
 
 def learners_seats(learners: Learners | None, n_agents: int) -> list[int]:
     """From a count of the first seats, or a list of seats. None means all of them."""

@@ -38,7 +38,7 @@ class Wrappers(NamedTuple):
     sees: Box | None = None
     """The space to which observations were rescaled."""
     acts: Box | None = None
-    """The space from which actions were rescaled; or clipped, if it has no bounds."""
+    """The space from which actions were rescaled."""
 
     def observed(self, observations: Any) -> Any:
         if self.sees is not None:

@@ -47,7 +47,6 @@ def normalised(env):
 TAKEN_IN = {
     "rescaled actions": ("PPO", lambda: wrappers.RescaleAction(game(), ZERO, FIVE)),
     "rescaled and squashed": ("SAC", lambda: wrappers.RescaleAction(game(), ZERO, FIVE)),
-    "clipped actions": ("PPO", lambda: wrappers.ClipAction(game())),
     "rescaled and normalised": (
         "PPO",
         lambda: normalised(wrappers.RescaleObservation(game(), ZERO, FIVE)),

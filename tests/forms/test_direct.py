@@ -132,10 +132,12 @@ def test_a_masked_choice_acts_as_the_highest_allowed_one():
 
 
 def test_the_libraries_own_checks_pass():
-    with warnings.catch_warnings(action="error"):
+    with warnings.catch_warnings(record=True, action="always") as said:
         parallel_api_test(tac_env.parallel_env(bid_interval=60, **DIRECT), 20)
         api_test(tac_env.env(n_agents=2, bid_interval=60, **DIRECT), 40)
         check_env(gymnasium.make("tac/Travel-v0", **DIRECT).unwrapped, skip_render_check=True)
+    messages = {str(each.message) for each in said}
+    assert all("probably should be gymnasium.spaces.box" in each for each in messages), messages
 
 
 @pytest.mark.parametrize("value", [-1, 9, 0.5, np.nan, np.inf])

@@ -205,7 +205,7 @@ def test_a_module_with_every_input_plays_over_the_network_as_its_file_does(run, 
         for n, policy in enumerate((live, tac_env.make_policy(path)))
     ]
     assert np.array_equal(logs[0].events, logs[1].events)
-    env = tac_env.parallel_env(learners=1, opponents="pass", bid_interval=60)
+    env = tac_env.parallel_env(learners=1, opponents="pass", n_agents=2, bid_interval=60)
     seen = env.reset(options={"deal": logs[0].deal})[0]
     live.reset(seed=derive_seed(0, "policy", 1), config=env.config)
     while env.agents:

@@ -9,6 +9,7 @@ import numpy as np
 from tac_env.envs.batch.kernels import ABSENT, Places
 from tac_env.envs.opponents import Opponents
 from tac_env.envs.seeds import seat_seeds
+from tac_env.jit import Array
 from tac_env.policies.compiled import CompiledSeats
 from tac_env.policies.groups import SeatGroup, Spread, Who, no_bids, rows_of
 from tac_env.policies.native import as_bytes
@@ -43,7 +44,7 @@ class SeatedOpponents:
             else:
                 first, self.n_called = self.n_called, self.n_called + len(seats)
                 self.rows[held] = np.arange(first, self.n_called)
-                who = functools.partial(opponents.seat_name, seats.tolist())
+                who = functools.partial(seat_name, held if opponents.in_a_batch else held[1:])
                 self._called.append((first, self.n_called, group, who))
         self.bids = no_bids(opponents.config, self.n_called, np.float64)
 
@@ -62,3 +63,9 @@ class SeatedOpponents:
     def __getstate__(self) -> dict[str, Any]:
         """Addresses mean nothing in another process."""
         return {name: value for name, value in vars(self).items() if name != "places"}
+
+
+def seat_name(places: tuple[Array, ...], row: int) -> str:
+    """What an error calls a row, given each row's game, if there are several, and its seat."""
+    *game, seat = (each[row] for each in places)
+    return f"game {game[0]}, agent_{seat}" if game else f"agent_{seat}"
