@@ -27,7 +27,7 @@ from tac_env.logs.fork import live_game
 from tac_env.logs.game_log import GameLog
 from tac_env.market.game import Game
 from tac_env.market.results import Result
-from tac_env.policies.actions import Action, check_fields, numbers, passes
+from tac_env.policies.actions import Action, check_fields, passes
 from tac_env.policies.observation import Observation, as_dicts
 from tac_env.rules.config import ENV_ID, check_choice
 from tac_env.rules.deal import Deal
@@ -135,7 +135,8 @@ class TravelEnv(AmongOpponents, ParallelEnv):
         if self.forms.remembers:
             for moment in earlier:
                 self._codec.remember(moment.observation_arrays())
-        self._codec.remember(self._seen())
+        if self.forms.remembers or self.forms.acts.is_vector:
+            self._codec.remember(self._look()[0])
         self.__dict__.pop("np_random", None)
         self.agents = [] if game.over else list(self.possible_agents)
         if self.render_mode == "human":
@@ -168,15 +169,15 @@ class TravelEnv(AmongOpponents, ParallelEnv):
         game, agents, bids = self.game, self.possible_agents, self._read(actions)
         if self._table:
             self._started = True
-            seen, rewards = self._table.step(game, bids)
+            (seen, rewards), dicts = self._table.step(game, bids), None
         elif (earned := game.step(bids)) is None:
             self._blame(actions)
         else:
-            seen, rewards = self._seen(), earned
+            (seen, dicts), rewards = self._look(), earned
         self._codec.remember(seen)
         infos, over = self.finish_step(), game.over
         return (
-            self._shown(seen),
+            self._shown(seen, dicts),
             dict(zip(agents, rewards.tolist(), strict=False)),
             dict.fromkeys(agents, over),
             dict.fromkeys(agents, False),
@@ -225,10 +226,13 @@ class TravelEnv(AmongOpponents, ParallelEnv):
                     check_fields(action, "an agent")
             columns = zip(*map(_fields_of, given), strict=False)
             for target, column in zip(self._bids, columns, strict=False):
-                target[...] = numbers(column, target.shape, "the agents", "each field")
+                if {*map(len, column)} != {target.shape[1]}:
+                    raise ValueError
+                np.concatenate(column, out=target.reshape(-1, *target.shape[2:]))
             return self._codec.bids(self._bids._asdict(), "", str) if self._table else self._bids
-        except (ValueError, KeyError):
-            self._blame(actions)
+        except (ValueError, KeyError, TypeError, RuntimeError):
+            pass
+        return self._read({agent: self.forms.checked(x, agent) for agent, x in actions.items()})
 
     def _blame(self, actions: Mapping[str, Any]) -> NoReturn:
         """Raise the ValueError that says whose action is malformed, and how."""
@@ -239,16 +243,23 @@ class TravelEnv(AmongOpponents, ParallelEnv):
                 raise error from None
         raise AssertionError("well-formed actions were refused")
 
-    def _seen(self) -> Observation:
-        seen = self.game.observation_arrays(self._recycler.take(self.config.n_agents))
-        return Observation(*[x[self._opponents.learners] for x in seen]) if self._table else seen
+    def _look(self) -> tuple[Observation, Any]:
+        """The learners' present observations: as arrays, and as dicts if those are at hand."""
+        count = self.config.n_agents
+        if not (self._table or self.forms.sees.is_vector):
+            arrays, dicts = self._recycler.take_with_dicts(count)
+            return self.game.observation_arrays(arrays), dicts
+        seen = self.game.observation_arrays(self._recycler.take(count))
+        own = self._opponents.learners
+        return Observation(*[x.take(own, 0) for x in seen]) if self._table else seen, None
 
     def observe(self) -> Observations:
         """Every agent's present observation."""
-        return self._shown(self._seen())
+        return self._shown(*self._look())
 
-    def _shown(self, seen: Observation) -> Observations:
-        shown: Any = self._codec.vectors(seen) if self.forms.sees.is_vector else as_dicts(seen)
+    def _shown(self, seen: Observation, shown: Any) -> Observations:
+        if shown is None:
+            shown = self._codec.vectors(seen) if self.forms.sees.is_vector else as_dicts(seen)
         return dict(zip(self.possible_agents, shown, strict=False))
 
     def state(self) -> Array:

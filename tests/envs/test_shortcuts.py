@@ -145,9 +145,15 @@ def test_an_observations_dict_may_be_changed():
 def test_no_edit_to_a_dropped_array_shows_in_a_later_one(learners):
     env, control = (tac_env.parallel_env(learners=learners) for _ in "ab")
     env.reset(seed=0), control.reset(seed=0)
-    for _ in range(5):
+    edits = [
+        lambda seen: seen["ask"].setflags(write=False),
+        lambda seen: setattr(seen["bid"], "dtype", np.int32),
+        lambda seen: setattr(seen["hqw"], "shape", (2, 4)),
+        lambda seen: [setattr(seen["clients"], "shape", x) for x in ((48,), (6, 8))],
+    ]
+    for step in range(16):
         seen = env.step({})[0]["agent_0"]
         assert same(seen, control.step({})[0]["agent_0"]) and seen["ask"].flags.writeable
-        seen["ask"].setflags(write=False)
-        seen["clients"].shape, seen["bid"].dtype = (48,), np.int32
+        if step % 4 == 0:
+            edits[step // 4](seen)
         del seen
