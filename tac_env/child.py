@@ -22,6 +22,8 @@ _START = (
 )
 _SHOW_STACK = getattr(signal, "SIGUSR1", None)
 _GONE = object()
+HASH_SEED = "0"
+"""It fixes the order of a set of strings. Dask sets its own, so no other setting is inherited."""
 
 
 def available_cores() -> int:
@@ -37,6 +39,7 @@ class Child:
     """
 
     def __init__(self, make_handler: Callable[[Send], Send], defaults: dict[str, str]) -> None:
+        inherited = {key: value for key, value in os.environ.items() if key != "TAC_PASSWORD"}
         stacks, far_end = os.pipe()
         self._stacks = os.fdopen(stacks, "rb", buffering=0)
         try:
@@ -45,7 +48,7 @@ class Child:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 pass_fds=[far_end] if _SHOW_STACK else [],
-                env=defaults | {k: v for k, v in os.environ.items() if k != "TAC_PASSWORD"},
+                env=defaults | inherited | {"PYTHONHASHSEED": HASH_SEED},
                 start_new_session=True,  # Ctrl-C is for the parent to handle
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # on Windows
             )

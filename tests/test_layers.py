@@ -18,7 +18,7 @@ LAYERS = (
 AGENTS = ("roxybot_agent", "baselines")
 ORDER = [*(f"tac_env.{layer}" for layer in LAYERS), *AGENTS]
 FOR_AGENTS = {"tac_env.rules", "tac_env.solver", "tac_env.policies", "tac_env.forms"}
-HELPERS = {f"tac_env.{name}" for name in ("jit", "files", "extras", "versions", "child")}
+HELPERS = {f"tac_env.{name}" for name in ("jit", "files", "extras", "versions", "child", "memory")}
 
 
 def layer_of(module):

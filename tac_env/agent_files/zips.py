@@ -2,7 +2,6 @@
 
 import functools
 import io
-import zipfile
 from typing import Any
 
 from tac_env.extras import require
@@ -22,12 +21,6 @@ def _policy(content: bytes) -> ModelPolicy:
 @functools.lru_cache(maxsize=32)
 def saved_network(content: bytes) -> Any:
     """The model's network alone: every algorithm's has `predict`, and making it reseeds nothing."""
-    try:
-        whole = {"data", "policy.pth"} <= set(zipfile.ZipFile(io.BytesIO(content)).namelist())
-    except (zipfile.BadZipFile, ValueError, NotImplementedError):
-        whole = False
-    if not whole:
-        raise ValueError("it is not a model that Stable-Baselines3 saved, or it is damaged")
     saving = require("stable_baselines3.common.save_util", "train", "playing a saved model")
     try:
         data, weights, _ = saving.load_from_zip_file(io.BytesIO(content), device="cpu")

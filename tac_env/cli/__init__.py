@@ -10,6 +10,7 @@ import typer
 
 from tac_env.cli import audits, compare, games, hosting, network, reports
 from tac_env.cli.output import only_json_on_stdout
+from tac_env.cli.restarting import MustRestart, restart
 from tac_env.evaluation.supervisor import RunError
 from tac_env.extras import MissingExtraError
 from tac_env.policies.lookup import policy_names
@@ -50,6 +51,8 @@ def main() -> None:
     try:
         with only_json_on_stdout() if as_json else contextlib.nullcontext():
             status = app(prog_name="tac", standalone_mode=False)
+    except MustRestart:
+        restart()
     except (KeyboardInterrupt, typer.Abort):
         status = 130
     except RunError as error:

@@ -10,6 +10,7 @@ import typer
 from tac_env.cli import options as opt
 from tac_env.cli.output import print_failures
 from tac_env.cli.reports import show
+from tac_env.cli.restarting import play_as_a_worker
 from tac_env.evaluation import runs
 from tac_env.evaluation.folder import Folder
 from tac_env.policies.spelling import file_named, parse_option
@@ -110,6 +111,8 @@ def _with_options(agent: str, options: list[str]) -> str:
 
 
 def _run(function: Callable[..., Report], as_json: bool, **arguments: Any) -> None:
+    if arguments["workers"] == 0:
+        play_as_a_worker()
     with contextlib.redirect_stdout(sys.stderr):  # whatever a policy's module prints
         report = function(**arguments)
     print_failures(report.failures, tracebacks=False)  # the run has shown them

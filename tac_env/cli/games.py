@@ -11,7 +11,9 @@ import typer
 
 from tac_env.cli import options as opt
 from tac_env.cli.output import print_breakdown, print_failures, print_json, shortened
+from tac_env.cli.restarting import play_as_a_worker
 from tac_env.evaluation import match
+from tac_env.evaluation.changes.hashing import may_depend
 from tac_env.evaluation.entrants import admit
 from tac_env.evaluation.progress import progress_bar
 from tac_env.files import check_writable
@@ -19,7 +21,8 @@ from tac_env.logs.game_log import GameLog
 from tac_env.logs.load import load_log, read_log
 from tac_env.logs.ours.format import describe_trip
 from tac_env.market.results import Result
-from tac_env.policies.lookup import fill_seats
+from tac_env.policies.lookup import as_entrants, fill_seats
+from tac_env.policies.spelling import listed
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import as_seed, fresh_seed
@@ -53,6 +56,8 @@ def play(
     ] = None,
 ) -> None:
     """Play one game and show the scores. The agents are repeated to fill the seats."""
+    if may_depend(as_entrants([*listed(agents), *(opponents_of(field, against) or ())])):
+        play_as_a_worker()
     seed = fresh_seed() if seed is None else as_seed(seed)
     dealt = None if deal is None else _deal_of(deal, seed)
     if n_agents is None:

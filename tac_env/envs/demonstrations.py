@@ -1,5 +1,6 @@
 """A policy's games as arrays in a learner's forms, for imitation and offline learning."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Unpack
 
@@ -14,6 +15,7 @@ from tac_env.forms import FormName, Forms
 from tac_env.forms.codec import Codec
 from tac_env.forms.flat import in_cents
 from tac_env.jit import Array
+from tac_env.memory import check_fits
 from tac_env.policies.actions import Action
 from tac_env.policies.groups import SeatGroup
 from tac_env.policies.lookup import Entrant
@@ -99,7 +101,11 @@ def demonstrations(
         env = make(len(some), **options)
         try:
             forms, each = Forms(env.config, observation_form, action_form), len(env.seats)
-            entrants = entrants or [entrants_of(player, env.config)[0] for player in players]
+            if not entrants:
+                size = games * each * _episode_bytes(forms, len(players))
+                cure = "record fewer games at a time, each call with its own seed"
+                check_fits(size, f"demonstrations of {games:,} games", cure)
+                entrants = [entrants_of(player, env.config)[0] for player in players]
             leading, rows = (games * each, env.config.n_steps), slice(first * each, None)
             for step, arrays in enumerate(_steps(entrants, env, some, forms, play_rounded)):
                 exact &= arrays.pop("exact", True)
@@ -115,6 +121,20 @@ def demonstrations(
     shown.terminations[:, -1] = True
     shown.lineup = Lineup(*[np.concatenate(x).repeat(each, 0) for x in zip(*lineups, strict=True)])
     return shown
+
+
+def _episode_bytes(forms: Forms, n_actions: int) -> int:
+    seen, sent = (
+        sum(
+            math.prod(x.shape) * x.dtype.itemsize
+            for x in getattr(space, "spaces", {"": space}).values()
+        )
+        for space in (forms.observation_space(), forms.action_space())
+    )
+    masks = 0 if forms.acts.n_choices is None else int(forms.acts.n_choices.sum())
+    return seen + forms.config.n_steps * (
+        seen + n_actions * sent + masks + 9
+    )  # a reward and a flag
 
 
 def _steps(

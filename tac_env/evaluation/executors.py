@@ -4,46 +4,40 @@ An executor takes tasks lazily and yields outcomes as they end, so memory stays 
 one run, and so do its processes, which therefore never play the code of an earlier run.
 """
 
+import asyncio
 import contextlib
+import functools
 import itertools
 import queue
 import threading
-import uuid
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
 from tac_env.evaluation.progress import Tell
-from tac_env.evaluation.supervisor import RunError, Supervisor
+from tac_env.evaluation.supervisor import RunError, Supervisors
 from tac_env.evaluation.task import Task
 from tac_env.extras import require
 from tac_env.reports.outcomes import Outcome
 
 Executor = Callable[[Iterator[Task]], Iterator[Outcome]]
 _CONNECT_SECONDS = 15
-_on_this_thread = threading.local()
+_LOOK_SECONDS = 2.0
+"""How often a client looks for workers, and a worker for its runs' clients."""
+_on_this_worker: dict[str, Supervisors] = {}
+_lock = threading.Lock()
 
 
 @contextlib.contextmanager
 def in_workers(n_workers: int, say: Tell) -> Iterator[Executor]:
-    supervisors = [Supervisor(say) for _ in range(n_workers)]
-    idle: queue.LifoQueue[Supervisor] = queue.LifoQueue()
-    for supervisor in supervisors:
-        idle.put(supervisor)
-    threads = ThreadPoolExecutor(n_workers)
-
-    def run(task: Task) -> Outcome:
-        supervisor = idle.get()
-        try:
-            return supervisor.run(task)
-        finally:
-            idle.put(supervisor)
+    supervisors, threads = Supervisors(say), ThreadPoolExecutor(n_workers)
 
     def execute(tasks: Iterator[Task]) -> Iterator[Outcome]:
         running: set[Future[Outcome]] = set()
         while True:
             room = 2 * n_workers - len(running)
-            running |= {threads.submit(run, task) for task in itertools.islice(tasks, room)}
+            running |= {threads.submit(supervisors.run, x) for x in itertools.islice(tasks, room)}
             if not running:
                 return
             done, running = wait(running, return_when=FIRST_COMPLETED)
@@ -54,8 +48,7 @@ def in_workers(n_workers: int, say: Tell) -> Iterator[Executor]:
         yield execute
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
-        for supervisor in supervisors:
-            supervisor.close()
+        supervisors.close()
         threads.shutdown()
 
 
@@ -67,7 +60,7 @@ def on_dask(address: str, say: Tell) -> Iterator[Executor]:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    run_id = f"tac-{uuid.uuid4().hex}"
+    run_id = f"tac-{client.id}"
 
     def result(future: Any) -> Outcome:
         try:
@@ -83,28 +76,66 @@ def on_dask(address: str, say: Tell) -> Iterator[Executor]:
             ) from error
 
     def execute(tasks: Iterator[Task]) -> Iterator[Outcome]:
-        running: Any = distributed.as_completed(loop=client.loop)
+        running: set[Any] = set()
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        n_threads = 0
         while True:
-            room = 2 * max(1, sum(client.nthreads().values())) - running.count()
-            for task in itertools.islice(tasks, max(room, 0)):
-                running.add(client.submit(_run_supervised, task, run_id, pure=False))
-            if running.is_empty():
+            if client.status == "running":
+                n_threads = sum(client.nthreads().values())
+            for task in itertools.islice(tasks, max(2 * max(n_threads, 1) - len(running), 0)):
+                running.add(future := client.submit(_run_supervised, task, client.id, pure=False))
+                future.add_done_callback(ended.put)
+            if not running:
                 return
-            yield from map(result, running.next_batch())
+            try:
+                running.remove(future := ended.get(timeout=_LOOK_SECONDS))
+            except queue.Empty:
+                if client.status != "running":
+                    raise RunError(f"the Dask scheduler at {address} has gone") from None
+                if not n_threads:
+                    say(
+                        f"The Dask scheduler has no workers, so this run is waiting for one. Start "
+                        f"some with: dask worker {address}"
+                    )
+            else:
+                yield result(future)
 
     with client:
         client.subscribe_topic(run_id, lambda event: say(event[1]))
-        yield execute
+        try:
+            yield execute
+        finally:
+            with contextlib.suppress(Exception):  # a worker that misses this sees the client go
+                if client.status == "running":
+                    client.run(_end_run, client.id, on_error="ignore")
 
 
-def _run_supervised(task: Task, run_id: str) -> Outcome:
-    """On a Dask worker, each thread keeps a child process until a task of another run comes."""
-    mine = _on_this_thread
-    if getattr(mine, "run_id", None) != run_id:
-        if hasattr(mine, "supervisor"):
-            mine.supervisor.close()
-        worker = require("distributed", "cluster", "running on a Dask cluster").get_worker()
-        mine.supervisor = Supervisor(lambda message: worker.log_event(run_id, message))
-        mine.run_id = run_id
-    outcome: Outcome = mine.supervisor.run(task)
-    return outcome
+def _run_supervised(task: Task, client_id: str) -> Outcome:
+    """On a Dask worker, each run has its own child processes, for as long as its client lasts."""
+    worker = require("distributed", "cluster", "running on a Dask cluster").get_worker()
+    with _lock:
+        if client_id not in _on_this_worker:
+            _on_this_worker[client_id] = Supervisors(
+                functools.partial(worker.log_event, f"tac-{client_id}")
+            )
+            threading.Thread(target=_watch, args=(worker, client_id), daemon=True).start()
+        supervisors = _on_this_worker[client_id]
+    return supervisors.run(task)
+
+
+def _watch(worker: Any, client_id: str) -> None:
+    """A client that is killed cannot end its run, but the scheduler notes that it has gone."""
+    while worker.status.name not in ("closing", "closed", "failed"):
+        time.sleep(_LOOK_SECONDS)
+        with contextlib.suppress(Exception):  # a busy scheduler is asked again
+            asked = worker.scheduler.events(topic=client_id)
+            events = asyncio.run_coroutine_threadsafe(asked, worker.loop.asyncio_loop).result(60)
+            if not events or any(each.get("action") == "remove-client" for _, each in events):
+                break
+    _end_run(client_id)
+    del _on_this_worker[client_id]
+
+
+def _end_run(client_id: str) -> None:
+    if supervisors := _on_this_worker.get(client_id):
+        supervisors.close()

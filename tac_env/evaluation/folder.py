@@ -5,14 +5,17 @@ import dataclasses
 import errno
 import json
 import logging
+import secrets
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
 from filelock import FileLock, Timeout
 
+from tac_env.evaluation.changes.belonging import Belonging
 from tac_env.evaluation.changes.sources import Sources
 from tac_env.evaluation.repair import is_outcome, parse, with_reasons
+from tac_env.evaluation.supervisor import RunError
 from tac_env.files import PathLike, from_home, replacing, write_atomically
 from tac_env.reports.findings import Findings
 from tac_env.reports.outcomes import Outcome
@@ -25,6 +28,8 @@ FORMAT = "tac-travel-results"
 VERSION = 1
 MAX_GAMES = 10_000_000
 SETTINGS, GAMES, LOGS, LOCK = "settings.json", "games.jsonl", "logs", ".lock"
+_OWNER = ".owner"
+"""While a run lasts, this file holds a name that no other run has."""
 _ARCHIVES = (".zip", ".tar", ".gz", ".tgz")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -55,6 +60,7 @@ class Folder:
             newer = header["version"] > VERSION
             Config(**header["settings"].get("config", {}))
             Findings(Tally(header["settings"], 0)).report()
+            Belonging(header["settings"])
             [dict(each) for each in header["versions"]], dict(header.get("sources", {}))
         except (ValueError, LookupError, TypeError, AttributeError) as error:
             raise ValueError(
@@ -108,11 +114,18 @@ class Folder:
     def tally(self, settings: dict[str, Any], n_games: int | None = None) -> Tally:
         """Of the first `n_games`, or of them all."""
         tally = Tally(settings, self.count_games() if n_games is None else n_games)
+        belonging = Belonging(settings)
         for number, _, outcome in self._read():
             try:
-                tally.add(with_reasons(outcome, self._log_file(outcome)))
+                if not (difference := belonging.difference(outcome)):
+                    tally.add(with_reasons(outcome, self._log_file(outcome)))
             except (ValueError, LookupError, TypeError, OverflowError) as error:
                 raise self._damaged(number, error) from None
+            if difference:
+                raise ValueError(
+                    f"{self.path / GAMES}, line {number}: this game is not of this run, as "
+                    f"{difference}; delete the line to have the run's own game played"
+                )
         return tally
 
     def _log_file(self, outcome: Outcome) -> Path:
@@ -139,8 +152,11 @@ class Folder:
             lock.acquire()
         except Timeout:
             raise ValueError(f"{self.path} is in use by another run") from None
+        self._name, self._mark = secrets.token_hex(16).encode(), Belonging(settings).mark
+        self._left: tuple[bytes, int] | None = None
         try:
             self._check(settings)  # again, as another run may have come and gone
+            (self.path / _OWNER).write_bytes(self._name)
             yield
         except OSError as error:
             if error.errno not in _NO_ROOM:
@@ -149,7 +165,26 @@ class Folder:
             file = error.filename or str(self.path / GAMES)
             raise OSError(error.errno, f"{error.strerror}; {cure}", file) from None
         finally:
+            with contextlib.suppress(OSError, RunError):
+                self._left = None
+                self.check_still_ours()
+                (self.path / _OWNER).unlink()
             lock.release()
+
+    def check_still_ours(self) -> None:
+        """A lock does not outlive its folder, which may be deleted and then taken by another run."""
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            is_ours = (self.path / _OWNER).read_bytes() == self._name
+            if is_ours and (self._left is None or self._left == self._contents()):
+                return
+        raise RunError(
+            f"this run has stopped, as its folder {self.path} was deleted, moved or changed while "
+            "it played, or now holds another run"
+        )
+
+    def _contents(self) -> tuple[bytes, int]:
+        games = self.path / GAMES
+        return (self.path / SETTINGS).read_bytes(), games.stat().st_size if games.exists() else 0
 
     def _check(self, settings: dict[str, Any]) -> None:
         """Refuse another run's folder. Whether the code is the same is for `resuming` to say."""
@@ -169,8 +204,9 @@ class Folder:
                 change = f"{key} is {stored.get(key)!r}, not {value!r}"
                 raise ValueError(f"{self.path} holds a run with other settings: {change}")
 
-    def begin(self, settings: dict[str, Any], sources: Sources) -> None:
+    def begin(self, settings: dict[str, Any], sources: Sources, set_order: str) -> None:
         """Record what is about to play, and leave the games' file ready for a new line."""
+        self.check_still_ours()
         before = self.read_header() if (self.path / SETTINGS).exists() else {}
         versions = list(before.get("versions", []))
         if run_versions(settings) not in versions:
@@ -182,6 +218,9 @@ class Folder:
             versions.append(run_versions(settings))
         header = {"format": FORMAT, "version": VERSION, "settings": settings}
         header |= {"sources": sources, "versions": versions}
+        same = before.get("set_order") == set_order or not next(self.outcomes(), None)
+        if same:  # otherwise, not all its games are known to have met one order of sets
+            header["set_order"] = set_order
         if header != before:
             write_atomically(self.path / SETTINGS, json.dumps(header, indent=2).encode() + b"\n")
         if (self.path / GAMES).is_file():
@@ -190,14 +229,17 @@ class Folder:
             if not ready:
                 with replacing(self.path / GAMES) as clean:
                     clean.writelines(map(_line, self.outcomes()))
+        self._left = self._contents()
 
     def add(self, outcome: Outcome) -> None:
         """The log goes first, so that every game on record has one."""
+        self.check_still_ours()
         if "log" in outcome:
             (self.path / LOGS).mkdir(exist_ok=True)
             write_atomically(self._log_file(outcome), outcome.pop("log"))
         with (self.path / GAMES).open("ab") as file:
-            file.write(_line(outcome))
+            file.write(_line(outcome | {"run": self._mark}))
+        self._left = self._contents()
 
 
 def _line(outcome: Outcome) -> bytes:

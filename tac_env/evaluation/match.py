@@ -13,6 +13,7 @@ import numpy as np
 
 from tac_env.envs.chooser import Chooser, Groups
 from tac_env.envs.parallel import TravelEnv
+from tac_env.evaluation.changes.hashing import explain_if_other
 from tac_env.evaluation.changes.sources import load_afresh
 from tac_env.evaluation.compiling import compiling_ahead
 from tac_env.evaluation.progress import Patience, Tell, tell
@@ -78,6 +79,8 @@ def play(
     config = Config(**options)
     agents = agents_by_seat(agents, opponents_of(field, against), seat, config)
     load_afresh(entrants := as_entrants(agents), config)
+    if seed is not None:
+        explain_if_other(entrants)
     seed = fresh_seed() if seed is None else as_seed(seed)
     with compiling_ahead():
         played = Match(config, seed, fill_seats(entrants, config.n_agents), deal, watcher).play()

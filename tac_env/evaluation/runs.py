@@ -12,6 +12,7 @@ import numpy as np
 
 from tac_env.child import available_cores
 from tac_env.evaluation import executors
+from tac_env.evaluation.changes.hashing import explain_if_other, order_here
 from tac_env.evaluation.changes.resuming import Resumption
 from tac_env.evaluation.changes.sources import project_sources
 from tac_env.evaluation.entrants import enter, packed
@@ -181,7 +182,8 @@ def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Report:
         rest = rows, run.keep_logs, run.time_limit, sources
         return Task(game, arm, seed, schedule.config, table, *rest, twice=twice)
 
-    news = _News()
+    news, in_this_process = _News(), entrants.values() if run.workers == 0 else ()
+    explain_if_other(in_this_process)
     with contextlib.ExitStack() as stack:
         if run.out is None:
             tally = Tally(settings, n_games)
@@ -192,9 +194,11 @@ def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Report:
         folder.tally(settings)  # damage anywhere is refused before anything is played
         tally = folder.tally(settings, n_games)
         with _executor(run, news) as executor:
-            Resumption(folder, task, executor, run.progress).check(settings, sources)
-            folder.begin(settings, sources)
+            set_order = order_here(in_this_process)
+            Resumption(folder, task, executor, run.progress, set_order).check(settings, sources)
+            folder.begin(settings, sources, set_order)
             _play(task, executor, tally, folder, run, news)
+        folder.check_still_ours()
         report = folder.report(tally)
         if folder.count_games() == n_games:  # a shorter look leaves the longer run's tables alone
             export(folder.path, report, folder.sorted_outcomes())

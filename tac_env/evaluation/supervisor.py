@@ -25,7 +25,7 @@ MAKING_SECONDS = 60.0
 """Under a time limit, a factory still gets this long to import and load what it needs."""
 CALLING, COMPILING, SAYING, DONE, BROKEN = "calling", "compiling", "saying", "done", "broken"
 """The kinds of report. Calls are reported only while a game is being watched."""
-_DEFAULTS = {"PYTHONHASHSEED": "0"} | {f"{x}_NUM_THREADS": "1" for x in ("OMP", "OPENBLAS", "MKL")}
+ONE_THREAD = {f"{x}_NUM_THREADS": "1" for x in ("OMP", "OPENBLAS", "MKL")}
 _TIMED_OUT = "TimeoutError: no answer within the time limit"
 _DIED = "WorkerDied: in this call of the policy"
 
@@ -113,8 +113,36 @@ class Supervisor:
             if self._closed:
                 raise RunError("the run has been stopped")
             if not (self._child and self._child.alive):
-                self._child = Child(_Worker, _DEFAULTS)
+                self._child = Child(_Worker, ONE_THREAD)
             return self._child
+
+
+class Supervisors:
+    """Those of one run on one machine: as many as have had to play at the same time."""
+
+    def __init__(self, say: Tell) -> None:
+        self._say, self._closed, self._lock = say, False, threading.Lock()
+        self._all: list[Supervisor] = []
+        self._idle: list[Supervisor] = []
+
+    def run(self, task: Task) -> Outcome:
+        with self._lock:
+            if self._closed:
+                raise RunError("the run has been stopped")
+            if not self._idle:
+                self._all.append(Supervisor(self._say))
+                self._idle.append(self._all[-1])
+            supervisor = self._idle.pop()
+        try:
+            return supervisor.run(task)
+        finally:
+            self._idle.append(supervisor)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+        for supervisor in self._all:
+            supervisor.close()
 
 
 class _Worker(event.Listener):

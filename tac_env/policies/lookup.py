@@ -1,5 +1,6 @@
 """What a policy is, and how one is found by name."""
 
+import contextlib
 import copy
 import dataclasses
 import functools
@@ -9,6 +10,7 @@ import inspect
 import logging
 import os
 import sys
+import zipfile
 from collections.abc import Callable, Sequence
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -16,6 +18,7 @@ from typing import Any, Protocol, TypeVar, cast, runtime_checkable
 
 from tac_env.files import from_home
 from tac_env.jit import Array
+from tac_env.memory import check_fits, in_gigabytes
 from tac_env.policies.spelling import (
     QUOTE_IT,
     as_module,
@@ -31,6 +34,8 @@ from tac_env.rules.streams import derive_seed
 ENTRY_POINT_GROUP = "tac_env.policies"
 _OUR_AGENTS = ("baselines", "roxybot_agent")
 MAX_FILE_BYTES = 50_000_000
+_COPIES_OF_A_ZIP = 4
+"""Its bytes, what they unpack to, the tensors, and the network that takes them."""
 _FILE_READERS = {".onnx": "playing:onnx_policy", ".zip": "zips:zip_policy"}
 """In `tac_env.agent_files`, which is found by name as any agent is."""
 _RUNGS = {"roxybot-adapted": "; that stored agent is, for example, roxybot[field=war]"}
@@ -201,7 +206,25 @@ def as_entrant(policy: PolicySpec) -> Entrant:
 
 def check_size(n_bytes: int) -> None:
     if n_bytes > MAX_FILE_BYTES:
-        raise ValueError(f"an agent file may hold at most {MAX_FILE_BYTES // 10**6} MB")
+        raise ValueError(
+            f"it holds {n_bytes / 1e6:,.1f} MB, and an agent file may hold at most "
+            f"{MAX_FILE_BYTES // 10**6} MB"
+        )
+
+
+def _check_zip(file: Path) -> None:
+    """From its list of contents, before any of it is read."""
+    size, names = file.stat().st_size, set[str]()
+    with (
+        contextlib.suppress(zipfile.BadZipFile, ValueError, NotImplementedError),
+        zipfile.ZipFile(file) as archive,
+    ):
+        size = max(size, sum(each.file_size for each in archive.infolist()))
+        names = set(archive.namelist())
+    what = f"it holds {in_gigabytes(size)}, and loading it"
+    check_fits(_COPIES_OF_A_ZIP * size, what, "is it the right file?")
+    if not {"data", "policy.pth"} <= names:
+        raise ValueError("it is not a model that Stable-Baselines3 saved, or it is damaged")
 
 
 def _saved_agent(path: str) -> Entrant:
@@ -212,7 +235,10 @@ def _saved_agent(path: str) -> Entrant:
             raise ValueError("a saved agent's name must end in .onnx or .zip")
         if not file.is_file():
             raise ValueError("there is no such file")
-        check_size(file.stat().st_size * (suffix == ".onnx"))
+        if suffix == ".onnx":
+            check_size(file.stat().st_size)
+        else:
+            _check_zip(file)
         content = file.read_bytes()
     except (OSError, ValueError) as error:
         raise ValueError(f"{path}: {getattr(error, 'strerror', error)}") from None

@@ -5,10 +5,12 @@ No digest can cover everything that a policy depends on, so some finished games 
 
 import dataclasses
 import math
+import sys
 from collections import Counter
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+from tac_env.evaluation.changes.hashing import may_depend
 from tac_env.evaluation.changes.sources import PROJECT, Sources
 from tac_env.evaluation.executors import Executor
 from tac_env.evaluation.folder import Folder
@@ -30,6 +32,8 @@ class Resumption:
     """Makes the task of a game and an arm."""
     executor: Executor
     progress: bool
+    set_order: str
+    """That of the processes that now play. See `hashing`."""
 
     def check(self, settings: dict[str, Any], sources: Sources) -> None:
         """Raise ValueError, with the folder untouched, if more games would not be like its own."""
@@ -44,8 +48,12 @@ class Resumption:
         same_project = bool(before) and not edited
         same_values = header["settings"].get("code") == settings["code"]
         if same_project and not same_values:
-            self._refuse("a policy's code has changed")
+            cause = "a policy's code has changed, or a value that it holds"
+            if sys.flags.hash_randomization:
+                cause += " (a list made from a set has another order unless PYTHONHASHSEED is set)"
+            self._refuse(cause)
 
+        self._same_order = header.get("set_order") == self.set_order
         erratic = self._replay(few)
         if not same_project and not erratic:
             more = [each for each in self._sample(MANY_GAMES) if each not in few]
@@ -94,11 +102,20 @@ class Resumption:
                 each for _ in range(2) for each in self.executor(iter([tasks[_key(outcome)]]))
             )
             if all(_alike(each, again[_key(outcome)]) for each in repeats):
-                self._refuse(
-                    f"game {outcome['game']} ({_names(outcome)}) now plays differently, so a "
-                    "policy's code has changed, or something that it reads"
-                )
+                self._refuse(f"game {outcome['game']} ({_names(outcome)}) {self._why(outcome)}")
         return erratic
+
+    def _why(self, outcome: Outcome) -> str:
+        if self._same_order or not may_depend(self.task(*_key(outcome)).entrants):
+            return (
+                "now plays differently, so a policy's code has changed, or something that it reads"
+            )
+        return (
+            "now plays differently, although the policies' own files are the same. It may have "
+            "been played where sets of strings had another order (another PYTHONHASHSEED), as with "
+            "workers=0 in Python, or on Dask before version 0.4: sort any set that a policy loops "
+            "over. If there is none, something that a policy reads has changed"
+        )
 
     def _retracing(self, outcome: Outcome) -> Task:
         """A call that ran out of time or died need not do so twice."""
