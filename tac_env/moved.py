@@ -61,9 +61,7 @@ _NAMES = {
     ("evaluation.executors", "child"): "available_cores",
     ("evaluation.folder", "evaluation.results"): "load_results read_results",
     ("evaluation.match", "evaluation.match"): "seating=agents_by_seat",
-    ("envs.batch.seating", "envs.batch.seating"): "Seating=SeatedOpponents",
-    ("envs.batch.table", "envs.batch.table"): "CompiledTable=Table",
-    ("envs.chooser", "envs.chooser"): "Way=Chooser",
+    ("forms.trained", "forms.fitting"): "forms_of",
     ("forms.codec", "forms.codec"): "Seats=Codec",
     ("policies.compiled", "policies.native"): "decide_at",
     ("market.events", "policies.observation"): "Rejection",
@@ -74,6 +72,10 @@ _NAMES = {
     ("reports.report", "reports.records"): "Difference FieldResult WorstGame",
     ("reports.report", "reports.tally"): "Tally",
     ("rules.streams", "envs.seeds"): "Seeds",
+    # These take other arguments now. An older environment's pickle names them, and is then refused.
+    ("envs.batch.seating", "envs.batch.seating"): "Seating=SeatedOpponents",
+    ("envs.batch.table", "envs.batch.table"): "CompiledTable=Table",
+    ("envs.chooser", "envs.chooser"): "Way=Chooser",
 }
 """By the module that had them and the one that has them, names that moved, or `old=new`."""
 

@@ -67,14 +67,19 @@ class Chooser:
         for seats, _ in found:
             left[seats] = False
         rest = np.flatnonzero(left)
+        if self._in_a_batch:  # the order matters to policies that share a global generator
+            rest = rest[np.argsort(self._first_copies(which.ravel())[rest], kind="stable")]
         policies = [self.policy(which.item(seat), seat) for seat in rest.tolist()]
         for policy, seed in zip(policies, seeds.ravel()[rest].tolist(), strict=True):
             policy.reset(seed=seed, config=self._config)
         return [*found, (rest, PythonSeats(policies, self._config))] if policies else found
 
+    def _first_copies(self, which: Array) -> Array:
+        return np.array([*map(self._entrants.index, self._entrants), -1])[which]
+
     def _speakers(self, which: Array) -> Iterator[tuple[Any, Array]]:
         """The policies that offer a group, each with the seats that it speaks for."""
-        which = np.array([*map(self._entrants.index, self._entrants), -1])[which]  # copies as one
+        which = self._first_copies(which)
         models: list[tuple[ModelPolicy, list[int]]] = []
         for index in np.unique(which[which >= 0]).tolist():
             seats, by_name = np.flatnonzero(which == index), self._entrants[index].registered

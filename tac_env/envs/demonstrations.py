@@ -59,6 +59,11 @@ class Demonstrations(_Tuple):
     seats: Array
     lineup: Lineup
 
+    def _replace(self, **changes: Any) -> "Demonstrations":  # type: ignore[override]
+        twin = super()._replace(**{k: x for k, x in changes.items() if k not in vars(self)})
+        vars(twin).update({key: changes.get(key, value) for key, value in vars(self).items()})
+        return twin
+
 
 def demonstrations(
     policy: PolicyOrModel,
@@ -110,7 +115,7 @@ def demonstrations(
             env.close()
     played = np.repeat(np.array(seeds, np.uint64), each)
     shown = Demonstrations(*map(found.pop, _Tuple._fields[:3]), played, exact)  # type: ignore[call-arg]
-    vars(shown).update({"played_actions": shown.actions} | found)
+    vars(shown).update({"played_actions": shown.actions, "action_masks": None} | found)
     shown.seats, shown.terminations = np.tile(env.seats, games), np.zeros(leading, bool)
     shown.terminations[:, -1] = True
     shown.lineup = Lineup(*[np.concatenate(x).repeat(each, 0) for x in zip(*lineups, strict=True)])

@@ -50,7 +50,7 @@ Options of every environment:
     opponents: A policy for the other seats, or a list that is repeated to fill them. It is
         "greedy" by default. Give a name from `tac_env.policy_names()`, an agent file's path, a
         `ModelPolicy`, a class, or the name of one of the benchmark's fields, such as "war".
-    opponent_pool: In place of `opponents`, a list to draw from, or a dict from policy to weight.
+    opponent_pool: In place of `opponents`, a list to draw from, or a dict from names to weights.
     opponent_weights: A weight for each entry of the pool.
     opponent_draw: "seat", the default, draws for each seat. "game" draws once for all of them.
     `set_opponents` changes those four between games.

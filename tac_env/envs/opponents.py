@@ -142,7 +142,7 @@ def learners_seats(learners: Learners | None, n_agents: int) -> list[int]:
     return seats
 
 
-def _checked_weights(weights: Weights, count: int) -> list[float]:
+def _checked_weights(weights: Weights, count: int) -> tuple[float, ...]:
     given = np.asarray(weights)
     if given.dtype.kind not in "fiub" or given.shape != (count,):
         raise ValueError(
@@ -152,7 +152,7 @@ def _checked_weights(weights: Weights, count: int) -> list[float]:
         raise ValueError(f"the pool's weights must be finite and not negative, unlike {wrong[0]}")
     if not given.any():
         raise ValueError("the pool's weights are all zero: at least one must be above zero")
-    return list(given.astype(float).tolist())
+    return tuple(given.astype(float).tolist())
 
 
 def entrants_of(given: PoliciesOrModels, config: Config) -> list[Entrant]:

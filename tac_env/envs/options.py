@@ -2,7 +2,7 @@
 
 import dataclasses
 import difflib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from operator import attrgetter
 from typing import Any
 
@@ -22,8 +22,8 @@ from tac_env.jit import Array
 from tac_env.rules.config import Config, GameOptions, as_count
 
 OPPONENT_OPTIONS = ("opponents", "opponent_pool", "opponent_weights", "opponent_draw")
-_FIXED = {
-    "learners": attrgetter("_opponents.learners"),
+_FIXED: dict[str, Callable[[Any], Any]] = {
+    "learners": lambda env: tuple(env._opponents.learners),
     "observation_form": attrgetter("_forms.observation"),
     "action_form": attrgetter("_forms.action"),
     "seat": attrgetter("_seat"),
@@ -68,6 +68,14 @@ class AmongOpponents(Versioned):
             given = opponents, opponent_pool, opponent_weights, draw
             new = Opponents(old.config, old.learners, old.in_a_batch, *given)
         self._change_opponents(new)
+
+    def _let_a_subclass_choose(self) -> None:
+        """A constructor's last step, for a subclass that has its own `set_opponents`."""
+        if type(self).set_opponents is not AmongOpponents.set_opponents:
+            given = self._opponents
+            self.set_opponents(given.opponents, opponent_pool=given.opponent_pool)
+            if given.opponent_weights:
+                AmongOpponents.set_opponents(self, opponent_weights=given.opponent_weights)
 
     def _change_opponents(self, opponents: Opponents) -> None:
         """Keep them for later games, and seat them now if no step has been played."""
@@ -121,8 +129,8 @@ def _guard(name: str) -> property:
 
     def put(env: Any, value: Any) -> None:
         is_ours = type(env).__module__.startswith("tac_env.")
-        has_opponents = hasattr(env, "_opponents") and env._opponents.seats
-        if name in OPPONENT_OPTIONS and (is_ours or has_opponents):
+        has_opponents = hasattr(env, "_opponents") and bool(getattr(env._opponents, "seats", 0))
+        if name in (OPPONENT_OPTIONS if is_ours else OPPONENT_OPTIONS[:2] * has_opponents):
             if value is None and name == "opponent_weights":
                 env._change_opponents(env._opponents.reweighted(None, env.opponent_draw))
             else:

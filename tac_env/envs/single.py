@@ -56,6 +56,7 @@ class SingleSeatEnv(GuardedOptions, gymnasium.Env[Any, Any]):
         self.observation_space = env.observation_space(self.agent)
         self.action_space = env.action_space(self.agent)
         self._opponents = env._opponents
+        self._let_a_subclass_choose()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -17,7 +17,14 @@ BY_NAME = {form.name: form for form in (Raw, Flat, Direct, Compact, Informed)}
 FORMS = tuple(BY_NAME)
 FormName = Literal["dict", "flat", "direct", "compact", "informed"]
 _OF_THE_OBSERVATION = ("observation_size", "state_space")
-_OF_THE_ACTION = ("action_space", "action_size", "decode", "approximate", "highest_choices")
+_OF_THE_ACTION = (
+    "action_space",
+    "action_size",
+    "decode",
+    "approximate",
+    "highest_choices",
+    "check_vectors",
+)
 
 
 @dataclasses.dataclass(frozen=True)

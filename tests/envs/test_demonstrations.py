@@ -120,6 +120,7 @@ def test_a_teacher_labels_the_states_that_another_policy_reaches():
 
 def test_it_still_unpacks_as_five_and_a_pickle_keeps_the_rest():
     shown = pickle.loads(pickle.dumps(demonstrations("greedy", 1, opponents="pass", **QUICK)))
+    shown = shown._replace(rewards=shown.rewards / 100)
     _observations, _actions, _rewards, seeds, exact = shown
     assert (seeds.tolist(), exact) == ([0], True) and shown.final_observations["time"] == 540
     assert shown.lineup.names.tolist() == [["learner", "pass", "pass"]]

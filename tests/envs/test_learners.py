@@ -11,7 +11,9 @@ import scipy.stats
 from pettingzoo import test as api
 
 import tac_env
-from baselines import Sparring
+from baselines import Pass, Sparring
+from tac_env.envs.batch import SingleSeatVectorEnv
+from tac_env.envs.single import SingleSeatEnv
 from tac_env.forms import BY_NAME
 from tac_env.forms.form import Form
 from tac_env.policies.compiled import CompiledPolicy
@@ -298,3 +300,40 @@ def test_a_form_is_one_class_and_one_entry(monkeypatch):
         env.step(np.eye(8, dtype=int)[None, :1])
     assert fares[0, 0] == pytest.approx(tac_env.Deal.from_seed(0).flight_prices[0] / 1000)
     assert np.flatnonzero(~env.action_masks()).tolist() == [1]
+
+
+def test_a_game_whose_opponent_has_raised_needs_a_reset():
+    class Flaky(Pass):
+        def act(self, observation):
+            raise KeyError
+
+    env = tac_env.parallel_env(learners=2, opponents=["random", Flaky])
+    env.reset(seed=0)
+    with pytest.raises(KeyError):
+        env.step({})
+    with pytest.raises(RuntimeError, match="part-way: call reset"):
+        env.step({})
+
+
+@pytest.mark.parametrize("base", [SingleSeatEnv, SingleSeatVectorEnv])
+def test_a_subclass_keeps_its_own_names_and_its_own_choice_of_opponents(base):
+    class Mine(base):
+        def set_opponents(self, opponents=None, *, opponent_pool=None):
+            super().set_opponents(opponents or "pass")
+
+    env = Mine()
+    env.opponent_weights = "its own"
+    env.reset(seed=0)
+    assert set(env.lineup.names.flat) == {"learner", "pass"} and env.opponent_weights == "its own"
+
+
+def test_a_batch_calls_python_opponents_policy_by_policy():
+    calls = []
+
+    def noting(name):
+        return type(name, (Pass,), {"act": lambda *_: calls.append(name)})
+
+    env = tac_env.batch_env(2, learners=1, opponents=[noting("a"), noting("b")], n_agents=3)
+    env.reset(seed=0)
+    env.step(env.action_space.sample())
+    assert calls == ["a", "a", "b", "b"] and env.learners == (0,)

@@ -266,6 +266,7 @@ class SingleSeatVectorEnv(BatchEnv):
         self._seat = one_seat(seat, options)
         options |= {"opponents": opponents, "opponent_pool": opponent_pool}
         super().__init__(num_envs, learners=[self._seat], **options)
+        self._let_a_subclass_choose()
 
     @property
     def _leading(self) -> tuple[int, ...]:
