@@ -9,7 +9,8 @@ from typing import Any
 from tac_env.agent_files.format import KEY, header_text
 from tac_env.agent_files.screening import parts_of
 from tac_env.extras import require
-from tac_env.forms.modules import ModuleModel, first_sight
+from tac_env.forms.module_trials import sights
+from tac_env.forms.modules import ModuleModel
 
 torch: Any = require("torch", "train", "saving an agent")
 
@@ -26,7 +27,9 @@ class _Graph(torch.nn.Module):
 def exported(model: ModuleModel, notes: dict[str, Any], trained_at: dict[str, int]) -> bytes:
     require("onnxscript", "train", "saving an agent")
     signature = model.signature
-    example = [torch.tensor(x) for x in signature.feed(*first_sight(signature, 2)).values()]
+    if isinstance(model.module, torch.jit.ScriptModule):
+        raise ValueError("it is TorchScript: give the module from which it was scripted or traced")
+    example = [torch.tensor(x) for x in signature.feed(*sights(signature, 0, 1)).values()]
     try:
         with torch.no_grad(), _exporting():
             file = torch.onnx.export(

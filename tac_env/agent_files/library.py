@@ -6,7 +6,8 @@ import numpy as np
 
 from tac_env.extras import require
 from tac_env.forms import Forms
-from tac_env.forms.modules import ModuleModel, copied
+from tac_env.forms.module_trials import copied
+from tac_env.forms.modules import ModuleModel
 from tac_env.forms.signature import OBSERVATION, Signature
 from tac_env.forms.trained import Wrappers, parameters_of, rescaling
 from tac_env.networks.distributions import Normal

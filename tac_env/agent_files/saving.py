@@ -15,13 +15,8 @@ from tac_env.files import PathLike, check_writable, from_home, write_atomically
 from tac_env.forms import FormName, Forms
 from tac_env.forms.fitting import forms_of, settings_of
 from tac_env.forms.model_policy import ModelPolicy
-from tac_env.forms.modules import (
-    check_weights,
-    copied,
-    evaluating,
-    is_module,
-    module_model,
-)
+from tac_env.forms.module_trials import check_weights, copied, try_out
+from tac_env.forms.modules import evaluating, is_module, module_model
 from tac_env.forms.trained import Wrappers, wrappers_of
 from tac_env.policies.lookup import check_size
 from tac_env.policies.observation import Observation
@@ -121,7 +116,7 @@ def _content(
         ):
             warnings.warn("The file plays the module's forward(), not its predict().", stacklevel=3)
     try:
-        played.try_out()
+        try_out(played)
         content = exporting.exported(played, notes, trained_at)
     except ValueError as error:
         raise ValueError(f"the network cannot be exported to ONNX: {error}") from error

@@ -11,6 +11,7 @@ import io
 import pickle
 import sys
 import weakref
+from collections.abc import Sequence
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
@@ -23,7 +24,6 @@ from tac_env.envs.opponents import Opponents
 from tac_env.envs.parallel import TravelEnv
 from tac_env.extras import require
 from tac_env.forms import Forms
-from tac_env.forms.modules import is_module
 from tac_env.forms.trained import Wrappers
 from tac_env.policies.randomness import seeded_globals
 from tac_env.rules.goods import GAME_SECONDS
@@ -37,8 +37,8 @@ class Finding(NamedTuple):
     """What the wrappers do that the expected ones do not."""
     obstacle: str = ""
     """Why no game could be played."""
-    is_new: bool = False
-    """Whether nothing has ever been played in the environment."""
+    games: Sequence[Any] = ()
+    """This project's environments that are inside it."""
 
 
 _found: weakref.WeakKeyDictionary[Any, dict[Any, Finding]] = weakref.WeakKeyDictionary()
@@ -49,8 +49,8 @@ def compare(env: Any, forms: Forms, expected: Wrappers, masked: bool, afresh: bo
     known, key = _found.setdefault(env, {}), (forms, masked, *(x is None for x in expected))
     bare = vars(env).get("venv") if env is expected.normaliser else env
     if not afresh and type(bare) is getattr(sys.modules.get("tac_env.envs.sb3"), "TravelVecEnv", 0):
-        return Finding(is_new=not bare.env._has_played)  # there is no other wrapper to try
-    if afresh or key not in known or known[key].is_new:
+        return Finding(games=[bare.env])  # there is no other wrapper to try
+    if afresh or key not in known:
         try:
             with seeded_globals(0), contextlib.redirect_stdout(io.StringIO()):
                 known[key] = _try(env, forms, expected, masked)
@@ -60,8 +60,7 @@ def compare(env: Any, forms: Forms, expected: Wrappers, masked: bool, afresh: bo
 
 
 def _try(env: Any, forms: Forms, expected: Wrappers, masked: bool) -> Finding:
-    twin, games = _copy(env)
-    is_new = not any(each._has_played for each in games)
+    twin, games, originals = _copy(env)
     if expected.normaliser:
         expected = expected._replace(normaliser=_vec_env.unwrap_vec_normalize(twin))
         expected.normaliser.training = False
@@ -70,7 +69,7 @@ def _try(env: Any, forms: Forms, expected: Wrappers, masked: bool) -> Finding:
     try:
         with contextlib.suppress(AttributeError):  # SuperSuit's takes no seed
             twin.seed(0)
-        return Finding(_play(twin, games, forms, expected, masked), is_new=is_new)
+        return Finding(_play(twin, games, forms, expected, masked), games=originals)
     finally:
         for each in games:
             each.close()
@@ -136,8 +135,8 @@ class _Copier(cloudpickle.Pickler):
         self._of_classes: set[int] = set()
 
     def persistent_id(self, thing: Any) -> int | None:
-        """Unpickling a script's class would rewrite the original, and networks need no copy."""
-        if not (isinstance(thing, type) or is_module(thing) or id(thing) in self._of_classes):
+        """Unpickling a script's class would rewrite the original."""
+        if not (isinstance(thing, type) or id(thing) in self._of_classes):
             return None
         self.shared.append(thing)
         return len(self.shared) - 1
@@ -166,8 +165,8 @@ def _fill(thing: Any, state: dict[str, Any]) -> None:
     vars(thing).update(state)
 
 
-def _copy(env: Any) -> tuple[Any, list[Any]]:
-    """A copy of a vector environment, and the copies of this project's environments inside it."""
+def _copy(env: Any) -> tuple[Any, list[Any], list[Any]]:
+    """A copy of a vector environment, the games inside it, and those inside the original."""
     copier = _Copier(file := io.BytesIO())
     copier.dump((env, copier.games))  # the list is full by the time that it is reached
 
@@ -176,4 +175,4 @@ def _copy(env: Any) -> tuple[Any, list[Any]]:
             return copier.shared[index]
 
     twin, games = Reader(io.BytesIO(file.getvalue())).load()
-    return twin, games
+    return twin, games, copier.games

@@ -5,6 +5,9 @@ import io
 import zipfile
 from typing import Any
 
+import numpy as np
+from gymnasium.spaces import Box, Dict
+
 from tac_env.extras import require
 from tac_env.forms.model_policy import ModelPolicy
 
@@ -38,4 +41,28 @@ def saved_network(content: bytes) -> Any:
         network.load_state_dict(weights["policy"])
     except Exception as error:
         raise ValueError(f"it cannot be loaded: {type(error).__name__}: {error}") from None
+    if any(
+        _lies_outside(data["observation_space"], each, data["n_envs"]) for each in data.values()
+    ):
+        raise ValueError(
+            "it holds observations that the game cannot give, so a wrapper had normalised or "
+            "changed them, and a zip lacks its wrappers. Load it with them, as in PPO.load(path, "
+            "env=VecNormalize.load(statistics, env)), and give that model to save_agent"
+        )
     return network
+
+
+def _lies_outside(space: Any, saved: Any, n_envs: int) -> bool:
+    """Whether anything in the file is a step's observations, and is beyond their own bounds.
+
+    That proves that there was a wrapper. Its absence proves nothing, so it only ever refuses.
+    """
+    if isinstance(space, Dict):
+        return isinstance(saved, dict) and any(
+            _lies_outside(x, saved.get(k), n_envs) for k, x in space.items()
+        )
+    if not (isinstance(space, Box) and isinstance(saved, np.ndarray)):
+        return False
+    return saved.shape == (n_envs, *space.shape) and bool(
+        ((saved < space.low) | (saved > space.high)).any()
+    )

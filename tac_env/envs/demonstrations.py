@@ -59,7 +59,7 @@ class Demonstrations(_Tuple):
     seats: Array
     lineup: Lineup
 
-    def _replace(self, **changes: Any) -> "Demonstrations":  # type: ignore[override]
+    def _replace(self, **changes: Any) -> "Demonstrations":
         twin = super()._replace(**{k: x for k, x in changes.items() if k not in vars(self)})
         vars(twin).update({key: changes.get(key, value) for key, value in vars(self).items()})
         return twin

@@ -42,6 +42,8 @@ class AmongOpponents(Versioned):
     final_scores: Array | None = None
     """Who was in the games that last ended, and every seat's score. Before any has, None."""
     _opponents: Opponents
+    _steps_taken = 0
+    """By all its learners, in all its games."""
 
     def set_opponents(
         self,

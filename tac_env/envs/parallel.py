@@ -154,10 +154,6 @@ class TravelEnv(AmongOpponents, ParallelEnv):
             self._seat_opponents(opponents)
         self._opponents = opponents
 
-    @property
-    def _has_played(self) -> bool:
-        return self._seeds.played
-
     def check_playing(self) -> None:
         if self.game.over:
             raise RuntimeError("the game is over: call reset() to start another")
@@ -187,6 +183,7 @@ class TravelEnv(AmongOpponents, ParallelEnv):
     def finish_step(self) -> Infos:
         """What follows a step of `game`."""
         self._seeds.mark_played()
+        self._steps_taken += len(self.possible_agents)
         if self.render_mode == "human":
             self.render()
         if not self.game.over:

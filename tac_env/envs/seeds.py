@@ -26,10 +26,10 @@ class Seeds:
     def __init__(self) -> None:
         self._root: int | None = None
         self._count = 0
-        self.played = self._cloned = False
+        self._played = self._cloned = False
 
     def next(self, seed: int | None = None) -> int:
-        self._cloned |= not self.played and self._process not in (None, os.getpid())
+        self._cloned |= not self._played and self._process not in (None, os.getpid())
         self._process = os.getpid()
         if seed is None and self._root is not None and not self._cloned:
             self._count += 1
@@ -41,10 +41,10 @@ class Seeds:
         return seed
 
     def mark_played(self) -> None:
-        self.played, self._cloned = True, False
+        self._played, self._cloned = True, False
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_cloned": not self.played}
+        return vars(self) | {"_cloned": not self._played}
 
 
 def seat_seeds(game_seeds: Sequence[int], purpose: str, seats: Sequence[int]) -> Array:

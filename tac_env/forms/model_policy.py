@@ -11,7 +11,8 @@ import numpy as np
 from tac_env.forms import FormName, Forms
 from tac_env.forms.codec import Codec
 from tac_env.forms.fitting import check_fit, describe, forms_of, settings_of
-from tac_env.forms.modules import check_weights, follows_the_contract, is_module, module_model
+from tac_env.forms.module_trials import check_weights, follows_the_contract
+from tac_env.forms.modules import is_module, module_model
 from tac_env.forms.trained import (
     Wrappers,
     is_a_librarys,

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from tac_env.forms import Forms
+from tac_env.forms import Forms, config_of
 from tac_env.forms.fitting import env_of, settings_of
 from tac_env.policies.lookup import signature_of
+from tac_env.rules.config import Config
 
 _LOAD_IT = (
     "load it with the wrappers and statistics that it was trained with, as in "
@@ -100,9 +101,10 @@ def wrappers_of(model: Any, forms: Forms, afresh: bool = False) -> Wrappers:
         )
     if found.obstacle:
         _check_spaces(model, forms, f"its environment could not be tried ({found.obstacle})")
+    _check_settings(config_of(model.observation_space), forms)
     if wrappers.normaliser:
         _check_statistics(normaliser.obs_rms, model.num_timesteps)
-    elif model.num_timesteps and found.is_new:
+    elif found.games and sum(game._steps_taken for game in found.games) < model.num_timesteps:
         _warn(
             "The model was trained before it was given this environment, so its earlier wrappers "
             "could not be checked. If any of them normalised or changed its observations or "
@@ -125,6 +127,16 @@ def _check_spaces(model: Any, forms: Forms, reason: str) -> None:
         f"observations or actions within those spaces could not be checked{settings}. If it had "
         f"one, {_LOAD_IT}"
     )
+
+
+def _check_settings(made_for: Config | None, forms: Forms) -> None:
+    """A library lets a model into any environment of the right size."""
+    for name in sorted({"max_units", *forms.needed_settings}) if made_for else ():
+        if (old := getattr(made_for, name)) != (new := getattr(forms.config, name)):
+            said = f"the model was made for games with {name}={old}, but is now given {new}"
+            if name in forms.needed_settings:
+                raise ValueError(f"{said}, in which its numbers mean other things")
+            _warn(f"Unless it has been trained again, it may not play as it did: {said}")
 
 
 def _check_statistics(statistics: Any, n_steps: int) -> None:

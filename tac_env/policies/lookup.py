@@ -9,6 +9,7 @@ import inspect
 import logging
 import os
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -109,9 +110,12 @@ class Entrant:
         self.load()
         if self.file_digest:
             try:
-                self().reset(seed=0, config=config)
+                with warnings.catch_warnings(record=True, action="always") as said:
+                    self().reset(seed=0, config=config)
             except ValueError as error:
                 raise ValueError(f"{self.name}: {error}") from None
+            for each in said:
+                warnings.warn(f"{self.name}: {each.message}", each.category, stacklevel=2)
 
     def load(self, **more: Any) -> PolicyFactory:
         """The factory, checked against its options."""
@@ -174,6 +178,13 @@ def as_entrant(policy: PolicySpec) -> Entrant:
     if not isinstance(policy, str):
         if (copied := for_a_seat(policy)) is not policy:
             return Entrant(label(policy), functools.partial(for_a_seat, copied))
+        if not inspect.isclass(policy) and (
+            hasattr(policy, "forward") or hasattr(policy, "predict")
+        ):
+            raise ValueError(
+                f"a {type(policy).__name__} is a model, and not yet a policy: give "
+                "ModelPolicy(model, observation_form=..., action_form=...)"
+            )
         if callable(policy) and (inspect.isclass(policy) or not isinstance(policy, Policy)):
             return Entrant(label(policy), cast(PolicyFactory, policy))
         raise ValueError(

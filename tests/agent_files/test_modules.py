@@ -92,13 +92,13 @@ def test_a_module_is_given_the_environments_mask_a_fresh_state_and_its_seats_noi
 
 def hoarding(self, observation):
     self.calls = getattr(self, "calls", 0) + 1
-    return observation[:, :37].float() * 0 + 0.1 * self.calls
+    return observation[:, :37].float() * 0 + (self.calls > 20)
 
 
 BROKEN = {
     "input 'hidden' is never given": (lambda self, x, hidden: x[:, :37], {}),
     "needs an attribute state_size": (lambda self, x, state: (x[:, :37], state), {}),
-    "needs an attribute noise_size": (lambda self, x, noise=None: x[:, :37], {}),
+    "needs an attribute noise_size": (lambda self, x, noise: x[:, :37], {}),
     "noise_size: .* It has 2.5": (lambda self, x, noise: x[:, :37], {"noise_size": 2.5}),
     "action_mask, but the compact action has no mask": (lambda self, x, action_mask: x, {}),
     r"takes state, so it must return \(action, next_state\)": (
@@ -117,6 +117,8 @@ BROKEN = {
         lambda self, x, noise: x[:, :37] + noise,
         {"noise_size": 5},
     ),
+    "depends on the other rows": (lambda self, x: x[:, :37] - x[:, :37].mean(dim=0), {}),
+    "state_size returns a pair": (lambda self, x, state=0: (x[:, :37], x), {}),
     "gives a tuple": (lambda self, x: (x[:, :37], x[:, 0]), {}),
     r"for a batch of 1 .*\(37,\)": (lambda self, x: x[:, :37].float().squeeze(), {}),
     r"action\[0\] is nan": (lambda self, x: x[:, :37].log(), {}),
@@ -149,6 +151,10 @@ def test_an_optional_mask_is_given_and_any_other_optional_input_is_pointed_out()
         assert tac_env.demonstrations(policy, 1, bid_interval=60, **DIRECT).actions.all()
     with pytest.warns(UserWarning, match="input 'mask' is never given"):
         tac_env.ModelPolicy(module(lambda self, x, mask=None: x[:, :80]), **DIRECT)
+    with pytest.warns(UserWarning, match="needs an attribute noise_size"):
+        tac_env.ModelPolicy(module(lambda self, x, noise=None: x[:, :80]), **DIRECT)
+    with pytest.raises(ValueError, match="not yet a policy: give ModelPolicy"):
+        tac_env.evaluate(module(forward))
 
 
 def test_a_live_module_plays_in_evaluation_mode_and_is_left_as_it_was():
@@ -168,9 +174,13 @@ def test_a_live_module_plays_in_evaluation_mode_and_is_left_as_it_was():
 def test_a_module_that_takes_numpy_arrays_still_plays():
     import torch
 
-    mine = module(lambda self, x: torch.from_numpy(x)[:37].numpy())
-    shown = tac_env.demonstrations(tac_env.ModelPolicy(mine, **COMPACT), 1, **COMPACT)
-    assert np.array_equal(shown.actions, shown.observations[..., :37])
+    for mine in (
+        module(lambda self, x: torch.from_numpy(x)[:37].numpy()),
+        module(lambda self, x: torch.as_tensor(x)[..., :37] / torch.as_tensor(x).numel() * 102),
+        module(lambda self, x, action_mask=None: (x, x), predict=lambda self, x: x[:37]),
+    ):
+        shown = tac_env.demonstrations(tac_env.ModelPolicy(mine, **COMPACT), 2, **COMPACT)
+        assert shown.actions == pytest.approx(shown.observations[..., :37], abs=1e-6)
 
 
 @pytest.mark.parametrize("kind", ["spectral", "old weight_norm"])

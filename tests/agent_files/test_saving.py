@@ -93,9 +93,12 @@ def test_a_file_and_a_zip_act_as_their_model(algorithm, forms, options, normalis
 
     assert score(lambda: tac_env.ModelPolicy(model)) == pytest.approx(infos[0]["score"], abs=1)
     assert score(path) == pytest.approx(infos[0]["score"], abs=1) != 0
-    with pytest.warns(UserWarning, match="could not be checked"):
-        zipped = score(tmp_path / "mine.zip")
-    assert normalised or zipped == pytest.approx(infos[0]["score"], abs=1)
+    if normalised:
+        with pytest.raises(ValueError, match=r"mine\.zip: .* had normalised .*VecNormalize\.load"):
+            score(tmp_path / "mine.zip")
+    else:
+        with pytest.warns(UserWarning, match=r"mine\.zip: .* could not be checked"):
+            assert score(tmp_path / "mine.zip") == pytest.approx(infos[0]["score"], abs=1)
 
 
 def test_a_plain_module_is_clipped_described_and_left_as_it_was(tmp_path):

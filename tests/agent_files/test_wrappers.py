@@ -157,6 +157,25 @@ def test_saving_leaves_training_as_it_was(tmp_path):
     np.testing.assert_equal(run(True), run(False))
 
 
+def test_a_wrappers_own_network_learns_nothing_from_the_trial():
+    import torch
+
+    class Curious(gymnasium.Wrapper):
+        def __init__(self, env):
+            super().__init__(env)
+            self.network = torch.nn.Linear(1, 1)
+
+        def step(self, action):
+            self.network.bias.data += 1
+            return self.env.step(action)
+
+    model = trained("PPO", env := Curious(game()), **SHORT)
+    before = env.network.bias.item()
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        tac_env.ModelPolicy(model)
+    assert env.network.bias.item() == before
+
+
 def test_what_could_not_be_checked_is_said(tmp_path):
     from stable_baselines3 import PPO
     from stable_baselines3.common.vec_env import SubprocVecEnv, VecNormalize
@@ -167,10 +186,9 @@ def test_what_could_not_be_checked_is_said(tmp_path):
 
     with pytest.warns(UserWarning, match="has no environment. So a wrapper that normalised"):
         tac_env.ModelPolicy(loaded(VecNormalize(games())))
-    with pytest.warns(UserWarning, match="could not be checked"):
-        tac_env.make_policy(tmp_path / "model.zip")
+    (used := games()).reset(), used.step(np.zeros((2, 37)))
     with pytest.warns(UserWarning, match="trained before it was given this environment"):
-        tac_env.ModelPolicy(loaded(VecNormalize(games()), env=games()))
+        tac_env.ModelPolicy(loaded(VecNormalize(games()), env=used))
     with pytest.raises(ValueError, match="has seen only 0 observations"):
         tac_env.ModelPolicy(loaded(VecNormalize(games()), env=VecNormalize(games())))
     with pytest.raises(ValueError, match=r"action space is Box\(0.0, 5.0.* is Box\(-1.0, 1.0"):
@@ -205,6 +223,10 @@ def test_a_zip_knows_the_settings_that_it_was_trained_at(tmp_path):
         score(path, bid_interval=10)
     assert score(path, max_units=7) == pytest.approx(own_score(model), abs=1)
 
+    with pytest.raises(
+        ValueError, match="made for games with bid_interval=60, but is now given 10"
+    ):
+        tac_env.ModelPolicy(type(model).load(path, env=games("flat", bid_interval=10)))
     with pytest.raises(ValueError, match="play it at bid_interval=60, max_units=2"):
         score(zipped("dict", games("dict", max_units=2), policy="MultiInputPolicy")[1])
 

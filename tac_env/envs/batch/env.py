@@ -152,6 +152,7 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
                 series.mark_played()
         self._unready = "the last step stopped part-way"
         seen, rewards = self._games.step(bids)
+        self._steps_taken += len(bids.submit)
         observations, self._unready = self._see(seen), None
         over, truncated = self._ended()
         infos = self._finish(over) if over or truncated else {}
@@ -180,10 +181,6 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
 
     def close_extras(self, **_: Any) -> None:
         self._threads.close()
-
-    @property
-    def _has_played(self) -> bool:
-        return self._seeds[0].played
 
     def _check_ready(self) -> None:
         if self._unready:

@@ -51,7 +51,7 @@ class TravelPolicy(_ActorCriticPolicy):
             "final_score": final_score,
             "max_units": max_units,
         }
-        if unused := _unused(kwargs):
+        if "lr_schedule" not in kwargs and (unused := _unused(kwargs)):  # `load` gives every one
             warnings.warn(unused, stacklevel=2)  # and no error, so that a saved model still loads
         super().__init__(*args, **kwargs)
 
@@ -179,6 +179,7 @@ def _config_of(env: Any, is_vector: bool) -> Config:
 def _collect_rollouts(env: Any, callback: Any, *args: Any, **kwargs: Any) -> Any:
     """It is an attribute of the model, so it is saved, and comes back with a plain `PPO.load`."""
     _move_seed_on(callback.model)
+    callback.model.observation_space = env.observation_space  # it is equal, and has the options
     return type(callback.model).collect_rollouts(callback.model, env, callback, *args, **kwargs)
 
 

@@ -254,8 +254,9 @@ def test_a_batch_plays_the_deals_that_it_is_given():
 def test_a_batchs_clones_differ_and_its_checkpoint_between_games_carries_on():
     vector = gymnasium.make_vec(ID, 2, autoreset_mode="SameStep", mode="one_shot", **FORMS[1])
     vector.reset(seed=0)
+    clones = [copy.deepcopy(vector) for _ in range(2)]
     vector.step(nothing(vector))
-    checkpoint, *clones = (copy.deepcopy(vector) for _ in range(3))
+    checkpoint = copy.deepcopy(vector)
     assert not np.array_equal(*(clone.reset()[0] for clone in clones))
     assert np.array_equal(*(env.step(nothing(env))[0] for env in (vector, checkpoint)))
 
