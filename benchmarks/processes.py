@@ -1,11 +1,13 @@
 """What is timed in other processes: starting up, another checkout, and workers."""
 
 import functools
+import importlib
 import os
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -140,3 +142,21 @@ def workers(setup: Setup) -> list[Row]:
         Row("Tournament game of `greedy`, 2 workers against 1", two, one),
         Row("… memory, 10,000 games against 1,000", large / small, unit="x"),
     ]
+
+
+def shared_cluster(setup: Setup) -> list[Row]:
+    """Two runs at once on a Dask cluster of one worker thread, against one run."""
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    make = importlib.import_module("distributed").LocalCluster
+    with make(n_workers=1, threads_per_worker=1, **local) as cluster:
+        words = f"tournament --agents sparring --games {setup.size(100, 2)} --json --scheduler"
+        command = "-m", "tac_env", *words.split(), cluster.scheduler_address
+
+        def runs(count: int) -> float:
+            with ThreadPoolExecutor(count) as threads:
+                return seconds(
+                    lambda: list(threads.map(lambda _: _run(_HERE, *command), range(count)))
+                )
+
+        two, one = np.min([[runs(2), runs(1)] for _ in range(setup.size(_TURNS))], axis=0)
+    return [Row("Two runs that share a cluster, as a multiple of one", two / one, unit="x")]

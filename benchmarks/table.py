@@ -37,6 +37,7 @@ SLOW = (
     market.long_batch,
     market.large_batch,
     processes.workers,
+    processes.shared_cluster,
 )
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*USUAL, *SLOW)}
 

@@ -12,7 +12,7 @@ from typing import Any, TextIO
 
 from filelock import FileLock, Timeout
 
-from tac_env.evaluation.changes.belonging import Belonging
+from tac_env.evaluation.changes.belonging import Belonging, mark_of
 from tac_env.evaluation.changes.sources import Sources
 from tac_env.evaluation.repair import is_outcome, parse, with_reasons
 from tac_env.evaluation.supervisor import RunError
@@ -123,7 +123,7 @@ class Folder:
                 raise self._damaged(number, error) from None
             if difference:
                 raise ValueError(
-                    f"{self.path / GAMES}, line {number}: this game is not of this run, as "
+                    f"{self.path / GAMES}, line {number}: damaged, or a game of another run: "
                     f"{difference}; delete the line to have the run's own game played"
                 )
         return tally
@@ -152,7 +152,7 @@ class Folder:
             lock.acquire()
         except Timeout:
             raise ValueError(f"{self.path} is in use by another run") from None
-        self._name, self._mark = secrets.token_hex(16).encode(), Belonging(settings).mark
+        self._name, self._mark = secrets.token_hex(16).encode(), mark_of(settings)
         self._left: tuple[bytes, int] | None = None
         try:
             self._check(settings)  # again, as another run may have come and gone
@@ -172,7 +172,7 @@ class Folder:
             lock.release()
 
     def check_still_ours(self) -> None:
-        """A lock does not outlive its folder, which may be deleted and then taken by another run."""
+        """A lock goes with its folder, which may be deleted and then taken by another run."""
         with contextlib.suppress(FileNotFoundError, NotADirectoryError):
             is_ours = (self.path / _OWNER).read_bytes() == self._name
             if is_ours and (self._left is None or self._left == self._contents()):

@@ -11,6 +11,14 @@ from tac_env.rules.config import Config
 from tac_env.suites import DEFAULT_SUITE
 
 
+def mark_of(settings: dict[str, Any]) -> str:
+    """It stands in each game's line for the settings that the line does not show."""
+    unseen = json.dumps(
+        [settings.get(x) for x in ("config", "files", "time_limit")], sort_keys=True
+    )
+    return "#" + hashlib.sha256(unseen.encode()).hexdigest()[:8]
+
+
 class Belonging:
     def __init__(self, settings: dict[str, Any]) -> None:
         contestants, opponents = (
@@ -20,11 +28,7 @@ class Belonging:
         config, suite = Config(**settings["config"]), settings.get("benchmark") or DEFAULT_SUITE
         self._schedule = Schedule(config, settings["seed"], contestants, opponents, suite)
         self._n_arms = len(contestants) if opponents else 1
-        unseen = [settings.get(key) for key in ("config", "files", "time_limit")]
-        self.mark = (
-            "#" + hashlib.sha256(json.dumps(unseen, sort_keys=True).encode()).hexdigest()[:8]
-        )
-        """Stands in each game's line for the settings that the line does not show."""
+        self._mark = mark_of(settings)
 
     def difference(self, outcome: Outcome) -> str:
         """How a game differs from the run's own of its number, if it does."""
@@ -40,6 +44,6 @@ class Belonging:
                 return f"seat {number} has {seat['policy']}, not {entrant.name}"
             if seat["row"] != rows[number]:
                 return f"the score of seat {number} counts for another agent"
-        if outcome.get("run", self.mark) != self.mark:  # older folders have no marks
+        if outcome.get("run", self._mark) != self._mark:  # older folders have no marks
             return "it was played with other options, or another agent file of the same name"
         return ""
