@@ -23,7 +23,8 @@ class Picky:
 
     def act(self, observation):
         action = tac_env.empty_action(self.config)
-        for units, name in enumerate(set(tac_env.GOOD_NAMES[:8]) if observation["time"] == 0 else ()):
+        names = set(tac_env.GOOD_NAMES[:8]) if observation["time"] == 0 else ()
+        for units, name in enumerate(names):
             good = tac_env.GOOD_NAMES.index(name)
             action["buy"][good, :units], action["submit"][good] = 900, 1
         return action
@@ -139,5 +140,7 @@ def test_what_cannot_fit_in_memory_is_refused_before_any_game(monkeypatch, tmp_p
     with pytest.raises(ValueError, match=r"a\.zip: it holds 0\.01 GB.* the limit here is 0\.00 GB"):
         tac_env.make_policy(tmp_path / "a.zip")
     monkeypatch.undo()
-    with pytest.raises(ValueError, match=r"would need 452,.* GB of memory, and the limit here is"):
+    with pytest.raises(
+        ValueError, match=r"would need 445,650.00 GB of memory, and the limit here is"
+    ):
         tac_env.demonstrations("greedy", 10**10, **forms)
