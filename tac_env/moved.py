@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 _SAME_NAME = {
-    ("envs", "forms"): "model_policy spaces",
+    ("envs", "forms"): "model_policy",
     ("envs.batch", "envs"): "recycling",
     ("envs", "policies"): "actions bidding",
     ("envs.forms", "forms"): "flat",
@@ -38,6 +38,7 @@ _MODULES = {
     "envs.forms.compact_action": "forms.compact.action",
     "envs.forms.compact_observation": "forms.compact.observation",
     "envs.policy": "policies.lookup",
+    "envs.spaces": "forms.raw",
     "envs.threads": "envs.batch.threads",
     "envs.ways": "envs.chooser",
     "evaluation.players": "evaluation.entrants",
@@ -49,6 +50,7 @@ _MODULES = {
     "forms.compact_approximation": "forms.compact.approximation",
     "forms.compact_observation": "forms.compact.observation",
     "forms.seats": "forms.codec",
+    "forms.spaces": "forms.raw",
     "logs.official_whole": "logs.official.completeness",
     "logs.steps": "logs.queries",
     "logs.tables": "logs.queries",
@@ -61,6 +63,8 @@ _NAMES = {
     ("evaluation.executors", "child"): "available_cores",
     ("evaluation.folder", "evaluation.results"): "load_results read_results",
     ("evaluation.match", "evaluation.match"): "seating=agents_by_seat",
+    ("forms.direct", "forms.direct.observation"): "MEMORY encode remember",
+    ("forms.informed", "forms.informed.observation"): "MEMORY encode remember",
     ("forms.trained", "forms.fitting"): "forms_of",
     ("forms.codec", "forms.codec"): "Seats=Codec",
     ("policies.compiled", "policies.native"): "decide_at",

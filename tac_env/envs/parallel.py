@@ -5,7 +5,7 @@ import dataclasses
 import operator
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar, NoReturn, Unpack
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 from gymnasium.spaces import Space
@@ -167,7 +167,8 @@ class TravelEnv(AmongOpponents, ParallelEnv):
             self._started = True
             (seen, rewards), dicts = self._table.step(game, bids), None
         elif (earned := game.step(bids)) is None:
-            self._blame(actions)
+            self._checked(actions)
+            raise AssertionError("well-formed actions were refused")
         else:
             (seen, dicts), rewards = self._look(), earned
         self._codec.remember(seen)
@@ -199,7 +200,7 @@ class TravelEnv(AmongOpponents, ParallelEnv):
                 info["action_mask"] = mask
         return infos
 
-    def _read(self, actions: Mapping[str, Any]) -> Action:
+    def _read(self, actions: Mapping[str, Any], may_retry: bool = True) -> Action:
         """The learners' raw actions. With no opponents, the market checks prices as it steps."""
         if type(actions) is not dict and not isinstance(actions, Mapping):
             raise ValueError(f"actions must be a dict by agent, not a {type(actions).__name__}")
@@ -228,17 +229,13 @@ class TravelEnv(AmongOpponents, ParallelEnv):
                 np.concatenate(column, out=target.reshape(-1, *target.shape[2:]))
             return self._codec.bids(self._bids._asdict(), "", str) if self._table else self._bids
         except (ValueError, KeyError, TypeError, RuntimeError):
-            pass
-        return self._read({agent: self.forms.checked(x, agent) for agent, x in actions.items()})
+            if not may_retry:
+                raise
+        return self._read(self._checked(actions), may_retry=False)
 
-    def _blame(self, actions: Mapping[str, Any]) -> NoReturn:
-        """Raise the ValueError that says whose action is malformed, and how."""
-        for agent, action in actions.items():
-            try:
-                self.forms.checked(action, agent)
-            except ValueError as error:
-                raise error from None
-        raise AssertionError("well-formed actions were refused")
+    def _checked(self, actions: Mapping[str, Any]) -> dict[str, Any]:
+        """As plain arrays, or a ValueError that says whose action is malformed, and how."""
+        return {agent: self.forms.checked(action, agent) for agent, action in actions.items()}
 
     def _look(self) -> tuple[Observation, Any]:
         """The learners' present observations: as arrays, and as dicts if those are at hand."""

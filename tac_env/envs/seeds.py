@@ -21,10 +21,9 @@ class Seeds:
     keeps to the series.
     """
 
-    _process: int | None = None
-
     def __init__(self) -> None:
         self._root: int | None = None
+        self._process: int | None = None
         self._count = 0
         self._played = self._cloned = False
 

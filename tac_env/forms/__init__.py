@@ -55,7 +55,7 @@ class Forms:
     @cached_property
     def remembers(self) -> list[Form]:
         """Those of the two that need a seat's earlier observations."""
-        needs = [self.sees] * (self.sees.memory is not None)
+        needs = [self.sees] * (self.sees.observer is not None)
         return needs + [self.acts] * (self.acts.action_remembers and self.acts not in needs)
 
     @property

@@ -18,7 +18,7 @@ class Codec:
 
     def __init__(self, forms: Forms, count: int, spread: Spread = in_one_go) -> None:
         self.forms, self.count, self._spread = forms, count, spread
-        self._remembered = {form: np.zeros(count, form.memory) for form in forms.remembers}
+        self._remembered = {form: np.zeros(count, form.observer.MEMORY) for form in forms.remembers}
         self.memories = self._remembered.get(forms.acts, np.zeros(count, np.int8))
         """Those that the action's form needs."""
         self._seen: Any = None

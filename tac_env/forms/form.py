@@ -24,8 +24,8 @@ class Form:
     observation_settings: tuple[str, ...] = ()
     action_settings: tuple[str, ...] = ()
     """The options of a game on which the sizes depend."""
-    memory: Any = None
-    """The dtype of what `remember` keeps for a seat, if the observation needs the past."""
+    observer: Any = None
+    """If the observation needs the past: a module with a `MEMORY`, `remember` and `encode`."""
     action_remembers = False
     n_choices: Any = None
     """For a discrete action, how many choices each entry has. Such an action has a mask."""
@@ -52,10 +52,10 @@ class Form:
         return Layout(self.name, *self.names)
 
     def remember(self, seen: Observation, memories: Array) -> None:
-        """Take in each seat's next observation."""
+        self.observer.remember(seen, self.config.bid_interval, memories)
 
     def encode(self, seen: Observation, memories: Any) -> Array:
-        raise NotImplementedError
+        return self.observer.encode(seen, self.config.bid_interval, memories)
 
     def decode(self, vectors: Array, seen: Observation, memories: Any, out: Action) -> None:
         """Write the bids that checked vectors stand for into actions that are all zeros."""

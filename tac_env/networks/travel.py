@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 
 from tac_env.forms import layout
-from tac_env.forms.direct.masks import by_case
+from tac_env.forms.direct.action import by_case
 from tac_env.forms.direct.observation import SPENT_SCALE
 from tac_env.forms.informed.observation import PROSPECT_SCALE
 from tac_env.networks.distributions import Normal, RoundedLogistic

@@ -17,17 +17,16 @@ from tac_env.policies.observation import Observation
 class Table:
     def __init__(self, opponents: Opponents, seed: int) -> None:
         self.seated = SeatedOpponents(opponents, [seed], in_one_go)
-        self.stopped_part_way = False
-        self._count = len(opponents.learners)
+        self._count, self._part_way = len(opponents.learners), False
         self._scratch = kernels.new_scratch(opponents.config)
         self._for_learners, self._for_called = (Recycler(opponents.config) for _ in range(2))
 
     def step(self, game: Game, bids: Action) -> tuple[Observation, Array]:
         """Play the learners' well-formed bids, and return their observations and rewards."""
         seated, scratch = self.seated, self._scratch
-        if self.stopped_part_way:  # some opponents have had their turn
+        if self._part_way:  # some opponents have had their turn
             raise RuntimeError("the last step stopped part-way: call reset() first")
-        self.stopped_part_way = True
+        self._part_way = True
         if seated.n_called:
             theirs = self._for_called.take(seated.n_called)
             kernels.observe_games(game.markets, 0, 1, seated.rows, theirs)
@@ -41,5 +40,5 @@ class Table:
                 check_values(scratch.opponent_does, f"agent_{seat}")
 
         game.step_by(stepping)
-        self.stopped_part_way = False
+        self._part_way = False
         return seen, rewards

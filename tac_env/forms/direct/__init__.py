@@ -3,9 +3,10 @@
 Nothing here solves, values or forecasts anything for the learner.
 """
 
+from tac_env.forms.direct import observation
 from tac_env.forms.direct.action import ACTION_SIZE, N_CHOICES, approximate, decode, highest_choices
 from tac_env.forms.direct.names import ACTION, OBSERVATION
-from tac_env.forms.direct.observation import MEMORY, OBSERVATION_SIZE, encode, remember
+from tac_env.forms.direct.observation import OBSERVATION_SIZE
 from tac_env.forms.form import Form
 from tac_env.jit import Array
 from tac_env.policies.actions import Action
@@ -13,15 +14,9 @@ from tac_env.policies.observation import Observation
 
 
 class Direct(Form):
-    name, memory, n_choices = "direct", MEMORY, N_CHOICES
+    name, observer, n_choices = "direct", observation, N_CHOICES
     observation_size, action_size = OBSERVATION_SIZE, ACTION_SIZE
     names = OBSERVATION, ACTION
-
-    def remember(self, seen: Observation, memories: Array) -> None:
-        remember(seen, self.config.bid_interval, memories)
-
-    def encode(self, seen: Observation, memories: Array) -> Array:
-        return encode(seen, self.config.bid_interval, memories)
 
     def decode(self, vectors: Array, seen: Observation, memories: Array, out: Action) -> None:
         decode(vectors, seen, self.config.bid_interval, out)

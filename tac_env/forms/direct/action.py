@@ -3,13 +3,16 @@
 In every entry a higher choice is keener to trade. A choice above `highest_choices` counts as that.
 """
 
+import functools
+
 import numpy as np
 
 from tac_env.jit import Array, kernel, routine
 from tac_env.policies.actions import Action, action_row
 from tac_env.policies.bidding import rooms_due
-from tac_env.policies.observation import Observation, row
+from tac_env.policies.observation import Observation, empty_observations, observation_layout, row
 from tac_env.policies.orders import send_room_bid
+from tac_env.rules.config import Config
 from tac_env.rules.goods import (
     FIRST_HOTEL,
     FIRST_TICKET,
@@ -61,6 +64,20 @@ def highest_choices(seen: Observation, bid_interval: int) -> Array:
             if good >= FIRST_TICKET:
                 highest[seat, first + SELL_UNITS] = offers
     return highest
+
+
+@functools.cache
+def by_case(max_units: int) -> Array:
+    """[open, rooms due, held, bidding, offering, entry]: the highest choices in every case.
+
+    A direct observation shows each good's case, so a network can look up its own mask.
+    """
+    cases = np.indices((2, 2, N_CLIENTS + 1, 2, 2))
+    is_open, due, held, bidding, offering = cases.reshape(len(cases), -1, 1)
+    seen = empty_observations(observation_layout(Config(max_units=max_units)), len(held))
+    seen.open[:], seen.time[:], seen.holdings[:] = is_open, due * (60 - 10), held
+    seen.buy[..., 0], seen.sell[..., 0] = bidding, offering
+    return highest_choices(seen, 10).reshape(*cases.shape[1:], -1)
 
 
 @routine

@@ -1,24 +1,19 @@
 """The informed forms: a seat's outlook as an observation, and bids relative to it as an action."""
 
 from tac_env.forms.form import Form
+from tac_env.forms.informed import observation
 from tac_env.forms.informed.action import ACTION_SIZE, approximate, decode
 from tac_env.forms.informed.names import ACTION, OBSERVATION
-from tac_env.forms.informed.observation import MEMORY, OBSERVATION_SIZE, encode, remember
+from tac_env.forms.informed.observation import OBSERVATION_SIZE
 from tac_env.jit import Array
 from tac_env.policies.actions import Action
 from tac_env.policies.observation import Observation
 
 
 class Informed(Form):
-    name, plans, memory, action_remembers = "informed", True, MEMORY, True
+    name, plans, observer, action_remembers = "informed", True, observation, True
     observation_size, action_size = OBSERVATION_SIZE, ACTION_SIZE
     names = OBSERVATION, ACTION
-
-    def remember(self, seen: Observation, memories: Array) -> None:
-        remember(seen, self.config.bid_interval, memories)
-
-    def encode(self, seen: Observation, memories: Array) -> Array:
-        return encode(seen, self.config.bid_interval, memories)
 
     def decode(self, vectors: Array, seen: Observation, memories: Array, out: Action) -> None:
         decode(vectors, seen, self.config.bid_interval, memories, out)
