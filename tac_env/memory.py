@@ -5,7 +5,7 @@ import math
 import os
 from pathlib import Path
 
-_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+_GROUPS = Path("/sys/fs/cgroup")
 
 
 def most_bytes() -> float:
@@ -16,7 +16,7 @@ def most_bytes() -> float:
         mapped, resident = (int(each) * os.sysconf("SC_PAGE_SIZE") for each in pages)
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") - resident)
-    for file in _CONTAINER_LIMITS:
+    for file in _limits_of_groups():
         with contextlib.suppress(OSError, ValueError):  # it may say "max"
             limits.append(int(Path(file).read_text()) - resident)
     with contextlib.suppress(ImportError):
@@ -26,6 +26,20 @@ def most_bytes() -> float:
             if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
                 limits.append(limit - used)
     return max(min(limits), 0)
+
+
+def _limits_of_groups() -> list[Path]:
+    """A container, SLURM and systemd all set a limit on this process's group, or on one above."""
+    groups = {Path()}
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            own = Path(line.partition(":/")[2])
+            groups |= {own, *own.parents}
+    return [
+        file
+        for x in groups
+        for file in (_GROUPS / x / "memory.max", _GROUPS / "memory" / x / "memory.limit_in_bytes")
+    ]
 
 
 def in_gigabytes(n_bytes: float) -> str:

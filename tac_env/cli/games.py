@@ -13,7 +13,6 @@ from tac_env.cli import options as opt
 from tac_env.cli.output import print_breakdown, print_failures, print_json, shortened
 from tac_env.cli.restarting import play_as_a_worker
 from tac_env.evaluation import match
-from tac_env.evaluation.changes.hashing import may_depend
 from tac_env.evaluation.entrants import admit
 from tac_env.evaluation.progress import progress_bar
 from tac_env.files import check_writable
@@ -21,6 +20,7 @@ from tac_env.logs.game_log import GameLog
 from tac_env.logs.load import load_log, read_log
 from tac_env.logs.ours.format import describe_trip
 from tac_env.market.results import Result
+from tac_env.policies.hashing import may_depend
 from tac_env.policies.lookup import as_entrants, fill_seats
 from tac_env.policies.spelling import listed
 from tac_env.rules.config import Config

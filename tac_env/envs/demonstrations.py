@@ -18,6 +18,7 @@ from tac_env.jit import Array
 from tac_env.memory import check_fits
 from tac_env.policies.actions import Action
 from tac_env.policies.groups import SeatGroup
+from tac_env.policies.hashing import explain_if_other
 from tac_env.policies.lookup import Entrant
 from tac_env.policies.observation import Observation
 from tac_env.policies.spelling import listed
@@ -111,6 +112,7 @@ def demonstrations(
                 cure = "record fewer games at a time, each call with its own seed"
                 check_fits(size, f"demonstrations of {games:,} games", cure)
                 entrants = [entrants_of(player, env.config)[0] for player in players]
+                explain_if_other([*entrants, *env._opponents.entrants])
             leading, rows = (games * each, env.config.n_steps), slice(first * each, None)
             for step, arrays in enumerate(_steps(entrants, env, some, forms, play_rounded)):
                 exact &= arrays.pop("exact", True)

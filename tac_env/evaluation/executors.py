@@ -100,14 +100,18 @@ def on_dask(address: str, say: Tell) -> Iterator[Executor]:
             else:
                 yield result(future)
 
+    def end_everywhere() -> None:
+        with contextlib.suppress(Exception):
+            client.run(_end_run, client.id, on_error="ignore")
+
     with client:
         client.subscribe_topic(run_id, lambda event: say(event[1]))
         try:
             yield execute
         finally:
-            with contextlib.suppress(Exception):  # a worker that misses this sees the client go
-                if client.status == "running":
-                    client.run(_end_run, client.id, on_error="ignore")
+            ending = threading.Thread(target=end_everywhere, daemon=True)
+            ending.start()
+            ending.join(2 * _LOOK_SECONDS)  # a worker that misses this sees the client go
 
 
 def _run_supervised(task: Task, client_id: str) -> Outcome:
@@ -130,7 +134,7 @@ def _watch(worker: Any, client_id: str) -> None:
         with contextlib.suppress(Exception):  # a busy scheduler is asked again
             asked = worker.scheduler.events(topic=client_id)
             events = asyncio.run_coroutine_threadsafe(asked, worker.loop.asyncio_loop).result(60)
-            if not events or any(each.get("action") == "remove-client" for _, each in events):
+            if any(each.get("action") == "remove-client" for _, each in events):
                 break
     _end_run(client_id)
     del _on_this_worker[client_id]

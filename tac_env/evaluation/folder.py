@@ -60,7 +60,7 @@ class Folder:
             newer = header["version"] > VERSION
             Config(**header["settings"].get("config", {}))
             Findings(Tally(header["settings"], 0)).report()
-            Belonging(header["settings"])
+            Belonging(header["settings"], "")
             [dict(each) for each in header["versions"]], dict(header.get("sources", {}))
         except (ValueError, LookupError, TypeError, AttributeError) as error:
             raise ValueError(
@@ -114,7 +114,7 @@ class Folder:
     def tally(self, settings: dict[str, Any], n_games: int | None = None) -> Tally:
         """Of the first `n_games`, or of them all."""
         tally = Tally(settings, self.count_games() if n_games is None else n_games)
-        belonging = Belonging(settings)
+        belonging = Belonging(settings, self._mark_of(settings))
         for number, _, outcome in self._read():
             try:
                 if not (difference := belonging.difference(outcome)):
@@ -127,6 +127,13 @@ class Folder:
                     f"{difference}; delete the line to have the run's own game played"
                 )
         return tally
+
+    def _mark_of(self, settings: dict[str, Any]) -> str:
+        """That of the games that are stored, or if there are none, of those about to be played."""
+        if not next(self.outcomes(), None):
+            return mark_of(settings)
+        header = self.read_header()
+        return str(header.get("mark") or mark_of(header["settings"]))
 
     def _log_file(self, outcome: Outcome) -> Path:
         return self.path / LOGS / f"game-{outcome['game']:06d}-{outcome['arm']}.jsonl.gz"
@@ -152,7 +159,7 @@ class Folder:
             lock.acquire()
         except Timeout:
             raise ValueError(f"{self.path} is in use by another run") from None
-        self._name, self._mark = secrets.token_hex(16).encode(), mark_of(settings)
+        self._name = secrets.token_hex(16).encode()
         self._left: tuple[bytes, int] | None = None
         try:
             self._check(settings)  # again, as another run may have come and gone
@@ -218,6 +225,7 @@ class Folder:
             versions.append(run_versions(settings))
         header = {"format": FORMAT, "version": VERSION, "settings": settings}
         header |= {"sources": sources, "versions": versions}
+        header["mark"] = self._mark = self._mark_of(settings)
         same = before.get("set_order") == set_order or not next(self.outcomes(), None)
         if same:  # otherwise, not all its games are known to have met one order of sets
             header["set_order"] = set_order

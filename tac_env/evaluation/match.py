@@ -13,7 +13,6 @@ import numpy as np
 
 from tac_env.envs.chooser import Chooser, Groups
 from tac_env.envs.parallel import TravelEnv
-from tac_env.evaluation.changes.hashing import explain_if_other
 from tac_env.evaluation.changes.sources import load_afresh
 from tac_env.evaluation.compiling import compiling_ahead
 from tac_env.evaluation.progress import Patience, Tell, tell
@@ -22,6 +21,7 @@ from tac_env.logs.game_log import GameLog, PolicyFailure
 from tac_env.market.game import Game
 from tac_env.market.results import Result
 from tac_env.policies.actions import checked_action
+from tac_env.policies.hashing import explain_if_other
 from tac_env.policies.lookup import Entrant, Policies, Policy, as_entrants, fill_seats, policy_seed
 from tac_env.policies.observation import Observation
 from tac_env.policies.randomness import seed_globals, seeded_globals

@@ -12,7 +12,6 @@ import numpy as np
 
 from tac_env.child import available_cores
 from tac_env.evaluation import executors
-from tac_env.evaluation.changes.hashing import explain_if_other, order_here
 from tac_env.evaluation.changes.resuming import Resumption
 from tac_env.evaluation.changes.sources import project_sources
 from tac_env.evaluation.entrants import enter, packed
@@ -22,6 +21,7 @@ from tac_env.evaluation.progress import progress_bar, tell
 from tac_env.evaluation.schedule import Schedule
 from tac_env.evaluation.task import Task
 from tac_env.files import PathLike
+from tac_env.policies.hashing import explain_if_other, order_here
 from tac_env.policies.lookup import Policies, PolicySpec
 from tac_env.reports.candidates import Method, methods_of, seeds_of
 from tac_env.reports.exports import export

@@ -8,8 +8,8 @@ import pytest
 
 import tac_env
 from baselines import Pass
-from tac_env.evaluation.changes import hashing
 from tac_env.evaluation.supervisor import RunError
+from tac_env.policies import hashing
 from tests.evaluation.faulty import TINY
 from tests.support import python
 
@@ -53,6 +53,30 @@ def test_another_runs_game_is_named_by_its_line(other, said, tmp_path):
     for attempt in (tac_env.load_results, compared, lambda out: compared(out, games=1)):
         with pytest.raises(ValueError, match=f"games.jsonl, line 5: .*another run.*{said}"):
             attempt(tmp_path / "ours")
+
+
+def test_a_game_of_an_edited_agent_is_named_and_so_is_one_with_other_scores(code, tmp_path):
+    for out, n in (("ours", 1), ("theirs", 2)):
+        code(mine=f"from baselines import Pass\nclass Mine(Pass):\n    version = {n}")
+        compared(tmp_path / out, "mine:Mine", games=n)
+    ours, theirs = (tmp_path / out / "games.jsonl" for out in ("ours", "theirs"))
+    lines = ours.read_text()
+    for added, said in (
+        (theirs.read_text().splitlines()[2], "another version of an agent"),
+        (lines.splitlines()[0].replace('"score": 0.0', '"score": 5.0'), "with other scores"),
+    ):
+        ours.write_text(f"{lines}{added}\n")
+        with pytest.raises(ValueError, match=f"line 3: .*{said}"):
+            tac_env.load_results(tmp_path / "ours")
+
+
+def test_a_line_whose_mark_a_table_library_left_empty_still_belongs(tmp_path):
+    expected = compared(tmp_path).scores
+    first, *rest = (tmp_path / "games.jsonl").read_text().splitlines(keepends=True)
+    (tmp_path / "games.jsonl").write_text(
+        json.dumps(json.loads(first) | {"run": None}) + "\n" + "".join(rest)
+    )
+    assert (tac_env.load_results(tmp_path).scores == expected).all()
 
 
 def test_a_tournaments_game_in_another_games_place_is_named(tmp_path):
@@ -102,16 +126,18 @@ def test_a_call_in_this_process_says_why_a_set_may_differ(monkeypatch, capsys):
 def test_every_command_meets_a_set_in_the_order_that_workers_do(tmp_path):
     (tmp_path / "picky.py").write_text(PICKY)
 
-    def run(command, hash_seed):
+    def run(command, hash_seed, *flags):
         words = [*command.split(), "--n-agents", "2", "--bid-interval", "60", "--json"]
-        done = python("-m", "tac_env", *words, cwd=tmp_path, env={"PYTHONHASHSEED": hash_seed})
+        done = python(
+            *flags, "-m", "tac_env", *words, cwd=tmp_path, env={"PYTHONHASHSEED": hash_seed}
+        )
         assert done.returncode == 0 and "at random" not in done.stderr, done.stderr
         return json.loads(done.stdout)["agents"][0]
 
     command = "evaluate picky:Picky --reference pass --against pass --games 1"
     mean = run(f"{command} --workers 1 --out run", "7")["mean"]
     seed = json.loads((tmp_path / "run/games.jsonl").read_text().splitlines()[0])["seed"]
-    assert run(f"{command} --workers 0", "8")["mean"] == mean < 0
+    assert run(f"{command} --workers 0", "8", "-sE")["mean"] == mean < 0
     assert run(f"play --agents picky:Picky --against pass --seed {seed}", "9")["score"] == mean
 
 

@@ -12,15 +12,16 @@ from tac_env.suites import DEFAULT_SUITE
 
 
 def mark_of(settings: dict[str, Any]) -> str:
-    """It stands in each game's line for the settings that the line does not show."""
-    unseen = json.dumps(
-        [settings.get(x) for x in ("config", "files", "time_limit")], sort_keys=True
-    )
-    return "#" + hashlib.sha256(unseen.encode()).hexdigest()[:8]
+    """It stands in each game's line for the settings that the line does not show.
+
+    A folder keeps its first one, as another release may have another digest of the same code.
+    """
+    unseen = [settings.get(key) for key in ("config", "files", "code", "time_limit")]
+    return "#" + hashlib.sha256(json.dumps(unseen, sort_keys=True).encode()).hexdigest()[:8]
 
 
 class Belonging:
-    def __init__(self, settings: dict[str, Any]) -> None:
+    def __init__(self, settings: dict[str, Any], mark: str) -> None:
         contestants, opponents = (
             settings[key] and [Entrant(name) for name in settings[key]]
             for key in ("contestants", "opponents")
@@ -28,7 +29,8 @@ class Belonging:
         config, suite = Config(**settings["config"]), settings.get("benchmark") or DEFAULT_SUITE
         self._schedule = Schedule(config, settings["seed"], contestants, opponents, suite)
         self._n_arms = len(contestants) if opponents else 1
-        self._mark = mark_of(settings)
+        self._mark = mark
+        self._scores: dict[tuple[int, int], int] = {}
 
     def difference(self, outcome: Outcome) -> str:
         """How a game differs from the run's own of its number, if it does."""
@@ -44,6 +46,9 @@ class Belonging:
                 return f"seat {number} has {seat['policy']}, not {entrant.name}"
             if seat["row"] != rows[number]:
                 return f"the score of seat {number} counts for another agent"
-        if outcome.get("run", self._mark) != self._mark:  # older folders have no marks
-            return "it was played with other options, or another agent file of the same name"
+        if outcome.get("run") not in (None, self._mark):  # older lines have no mark
+            return "it was played with other options, or by another version of an agent"
+        scores = hash(tuple(round(seat["score"], 2) for seat in outcome["seats"]))
+        if self._scores.setdefault((outcome["game"], outcome["arm"]), scores) != scores:
+            return "an earlier line has the same game with other scores"
         return ""

@@ -5,12 +5,10 @@ No digest can cover everything that a policy depends on, so some finished games 
 
 import dataclasses
 import math
-import sys
 from collections import Counter
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from tac_env.evaluation.changes.hashing import may_depend
 from tac_env.evaluation.changes.sources import PROJECT, Sources
 from tac_env.evaluation.executors import Executor
 from tac_env.evaluation.folder import Folder
@@ -18,6 +16,7 @@ from tac_env.evaluation.progress import progress_bar, tell
 from tac_env.evaluation.supervisor import was_stopped
 from tac_env.evaluation.task import Task
 from tac_env.market.results import BREAKDOWN
+from tac_env.policies.hashing import may_depend
 from tac_env.reports.outcomes import Outcome
 
 FEW_GAMES = 3
@@ -48,10 +47,10 @@ class Resumption:
         same_project = bool(before) and not edited
         same_values = header["settings"].get("code") == settings["code"]
         if same_project and not same_values:
-            cause = "a policy's code has changed, or a value that it holds"
-            if sys.flags.hash_randomization:
-                cause += " (a list made from a set has another order unless PYTHONHASHSEED is set)"
-            self._refuse(cause)
+            self._refuse(
+                "a value that a policy holds is not the same: its code has changed, or its "
+                "weights, or it made a list from a set of strings, whose order can vary"
+            )
 
         self._same_order = header.get("set_order") == self.set_order
         erratic = self._replay(few)

@@ -9,7 +9,6 @@ import sys
 from collections.abc import Iterable
 
 from tac_env.child import HASH_SEED
-from tac_env.evaluation.progress import tell
 from tac_env.policies.lookup import Entrant
 
 
@@ -32,8 +31,9 @@ def explain_if_other(entrants: Iterable[Entrant]) -> None:
 
 @functools.cache
 def _explain() -> None:
-    tell(
+    print(
         "Note: in this process Python orders sets of strings at random. If a policy loops over "
         "one, its seeded games will differ from those of workers, and from one Python process to "
-        f"the next. Sort the set, or start Python with PYTHONHASHSEED={HASH_SEED}."
+        f"the next. Sort the set, or start Python with PYTHONHASHSEED={HASH_SEED}.",
+        file=sys.stderr,
     )
