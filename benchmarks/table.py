@@ -39,6 +39,7 @@ SLOW = (
     processes.workers,
     population.population_play,
     population.population_analysis,
+    processes.shared_cluster,
 )
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*USUAL, *SLOW)}
 

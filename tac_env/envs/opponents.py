@@ -125,11 +125,6 @@ class Opponents:
         drawn = drawn if self.in_a_batch else drawn[0]
         return Lineup(names[drawn], np.append(self._entry, LEARNER)[drawn])
 
-    def seat_name(self, seats: Sequence[int], row: int) -> str:
-        """What an error calls a row, given each row's seat counted through all the games."""
-        game, seat = divmod(seats[row], self.config.n_agents)
-        return f"game {game}, agent_{seat}" if self.in_a_batch else f"agent_{seat}"
-
 
 def learners_seats(learners: Learners | None, n_agents: int) -> list[int]:
     """From a count of the first seats, or a list of seats. None means all of them."""
@@ -147,7 +142,7 @@ def learners_seats(learners: Learners | None, n_agents: int) -> list[int]:
     return seats
 
 
-def _checked_weights(weights: Weights, count: int) -> list[float]:
+def _checked_weights(weights: Weights, count: int) -> tuple[float, ...]:
     given = np.asarray(weights)
     if given.dtype.kind not in "fiub" or given.shape != (count,):
         raise ValueError(
@@ -157,7 +152,7 @@ def _checked_weights(weights: Weights, count: int) -> list[float]:
         raise ValueError(f"the pool's weights must be finite and not negative, unlike {wrong[0]}")
     if not given.any():
         raise ValueError("the pool's weights are all zero: at least one must be above zero")
-    return list(given.astype(float).tolist())
+    return tuple(given.astype(float).tolist())
 
 
 def entrants_of(given: PoliciesOrModels, config: Config) -> list[Entrant]:

@@ -5,7 +5,7 @@ import dataclasses
 import operator
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar, NoReturn, Unpack
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 from gymnasium.spaces import Space
@@ -27,7 +27,7 @@ from tac_env.logs.fork import live_game
 from tac_env.logs.game_log import GameLog
 from tac_env.market.game import Game
 from tac_env.market.results import Result
-from tac_env.policies.actions import Action, check_fields, numbers, passes
+from tac_env.policies.actions import Action, check_fields, passes
 from tac_env.policies.observation import Observation, as_dicts
 from tac_env.rules.config import ENV_ID, check_choice
 from tac_env.rules.deal import Deal
@@ -135,7 +135,8 @@ class TravelEnv(AmongOpponents, ParallelEnv):
         if self.forms.remembers:
             for moment in earlier:
                 self._codec.remember(moment.observation_arrays())
-        self._codec.remember(self._seen())
+        if self.forms.remembers or self.forms.acts.is_vector:
+            self._codec.remember(self._look()[0])
         self.__dict__.pop("np_random", None)
         self.agents = [] if game.over else list(self.possible_agents)
         if self.render_mode == "human":
@@ -153,10 +154,6 @@ class TravelEnv(AmongOpponents, ParallelEnv):
             self._seat_opponents(opponents)
         self._opponents = opponents
 
-    @property
-    def _has_played(self) -> bool:
-        return self._seeds.played
-
     def check_playing(self) -> None:
         if self.game.over:
             raise RuntimeError("the game is over: call reset() to start another")
@@ -168,15 +165,16 @@ class TravelEnv(AmongOpponents, ParallelEnv):
         game, agents, bids = self.game, self.possible_agents, self._read(actions)
         if self._table:
             self._started = True
-            seen, rewards = self._table.step(game, bids)
+            (seen, rewards), dicts = self._table.step(game, bids), None
         elif (earned := game.step(bids)) is None:
-            self._blame(actions)
+            self._checked(actions)
+            raise AssertionError("well-formed actions were refused")
         else:
-            seen, rewards = self._seen(), earned
+            (seen, dicts), rewards = self._look(), earned
         self._codec.remember(seen)
         infos, over = self.finish_step(), game.over
         return (
-            self._shown(seen),
+            self._shown(seen, dicts),
             dict(zip(agents, rewards.tolist(), strict=False)),
             dict.fromkeys(agents, over),
             dict.fromkeys(agents, False),
@@ -186,6 +184,7 @@ class TravelEnv(AmongOpponents, ParallelEnv):
     def finish_step(self) -> Infos:
         """What follows a step of `game`."""
         self._seeds.mark_played()
+        self._steps_taken += len(self.possible_agents)
         if self.render_mode == "human":
             self.render()
         if not self.game.over:
@@ -201,7 +200,7 @@ class TravelEnv(AmongOpponents, ParallelEnv):
                 info["action_mask"] = mask
         return infos
 
-    def _read(self, actions: Mapping[str, Any]) -> Action:
+    def _read(self, actions: Mapping[str, Any], may_retry: bool = True) -> Action:
         """The learners' raw actions. With no opponents, the market checks prices as it steps."""
         if type(actions) is not dict and not isinstance(actions, Mapping):
             raise ValueError(f"actions must be a dict by agent, not a {type(actions).__name__}")
@@ -225,30 +224,36 @@ class TravelEnv(AmongOpponents, ParallelEnv):
                     check_fields(action, "an agent")
             columns = zip(*map(_fields_of, given), strict=False)
             for target, column in zip(self._bids, columns, strict=False):
-                target[...] = numbers(column, target.shape, "the agents", "each field")
+                if {*map(len, column)} != {target.shape[1]}:
+                    raise ValueError
+                np.concatenate(column, out=target.reshape(-1, *target.shape[2:]))
             return self._codec.bids(self._bids._asdict(), "", str) if self._table else self._bids
-        except (ValueError, KeyError):
-            self._blame(actions)
+        except (ValueError, KeyError, TypeError, RuntimeError):
+            if not may_retry:
+                raise
+        return self._read(self._checked(actions), may_retry=False)
 
-    def _blame(self, actions: Mapping[str, Any]) -> NoReturn:
-        """Raise the ValueError that says whose action is malformed, and how."""
-        for agent, action in actions.items():
-            try:
-                self.forms.checked(action, agent)
-            except ValueError as error:
-                raise error from None
-        raise AssertionError("well-formed actions were refused")
+    def _checked(self, actions: Mapping[str, Any]) -> dict[str, Any]:
+        """As plain arrays, or a ValueError that says whose action is malformed, and how."""
+        return {agent: self.forms.checked(action, agent) for agent, action in actions.items()}
 
-    def _seen(self) -> Observation:
-        seen = self.game.observation_arrays(self._recycler.take(self.config.n_agents))
-        return Observation(*[x[self._opponents.learners] for x in seen]) if self._table else seen
+    def _look(self) -> tuple[Observation, Any]:
+        """The learners' present observations: as arrays, and as dicts if those are at hand."""
+        count = self.config.n_agents
+        if not (self._table or self.forms.sees.is_vector):
+            arrays, dicts = self._recycler.take_with_dicts(count)
+            return self.game.observation_arrays(arrays), dicts
+        seen = self.game.observation_arrays(self._recycler.take(count))
+        own = self._opponents.learners
+        return Observation(*[x.take(own, 0) for x in seen]) if self._table else seen, None
 
     def observe(self) -> Observations:
         """Every agent's present observation."""
-        return self._shown(self._seen())
+        return self._shown(*self._look())
 
-    def _shown(self, seen: Observation) -> Observations:
-        shown: Any = self._codec.vectors(seen) if self.forms.sees.is_vector else as_dicts(seen)
+    def _shown(self, seen: Observation, shown: Any) -> Observations:
+        if shown is None:
+            shown = self._codec.vectors(seen) if self.forms.sees.is_vector else as_dicts(seen)
         return dict(zip(self.possible_agents, shown, strict=False))
 
     def state(self) -> Array:

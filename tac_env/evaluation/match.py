@@ -21,6 +21,7 @@ from tac_env.logs.game_log import GameLog, PolicyFailure
 from tac_env.market.game import Game
 from tac_env.market.results import Result
 from tac_env.policies.actions import checked_action
+from tac_env.policies.hashing import explain_if_other
 from tac_env.policies.lookup import Entrant, Policies, Policy, as_entrants, fill_seats, policy_seed
 from tac_env.policies.observation import Observation
 from tac_env.policies.randomness import seed_globals, seeded_globals
@@ -78,6 +79,8 @@ def play(
     config = Config(**options)
     agents = agents_by_seat(agents, opponents_of(field, against), seat, config)
     load_afresh(entrants := as_entrants(agents), config)
+    if seed is not None:
+        explain_if_other(entrants)
     seed = fresh_seed() if seed is None else as_seed(seed)
     with compiling_ahead():
         played = Match(config, seed, fill_seats(entrants, config.n_agents), deal, watcher).play()

@@ -21,6 +21,7 @@ from tac_env.evaluation.progress import progress_bar, tell
 from tac_env.evaluation.schedule import Schedule
 from tac_env.evaluation.task import Task
 from tac_env.files import PathLike
+from tac_env.policies.hashing import explain_if_other, order_here
 from tac_env.policies.lookup import Policies, PolicySpec
 from tac_env.reports.candidates import Method, methods_of, seeds_of
 from tac_env.reports.exports import export
@@ -221,7 +222,8 @@ def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Any:
             timed=not schedule.profiles,
         )
 
-    news = _News()
+    news, in_this_process = _News(), entrants.values() if run.workers == 0 else ()
+    explain_if_other(in_this_process)
     with contextlib.ExitStack() as stack:
         if run.out is None:
             tally = Tally(settings, n_games)
@@ -232,9 +234,11 @@ def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Any:
         folder.tally(settings)  # damage anywhere is refused before anything is played
         tally = folder.tally(settings, n_games)
         with _executor(run, news) as executor:
-            Resumption(folder, task, executor, run.progress).check(settings, sources)
-            folder.begin(settings, sources)
+            set_order = order_here(in_this_process)
+            Resumption(folder, task, executor, run.progress, set_order).check(settings, sources)
+            folder.begin(settings, sources, set_order)
             _play(task, executor, tally, folder, run, news)
+        folder.check_still_ours()
         report = folder.report(tally)
         if folder.count_games() == n_games:  # a shorter look leaves the longer run's tables alone
             export(folder.path, report, folder.sorted_outcomes())

@@ -97,10 +97,7 @@ class Tally:
                 self._active[name] = self._active.get(name, False) or seat["bids"] > 0
 
     def _add_profile(self, game: int, arm: int, seats: list[dict[str, Any]]) -> None:
-        rows = [seat["row"] for seat in seats]
-        if list(map(rows.count, range(len(self.names)))) != self.settings["profiles"][arm]:
-            raise ValueError(f"its seats are not those of profile {arm}")
-        self.seat_rows[game, arm] = rows
+        self.seat_rows[game, arm] = [seat["row"] for seat in seats]
         self.seat_scores[game, arm] = np.asarray_chkfinite([seat["score"] for seat in seats], float)
 
     def _add_table(self, outcome: Outcome) -> None:

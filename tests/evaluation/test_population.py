@@ -85,7 +85,7 @@ def test_a_run_resumes_and_an_unfinished_one_counts_only_whole_deals(run, tmp_pa
     assert population(POOL, games=3, seed=5, out=tmp_path, **HERE).to_json() == report.to_json()
 
     (tmp_path / "games.jsonl").write_text(lines[1].replace('"arm": 1', '"arm": 2'))
-    with pytest.raises(ValueError, match=r"line 1: .*not those of profile 2"):
+    with pytest.raises(ValueError, match=r"line 1: .*seat 1 has sparring, not greedy"):
         load_results(tmp_path)
 
 

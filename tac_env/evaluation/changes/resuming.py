@@ -16,6 +16,7 @@ from tac_env.evaluation.progress import progress_bar, tell
 from tac_env.evaluation.supervisor import was_stopped
 from tac_env.evaluation.task import Task
 from tac_env.market.results import BREAKDOWN
+from tac_env.policies.hashing import may_depend
 from tac_env.reports.outcomes import Outcome
 
 FEW_GAMES = 3
@@ -30,6 +31,8 @@ class Resumption:
     """Makes the task of a game and an arm."""
     executor: Executor
     progress: bool
+    set_order: str
+    """That of the processes that now play. See `hashing`."""
 
     def check(self, settings: dict[str, Any], sources: Sources) -> None:
         """Raise ValueError, with the folder untouched, if more games would not be like its own."""
@@ -44,8 +47,12 @@ class Resumption:
         same_project = bool(before) and not edited
         same_values = header["settings"].get("code") == settings["code"]
         if same_project and not same_values:
-            self._refuse("a policy's code has changed")
+            self._refuse(
+                "a value that a policy holds is not the same: its code has changed, or its "
+                "weights, or it made a list from a set of strings, whose order can vary"
+            )
 
+        self._same_order = header.get("set_order") == self.set_order
         erratic = self._replay(few)
         if not same_project and not erratic:
             more = [each for each in self._sample(MANY_GAMES) if each not in few]
@@ -94,11 +101,20 @@ class Resumption:
                 each for _ in range(2) for each in self.executor(iter([tasks[_key(outcome)]]))
             )
             if all(_alike(each, again[_key(outcome)]) for each in repeats):
-                self._refuse(
-                    f"game {outcome['game']} ({_names(outcome)}) now plays differently, so a "
-                    "policy's code has changed, or something that it reads"
-                )
+                self._refuse(f"game {outcome['game']} ({_names(outcome)}) {self._why(outcome)}")
         return erratic
+
+    def _why(self, outcome: Outcome) -> str:
+        if self._same_order or not may_depend(self.task(*_key(outcome)).entrants):
+            return (
+                "now plays differently, so a policy's code has changed, or something that it reads"
+            )
+        return (
+            "now plays differently, although the policies' own files are the same. It may have "
+            "been played where sets of strings had another order (another PYTHONHASHSEED), as with "
+            "workers=0 in Python, or on Dask before version 0.4: sort any set that a policy loops "
+            "over. If there is none, something that a policy reads has changed"
+        )
 
     def _retracing(self, outcome: Outcome) -> Task:
         """A call that ran out of time or died need not do so twice."""
