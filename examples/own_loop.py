@@ -1,6 +1,7 @@
 """A whole PPO in one file: our own small network, action masks, and no training library.
 
-It learns on the direct forms, with no planner and no teacher. Needs `.[train]`.
+It learns on the direct forms, with no planner and no teacher, for about two minutes. It is a
+place to start, and ends far below RoxyBot. Needs `.[train]`.
 """
 
 import argparse
@@ -17,7 +18,7 @@ LAYOUT = tac_env.layout("direct")
 GOODS = {"flights": tac_env.FLIGHTS, "hotels": tac_env.HOTELS, "tickets": tac_env.TICKETS}
 HELD, SPENT = LAYOUT.columns["flights"].index("held"), LAYOUT.columns["game"].index("spent")
 WIDTH, MONEY = 48, 100  # MONEY is the critic's unit
-LAMBDA, CLIP, EPOCHS, MINIBATCH, LEARNING_RATE = 0.8, 0.2, 2, 288, 4e-3
+LAMBDA, CLIP, EPOCHS, MINIBATCH, LEARNING_RATE = 0.9, 0.2, 2, 216, 2e-3
 # Each choice starts out near these, so that the first games are not ruinous.
 FIRST_CHOICES = {"flights": [-1.0], "hotels": [2.0, 9, 7], "tickets": [1.0, 4, 1.5, 9]}
 FIRST_SPREADS = {"flights": [0.7], "hotels": [0.8, 2, 2], "tickets": [0.5, 1.5, 0.5, 1.5]}
@@ -124,7 +125,7 @@ def learn(agent: Agent, optimiser: torch.optim.Optimizer, batch: list[Any]) -> N
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--rounds", type=int, default=60)
+    parser.add_argument("--rounds", type=int, default=80)
     parser.add_argument("--quick", action="store_true", help="only check that it all runs")
     args = parser.parse_args()
     rounds, games, trials = (2, 2, 1) if args.quick else (args.rounds, 32, 25)
