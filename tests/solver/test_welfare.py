@@ -35,9 +35,11 @@ def test_the_optimum_is_that_of_brute_force(seed):
     assert best_welfare(clients, fares, stock[:8], stock[8:]) == expected
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "seed", [6, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 1, 13, 14, 28))]
+)
 def test_a_whole_deal_has_the_optimum_of_a_plainer_program(seed):
+    """The relaxations of 0 and 1 are whole. In 6 and 13, SCIP's first answer is one short."""
     deal, solver = tac_env.Deal.from_seed(seed), pywraplp.Solver.CreateSolver("SCIP")
     supply = [0] * 8 + [16] * 8 + [8] * 12
     rows = [solver.Constraint(-math.inf, units) for units in supply]
