@@ -102,6 +102,9 @@ def population(
 
     Every profile is played. A profile is a way of sharing the seats among the agents: two agents
     have 9, three have 45, and four have 165.
+
+    Regrets and equilibria come from each profile's "payoffs", which are its "scores" less the luck
+    of each seat's clients and tickets.
     """
     _run(runs.population, **locals())
 

@@ -137,6 +137,7 @@ def _print_population(report: PopulationReport) -> None:
     title = "Regret: the most that one seat gains by switching, with 95% intervals"
     _printed(title, population_tables.regrets(report, short))
     _printed("Equilibria", population_tables.equilibria(report, short))
+    print(population_tables.ABOUT_PAYOFFS)
 
 
 def _printed(title: str, table: tables.Table, prose: bool = False) -> None:

@@ -11,6 +11,7 @@ import pytest
 
 import tac_env
 from tac_env import load_results, population, tournament
+from tac_env.cli.reports import show
 from tac_env.solver.welfare import optimum_of
 from tests.evaluation.faulty import Faulty
 from tests.evaluation.planted import Planted
@@ -57,6 +58,16 @@ def test_a_profiles_scores_and_efficiency_are_those_of_play(run):
 def test_the_gain_from_a_switch_is_the_difference_that_evaluate_finds(run):
     visit = tac_env.evaluate("sparring", "greedy", "greedy", games=3, seed=5, **HERE).difference
     assert run[0].agents[1].gains["sparring"] == pytest.approx(visit.estimate)
+
+
+def test_regret_is_a_difference_of_payoffs_and_the_report_says_so(run, capsys):
+    data = run[0].to_json()
+    visit, crowd = (each["payoffs"] for each in data["profiles"][-2:])
+    gain = visit["sparring"]["mean"] - crowd["greedy"]["mean"]
+    assert data["agents"][1]["regret"]["mean"] == pytest.approx(gain)
+    show(run[0], as_json=False, page=None)
+    for text in (capsys.readouterr().out, run[0]._repr_html_()):
+        assert "Regrets and equilibria come from payoffs" in text
 
 
 def test_payoffs_come_as_csv_and_as_an_array_and_a_mixture_is_a_pool(run):

@@ -76,6 +76,10 @@ def test_the_words_follow_the_intervals():
     assert "at least 2" in reported(DOMINANT, deals=1).agents[0].verdict
 
 
+def test_a_mixture_with_a_tiny_share_is_not_written_as_100_percent():
+    assert "99.7% a, 0.3% b." in str(reported([[0, 997], [3, 0]], players=2))
+
+
 def test_agents_that_play_alike_do_not_flood_the_list():
     assert len(reported(np.zeros((3, 3)), players=2).equilibria) == 3
     (found,) = reported(np.array(HAWK_DOVE)[np.ix_([0, 1, 1], [0, 1, 1])], players=2).equilibria

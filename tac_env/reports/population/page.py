@@ -53,7 +53,8 @@ def _regrets(report: PopulationData) -> Markup:
         "A row's intervals all hold together.",
         table("gains", *tables.gains(report, names)),
     )
-    return section("Regret, with 95% intervals", tag("div.panels", own_kind, equilibria), switches)
+    about, panels = tag("p.about", tables.ABOUT_PAYOFFS), tag("div.panels", own_kind, equilibria)
+    return section("Regret, with 95% intervals", about, panels, switches)
 
 
 def _charts(report: PopulationData) -> Markup:

@@ -23,7 +23,10 @@ class Profile:
 
 @dataclass(frozen=True)
 class AgentRegret:
-    """What one seat gains by switching, when all play this agent."""
+    """What one seat gains by switching, when all play this agent.
+
+    A gain is a difference of two profiles' `payoffs`, and not of their `scores`.
+    """
 
     name: str
     score: Estimate

@@ -11,6 +11,10 @@ from tac_env.reports.tables import Table
 
 Names = Mapping[str, str]
 """What to call each agent."""
+ABOUT_PAYOFFS = (
+    "A payoff is a seat's mean score, less the luck of its clients and tickets. Regrets and "
+    "equilibria come from payoffs, so they differ from what the plain scores would give."
+)
 
 
 def ranged(figure: Estimate) -> str:
@@ -28,7 +32,8 @@ def describe_mixture(mixture: Mapping[str, float]) -> str:
     shares = sorted((pair for pair in mixture.items() if pair[1]), key=lambda pair: -pair[1])
     if len(shares) == 1:
         return f"all {shares[0][0]}"
-    return ", ".join(f"{share:.{int(share < 0.01)}%} {name}" for name, share in shares)
+    digits = int(shares[-1][1] < 0.01)
+    return ", ".join(f"{share:.{digits}%} {name}" for name, share in shares)
 
 
 def describe_profile(profile: Profile) -> str:
