@@ -49,6 +49,7 @@ _MODULES = {
     "forms.compact_action": "forms.compact.action",
     "forms.compact_approximation": "forms.compact.approximation",
     "forms.compact_observation": "forms.compact.observation",
+    "forms.direct.masks": "forms.masks",
     "forms.seats": "forms.codec",
     "forms.spaces": "forms.raw",
     "logs.official_whole": "logs.official.completeness",

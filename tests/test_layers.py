@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import tac_env
@@ -126,8 +127,20 @@ def test_a_policy_cannot_reach_the_market(package):
         ("tac_env.market.events", "Rejection"),
         ("tac_env.evaluation.report", "Report"),
         ("tac_env.logs.text", "LogError"),
+        ("tac_env.evaluation.folder", "load_results"),
     ],
 )
 def test_older_import_paths_and_their_pickles_still_load(module, name):
     assert getattr(importlib.import_module(module), name) is getattr(tac_env, name)
     assert pickle.loads(f"c{module}\n{name}\n.".encode()) is getattr(tac_env, name)
+
+
+def test_renamed_classes_and_functions_keep_their_old_names():
+    from tac_env.forms.direct.masks import end_to_end
+    from tac_env.forms.seats import Seats
+
+    from tac_env.evaluation.match import agents_by_seat, seating
+    from tac_env.forms.codec import Codec
+
+    assert (Seats, seating) == (Codec, agents_by_seat)
+    assert end_to_end(np.zeros((1, 80), np.int8)).sum() == 80

@@ -11,7 +11,7 @@ from tac_env.envs.seeds import seat_seeds
 from tac_env.forms.model_policy import ModelPolicy
 from tac_env.jit import Array
 from tac_env.policies.compiled import CompiledPolicy
-from tac_env.policies.lookup import Entrant, PolicySpec, as_entrants, fill_seats
+from tac_env.policies.lookup import Entrant, PolicySpec, as_entrant, copies_of, fill_seats
 from tac_env.policies.spelling import listed
 from tac_env.rules.config import Config, as_count, check_choice
 from tac_env.rules.streams import SEED_BITS
@@ -156,8 +156,8 @@ def _checked_weights(weights: Weights, count: int) -> tuple[float, ...]:
 
 
 def entrants_of(given: PoliciesOrModels, config: Config) -> list[Entrant]:
-    """As `as_entrants`, and loaded."""
-    entrants = as_entrants(given)
+    """As `as_entrants`, and loaded. A `CompiledPolicy` too may be given as an object."""
+    entrants = [copies_of(each) or as_entrant(each) for each in listed(given)]
     for each in entrants:
         each.check(config)
     return entrants

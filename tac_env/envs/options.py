@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import warnings
 from collections.abc import Callable, Mapping
 from operator import attrgetter
 from typing import Any
@@ -139,6 +140,9 @@ def _guard(name: str) -> property:
                 env.set_opponents(**{name: value})
         elif not is_ours:  # a subclass may use the name itself
             vars(env)[name] = value
+            if name in OPPONENT_OPTIONS and has_opponents and env._opponents.opponent_pool:
+                said = f"On a subclass, setting {name} changes no game: call set_opponents()"
+                warnings.warn(said, stacklevel=2)
         else:
             raise ValueError(f"{name} cannot be changed: make a new environment with it")
 

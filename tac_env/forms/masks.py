@@ -4,16 +4,17 @@ import functools
 
 import numpy as np
 
+from tac_env.forms.direct.action import N_CHOICES
 from tac_env.jit import Array
 
 
-def end_to_end(highest: Array, n_choices: Array) -> Array:
+def end_to_end(highest: Array, n_choices: Array = N_CHOICES) -> Array:
     """(seats, all choices): booleans, as `MaskablePPO` takes them."""
     entries, choices, _ = _tables(n_choices.tobytes())
     return highest[:, entries] >= choices
 
 
-def by_entry(highest: Array, n_choices: Array) -> list[tuple[Array, ...]]:
+def by_entry(highest: Array, n_choices: Array = N_CHOICES) -> list[tuple[Array, ...]]:
     """For each seat an array an entry, as `MultiDiscrete.sample` takes them. They are read-only."""
     counts = n_choices.tobytes()
     return [_of_a_seat(row.tobytes(), counts) for row in highest]

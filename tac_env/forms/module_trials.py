@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import dataclasses
+import warnings
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,10 @@ from tac_env.rules.deal import Deal
 from tac_env.rules.goods import FLIGHTS, N_TICKS, TICKETS
 
 
+class _Unsound(ValueError):
+    """The module runs, but its actions depend on more than its seat's inputs."""
+
+
 def follows_the_contract(
     module: Any, forms: Forms, batched: bool | None, deterministic: bool
 ) -> bool:
@@ -26,8 +31,8 @@ def follows_the_contract(
 
     Any other that breaks the contract raises a ValueError.
     """
-    has_predict = hasattr(module, "predict")
-    if has_predict and not {MASK, NOISE} & later_parameters(module)[1].keys():
+    has_predict, (inner, later) = hasattr(module, "predict"), later_parameters(module)
+    if has_predict and not {MASK, NOISE} & later.keys():
         return False
     configs = every_config() if forms.needed_settings else [forms.config]
     tried, first_error = [dataclasses.replace(forms, config=config) for config in configs], None
@@ -37,8 +42,14 @@ def follows_the_contract(
             return True
         except ValueError as error:
             first_error = first_error or error
-    if not (has_predict or any(_takes_arrays(module, each, bool(batched)) for each in tried)):
+    declares = any(hasattr(inner, f"{name}_size") for name in {STATE, NOISE} & later.keys())
+    if not has_predict and (
+        declares or not any(_takes_arrays(module, x, bool(batched)) for x in tried)
+    ):
         raise ValueError(f"the module cannot play: {first_error}") from first_error
+    if isinstance(first_error, _Unsound) and not has_predict:
+        said = f"The module is played as a plain function, and cannot be saved, as {first_error}"
+        warnings.warn(said, stacklevel=3)
     return False
 
 
@@ -61,13 +72,13 @@ def try_out(model: ModuleModel, may_draw: bool = False) -> None:
         before, first = torch.get_rng_state(), _outputs(twin, 0, 1, 2)
         draws, alone = not before.equal(torch.get_rng_state()), _outputs(twin, 0)
         if draws and not may_draw:
-            raise ValueError(f"it draws random numbers: take them from an input named {NOISE}")
+            raise _Unsound(f"it draws random numbers: take them from an input named {NOISE}")
         if draws:
             return
         inputs = model.signature.feed(*sights(model.signature, 0))
         for _ in range(N_TICKS):
             if not all(map(np.array_equal, twin.on_arrays(inputs).values(), alone)):
-                raise ValueError(
+                raise _Unsound(
                     "the same inputs give other actions: take any memory as an input named "
                     f"{STATE}, and any random numbers as one named {NOISE}"
                 )
@@ -77,7 +88,7 @@ def try_out(model: ModuleModel, may_draw: bool = False) -> None:
             n_ties = 2 * (ours.dtype.kind != "f")  # another size of batch may round otherwise
             apart = np.count_nonzero(~np.isclose(ours[0], by_itself[0], 1e-3, 1e-3))
             if apart > n_ties or not np.allclose(ours[0], among_others[0], 1e-5, 1e-5):
-                raise ValueError(
+                raise _Unsound(
                     "its output for one seat depends on the other rows of the batch: does a layer "
                     "need batch_first=True, or a mean or a norm its axis?"
                 )

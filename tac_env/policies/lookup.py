@@ -181,8 +181,8 @@ def as_entrant(policy: PolicySpec) -> Entrant:
     if isinstance(policy, os.PathLike):
         return _saved_agent(os.fspath(policy))
     if not isinstance(policy, str):
-        if (copied := for_a_seat(policy)) is not policy:
-            return Entrant(label(policy), functools.partial(for_a_seat, copied))
+        if hasattr(type(policy), "_label") and (copies := copies_of(policy)):  # a ModelPolicy
+            return copies
         if not inspect.isclass(policy) and (
             hasattr(policy, "forward") or hasattr(policy, "predict")
         ):
@@ -270,6 +270,13 @@ def _say_once(message: str) -> None:
 def for_a_seat(policy: Any) -> Any:
     """A factory may hand out one object again and again, and seats must not share its memory."""
     return getattr(type(policy), "for_a_seat", lambda same: same)(policy)
+
+
+def copies_of(policy: Any) -> Entrant | None:
+    """An entrant for a policy that is given as an object, if each seat can have a copy."""
+    if (copied := for_a_seat(policy)) is policy:
+        return None
+    return Entrant(label(policy), functools.partial(for_a_seat, copied))
 
 
 def label(policy: Any) -> str:

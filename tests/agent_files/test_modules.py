@@ -171,6 +171,17 @@ def test_a_live_module_plays_in_evaluation_mode_and_is_left_as_it_was():
     assert shown.actions[1] == pytest.approx(expected, abs=1e-6)
 
 
+def test_a_module_that_also_takes_arrays_cannot_break_the_contract_in_silence():
+    import torch
+
+    forgetful = module(lambda self, x, state=None: torch.as_tensor(x)[..., :37], state_size=4)
+    with pytest.raises(ValueError, match="it must return"):
+        tac_env.ModelPolicy(forgetful, **COMPACT)
+    mixing = module(lambda self, x: torch.as_tensor(x)[..., :37] / len(x))
+    with pytest.warns(UserWarning, match="plain function.*depends on the other rows"):
+        tac_env.ModelPolicy(mixing, **COMPACT)
+
+
 def test_a_module_that_takes_numpy_arrays_still_plays():
     import torch
 

@@ -325,6 +325,8 @@ def test_a_subclass_keeps_its_own_names_and_its_own_choice_of_opponents(base):
     env.opponent_weights = "its own"
     env.reset(seed=0)
     assert set(env.lineup.names.flat) == {"learner", "pass"} and env.opponent_weights == "its own"
+    with pytest.warns(UserWarning, match="changes no game: call set_opponents"):
+        type("Plain", (base,), {})(opponent_pool="pass,greedy").opponent_weights = [0, 1]
 
 
 def test_a_batch_calls_python_opponents_policy_by_policy():

@@ -94,6 +94,11 @@ def test_titles_headers_and_other_columns_are_no_users(read, text):
         ("user,pw\nann,hunter2", "ann", "line 1 is taken for a header"),
         ("user:password\nann:hunter2", "user", "line 1 is taken for a user"),
         ("Class 7B,hunter2\n,\nann,a\nbob,b", "Class 7B", "line 1 is taken for a user"),
+        (
+            "ann,,a\nbob,,hunter2",
+            "ann",
+            "line 1 has an empty column, so passwords are read from column 3",
+        ),
         ("ann:a;late\nbob:hunter2;", "ann", "line 2 may end with an empty column"),
     ],
 )

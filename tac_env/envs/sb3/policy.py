@@ -119,7 +119,7 @@ def make_ppo(env: Any, *, seed: int | None = None, **settings: Any) -> Any:
 
     `env` is a `TravelVecEnv`, or any other environment of this game that Stable-Baselines3 takes.
     Give it the direct or the informed forms, for both observations and actions. Keywords are
-    PPO's, and replace these settings.
+    PPO's, and replace these settings. On the direct forms some seeds diverge, so watch the scores.
 
     Different seeds train on different deals, after `PPO.load` too. For that, the model's own `seed`
     is the one from which a checkpoint would resume, and it changes with each rollout.

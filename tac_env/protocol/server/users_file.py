@@ -102,6 +102,10 @@ def _read(whole: list[str]) -> tuple[dict[str, str], dict[int, str]]:
     notes |= {row.line: "is taken for a header, and not a user" for row in headers}
     if users and not header and _stands_out(users[0], [*passwords]):
         notes[users[0].line] = "is taken for a user. If it is a title or a header, begin it with #"
+    if users and not header and columns[1] - columns[0] > 1:
+        notes[users[0].line] = (
+            f"has an empty column, so passwords are read from column {columns[1] + 1}"
+        )
     if not delimiter and (line := _may_be_padded(users)):
         notes[line] = "may end with an empty column, but is taken for a name and a password alone"
     return passwords, notes
