@@ -162,10 +162,12 @@ def test_a_few_thousand_steps_already_teach_it():
     from tac_env.envs.sb3 import make_ppo
     from tests.support import mean_score
 
-    model = make_ppo(games(count=64, opponents="sparring"), seed=0)
-    before = mean_score(tac_env.ModelPolicy(model), 32)
-    model.learn(50_000)
-    assert mean_score(tac_env.ModelPolicy(model), 32) > before + 500
+    def gain(seed):
+        model = make_ppo(games(count=64, opponents="sparring"), seed=seed)
+        before = mean_score(tac_env.ModelPolicy(model), 32)
+        return mean_score(tac_env.ModelPolicy(model.learn(50_000)), 32) - before
+
+    assert np.median([gain(seed) for seed in range(3)]) > 500  # as a run can diverge
 
 
 def test_the_manuals_league_never_reseeds_its_learner(tmp_path, monkeypatch):

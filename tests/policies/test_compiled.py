@@ -140,7 +140,9 @@ def test_a_batch_plays_the_same_with_no_jit():
 def test_the_manuals_compiled_policy_plays():
     page = (ROOT / "docs" / "batches.md").read_text("utf-8")
     names = {}
-    exec("".join(re.findall(r"```python\n(.*?)```", page, re.S)[:3]), names)
+    blocks = re.findall(r"```python\n(.*?)```", page, re.S)
+    exec("import gymnasium, numpy as np, tac_env", names)
+    exec(next(block for block in blocks if "class Creeper" in block), names)
     names["env"].reset(seed=0)
     assert play(names["env"], 6)[-1][0]["ask"][:, 8:16].any()
 
