@@ -9,6 +9,7 @@ from typing import Any
 from tac_env.agent_files.format import KEY, header_text
 from tac_env.agent_files.screening import parts_of
 from tac_env.extras import require
+from tac_env.forms.declaration import Declaration
 from tac_env.forms.module_trials import sights
 from tac_env.forms.modules import ModuleModel
 
@@ -24,7 +25,9 @@ class _Graph(torch.nn.Module):
         return self.model.on_tensors(arrays)
 
 
-def exported(model: ModuleModel, notes: dict[str, Any], trained_at: dict[str, int]) -> bytes:
+def exported(
+    model: ModuleModel, notes: dict[str, Any], trained_at: dict[str, int], declaration: Declaration
+) -> bytes:
     require("onnxscript", "train", "saving an agent")
     signature = model.signature
     if isinstance(model.module, torch.jit.ScriptModule):
@@ -46,7 +49,8 @@ def exported(model: ModuleModel, notes: dict[str, Any], trained_at: dict[str, in
     for part in parts_of(file):  # the exporter notes the paths of the author's files
         for field in {"metadata_props", "doc_string"} & set(part.DESCRIPTOR.fields_by_name):
             part.ClearField(field)
-    file.metadata_props.add(key=KEY, value=header_text(signature, notes, trained_at, file.graph))
+    header = header_text(signature, notes, trained_at, declaration, file.graph)
+    file.metadata_props.add(key=KEY, value=header)
     return bytes(file.SerializeToString())
 
 

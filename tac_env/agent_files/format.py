@@ -5,6 +5,7 @@ import json
 from typing import Any, NamedTuple
 
 from tac_env.forms import Forms
+from tac_env.forms.declaration import Declaration, read_declaration
 from tac_env.forms.signature import Signature
 from tac_env.rules.config import Config
 
@@ -19,6 +20,7 @@ class Header(NamedTuple):
     notes: dict[str, Any]
     weights_sha256: str | None
     trained_at: dict[str, int]
+    declaration: Declaration
 
 
 def weights_digest(graph: Any) -> str:
@@ -26,7 +28,11 @@ def weights_digest(graph: Any) -> str:
 
 
 def header_text(
-    signature: Signature, notes: dict[str, Any], trained_at: dict[str, int], graph: Any
+    signature: Signature,
+    notes: dict[str, Any],
+    trained_at: dict[str, int],
+    declaration: Declaration,
+    graph: Any,
 ) -> str:
     """It has the lowest version that can hold the file, so that older releases may play it."""
     forms = signature.forms
@@ -34,6 +40,7 @@ def header_text(
     header |= {"observation_form": forms.observation, "action_form": forms.action}
     header |= {"settings": forms.needed_settings, "notes": notes}
     header |= {"trained_at": trained_at} if trained_at else {}
+    header |= {"declaration": declared} if (declared := declaration.keywords()) else {}
     try:
         return json.dumps(header | {"weights_sha256": weights_digest(graph)}, allow_nan=False)
     except (TypeError, ValueError) as error:
@@ -52,7 +59,8 @@ def read_header(text: str) -> Header:
         notes, digest = dict(header.get("notes", {})), header.get("weights_sha256")
         trained_at = dict(header.get("trained_at", {}))
         Config(**trained_at)
-        return Header(forms, forms.needed_settings | settings, notes, digest, trained_at)
+        declared = read_declaration(header.get("declaration", {}))
+        return Header(forms, forms.needed_settings | settings, notes, digest, trained_at, declared)
     except KeyError as error:
         raise ValueError(f"its metadata has no {error}") from None
     except (TypeError, RecursionError, json.JSONDecodeError) as error:

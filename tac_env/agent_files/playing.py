@@ -21,7 +21,11 @@ def onnx_policy(content: bytes) -> ModelPolicy:
     network = _network(content)
     forms: Any = network.header.forms
     return ModelPolicy(
-        network, observation_form=forms.observation, action_form=forms.action, batched=True
+        network,
+        observation_form=forms.observation,
+        action_form=forms.action,
+        batched=True,
+        **network.header.declaration.keywords(),
     )
 
 

@@ -13,6 +13,7 @@ from tac_env.envs.batch.env import SingleSeatVectorEnv
 from tac_env.extras import require
 from tac_env.files import PathLike, check_writable, from_home, write_atomically
 from tac_env.forms import FormName, Forms
+from tac_env.forms.declaration import Declaration, declare
 from tac_env.forms.fitting import forms_of, settings_of
 from tac_env.forms.model_policy import ModelPolicy
 from tac_env.forms.module_trials import check_weights, copied, try_out
@@ -39,6 +40,9 @@ def save_agent(
     action_form: FormName | None = None,
     notes: dict[str, Any] | None = None,
     deterministic: bool = True,
+    teacher: str | bool | None = None,
+    training_steps: int | None = None,
+    cpu_seconds: float | None = None,
     **settings: Unpack[_Settings],
 ) -> Path:
     """Write a trained model as one ONNX file, whose path then works wherever a policy's name does.
@@ -61,8 +65,13 @@ def save_agent(
             and wrappers are found. A wrapper that the file cannot redo is refused.
         notes: Plain data to keep in the file. A model's algorithm and training steps are added.
         deterministic: If False, a Stable-Baselines3 model or a `TravelNetwork` goes on sampling.
+        teacher: False declares that training used no labels, weights or demonstrations of another
+            agent. A short name, or True, declares that it did. None declares nothing.
+        training_steps, cpu_seconds: The budget that you declare for all its training. A step is
+            one action of one seat. Neither is ever guessed from the model.
         settings: The `bid_interval` and `max_units` of its games, if they were not the defaults.
     """
+    declared = declare(teacher, training_steps, cpu_seconds)
     require("torch", "train", "saving an agent")
     target = from_home(path)
     if target.suffix.lower() != ".onnx":
@@ -85,7 +94,9 @@ def save_agent(
     }
     try:
         with seeded_globals(0):  # so that the caller's own draws go on as they would have
-            content = _content(model, network, forms, deterministic, notes or {}, trained_at)
+            content = _content(
+                model, network, forms, deterministic, notes or {}, trained_at, declared
+            )
     except ValueError as error:
         raise ValueError(f"{path} was not written: {error}") from error.__cause__
     write_atomically(target, content)
@@ -99,6 +110,7 @@ def _content(
     deterministic: bool,
     notes: dict[str, Any],
     trained_at: dict[str, int],
+    declaration: Declaration,
 ) -> bytes:
     from tac_env.agent_files import exporting, library  # late, as playing needs no PyTorch
 
@@ -117,7 +129,7 @@ def _content(
             warnings.warn("The file plays the module's forward(), not its predict().", stacklevel=3)
     try:
         try_out(played)
-        content = exporting.exported(played, notes, trained_at)
+        content = exporting.exported(played, notes, trained_at, declaration)
     except ValueError as error:
         raise ValueError(f"the network cannot be exported to ONNX: {error}") from error
     check_size(len(content))

@@ -10,6 +10,7 @@ import numpy as np
 
 from tac_env.forms import FormName, Forms
 from tac_env.forms.codec import Codec
+from tac_env.forms.declaration import Declaration, declare
 from tac_env.forms.fitting import check_fit, describe, forms_of, settings_of
 from tac_env.forms.module_trials import check_weights, follows_the_contract
 from tac_env.forms.modules import is_module, module_model
@@ -50,11 +51,13 @@ class ModelPolicy:
         deterministic: If False, `predict` samples, and the model's draws from the global generators
             of Python, NumPy and PyTorch follow from its seat's seed, or a batch's first seat's.
             A module that takes `noise` gets it either way.
+        teacher, training_steps, cpu_seconds: What you declare of its training, as for `save_agent`.
     """
 
     batched, deterministic = False, True
     normaliser: Any = None
     _wrappers, _by_contract = Wrappers(), False
+    _declaration = Declaration()
     _playing: "ModelSeats | None" = None
 
     def __init__(
@@ -65,7 +68,11 @@ class ModelPolicy:
         action_form: FormName | None = None,
         batched: bool | None = None,
         deterministic: bool = True,
+        teacher: str | bool | None = None,
+        training_steps: int | None = None,
+        cpu_seconds: float | None = None,
     ) -> None:
+        self._declaration = declare(teacher, training_steps, cpu_seconds)
         if not callable(getattr(model, "predict", model)):
             raise ValueError(f"a model must be callable or have predict(), unlike {model!r}")
         self.model = model
@@ -228,3 +235,10 @@ def _noise(streams: Array, size: int) -> Array:
 def track_of(policy: Any) -> str | None:
     """A model's track. Of any other code, even a subclass's own `act`, there is no telling."""
     return policy._forms.track if plays_as(policy, ModelPolicy) else None
+
+
+def track_and_declaration(policy: Any) -> dict[str, Any]:
+    """What a game's outcome keeps of a policy. Only one with a track has a declaration."""
+    if track := track_of(policy):
+        return {"track": track, "declaration": policy._declaration.keywords()}
+    return {"track": None}

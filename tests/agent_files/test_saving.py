@@ -110,12 +110,15 @@ def test_a_plain_module_is_clipped_described_and_left_as_it_was(tmp_path):
     module[0].weight.data *= 9
     forms = {"observation_form": "flat", "action_form": "compact"}
     options = {"bid_interval": 60, "max_units": 2, "notes": {"steps": 7}}
-    path = tac_env.save_agent(module, tmp_path / "a.onnx", **forms, **options)
+    declared = {"teacher": False, "training_steps": 7, "cpu_seconds": 0.5}
+    path = tac_env.save_agent(module, tmp_path / "a.onnx", **forms, **options, **declared)
     assert module.training and str(ROOT).encode() not in path.read_bytes()
     shown = tac_env.demonstrations(path, 2, bid_interval=60, max_units=2, **forms)
     expected = module.eval()(torch.tensor(shown.observations)).clamp(-1, 1).detach().numpy()
     assert shown.actions == pytest.approx(expected, abs=1e-5) and (abs(expected) == 1).any()
     header = json.loads(onnx.load(path).metadata_props[0].value)
+    assert header.pop("declaration") == declared
+    assert tac_env.make_policy(path)._declaration.keywords() == declared
     assert len(header.pop("weights_sha256")) == 64
     assert header == {
         "version": 1,
