@@ -16,6 +16,8 @@ from tac_env.jit import Array, kernel, routine
 from tac_env.rules.goods import FIRST_HOTEL, FIRST_TICKET, GOOD_HOTEL, N_DAYS, N_GOODS
 
 SHIPPED = Path(__file__).with_name("weights.npz")
+_DECLARED: dict[str, Any] = {"teacher": False, "training_steps": 1_658_880}
+"""Of the shipped weights. There is no telling how any others were trained."""
 KINDS = np.array([[0, FIRST_HOTEL], [FIRST_HOTEL, FIRST_TICKET], [FIRST_TICKET, N_GOODS]])
 """The range of goods of the flights, the hotels and the tickets."""
 N_INPUTS, N_HIDDEN = PROSPECT + 2 * N_COLUMNS + 2, 32
@@ -41,7 +43,10 @@ class PPO(ModelPolicy):
 
     def __init__(self, weights: PathLike = SHIPPED) -> None:
         network = load_network(Network, weights)
-        super().__init__(network, observation_form="informed", action_form="informed", batched=True)
+        declared = _DECLARED if Path(str(weights)) == SHIPPED else {}
+        super().__init__(
+            network, observation_form="informed", action_form="informed", batched=True, **declared
+        )
 
 
 @dataclass(frozen=True, eq=False)

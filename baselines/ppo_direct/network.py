@@ -15,6 +15,8 @@ from tac_env.jit import Array, kernel, routine
 from tac_env.rules.goods import N_DAYS, N_GOODS, is_hotel, is_ticket
 
 SHIPPED = Path(__file__).with_name("weights.npz")
+_DECLARED: dict[str, Any] = {"teacher": "ace", "training_steps": 3_732_480}
+"""Of the shipped weights. There is no telling how any others were trained."""
 WIDTH = 64
 _NIGHT, _N_SERIES, _N_OUTPUTS = WIDTH // 2, N_GOODS // N_DAYS, 4
 
@@ -36,7 +38,10 @@ class PPODirect(ModelPolicy):
 
     def __init__(self, weights: PathLike = SHIPPED) -> None:
         network = load_network(Network, weights)
-        super().__init__(network, observation_form="direct", action_form="direct", batched=True)
+        declared = _DECLARED if Path(str(weights)) == SHIPPED else {}
+        super().__init__(
+            network, observation_form="direct", action_form="direct", batched=True, **declared
+        )
 
 
 @dataclass(frozen=True, eq=False)

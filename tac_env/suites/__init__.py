@@ -52,6 +52,8 @@ class Rung(NamedTuple):
     policy: str
     """In it, "{field}" stands for the name of the game's field."""
     track: str | None = None
+    declaration: dict[str, Any] | None = None
+    """What a model declares of its training, as the keywords of `save_agent`."""
 
     def policy_in(self, field: Field) -> str:
         return self.policy.format(field=field.name)

@@ -10,7 +10,7 @@ import pytest
 import tac_env
 from roxybot_agent.prediction.tickets import field_history
 from roxybot_agent.remake_history import history_in
-from tac_env.forms.model_policy import track_of
+from tac_env.forms.model_policy import track_and_declaration
 from tac_env.policies.lookup import as_entrant
 from tac_env.suites import find_field, find_suite, reference_file, reference_results, suites
 from tests.support import ROOT, python
@@ -74,7 +74,8 @@ def test_each_rung_still_gets_its_shipped_results(rung, game):
     shipped = reference_results(V2.name, rung.name)[game]
     assert result.breakdown() == pytest.approx({key: shipped[key] for key in result.breakdown()})
     assert sum(shipped["rejections"].values()) == result.rejected_bids
-    assert track_of(tac_env.make_policy(policy)) == rung.track
+    own = track_and_declaration(tac_env.make_policy(policy))
+    assert (own["track"], own.get("declaration")) == (rung.track, rung.declaration)
 
 
 @pytest.mark.slow
