@@ -111,6 +111,7 @@ def _print_tables(report: Report) -> None:
         tables.heading(report) if report.settings.get("benchmark") else "Scores, with 95% intervals"
     )
     _printed(title, tables.scores(brief))
+    _printed(tables.TRAINING, tables.training(brief))
     _printed("Remote agents' conduct", tables.conduct(brief))
     _printed("Rejected bids", tables.rejections(brief), prose=True)
     if not differences:
@@ -125,7 +126,8 @@ def _print_tables(report: Report) -> None:
             print(f" {printable(tables.describe_game(game))}\n   {printable(game.command)}")
     print()
     if climbers := tables.on_the_ladder(brief):
-        _printed("The ladder: score minus each stored agent", tables.ladder(climbers))
+        title = "The ladder: score minus each stored agent"
+        _printed(title, tables.ladder(climbers, report.stored_agents))
 
 
 def _print_population(report: PopulationReport) -> None:
@@ -137,6 +139,7 @@ def _print_population(report: PopulationReport) -> None:
     title = "Regret: the most that one seat gains by switching, with 95% intervals"
     _printed(title, population_tables.regrets(report, short))
     _printed("Equilibria", population_tables.equilibria(report, short))
+    _printed(tables.TRAINING, population_tables.training(report, short))
     print(population_tables.ABOUT_PAYOFFS)
 
 

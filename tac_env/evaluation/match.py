@@ -16,7 +16,7 @@ from tac_env.envs.parallel import TravelEnv
 from tac_env.evaluation.changes.sources import load_afresh
 from tac_env.evaluation.compiling import compiling_ahead
 from tac_env.evaluation.progress import Patience, Tell, tell
-from tac_env.forms.model_policy import track_of
+from tac_env.forms.model_policy import track_and_declaration
 from tac_env.logs.game_log import GameLog, PolicyFailure
 from tac_env.market.game import Game
 from tac_env.market.results import Result
@@ -141,7 +141,9 @@ class Match:
         for seat, entrant in enumerate(self.entrants):
             policies.append(self._call(seat, MAKING, self._make, entrant, seat))
             self._call(seat, RESETTING, self._reset, policies[seat], seat)
-        self.tracks = {n: track_of(each) for n, each in enumerate(policies) if each is not None}
+        self.tracks = {
+            n: track_and_declaration(each) for n, each in enumerate(policies) if each is not None
+        }
         groups = self._groups([seat for seat in may_join if seat not in self._failures])
         for step in range(self.config.n_steps):
             sent = self._act_together(groups, step, env.game) if groups else {}

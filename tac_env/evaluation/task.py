@@ -44,8 +44,8 @@ class Task:
         played = match.play()
         outcome: Outcome = {"game": self.game, "arm": self.arm, "seed": self.seed}
         outcome["seats"] = describe_seats(played.log, played.results, self.rows, played.cpu_seconds)
-        for seat, track in match.tracks.items():
-            outcome["seats"][seat]["track"] = track
+        for seat, fields in match.tracks.items():
+            outcome["seats"][seat] |= fields
         outcome["failures"] = [dataclasses.asdict(failure) for failure in played.failures]
         if self.twice and not played.failures and (names := _first_to_differ(played, match.play())):
             outcome["erratic"] = names

@@ -16,7 +16,7 @@ from tac_env.reports.explanation import CAUSES
 from tac_env.reports.kinds import AnyReport
 from tac_env.reports.outcomes import Outcome
 from tac_env.reports.population.exports import population_tables
-from tac_env.reports.records import WorstGame
+from tac_env.reports.records import WorstGame, kind_columns
 from tac_env.reports.report import Report
 from tac_env.reports.tables import CONDUCT, explained, on_the_ladder, short_names
 
@@ -74,6 +74,7 @@ def write_csv(path: PathLike, rows: Iterable[Sequence[Any]]) -> None:
 def summary_rows(report: Report) -> Iterator[list[Any]]:
     raw, adjusted = ["mean", "low", "high"], ["adjusted", "adjusted_low", "adjusted_high"]
     conduct = CONDUCT if any(agent.conduct for agent in report.agents) else {}
+    kinds = kind_columns(report.agents)
     yield [
         "policy",
         "games",
@@ -83,12 +84,14 @@ def summary_rows(report: Report) -> Iterator[list[Any]]:
         "failures",
         *BREAKDOWN,
         "track",
+        *kinds,
         *conduct,
     ]
     for agent in report.agents:
         yield [
             *(agent.name, agent.games, *agent.score, *agent.adjusted),
             *(agent.cpu_seconds, agent.failures, *agent.breakdown.values(), agent.track),
+            *map(agent.kind_cells().get, kinds),
             *((agent.conduct or {}).get(key) for key in conduct),
         ]
 
@@ -102,6 +105,7 @@ def _rejection_rows(report: Report) -> Iterator[list[Any]]:
 def _difference_rows(report: Report) -> Iterator[list[Any]]:
     """A row for each candidate overall, and then one for each field."""
     causes = [f"{cause}{end}" for cause in CAUSES for end in ("", "_low", "_high")]
+    kinds = kind_columns(report.differences)
     yield [
         "policy",
         "reference",
@@ -113,6 +117,7 @@ def _difference_rows(report: Report) -> Iterator[list[Any]]:
         "verdict",
         *causes,
         "track",
+        *kinds,
     ]
     for agent in report.agents:
         by_field = {"": agent.difference} | {each.name: each.difference for each in agent.fields}
@@ -120,14 +125,19 @@ def _difference_rows(report: Report) -> Iterator[list[Any]]:
             if each:
                 parts = [number for figure in each.explanation.values() for number in figure]
                 head = [each.name, each.reference, field, each.games]
-                yield [*head, *each.estimate, each.verdict, *parts, each.track]
+                kind = map(each.kind_cells().get, kinds)
+                yield [*head, *each.estimate, each.verdict, *parts, each.track, *kind]
 
 
 def _ladder_rows(report: Report) -> Iterator[list[Any]]:
-    yield ["policy", "track", "rung", "mean", "low", "high"]
+    kinds = kind_columns(report.agents)
+    stored = {each.name: each.kind for each in report.stored_agents}
+    last = ["rung_kind"] if kinds else []
+    yield ["policy", "track", "rung", "mean", "low", "high", *kinds, *last]
     for agent in on_the_ladder(report):
         for rung, figure in (agent.ladder or {}).items():
-            yield [agent.name, agent.track, rung, *figure]
+            cells = agent.kind_cells() | {"rung_kind": stored.get(rung)}
+            yield [agent.name, agent.track, rung, *figure, *map(cells.get, kinds + last)]
 
 
 def _explanation_rows(report: Report) -> Iterator[list[Any]]:

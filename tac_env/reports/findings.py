@@ -13,7 +13,14 @@ from tac_env.reports.commands import repeat_command, replay_call, replay_command
 from tac_env.reports.contrasts import contrast, method_mean, who_is_ahead, with_seeds
 from tac_env.reports.efficiency import efficiency
 from tac_env.reports.explanation import CAUSES
-from tac_env.reports.records import NO_VERDICT, Difference, FieldResult, Standing, WorstGame
+from tac_env.reports.records import (
+    NO_VERDICT,
+    Difference,
+    FieldResult,
+    Standing,
+    StoredAgent,
+    WorstGame,
+)
 from tac_env.reports.report import Report
 from tac_env.reports.statistics import N_VARIATES, Estimate, adjusted_estimate, verdict
 from tac_env.reports.tally import FIGURES, Tally
@@ -75,6 +82,10 @@ class Findings:
             efficiency=efficiency(tally.welfare[:, 0], tally.optimum)
             if tally.settings.get("efficiency")
             else None,
+            stored_agents=[
+                StoredAgent(name, tally.track(rows), tally.declaration(rows))
+                for name, rows in tally.ladder
+            ],
         )
 
     def _scores(self, candidate: Candidate) -> Array:
@@ -141,6 +152,7 @@ class Findings:
             ],
             seeds=[self._standing(member) for member in members],
             track=tally.track(rows),
+            declaration=tally.declaration(rows),
             conduct=dict(tally.conduct[rows[0]]) or None,
         )
 
@@ -168,6 +180,7 @@ class Findings:
             verdict=self._verdict(candidate, values, total),
             explanation={cause: found(n) for n, cause in enumerate(CAUSES, _CAUSES.start)},
             track=self.tally.track(candidate.rows),
+            declaration=self.tally.declaration(candidate.rows),
         )
 
     def _worst_games(self, candidate: Candidate) -> list[WorstGame]:

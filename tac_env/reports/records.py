@@ -6,12 +6,64 @@ from typing import Any
 
 import numpy as np
 
+from tac_env.forms.declaration import Declaration
 from tac_env.jit import Array
 from tac_env.reports.explanation import title
 from tac_env.reports.outcomes import Failure
 from tac_env.reports.statistics import Estimate
 
 NO_VERDICT = "no verdict"
+PLANNER, TEACHER, NEITHER = "planner in play", "teacher in training", "neither"
+DECLARED, NOT_DECLARED = "declared", "not declared"
+
+
+class Tracked:
+    """A record of a policy that may be a model. For any other code, all of these are None."""
+
+    name: str
+    track: str | None
+    declaration: Declaration | None
+    """What its author says of its training."""
+
+    @property
+    def kind(self) -> str | None:
+        """The help that it had. A planner is seen in its forms, whatever is declared."""
+        if self.track != "unassisted":
+            return self.track and PLANNER
+        teacher = (self.declaration or Declaration()).teacher
+        return NOT_DECLARED if teacher is None else TEACHER if teacher else NEITHER
+
+    @property
+    def teacher_status(self) -> str | None:
+        """Whether its author has said if it had a teacher: "declared" or "not declared"."""
+        teacher = (self.declaration or Declaration()).teacher
+        return self.track and (NOT_DECLARED if teacher is None else DECLARED)
+
+    def kind_cells(self) -> dict[str, Any]:
+        """By the column of a CSV table."""
+        said = self.declaration or Declaration()
+        return {
+            "kind": self.kind,
+            "teacher_status": self.teacher_status,
+            "teacher": said.teacher,
+            "training_steps": said.training_steps,
+            "training_cpu_seconds": said.cpu_seconds,
+            "varies": " ".join(said.varies),
+        }
+
+
+def kind_columns(agents: Sequence[Tracked]) -> list[str]:
+    """The keys of `kind_cells`, or none for a table that has no model."""
+    return next((list(agent.kind_cells()) for agent in agents if agent.kind), [])
+
+
+@dataclass(frozen=True)
+class StoredAgent(Tracked):
+    """A rung of the ladder."""
+
+    name: str
+    track: str | None
+    declaration: Declaration | None
 
 
 @dataclass(frozen=True)
@@ -34,7 +86,7 @@ class WorstGame:
 
 
 @dataclass(frozen=True)
-class Difference:
+class Difference(Tracked):
     """One policy's score minus the reference's, in the same seat of the same games."""
 
     name: str
@@ -48,6 +100,7 @@ class Difference:
     """What each of the eight causes adds to the difference. Their means sum to it."""
     worst_games: list[WorstGame] = field(default_factory=list, hash=False)
     track: str | None = None
+    declaration: Declaration | None = None
 
     @property
     def estimate(self) -> Estimate:
@@ -96,7 +149,7 @@ class FieldResult:
 
 
 @dataclass(frozen=True)
-class Standing:
+class Standing(Tracked):
     """One policy's results. With several seats in a game, that game counts once, by their mean."""
 
     name: str
@@ -128,6 +181,7 @@ class Standing:
     """For a remote agent, the games in which it was `absent` or `disconnected`, and its totals of
     `reconnections` and of bids `rejected` and `unreadable`. An official log shows only some.
     """
+    declaration: Declaration | None = None
 
     @property
     def score(self) -> Estimate:
@@ -159,6 +213,8 @@ class ReportData:
     """In a report on logs, each file that does not count, and why."""
     efficiency: Estimate | None = None
     """If it was asked for, the share of the possible value that the games delivered."""
+    stored_agents: Sequence[StoredAgent] = ()
+    """In a suite that has a ladder, its rungs."""
 
     @property
     def difference(self) -> Difference | None:

@@ -9,7 +9,7 @@ from tac_env.files import PathLike, write_atomically
 from tac_env.reports import tables
 from tac_env.reports.explanation import title
 from tac_env.reports.page import fragment, whole_page
-from tac_env.reports.records import NO_VERDICT, ReportData, Standing
+from tac_env.reports.records import NO_VERDICT, ReportData, Standing, Tracked
 from tac_env.reports.statistics import Estimate
 from tac_env.views.text import for_stdout
 
@@ -42,7 +42,7 @@ class Report(ReportData):
                 causes = (f"{title(cause).lower()} {n}" for cause, n in each.ranked_causes)
                 lines.append(f"causes: {'; '.join(causes)}")
         for agent in tables.on_the_ladder(self):
-            rungs = (f"{rung} {lead}" for rung, lead in (agent.ladder or {}).items())
+            rungs = (" ".join(row) for row in tables.ladder([agent], self.stored_agents)[1])
             lines.append(f"{agent.name} minus each stored agent: {'; '.join(rungs)}")
         lines += tables.all_conclusions(self)
         if self.fault and not self.differences:
@@ -56,8 +56,11 @@ class Report(ReportData):
 def plain(value: Any) -> Any:
     if isinstance(value, Estimate):
         value = {"mean": value.mean, "ci95": (value.low, value.high)}
-    elif isinstance(value, Standing) and value.difference:
-        value = vars(value) | {"explanation": value.difference.explanation}
+    elif isinstance(value, Tracked):
+        derived = {key: getattr(value, key) for key in ("kind", "teacher_status")}
+        if isinstance(value, Standing) and value.difference:
+            derived["explanation"] = value.difference.explanation
+        value = vars(value) | derived
     elif dataclasses.is_dataclass(value):
         value = vars(value)
     if isinstance(value, dict):

@@ -2,11 +2,25 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
+from tac_env.forms.declaration import UNNAMED, Declaration
 from tac_env.reports import efficiency
 from tac_env.reports.explanation import CAUSES, REASONS, title
-from tac_env.reports.records import Difference, ReportData, Standing, WorstGame
+from tac_env.reports.records import (
+    DECLARED,
+    NEITHER,
+    NOT_DECLARED,
+    PLANNER,
+    TEACHER,
+    Difference,
+    ReportData,
+    Standing,
+    StoredAgent,
+    Tracked,
+    WorstGame,
+)
 from tac_env.suites import find_suite
 
 Table = tuple[list[str], list[list[str]]]
@@ -22,6 +36,14 @@ TRACKS = {
     "assisted": "a compact or informed form plans its trips for it",
     "unassisted": "its forms do no planning for it",
 }
+KINDS = {
+    PLANNER: "a planner in play",
+    TEACHER: "a teacher in training, and no planner in play",
+    NEITHER: "neither a planner in play nor a teacher in training",
+    NOT_DECLARED: "no planner in play",
+}
+TRAINING = "Help and training"
+ABOUT_TRAINING = "A planner is seen in a model's forms. The rest is as declared by its author."
 
 
 def heading(report: ReportData) -> str:
@@ -72,7 +94,38 @@ def conclusions(report: ReportData, agent: Standing) -> list[str]:
         )
     if agent.track:
         said.append(f"{agent.name} is on the {agent.track} track: {TRACKS[agent.track]}.")
-    return said
+    return said + on_training([agent])
+
+
+def on_training(agents: Sequence[Tracked]) -> list[str]:
+    """A line for each model."""
+    return [f"{a.name} has {KINDS[a.kind]}. {describe_training(a)}" for a in agents if a.kind]
+
+
+def describe_training(agent: Tracked) -> str:
+    return "Teacher: {}. Training steps: {}. Training CPU: {}.".format(*_declared(agent))
+
+
+def _declared(agent: Tracked) -> list[str]:
+    """A model's teacher, steps and CPU time, in words."""
+    said = agent.declaration or Declaration()
+
+    def cell(key: str, words: Callable[[Any], str], if_varied: str = "up to {}") -> str:
+        if (value := getattr(said, key)) is None:
+            return NOT_DECLARED + " for some seeds" * (key in said.varies)
+        return f"{(if_varied if key in said.varies else '{}').format(words(value))} ({DECLARED})"
+
+    return [
+        cell("teacher", lambda x: {True: UNNAMED, False: "none"}.get(x, x), "{}, for some seeds"),
+        cell("training_steps", "{:,}".format),
+        cell("cpu_seconds", _duration),
+    ]
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.3g} s"
+    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
 
 
 def all_conclusions(report: ReportData) -> list[str]:
@@ -117,9 +170,12 @@ def _listed(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def ladder(agents: Sequence[Standing]) -> Table:
-    rungs = agents[0].ladder or {}
-    rows = [[rung, *(str((agent.ladder or {})[rung]) for agent in agents)] for rung in rungs]
+def ladder(agents: Sequence[Standing], stored: Sequence[StoredAgent] = ()) -> Table:
+    labels = {each.name: f"{each.name} ({each.kind})" for each in stored if each.kind}
+    rows = [
+        [labels.get(rung, rung), *(str((agent.ladder or {})[rung]) for agent in agents)]
+        for rung in agents[0].ladder or {}
+    ]
     return ["Stored agent", *(agent.name for agent in agents)], rows
 
 
@@ -143,6 +199,24 @@ def scores(report: ReportData) -> Table:
         "Rejected\nbids/game",
         "Failures",
     ], rows
+
+
+def training(report: ReportData) -> Table:
+    """The ladder's models are listed only beside another model."""
+    rows: list[tuple[str, Tracked]] = []
+    for agent in standings(report):
+        if any(each.kind for each in (agent, *agent.seeds)):
+            rows += [(label(report, agent), agent), *((f"· {x.name}", x) for x in agent.seeds)]
+    reference = report.reference and report.reference.name
+    stored = [
+        each for each in report.stored_agents if rows and each.kind and each.name != reference
+    ]
+    return training_of([*rows, *((f"{each.name} (stored)", each) for each in stored)])
+
+
+def training_of(labelled: Iterable[tuple[str, Tracked]]) -> Table:
+    rows = [[name, *([x.kind, *_declared(x)] if x.kind else "----")] for name, x in labelled]
+    return ["Policy", "Kind", "Teacher", "Training steps", "Training CPU"], rows
 
 
 def conduct(report: ReportData) -> Table:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tac_env.forms.declaration import Declaration, joined, read_declaration
 from tac_env.market.results import BREAKDOWN
 from tac_env.reports.candidates import Candidate, candidates_of
 from tac_env.reports.efficiency import welfare_of
@@ -48,6 +49,8 @@ class Tally:
             self.shipped = self.ladder[rungs.index(self.suite.rung(settings.get("reference")))]
         self._tracks: list[set[str | None]] = [set() for _ in self.names]
         self._tracks += [{rung.track} for rung in rungs]
+        self._declarations: list[set[Declaration]] = [set() for _ in self.names]
+        self._declarations += [{read_declaration(rung.declaration or {})} for rung in rungs]
         self.names += [rung.name for rung in rungs]
         n_rows = len(self.names)
         self.figures = np.full((n_games, n_rows, len(FIGURES) + N_VARIATES + len(CAUSES)), np.nan)
@@ -81,6 +84,9 @@ class Tally:
             seats[each["seat"]]["row"] == arm for each in outcome["failures"]
         ):
             self._early_failures[arm] += 1
+        for seat in seats:
+            if seat["row"] is not None:
+                self._add_track(seat)
         if self.is_population:
             self._add_profile(game, arm, seats)
         else:
@@ -95,6 +101,13 @@ class Tally:
             if "bids" in seat:  # older folders do not say
                 name = seat["policy"]
                 self._active[name] = self._active.get(name, False) or seat["bids"] > 0
+
+    def _add_track(self, seat: dict[str, Any]) -> None:
+        """Older games may say neither. Any that were added to their run then speak for them."""
+        if "track" in seat:
+            self._tracks[seat["row"]].add(seat["track"])
+        if "declaration" in seat:
+            self._declarations[seat["row"]].add(read_declaration(seat["declaration"]))
 
     def _add_profile(self, game: int, arm: int, seats: list[dict[str, Any]]) -> None:
         self.seat_rows[game, arm] = [seat["row"] for seat in seats]
@@ -122,7 +135,6 @@ class Tally:
             self.sums[row][column] += round(sum(seat[key] for seat in own) * DOLLAR / len(own))
         self.cpu[row] += sum(seat["cpu_seconds"] for seat in own)
         self.seats[row] += len(own)
-        self._tracks[row].update(seat["track"] for seat in own if "track" in seat)
         for seat in own:
             self.conduct[row].update({key: int(n) for key, n in seat.get("conduct", {}).items()})
             reasons = dict(seat.get("rejections", {NOT_RECORDED: seat["rejected_bids"]}))
@@ -138,6 +150,12 @@ class Tally:
         """One assisted game is enough to be assisted. To be unassisted, every game must be."""
         tracks = {track for row in rows for track in self._tracks[row] or {None}}
         return "assisted" if "assisted" in tracks else tracks.pop() if len(tracks) == 1 else None
+
+    def declaration(self, rows: list[int]) -> Declaration | None:
+        """What these rows declare together, if they have a track."""
+        if not self.track(rows):
+            return None
+        return joined([each for row in rows for each in self._declarations[row] or {Declaration()}])
 
     def failure_in(self, game: int, arm: int, seat: int) -> Failure | None:
         return self._failures.get((game, arm, seat))

@@ -13,7 +13,17 @@ from tac_env.reports.explanation import CAUSES, title
 from tac_env.reports.outcomes import Failure
 from tac_env.reports.page.charts import bars, histogram
 from tac_env.reports.page.markup import Markup, table, tag
-from tac_env.reports.records import NO_VERDICT, Difference, ReportData, Standing
+from tac_env.reports.records import (
+    DECLARED,
+    NEITHER,
+    NO_VERDICT,
+    NOT_DECLARED,
+    TEACHER,
+    Difference,
+    ReportData,
+    Standing,
+    Tracked,
+)
 from tac_env.suites import find_suite
 
 _FAILURES_SHOWN = 10
@@ -73,6 +83,7 @@ def fragment(report: ReportData, in_notebook: bool = False) -> Markup:
             for agent, values in zip(compared, report.paired.T, strict=True)
         ),
         *([_scores(report)] if len(compared) == 1 else []),
+        training_section(tables.training(report)),
         _if_any("Remote agents' conduct", "conduct", tables.conduct(report)),
         _rejections(report),
         _failures(report),
@@ -88,6 +99,18 @@ def section(heading: str, *content: str) -> Markup:
 
 def _if_any(heading: str, kind: str, content: tuple[list[str], Sequence[Sequence[str]]]) -> str:
     return section(heading, table(kind, *content)) if content[1] else ""
+
+
+def training_section(content: tables.Table) -> str:
+    about = tag("p.about", tables.ABOUT_TRAINING)
+    return section(tables.TRAINING, about, table("training", *content)) if content[1] else ""
+
+
+def _remark(agent: Tracked) -> str:
+    if not agent.track:
+        return ""
+    kind = "teacher not declared" if agent.kind == NOT_DECLARED else agent.kind
+    return f"{agent.track}: {kind}" + f" ({DECLARED})" * (agent.kind in (TEACHER, NEITHER))
 
 
 def _verdicts(report: ReportData) -> Iterator[Markup]:
@@ -116,7 +139,7 @@ def _tone(difference: Difference) -> str:
 
 def _scores(report: ReportData) -> Markup:
     agents = tables.standings(report)
-    chart = bars("scores", [(tables.label(report, a), a.track or "", a.score) for a in agents])
+    chart = bars("scores", [(tables.label(report, a), _remark(a), a.score) for a in agents])
     rows = [[name, *(f"{a.breakdown[key]:z,.1f}" for a in agents)] for key, name in TABLE_6.items()]
     breakdown = table("breakdown", ["", *(tables.label(report, agent) for agent in agents)], rows)
     return section(
@@ -134,7 +157,9 @@ def _comparison(report: ReportData, agent: Standing, values: Array, in_notebook:
     panels = [_causes(difference), _spread(values[~np.isnan(values)])]
     if agent.ladder:
         rungs = find_suite(report.settings["benchmark"]).ladder
-        rows = [(rung.name, rung.about, agent.ladder[rung.name]) for rung in rungs]
+        models = (each for each in report.stored_agents if each.kind)
+        more = {x.name: f": {x.kind}. {tables.describe_training(x)}" for x in models}
+        rows = [(x.name, x.about + more.get(x.name, ""), agent.ladder[x.name]) for x in rungs]
         about = f"The score of {agent.name} minus each stored agent's, in the same games."
         panels.insert(0, panel("The ladder", about, bars("ladder", rows)))
     if agent.fields:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from tac_env.reports.population.records import PopulationData
+from tac_env.reports.records import kind_columns
 from tac_env.reports.statistics import UNKNOWN
 
 
@@ -29,9 +30,12 @@ def _payoff_rows(report: PopulationData) -> Iterator[list[Any]]:
 
 
 def _regret_rows(report: PopulationData) -> Iterator[list[Any]]:
-    yield ["policy", *_bounds("score", "regret"), "failures", "verdict"]
+    kinds = kind_columns(report.agents)
+    last = ["track", *kinds] if kinds else []
+    yield ["policy", *_bounds("score", "regret"), "failures", "verdict", *last]
     for agent in report.agents:
-        yield [agent.name, *agent.score, *agent.regret, agent.failures, agent.verdict]
+        kind = map((agent.kind_cells() | {"track": agent.track}).get, last)
+        yield [agent.name, *agent.score, *agent.regret, agent.failures, agent.verdict, *kind]
 
 
 def _equilibrium_rows(report: PopulationData) -> Iterator[list[Any]]:

@@ -82,7 +82,11 @@ class PopulationFindings:
         gains, failures = self._gains(pure), len(self.tally.failures(agent))
         verdict = f"{NO_VERDICT}: {self.fault}" if self.fault else _on_switching(gains)
         regret = largest(list(gains.values()))
-        return AgentRegret(self.names[agent], self._score(pure), regret, gains, verdict, failures)
+        return AgentRegret(
+            *(self.names[agent], self._score(pure), regret, gains, verdict, failures),
+            track=self.tally.track([agent]),
+            declaration=self.tally.declaration([agent]),
+        )
 
     def _equilibrium(self, mixture: Array) -> Equilibrium:
         gains = self._gains(mixture)

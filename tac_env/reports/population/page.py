@@ -4,7 +4,14 @@ import itertools
 import math
 
 from tac_env.reports import efficiency
-from tac_env.reports.page import failure_section, panel, repeat_section, section, styled
+from tac_env.reports.page import (
+    failure_section,
+    panel,
+    repeat_section,
+    section,
+    styled,
+    training_section,
+)
 from tac_env.reports.page.charts import bars
 from tac_env.reports.page.markup import Markup, table, tag
 from tac_env.reports.population import tables
@@ -27,6 +34,7 @@ def fragment(report: PopulationData) -> Markup:
         said,
         *(tag("p.verdict.alert", note) for note in report.notes),
         *(part(report) for part in parts),
+        training_section(tables.training(report, _whole_names(report))),
         failure_section(report.failures, f"{len(report.scores):,} deals"),
         repeat_section(report.repeat, report.versions),
     )

@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from tac_env.forms.declaration import Declaration
 from tac_env.jit import Array
 from tac_env.reports.outcomes import Failure
+from tac_env.reports.records import Tracked
 from tac_env.reports.statistics import Estimate
 
 
@@ -22,7 +24,7 @@ class Profile:
 
 
 @dataclass(frozen=True)
-class AgentRegret:
+class AgentRegret(Tracked):
     """What one seat gains by switching, when all play this agent.
 
     A gain is a difference of two profiles' `payoffs`, and not of their `scores`.
@@ -36,6 +38,8 @@ class AgentRegret:
     """From a switch to each other agent. These intervals all hold together."""
     verdict: str
     failures: int
+    track: str | None = None
+    declaration: Declaration | None = None
 
 
 @dataclass(frozen=True)

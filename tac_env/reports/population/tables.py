@@ -7,7 +7,7 @@ from tac_env.reports.population.profiles import size
 from tac_env.reports.population.records import PopulationData, Profile
 from tac_env.reports.records import NO_VERDICT
 from tac_env.reports.statistics import Estimate
-from tac_env.reports.tables import Table
+from tac_env.reports.tables import Table, on_training, training_of
 
 Names = Mapping[str, str]
 """What to call each agent."""
@@ -58,7 +58,7 @@ def conclusions(report: PopulationData) -> list[str]:
             f"The game was reduced to {players} players. That leaves each agent's regret as it "
             "is, but a mixed equilibrium and its regret are those of the reduced game."
         )
-    return said
+    return said + on_training(report.agents)
 
 
 def regrets(report: PopulationData, names: Names) -> Table:
@@ -68,6 +68,10 @@ def regrets(report: PopulationData, names: Names) -> Table:
         for agent, own in zip(report.agents, alike, strict=True)
     ]
     return ["All play", "Score", "Regret", "Efficiency"], rows
+
+
+def training(report: PopulationData, names: Names) -> Table:
+    return training_of((names[agent.name], agent) for agent in report.agents if agent.kind)
 
 
 def gains(report: PopulationData, names: Names) -> Table:
