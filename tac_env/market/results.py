@@ -6,8 +6,10 @@ import numpy as np
 
 from tac_env.jit import Array
 from tac_env.market.events import Kind
-from tac_env.rules.goods import DOLLAR, FLIGHTS, HOTELS, OVERSELL_PENALTY, TICKETS
+from tac_env.rules.goods import DOLLAR, FLIGHTS, HOTELS, N_DAYS, N_GOODS, OVERSELL_PENALTY, TICKETS
 from tac_env.rules.trips import (
+    EVENT_VALUE,
+    PACKAGE_USES,
     PACKAGES,
     PREMIUM,
     Trip,
@@ -81,6 +83,21 @@ def totals(agents: Array) -> dict[str, Array]:
         "cost": agents["spent"] / DOLLAR,
         "penalty": agents["penalty"].astype(np.float64),
     }
+
+
+def score_parts(agents: Array) -> Array:
+    """For an array of agents, what each good has added to the score, and then what the trips have.
+
+    Until the game is scored, that is only the money that has changed hands.
+    """
+    parts = np.zeros((*agents.shape, N_GOODS + 1))
+    parts[..., :N_GOODS] -= agents["paid"] / DOLLAR
+    if agents["scored"].any():
+        values = agents["clients"][..., EVENT_VALUE:].repeat(N_DAYS, -1)
+        fun = (PACKAGE_USES[agents["packages"], TICKETS] * values).sum(-2)
+        parts[..., TICKETS] += fun + OVERSELL_PENALTY * agents["holdings"][..., TICKETS].clip(max=0)
+        parts[..., N_GOODS] = agents["utility"] - fun.sum(-1)
+    return parts
 
 
 def tally(agents: Array, events: Array, *, reallocate: bool = False) -> list[Result]:

@@ -175,6 +175,16 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         self._check_ready()
         return self._codec.masks().reshape(*self._leading, -1)
 
+    def score_parts(self) -> Array:
+        """For each learner, 29 amounts that add up to its score so far: for rewards of your own.
+
+        The first 28 are the goods', in the usual order: what sales brought in, less what was paid.
+        When the game ends, a ticket's also gains the fun that it gave and loses any penalty for
+        overselling, and the 29th becomes the utility of the trips without their tickets.
+        """
+        self._check_ready()
+        return self._games.score_parts().reshape(*self._leading, -1)
+
     def spread(self, work: Callable[[int, int], None], n_rows: int) -> None:
         """Call `work(first, stop)` on this batch's threads, for ranges that cover the rows."""
         self._threads.spread(work, n_rows)

@@ -11,7 +11,7 @@ from tac_env.envs.batch.threads import Threads
 from tac_env.envs.opponents import Opponents
 from tac_env.envs.recycling import Recycler
 from tac_env.jit import Array
-from tac_env.market.results import totals
+from tac_env.market.results import score_parts, totals
 from tac_env.market.scoring import LEDGER
 from tac_env.market.state import new_markets
 from tac_env.policies.actions import Action, check_values
@@ -99,6 +99,10 @@ class BatchGames:
     def totals(self) -> dict[str, Array]:
         """Every seat's score and its parts, as (games, agents) arrays."""
         return totals(self._markets.agents)
+
+    def score_parts(self) -> Array:
+        """The learners', as (games, learners, 29)."""
+        return score_parts(self._markets.agents[:, self.seats])
 
     def _observe(self, rows: Array, seen: Observation) -> Observation:
         self.threads.spread(
