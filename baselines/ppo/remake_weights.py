@@ -8,7 +8,6 @@ learn together, among varied rivals. Three things make a few minutes enough:
 - A choice that cannot change a bid, such as a closed hotel's, is left out of the loss.
 """
 
-import io
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -27,10 +26,10 @@ from baselines.ppo.network import (
     outputs,
     save_weights,
 )
+from baselines.remake_loop import train_in_rounds
 from baselines.rivals import rivals
 from tac_env.envs.factories import batch_env
 from tac_env.extras import require
-from tac_env.files import check_writable, write_atomically
 from tac_env.forms.informed import observation as column
 from tac_env.jit import Array
 from tac_env.rules.goods import FLIGHTS, HOTELS, TICKETS
@@ -142,36 +141,38 @@ class Learner:
                 self.optimiser.step()
 
 
-def train(out: Path, seed: int = 0, rounds: int = ROUNDS, games: int = GAMES) -> list[float]:
-    """Write the weights, and return each round's mean score."""
-    check_writable(out)
-    torch.set_num_threads(1)
-    torch.manual_seed(seed)
-    learner, partial = Learner(), out.with_name(out.name + ".partial")
-    layers, settings, curve = [*learner.actor, *learner.critic], [seed, rounds, games], []
-    if partial.exists():
-        saved = torch.load(partial)
-        if saved["settings"] != settings:
-            raise typer.BadParameter(f"{partial} is from a run with other options")
-        for layer, values in zip(layers, saved["layers"], strict=True):
-            layer.data = values.data
-        learner.optimiser.load_state_dict(saved["optimiser"])
-        curve = saved["curve"]
-    env = batch_env(games, per_seat=True, learners=N_LEARNERS, threads=1, **FORMS, **RIVALS)
-    for number in range(len(curve), rounds):
-        games_seed, done = derive_seed(seed, "ppo", number), number / rounds
+class Trainer(Learner):
+    def __init__(self, seed: int, rounds: int, games: int) -> None:
+        torch.manual_seed(seed)
+        super().__init__()
+        self.seed, self.rounds = seed, rounds
+        self.env = batch_env(
+            games, per_seat=True, learners=N_LEARNERS, threads=1, **FORMS, **RIVALS
+        )
+
+    def play_round(self, number: int) -> float:
+        games_seed, done = derive_seed(self.seed, "ppo", number), number / self.rounds
         torch.manual_seed(games_seed)
         noise = FIRST_NOISE + done * (LAST_NOISE - FIRST_NOISE)
-        rollout = play(env, games_seed, learner.weights(), noise)
-        learner.learn(rollout, noise, LEARNING_RATE * (1 - done))
-        curve.append(float(rollout.scores.mean()))
-        state = {"layers": layers, "optimiser": learner.optimiser.state_dict()}
-        torch.save(state | {"settings": settings, "curve": curve}, file := io.BytesIO())
-        write_atomically(partial, file.getvalue())
-        print(f"round {number + 1} of {rounds}: mean score {curve[-1]:.0f}", flush=True)
-    save_weights(learner.weights(), out)
-    partial.unlink(missing_ok=True)
-    return curve
+        rollout = play(self.env, games_seed, self.weights(), noise)
+        self.learn(rollout, noise, LEARNING_RATE * (1 - done))
+        return float(rollout.scores.mean())
+
+    def state(self) -> dict[str, Any]:
+        return {"layers": [*self.actor, *self.critic], "optimiser": self.optimiser.state_dict()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for layer, values in zip([*self.actor, *self.critic], state["layers"], strict=True):
+            layer.data = values.data
+        self.optimiser.load_state_dict(state["optimiser"])
+
+    def save(self, out: Path, curve: list[float], cpu_seconds: float) -> None:
+        save_weights(self.weights(), out)
+
+
+def train(out: Path, seed: int = 0, rounds: int = ROUNDS, games: int = GAMES) -> list[float]:
+    """Write the weights, and return each round's mean score."""
+    return train_in_rounds(Trainer(seed, rounds, games), out, rounds, [seed, rounds, games])
 
 
 def main(

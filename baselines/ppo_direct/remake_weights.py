@@ -4,7 +4,6 @@ It first imitates `ace` by DAgger (Ross et al., 2011): the network plays, and `a
 would have bid. PPO (Schulman et al., 2017) then raises the final score, with no teacher.
 """
 
-import io
 from collections import deque
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -15,11 +14,11 @@ import typer
 from baselines.ace import Ace
 from baselines.perceptrons import save_weights
 from baselines.ppo_direct.network import SHIPPED, WIDTH, Weights
+from baselines.remake_loop import train_in_rounds
 from baselines.rivals import rivals
 from tac_env.envs.demonstrations import demonstrations
 from tac_env.envs.factories import batch_env
 from tac_env.extras import require
-from tac_env.files import check_writable, write_atomically
 from tac_env.forms.direct.action import BUY_UNITS, FIRST_ENTRY, ROOMS
 from tac_env.forms.direct.observation import DUE
 from tac_env.forms.model_policy import ModelPolicy
@@ -164,46 +163,47 @@ def weights_of(network: TravelNetwork) -> Weights:
     return Weights._make(torch.cat(parts, -2).contiguous().numpy() for parts in layers)
 
 
+class Trainer(Learner):
+    def __init__(self, seed: int, lessons: int, rounds: int, games: int) -> None:
+        torch.manual_seed(seed)
+        super().__init__()
+        self.seed, self.n_lessons, self.rounds, self.games = seed, lessons, rounds, games
+        self.env = batch_env(games, **OPTIONS)
+
+    def play_round(self, number: int) -> float:
+        torch.manual_seed(games_seed := derive_seed(self.seed, "ppo-direct", number))
+        network, since_lessons = self.network, number - self.n_lessons
+        if since_lessons < 0:
+            seen, advised, score = lesson(network, self.games, games_seed, guided=number < GUIDED)
+            self.imitate(seen, advised, IMITATION_RATE * (1 - number / self.n_lessons))
+            return score
+        if since_lessons == 0:
+            network.log_spread.data = torch.tensor(SPREADS).log()
+            self.lessons.clear()
+        rollout = play(network, self.env, games_seed)
+        left = (1 - since_lessons / self.rounds) * (since_lessons >= WARM_UP)
+        self.improve(rollout, ACTOR_RATE * left)
+        return rollout.mean_score
+
+    def state(self) -> dict[str, Any]:
+        state = {"network": self.network.state_dict(), "optimiser": self.optimiser.state_dict()}
+        return state | {"lessons": [*self.lessons]}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.network.load_state_dict(state["network"])
+        self.optimiser.load_state_dict(state["optimiser"])
+        self.lessons += state["lessons"]
+
+    def save(self, out: Path, curve: list[float], cpu_seconds: float) -> None:
+        save_weights(weights_of(self.network), out)
+
+
 def train(
     out: Path, seed: int = 0, lessons: int = LESSONS, rounds: int = ROUNDS, games: int = GAMES
 ) -> list[float]:
     """Write the weights, and return each round's mean score."""
-    check_writable(out)
-    torch.set_num_threads(1)
-    torch.manual_seed(seed)
-    learner, partial = Learner(), out.with_name(out.name + ".partial")
-    network, settings, curve = learner.network, [seed, lessons, rounds, games], []
-    if partial.exists():
-        saved = torch.load(partial)
-        if saved["settings"] != settings:
-            raise typer.BadParameter(f"{partial} is from a run with other options")
-        network.load_state_dict(saved["network"])
-        learner.optimiser.load_state_dict(saved["optimiser"])
-        learner.lessons += saved["lessons"]
-        curve = saved["curve"]
-    env = batch_env(games, **OPTIONS)
-    for number in range(len(curve), lessons + rounds):
-        torch.manual_seed(games_seed := derive_seed(seed, "ppo-direct", number))
-        if number == lessons:
-            network.log_spread.data = torch.tensor(SPREADS).log()
-            learner.lessons.clear()
-        if number < lessons:
-            seen, advised, score = lesson(network, games, games_seed, guided=number < GUIDED)
-            learner.imitate(seen, advised, IMITATION_RATE * (1 - number / lessons))
-        else:
-            rollout = play(network, env, games_seed)
-            left = (1 - (number - lessons) / rounds) * (number >= lessons + WARM_UP)
-            learner.improve(rollout, ACTOR_RATE * left)
-            score = rollout.mean_score
-        curve.append(score)
-        state = {"network": network.state_dict(), "optimiser": learner.optimiser.state_dict()}
-        state |= {"lessons": [*learner.lessons], "settings": settings, "curve": curve}
-        torch.save(state, file := io.BytesIO())
-        write_atomically(partial, file.getvalue())
-        print(f"round {number + 1} of {lessons + rounds}: mean score {curve[-1]:.0f}", flush=True)
-    save_weights(weights_of(network), out)
-    partial.unlink(missing_ok=True)
-    return curve
+    settings = [seed, lessons, rounds, games]
+    return train_in_rounds(Trainer(*settings), out, lessons + rounds, settings)
 
 
 def main(

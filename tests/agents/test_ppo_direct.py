@@ -42,10 +42,11 @@ def test_it_is_the_network_that_was_trained():
 
 @pytest.mark.torch
 def test_training_that_is_stopped_resumes_to_the_same_weights(tmp_path, monkeypatch):
+    from baselines import remake_loop
     from baselines.ppo_direct import remake_weights as recipe
 
     size = {"lessons": 2, "rounds": 2, "games": 1}
-    whole, write = recipe.train(tmp_path / "whole.npz", **size), recipe.write_atomically
+    whole, write = recipe.train(tmp_path / "whole.npz", **size), remake_loop.write_atomically
 
     def then_stop(path, data):
         write(path, data)
@@ -53,7 +54,7 @@ def test_training_that_is_stopped_resumes_to_the_same_weights(tmp_path, monkeypa
 
     for _ in range(4):
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(recipe, "write_atomically", then_stop)
+            patch.setattr(remake_loop, "write_atomically", then_stop)
             recipe.train(tmp_path / "parts.npz", **size)
     assert recipe.train(tmp_path / "parts.npz", **size) == whole
     one, two = (np.load(tmp_path / name)["last"] for name in ("whole.npz", "parts.npz"))
