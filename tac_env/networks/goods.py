@@ -11,6 +11,12 @@ KIND = [0, 0, 1, 1, 2, 2, 2]
 """The 28 goods are seven series of four days: two of flights, two of hotels, three of tickets."""
 
 
+def add_constants(module: Any, **constants: Any) -> None:
+    """Tensors that move with the module, and are neither trained nor saved."""
+    for name, values in constants.items():
+        module.register_buffer(name, torch.as_tensor(values), persistent=False)
+
+
 def _weights(n_inputs: int, n_outputs: int, gain: float) -> Any:
     return torch.nn.Parameter(torch.randn(3, n_inputs, n_outputs) * (gain / n_inputs) ** 0.5)
 

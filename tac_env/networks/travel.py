@@ -9,7 +9,8 @@ from tac_env.forms.direct.action import by_case
 from tac_env.forms.direct.observation import SPENT_SCALE
 from tac_env.forms.informed.observation import PROSPECT_SCALE
 from tac_env.networks.distributions import Normal, RoundedLogistic
-from tac_env.networks.goods import EachGood, torch
+from tac_env.networks.goods import EachGood, add_constants, torch
+from tac_env.networks.trips import TripNetwork
 from tac_env.rules.config import Config, check_choice
 from tac_env.rules.goods import FLIGHTS, GOOD_NAMES, HOTELS, N_CLIENTS, N_GOODS, TICKETS
 
@@ -45,11 +46,13 @@ class TravelNetwork(torch.nn.Module):
         final_score: Whether the critic is to predict the game's score in points, as it is with
             reward="score" and no discount. It then starts from a fair guess, and not from zero.
         max_units: That of the games, on which the direct action's mask depends.
+        trips: Add layers in which the clients softly choose trips and events at learned prices.
+            With them it can learn the direct forms from nothing. It needs `final_score`.
     """
 
     worths = 330, 30, 40
     """What a new direct critic takes any flight, room and ticket to add to the final score."""
-    _max_units = 8
+    _max_units, trips = 8, False
 
     def __init__(
         self,
@@ -57,10 +60,17 @@ class TravelNetwork(torch.nn.Module):
         width: int = 32,
         final_score: bool = True,
         max_units: int = 8,
+        trips: bool = False,
     ) -> None:
         super().__init__()
         check_choice("a TravelNetwork's form", form, ("direct", "informed"))
         self.is_direct, self.final_score = form == "direct", final_score
+        if trips and not (self.is_direct and final_score):
+            raise ValueError(
+                'trips=True needs the "direct" forms, and a critic of the final score: '
+                'reward="score", with no discount'
+            )
+        self.trips = trips
         self._max_units, names = (
             Config(max_units=max_units).max_units,
             self._layout.columns["flights"],
@@ -82,10 +92,12 @@ class TravelNetwork(torch.nn.Module):
             "reading": torch.tensor(reading, dtype=torch.float32),
             "sort_of_entry": for_entries([0], [1, 2, 3], [*range(4, len(spreads))]),
         }
-        for name, tensor in constants.items():
-            self.register_buffer(name, tensor, persistent=False)
-        self.actor = EachGood(reading.shape[1] + N_CLOCKS, self.n_ticket_entries, width)
-        self.critic = EachGood(reading.shape[1] + N_CLOCKS, 1, width)
+        add_constants(self, **constants)
+        if trips:
+            self.shared = TripNetwork(width)
+        else:
+            self.actor = EachGood(reading.shape[1] + N_CLOCKS, self.n_ticket_entries, width)
+            self.critic = EachGood(reading.shape[1] + N_CLOCKS, 1, width)
         self.log_spread = torch.nn.Parameter(torch.tensor(spreads).log())
 
     def forward(self, observations: Any) -> Any:
@@ -98,14 +110,32 @@ class TravelNetwork(torch.nn.Module):
 
     def distribution(self, observations: Any) -> Normal:
         """It has `sample()`, `mode()`, `log_prob(actions)` and `log_prob_and_entropy(actions)`."""
+        if self.trips:
+            return self.distribution_and_values(observations)[0]
         found = self.actor(self._inputs(observations))
         entries = (
             found[:, FLIGHTS, 0],
             found[:, HOTELS, :3].flatten(1),
             found[:, TICKETS].flatten(1),
         )
-        centre = self.start + self.scale * torch.cat(entries, 1)
-        spread = self.log_spread.exp()[self.sort_of_entry]
+        return self._around(observations, torch.cat(entries, 1))
+
+    def distribution_and_values(self, observations: Any) -> tuple[Normal, Any]:
+        """Both at once, which halves the work if `trips` is on. The values add up to `value`.
+
+        They are (batch, 1), or with `trips` (batch, 5): what flights, rooms and trips will yet add
+        to the score, what each of the three events will, and what has been added so far.
+        """
+        if not self.trips:
+            return self.distribution(observations), self.value(observations)
+        centres, log_spreads, values = self.shared(observations)
+        so_far = -SPENT_SCALE * self._column(observations, "spent")
+        distribution = self._around(observations, centres, log_spreads.exp())
+        return distribution, torch.cat([_POINTS * values, so_far], 1)
+
+    def _around(self, observations: Any, centres: Any, widening: Any = 1) -> Normal:
+        centre = self.start + self.scale * centres
+        spread = self.log_spread.exp()[self.sort_of_entry] * widening
         if not self.is_direct:
             return Normal(centre, spread, self._matters(observations))
         highest = self._highest_choices(observations)
@@ -113,6 +143,8 @@ class TravelNetwork(torch.nn.Module):
 
     def value(self, observations: Any) -> Any:
         """(batch, 1). The first guess holds most of the deal's luck, or all the money spent."""
+        if self.trips:
+            return self.distribution_and_values(observations)[1].sum(1, keepdim=True)
         learned = self.critic(self._inputs(observations)).sum(1)
         if not self.final_score:
             return _POINTS * learned

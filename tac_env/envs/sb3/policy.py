@@ -10,7 +10,7 @@ import gymnasium
 
 from tac_env.extras import require
 from tac_env.forms import Forms, config_of
-from tac_env.networks import TravelNetwork
+from tac_env.networks import TravelNetwork, soap
 from tac_env.rules.config import Config
 from tac_env.rules.goods import N_TICKS
 from tac_env.rules.streams import as_seed, derive_seed
@@ -26,8 +26,10 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "informed": {"batch_size": 4 * N_TICKS, "n_epochs": 3, "gae_lambda": 0.8, "clip_range": 0.3},
 }
 _FIRST_RATES = {"direct": 5e-3, "informed": 3e-3}
+_WITH_TRIPS = {"batch_size": 8 * N_TICKS, "n_epochs": 2, "vf_coef": 3e-5, "max_grad_norm": 5.0}
+_RATE_WITH_TRIPS = 2e-3
 _USED = {"observation_space", "action_space", "lr_schedule", "use_sde"}
-_USED |= {"optimizer_class", "optimizer_kwargs", "width", "final_score", "max_units"}
+_USED |= {"optimizer_class", "optimizer_kwargs", "width", "final_score", "max_units", "trips"}
 _RAW_ONLY = "TravelPolicy needs observations and rewards as they are: take off VecNormalize"
 
 
@@ -35,7 +37,7 @@ class TravelPolicy(_ActorCriticPolicy):
     """For PPO or A2C, on the direct or the informed forms. Its `network` is a `TravelNetwork`.
 
     It reads the action mask from the observation, so it needs no `MaskablePPO`. Give the network's
-    `width`, `final_score` and `max_units` in `policy_kwargs`.
+    `width`, `final_score`, `max_units` and `trips` in `policy_kwargs`.
     """
 
     def __init__(
@@ -44,12 +46,14 @@ class TravelPolicy(_ActorCriticPolicy):
         width: int = 32,
         final_score: bool = True,
         max_units: int = 8,
+        trips: bool = False,
         **kwargs: Any,
     ) -> None:
         self._options: dict[str, Any] = {
             "width": width,
             "final_score": final_score,
             "max_units": max_units,
+            "trips": trips,
         }
         if "lr_schedule" not in kwargs and (unused := _unused(kwargs)):  # `load` gives every one
             warnings.warn(unused, stacklevel=2)  # and no error, so that a saved model still loads
@@ -70,12 +74,13 @@ class TravelPolicy(_ActorCriticPolicy):
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[Any, Any, Any]:
         if obs.abs().max() > 1:
             raise ValueError(_RAW_ONLY)
-        distribution = self.get_distribution(obs)
+        distribution, values = self.network.distribution_and_values(obs.float())
         actions = distribution.mode() if deterministic else distribution.sample()
-        return actions, self.predict_values(obs), distribution.log_prob(actions)
+        return actions, values.sum(1, keepdim=True), distribution.log_prob(actions)
 
     def evaluate_actions(self, obs: Any, actions: Any) -> tuple[Any, Any, Any]:
-        return self.predict_values(obs), *self.get_distribution(obs).log_prob_and_entropy(actions)
+        distribution, values = self.network.distribution_and_values(obs.float())
+        return values.sum(1, keepdim=True), *distribution.log_prob_and_entropy(actions)
 
     def get_distribution(self, obs: Any) -> Any:
         return self.network.distribution(obs.float())
@@ -114,12 +119,16 @@ def _form_of(observation_space: Any, action_space: Any) -> Any:
     )
 
 
-def make_ppo(env: Any, *, seed: int | None = None, **settings: Any) -> Any:
+def make_ppo(env: Any, *, seed: int | None = None, trips: bool = False, **settings: Any) -> Any:
     """An ordinary PPO with a `TravelPolicy`, and settings that learn in about 400,000 steps.
 
     `env` is a `TravelVecEnv`, or any other environment of this game that Stable-Baselines3 takes.
     Give it the direct or the informed forms, for both observations and actions. Keywords are
-    PPO's, and replace these settings. On the direct forms some seeds diverge, so watch the scores.
+    PPO's, and replace these settings.
+
+    On the direct forms pass `trips=True`, and train for about 2,000,000 steps. It chooses
+    `TravelNetwork(trips=True)`, the `soap` optimiser, and settings for them. Without it the direct
+    forms learn little, and some seeds diverge.
 
     Different seeds train on different deals, after `PPO.load` too. For that, the model's own `seed`
     is the one from which a checkpoint would resume, and it changes with each rollout.
@@ -127,7 +136,8 @@ def make_ppo(env: Any, *, seed: int | None = None, **settings: Any) -> Any:
     is_vector = isinstance(env, _sb3.common.vec_env.VecEnv)
     env = gymnasium.make(env) if isinstance(env, str) else env
     form = _form_of(env.observation_space, env.action_space)
-    rate = _FIRST_RATES[form]  # it never falls to 0, at which a short learn() would do nothing
+    # The rate never falls to 0, at which a short learn() would do nothing.
+    rate = _RATE_WITH_TRIPS if trips else _FIRST_RATES[form]
     usual = _SETTINGS[form] | {
         "policy": TravelPolicy,
         "n_steps": N_TICKS * math.ceil(_LEAST_GAMES / (env.num_envs if is_vector else 1)),
@@ -136,7 +146,9 @@ def make_ppo(env: Any, *, seed: int | None = None, **settings: Any) -> Any:
         "learning_rate": _sb3.common.utils.LinearSchedule(rate, rate / 20, 1.0),
         "device": "cpu",
     }
-    settings = dict[str, Any](usual) | settings
+    settings = dict[str, Any](usual) | (_WITH_TRIPS if trips else {}) | settings
+    if trips and settings["policy"] is not TravelPolicy:
+        raise ValueError("trips=True chooses our network, so it takes no other policy")
     if settings["policy"] is TravelPolicy:
         normaliser = is_vector and _sb3.common.vec_env.unwrap_vec_normalize(env)
         if normaliser and (normaliser.norm_obs or normaliser.norm_reward):
@@ -145,10 +157,9 @@ def make_ppo(env: Any, *, seed: int | None = None, **settings: Any) -> Any:
         if unused := _unused(given):
             raise ValueError(unused)
         final_score = config.reward == "score" and settings["gamma"] == 1
-        settings["policy_kwargs"] = {
-            "final_score": final_score,
-            "max_units": config.max_units,
-        } | given
+        options: dict[str, Any] = {"final_score": final_score, "max_units": config.max_units}
+        options |= {"trips": True, "optimizer_class": soap} if trips else {}
+        settings["policy_kwargs"] = options | given
     if seed is None:
         return _sb3.PPO(env=env, **settings)
     games_seed, inner = derive_seed(as_seed(seed), "training"), env

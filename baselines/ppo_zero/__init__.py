@@ -1,0 +1,15 @@
+"""`ppo-zero`: an agent that learned with no planner and no teacher. `remake_weights` trains it."""
+
+from pathlib import Path
+
+from tac_env.policies.lookup import Policy, make_policy
+
+SHIPPED = Path(__file__).with_name("agent.onnx")
+
+
+def ppo_zero() -> Policy:
+    """`ppo-zero`. It is an ordinary agent file, so one that you train plays by its own path."""
+    return make_policy(SHIPPED)
+
+
+__all__ = ["ppo_zero"]
