@@ -1,7 +1,7 @@
 """Train `ppo-zero` from nothing: `python -m baselines.ppo_zero.remake_weights`. Needs `.[train]`.
 
-It is PPO (Schulman et al., 2017) on `TravelNetwork("direct", trips=True)`, with no teacher. It plays
-the games through the public interface alone. docs/results.md says what each ingredient is worth.
+It is PPO (Schulman et al., 2017) on `TravelNetwork("direct", trips=True)`, with no teacher. It
+plays through the public interface alone. docs/results.md says what each ingredient is worth.
 """
 
 from pathlib import Path
@@ -18,8 +18,9 @@ from tac_env.networks import TravelNetwork, soap
 from tac_env.rules.streams import derive_seed
 
 FORMS: dict[str, Any] = {"observation_form": "direct", "action_form": "direct"}
+RIVALS = rivals(3, 3, 2, 1)
 ROUNDS = 3200
-RATE, CLIP, EXPLORATION = 2.5e-3, 0.2, 0.001
+RATE, CLIP = 2.5e-3, 0.2
 LAMBDAS = torch.tensor([0.6, 0.4, 0.4, 0.4])
 """For travel and for each event: how much of an advantage is left a minute earlier."""
 POINTS, MINUTE = 100, 6
@@ -63,7 +64,7 @@ class Rollout(NamedTuple):
 
 
 class Trainer:
-    stages, rate, exploration = STAGES, RATE, EXPLORATION
+    stages = STAGES
 
     def __init__(self, seed: int, rounds: int) -> None:
         torch.manual_seed(seed)
@@ -77,14 +78,14 @@ class Trainer:
         done = number / self.rounds
         stage = next(each for each in self.stages if done < each.until)
         if stage not in self.envs:
-            options = FORMS | (rivals(3, 3, 2, 1) if stage.learners < 8 else {})
+            options = FORMS | (RIVALS if stage.learners < 8 else {})
             env = batch_env(
                 stage.games, per_seat=True, learners=stage.learners, threads=1, **options
             )
             self.envs = {stage: env}
         env = self.envs[stage]
         rollout = self.play(env, games_seed, stage.attention)
-        self.optimiser.param_groups[0]["lr"] = self.rate * min((number + 1) / 5, 1 - done)
+        self.optimiser.param_groups[0]["lr"] = RATE * min((number + 1) / 5, 1 - done)
         n_rows = len(rollout.actions)
         for _ in range(stage.epochs):
             for rows in torch.randperm(n_rows).tensor_split(max(n_rows // stage.minibatch, 1)):
@@ -129,7 +130,6 @@ class Trainer:
         ratio = (distribution.log_probs(batch.actions) - batch.log_probs).clamp(max=3).exp()
         advantages = batch.advantages[:, PART_OF_ENTRY]
         gain = torch.minimum(ratio * advantages, ratio.clamp(1 - CLIP, 1 + CLIP) * advantages)
-        gain = gain + self.exploration * distribution.spread.log() * distribution.matters
         errors = torch.nn.functional.huber_loss(
             values[:, :4] / POINTS, batch.returns / POINTS, reduction="sum", delta=2
         )

@@ -21,7 +21,7 @@ class Demand(NamedTuple):
     features: Any
     """(10, series, day, batch), where a series is one flight, hotel or event on its four days."""
     worth: Any
-    """What the clients gain at these prices, and what the goods held are worth: a critic's guess."""
+    """The clients' gains at these prices, plus the price of what is held: a critic's guess."""
 
 
 def _scarcity(demand: Any, held: Any) -> Any:

@@ -19,6 +19,8 @@ N_CLOCKS = _DIRECT.columns["game"].index("spent")
 """Both observations start with five numbers on the time, which every good is told."""
 _POINTS = 100
 """The unit of what the critic learns."""
+_LEAST_SPREAD = 0.25
+"""With `trips`, the share of its first spread that an entry keeps, so that it goes on exploring."""
 _SHORTFALLS = [
     {"wanted": 1, "held": -1},
     {"night_wanted": 1, "night_flown": -1},
@@ -95,6 +97,7 @@ class TravelNetwork(torch.nn.Module):
         add_constants(self, **constants)
         if trips:
             self.shared = TripNetwork(width)
+            add_constants(self, least_spread=_LEAST_SPREAD * torch.tensor(spreads))
         else:
             self.actor = EachGood(reading.shape[1] + N_CLOCKS, self.n_ticket_entries, width)
             self.critic = EachGood(reading.shape[1] + N_CLOCKS, 1, width)
@@ -118,7 +121,8 @@ class TravelNetwork(torch.nn.Module):
             found[:, HOTELS, :3].flatten(1),
             found[:, TICKETS].flatten(1),
         )
-        return self._around(observations, torch.cat(entries, 1))
+        spreads = self.log_spread.exp()[self.sort_of_entry]
+        return self._around(observations, torch.cat(entries, 1), spreads)
 
     def distribution_and_values(self, observations: Any) -> tuple[Normal, Any]:
         """Both at once, which halves the work if `trips` is on. The values add up to `value`.
@@ -130,12 +134,13 @@ class TravelNetwork(torch.nn.Module):
             return self.distribution(observations), self.value(observations)
         centres, log_spreads, values = self.shared(observations)
         so_far = -SPENT_SCALE * self._column(observations, "spent")
-        distribution = self._around(observations, centres, log_spreads.exp())
+        spreads = (self.log_spread[self.sort_of_entry] + log_spreads).exp()
+        spreads = (1 - _LEAST_SPREAD) * spreads + self.least_spread[self.sort_of_entry]
+        distribution = self._around(observations, centres, spreads)
         return distribution, torch.cat([_POINTS * values, so_far], 1)
 
-    def _around(self, observations: Any, centres: Any, widening: Any = 1) -> Normal:
+    def _around(self, observations: Any, centres: Any, spread: Any) -> Normal:
         centre = self.start + self.scale * centres
-        spread = self.log_spread.exp()[self.sort_of_entry] * widening
         if not self.is_direct:
             return Normal(centre, spread, self._matters(observations))
         highest = self._highest_choices(observations)

@@ -68,7 +68,7 @@ class _Kind(torch.nn.Module):
 class TripNetwork(torch.nn.Module):
     """From direct observations to changes in 80 centres and 80 log spreads, and four values.
 
-    The values are what travel, and each of the three events, will yet add to the score, in hundreds.
+    The values are what travel and each of the three events will yet add to the score, in hundreds.
     """
 
     def __init__(self, width: int) -> None:

@@ -26,7 +26,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "informed": {"batch_size": 4 * N_TICKS, "n_epochs": 3, "gae_lambda": 0.8, "clip_range": 0.3},
 }
 _FIRST_RATES = {"direct": 5e-3, "informed": 3e-3}
-_WITH_TRIPS = {"batch_size": 8 * N_TICKS, "n_epochs": 2, "vf_coef": 3e-5, "max_grad_norm": 5.0}
+_WITH_TRIPS = {"batch_size": 8 * N_TICKS, "n_epochs": 1, "vf_coef": 3e-5, "max_grad_norm": 5.0}
 _RATE_WITH_TRIPS = 2e-3
 _USED = {"observation_space", "action_space", "lr_schedule", "use_sde"}
 _USED |= {"optimizer_class", "optimizer_kwargs", "width", "final_score", "max_units", "trips"}
