@@ -1,6 +1,7 @@
 """Train PPO, save it as one file, and compare it with RoxyBot. Needs `.[train]`."""
 
 import argparse
+import time
 from typing import Any
 
 import torch
@@ -8,8 +9,9 @@ import torch
 import tac_env
 from tac_env.envs.sb3 import TravelVecEnv, make_ppo
 
-# The "informed" forms plan for the agent. With "direct" it must learn that too.
+# The "informed" forms plan for the agent. With the "direct" ones it must learn that too.
 FORMS: dict[str, Any] = {"observation_form": "informed", "action_form": "informed"}
+DIRECT: dict[str, Any] = {"observation_form": "direct", "action_form": "direct"}
 POOL = [
     "sparring",
     "sparring[boldness=2,haste=30,noise=0.3]",
@@ -19,11 +21,23 @@ POOL = [
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--direct", action="store_true", help="learn with no planner: 10 minutes")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--out", default="mine.onnx")
     parser.add_argument("--quick", action="store_true", help="only check that it all runs")
-    steps, games = (1, 2) if parser.parse_args().quick else (400_000, 25)
+    args = parser.parse_args()
 
     torch.set_num_threads(1)  # the network is small, and the games want the other cores
-    model = make_ppo(TravelVecEnv(128, opponent_pool=POOL, **FORMS), seed=0, verbose=1)
+    if args.direct:  # four seats of each game learn together, as opponents take time too
+        env = TravelVecEnv(16, per_seat=True, learners=4, opponent_pool=POOL, threads=1, **DIRECT)
+    else:
+        env = TravelVecEnv(128, opponent_pool=POOL, **FORMS)
+    steps, games = (1, 2) if args.quick else (2_400_000 if args.direct else 400_000, 25)
+    model, start = make_ppo(env, seed=args.seed, trips=args.direct, verbose=1), time.process_time()
     model.learn(steps, log_interval=10)
-    tac_env.save_agent(model, "mine.onnx")
-    print(tac_env.benchmark("mine.onnx", suite="travel-bench-v2", games=games))
+    budget: Any = {
+        "training_steps": model.num_timesteps,
+        "cpu_seconds": time.process_time() - start,
+    }
+    tac_env.save_agent(model, args.out, teacher=False, **budget)
+    print(tac_env.benchmark(args.out, suite="travel-bench-v2", games=games))

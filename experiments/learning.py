@@ -72,7 +72,8 @@ def train(method: str, form: str, seed: int, quick: bool, stem: str) -> dict[str
         model.policy.action_dist = AllAtOnce(env.action_space.nvec.tolist())
     model.learn(1 if quick else STEPS, callback=curve)
     minutes = (time.process_time() - start) / 60
-    tac_env.save_agent(model, f"{stem}.onnx")
+    budget: Any = {"training_steps": model.num_timesteps, "cpu_seconds": 60 * minutes}
+    tac_env.save_agent(model, f"{stem}.onnx", teacher=False, **budget)
     return {"scores": curve.scores, "minutes": minutes}
 
 

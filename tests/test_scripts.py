@@ -7,7 +7,7 @@ from tests.official_format import official_lines, write
 from tests.support import ROOT, python
 
 pytestmark = pytest.mark.slow
-NEEDS_TORCH = ("train_ppo", "self_play_ppo", "own_loop", "learning")
+NEEDS_TORCH = ("train_ppo", "self_play_ppo", "own_loop", "learning", "ingredients")
 
 
 def scripts(folder, skip=()):

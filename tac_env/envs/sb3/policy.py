@@ -126,7 +126,7 @@ def make_ppo(env: Any, *, seed: int | None = None, trips: bool = False, **settin
     Give it the direct or the informed forms, for both observations and actions. Keywords are
     PPO's, and replace these settings.
 
-    On the direct forms pass `trips=True`, and train for about 2,000,000 steps. It chooses
+    On the direct forms pass `trips=True`, and train for about 2,400,000 steps. It chooses
     `TravelNetwork(trips=True)`, the `soap` optimiser, and settings for them. Without it the direct
     forms learn little, and some seeds diverge.
 

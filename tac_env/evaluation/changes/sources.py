@@ -15,7 +15,7 @@ from tac_env.policies.lookup import Entrant, search_here
 from tac_env.rules.config import Config
 
 PROJECT = ("tac_env", "roxybot_agent", "baselines")
-_CODE_AND_DATA = (".py", ".npz", ".json", ".jsonl", ".toml")
+_CODE_AND_DATA = (".py", ".npz", ".onnx", ".json", ".jsonl", ".toml")
 Sources = dict[str, str]
 """A digest for each package of this project, and for each module of the user's."""
 _imported: dict[str, tuple[Any, str]] = {}
