@@ -12,18 +12,35 @@ from tac_env.rules.goods import HOTELS, N_CLIENTS, N_GOODS, N_HOTELS
 from tac_env.rules.trips import CLIENT_FIELDS
 
 
+def check_shapes(holder: object, **shapes: tuple[int, ...]) -> None:
+    """Kernels check no index, and NumPy would read the first 8 of 28 goods as the hotels."""
+    for name, shape in shapes.items():
+        if (given := np.shape(getattr(holder, name))) != shape:
+            is_every_good = (given, shape) == ((N_GOODS,), (N_HOTELS,))
+            cure = ": take the hotels' alone, with [tac_env.HOTELS]" * is_every_good
+            owner = type(holder).__name__
+            raise ValueError(f"{owner}.{name} must have the shape {shape}, not {given}{cure}")
+
+
 @dataclass(frozen=True)
 class Prices:
-    """The linear prices of Table 7. What cannot be bought costs inf; what cannot be sold, 0."""
+    """The linear prices of Table 7. What cannot be bought costs inf; what cannot be sold, 0.
+
+    Args:
+        buy_now: (28,): flights and tickets in this stage, the paper's M.
+        sell_now: (28,): tickets in this stage, N.
+        buy_later: (scenarios, 28): hotels' closing prices, and other goods after this stage, Y.
+        sell_later: (scenarios, 28): tickets after this stage, Z.
+    """
 
     buy_now: Array
-    """(28,): flights and tickets in this stage, the paper's M."""
     sell_now: Array
-    """(28,): tickets in this stage, N."""
     buy_later: Array
-    """(scenarios, 28): hotels' closing prices, and flights and tickets after this stage, Y."""
     sell_later: Array
-    """(scenarios, 28): tickets after this stage, Z."""
+
+    def __post_init__(self) -> None:
+        row, rows = (N_GOODS,), (*np.shape(self.buy_later)[:1], N_GOODS)
+        check_shapes(self, buy_now=row, sell_now=row, buy_later=rows, sell_later=rows)
 
     @property
     def n_scenarios(self) -> int:
@@ -77,20 +94,29 @@ def mean_price(later: Array, good: int) -> float:
 
 @dataclass(frozen=True)
 class Problem:
-    """One stage's bidding problem (Definition 5.8)."""
+    """One stage's bidding problem (Definition 5.8). It raises ValueError for a wrong shape.
+
+    Args:
+        clients: (8, 6), as in an observation.
+        holdings: (28,), as in an observation.
+        ask: (8,): the hotels' last quotes, which are `observation["ask"][tac_env.HOTELS]`.
+        hqw: (8,), as in an observation.
+        max_units: The most rooms that one bid may ask for.
+    """
 
     clients: Array
-    """(8, 6)."""
     holdings: Array
-    """(28,)."""
     ask: Array
-    """(8,): the hotels' last quotes."""
     hqw: Array
-    """(8,)."""
     prices: Prices
     max_units: int = N_CLIENTS
-    """The most rooms that one bid may ask for."""
     one_shot: bool = False
+
+    def __post_init__(self) -> None:
+        clients, hotels = (N_CLIENTS, CLIENT_FIELDS), (N_HOTELS,)
+        check_shapes(self, clients=clients, holdings=(N_GOODS,), ask=hotels, hqw=hotels)
+        if not self.prices.n_scenarios:
+            raise ValueError("a problem needs the prices of at least one scenario")
 
     @property
     def open_hotels(self) -> Array:
@@ -101,35 +127,29 @@ class Problem:
         return dataclasses.replace(self, prices=prices)
 
     def posed(self) -> Posed:
-        """Raises ValueError for a wrong shape, as kernels check no index."""
+        """Its arrays, in the types that kernels take."""
         prices, whole, real = self.prices, np.int64, np.float64
         clients, holdings, ask, hqw, buy_now, sell_now, buy, sell = map(
             _for_kernels,
             (self.clients, self.holdings, self.ask, self.hqw, *_arrays_of(prices)),
             (whole, whole, real, whole, real, real, real, real),
         )
-        rows = {holdings.shape, buy_now.shape, sell_now.shape, buy.shape[1:]}
-        if rows != {(N_GOODS,)} or sell.shape != buy.shape or not len(buy):
-            raise ValueError(
-                f"a problem needs {N_GOODS} holdings, and as many prices in each scenario"
-            )
-        if not hqw.shape == ask.shape == (N_HOTELS,):
-            raise ValueError(f"a problem needs an ask and an HQW for each of the {N_HOTELS} hotels")
-        if clients.shape != (N_CLIENTS, CLIENT_FIELDS):
-            raise ValueError(f"a problem needs clients in the shape {N_CLIENTS, CLIENT_FIELDS}")
         return Posed(clients, holdings, ask, hqw, buy_now, sell_now, buy, sell, int(self.max_units))
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The first-stage decisions: what to bid in this stage."""
+    """The first-stage decisions: what to bid in this stage.
+
+    Args:
+        hotel_bids: (8, 8): each hotel's unit prices, highest first, with 0 for no offer.
+        buy_now: (28,): how many flights and tickets to buy.
+        sell_now: (28,): how many tickets to sell.
+    """
 
     hotel_bids: Array
-    """(8, 8): each hotel's unit prices, highest first, with 0 for no offer."""
     buy_now: Array
-    """(28,): how many flights and tickets to buy."""
     sell_now: Array
-    """(28,): how many tickets to sell."""
 
     @classmethod
     def empty(cls) -> "Plan":

@@ -6,7 +6,7 @@ import numpy as np
 
 from roxybot_agent.problem import Plan, Problem
 from tac_env.jit import Array, kernel
-from tac_env.rules.goods import HOTELS, N_GOODS
+from tac_env.rules.goods import HOTELS, N_GOODS, N_HOTELS
 from tac_env.solver.completion import RESOLUTION, set_priceline
 from tac_env.solver.search import SOLVER, solve
 from tac_env.solver.simplex import MAX_USE, restart, set_clients
@@ -14,6 +14,8 @@ from tac_env.solver.simplex import MAX_USE, restart, set_clients
 
 def plan_value(problem: Problem, plan: Plan) -> float:
     """Equation 19 as an average over the problem's scenarios, computed exactly."""
+    if np.shape(plan.hotel_bids)[-2:-1] != (N_HOTELS,):
+        raise ValueError(f"a plan needs a row of bids for each of the {N_HOTELS} hotels")
     row = np.zeros((1, N_GOODS), np.int64)
     bought, sold = row + np.asarray(plan.buy_now), row + np.asarray(plan.sell_now)
     return float(_values(problem, plan.hotel_bids, bought, sold)[0])

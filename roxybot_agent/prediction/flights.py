@@ -30,7 +30,7 @@ class FlightPredictor:
         self.tick = -1
 
     def observe(self, time: int, flight_ticks: Array) -> None:
-        """Take in the prices, one row a tick, that end at `time`. Rows seen before are skipped."""
+        """Take in (ticks, 8) prices, whose last row is at `time`. Rows seen before are skipped."""
         ticks = np.ascontiguousarray(flight_ticks, np.float64)
         if ticks.shape[1:] != (N_FLIGHTS,):
             raise ValueError(f"flight_ticks must have a row of {N_FLIGHTS} prices for each tick")
@@ -38,10 +38,12 @@ class FlightPredictor:
         self.tick = observe_fares(self.posterior, self.prices, self.tick, int(time), ticks)
 
     def expected_minimum(self, start: int, end: int, interval: int = TICK_SECONDS) -> Array:
-        """Each flight's expected lowest price at the times `range(start, end, interval)`.
+        """(8,): each flight's expected lowest price at the times `range(start, end, interval)`.
 
         This is Algorithm 3. It gives inf if there is no such time.
         """
+        if self.tick < 0:
+            raise RuntimeError("no fares have been seen yet: call observe() first")
         return expected_minimum(self.posterior, self.prices, self.tick, start, end, interval)
 
 

@@ -21,20 +21,23 @@ _OUTWARD, _HOMEWARD = TRIP_USES[:, FLIGHTS].nonzero()[1].reshape(N_TRIPS, 2).T
 
 @dataclass(frozen=True)
 class HotelMarket:
-    """What an agent knows when it predicts hotel prices."""
+    """What an agent knows when it predicts hotel prices.
+
+    Args:
+        clients: (clients, 6): those whose preferences are known, usually the agent's own eight.
+        n_unknown: How many other clients there are.
+        flight_prices: (8,): what flights are expected to cost.
+        ask: (8,): each hotel's ask, or its closing price.
+        open: (8,) booleans.
+        bonus: (20,): what entertainment adds to each trip, for every client.
+    """
 
     clients: Array
-    """(clients, 6): those whose preferences are known, usually the agent's own eight."""
     n_unknown: int
-    """How many other clients there are."""
     flight_prices: Array
-    """(8,): what flights are expected to cost."""
     ask: Array = field(default_factory=lambda: np.zeros(N_HOTELS))
-    """(8,): each hotel's ask, or its closing price."""
     open: Array = field(default_factory=lambda: np.ones(N_HOTELS, bool))
-    """(8,) booleans."""
     bonus: Array = field(default_factory=ENTERTAINMENT_BONUS.copy)
-    """(20,): what entertainment adds to each trip, for every client."""
 
     def __post_init__(self) -> None:
         as_count("the number of clients", len(self.clients) + self.n_unknown, 1, MAX_CLIENTS)

@@ -71,7 +71,8 @@ class Predictor:
         return self.flights.expected_minimum(start, end, self.config.bid_interval)
 
     def predict(self, observation: dict[str, Array], n_scenarios: int) -> Prices:
-        time = int(observation["time"][0])
+        """Scenarios from this observation's fares, and from any that `observe` was shown before."""
+        time = self._catch_up(observation)
         history = _by_tick(self.history, time)
         given = np.zeros((4, N_GOODS))
         if not self.config.one_shot:
@@ -93,7 +94,7 @@ class Predictor:
         return prices
 
     def hotel_market(self, observation: dict[str, Array]) -> HotelMarket:
-        one_shot, time = self.config.one_shot, int(observation["time"][0])
+        one_shot, time = self.config.one_shot, self._catch_up(observation)
         return HotelMarket(
             clients=observation["clients"],
             n_unknown=N_CLIENTS * (self.config.n_agents - 1),
@@ -104,6 +105,19 @@ class Predictor:
             open=observation["open"][HOTELS] == 1,
             bonus=ENTERTAINMENT_BONUS * (not one_shot),
         )
+
+    def _catch_up(self, observation: dict[str, Array]) -> int:
+        """Take in the observation's fares, if `observe` has not, and give its time."""
+        time = int(observation["time"][0])
+        behind = min(time // TICK_SECONDS, N_TICKS - 1) - self.flights.tick
+        if behind < 0:
+            raise ValueError(
+                f"this observation is at {time} seconds, and later fares have been seen: "
+                "call reset() to go back, or to start another game"
+            )
+        if behind:
+            self.flights.observe(time, observation["flight_ticks"])
+        return time
 
 
 def _by_tick(history: TicketHistory, time: int) -> tuple[Array, Array]:

@@ -17,7 +17,7 @@ from tac_env.envs.keywords import RenderMode, TableOptions
 from tac_env.envs.opponents import Learners, Opponents
 from tac_env.envs.options import AmongOpponents, split_options
 from tac_env.envs.recycling import Recycler
-from tac_env.envs.seeds import Seeds, checked_deal
+from tac_env.envs.seeds import Seeds, checked_deal, deal_among
 from tac_env.forms import FormName, Forms
 from tac_env.forms.codec import Codec
 from tac_env.forms.masks import by_entry
@@ -108,7 +108,7 @@ class TravelEnv(AmongOpponents, ParallelEnv):
         self, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[Observations, Infos]:
         """Deal a game: that of `seed`, the next after the last seed given, or `options["deal"]`."""
-        deal = checked_deal((options or {}).get("deal"), self.config)
+        deal = checked_deal(deal_among(options), self.config)
         seed, from_seed = self._seeds.next(seed), deal is None
         deal = deal or Deal.from_seed(seed, self.config.n_agents)
         game = Game(self.config, deal.clients)

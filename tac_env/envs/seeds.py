@@ -2,7 +2,8 @@
 
 import hashlib
 import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,14 @@ def seat_seeds(game_seeds: Sequence[int], purpose: str, seats: Sequence[int]) ->
     )
     first_words = np.frombuffer(digests, ">u8").reshape(len(game_seeds), len(seats), 4)[..., 0]
     return (first_words >> (64 - SEED_BITS)).astype(np.int64)
+
+
+def deal_among(options: Mapping[str, Any] | None, *known: str) -> Any:
+    """A reset's `deal`. An unknown option is no error, as PettingZoo's own test passes one."""
+    if unknown := [key for key in options or {} if key not in ("deal", *known)]:
+        said = f"reset() ignores the option {unknown[0]!r}: it takes only 'deal', even for a list"
+        warnings.warn(said, stacklevel=3)
+    return (options or {}).get("deal")
 
 
 def checked_deal(deal: Any, config: Config) -> Deal | None:

@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+import warnings
 
 import cloudpickle
 import gymnasium
@@ -339,3 +340,21 @@ def test_a_batch_calls_python_opponents_policy_by_policy():
     env.reset(seed=0)
     env.step(env.action_space.sample())
     assert calls == ["a", "a", "b", "b"] and env.learners == (0,)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        tac_env.parallel_env,
+        tac_env.env,
+        tac_env.batch_env,
+        lambda: gymnasium.make("tac/Travel-v0"),
+        lambda: gymnasium.make_vec("tac/Travel-v0", 1),
+    ],
+)
+def test_a_reset_warns_of_an_option_that_it_ignores(make):
+    env, deal = make(), tac_env.Deal.from_seed(1)
+    with pytest.warns(UserWarning, match="ignores the option 'deals'"):
+        env.reset(seed=0, options={"deals": [deal]})
+    with warnings.catch_warnings(action="error"):
+        env.reset(seed=0, options={"deal": deal})

@@ -17,7 +17,7 @@ from tac_env.envs.described import described
 from tac_env.envs.keywords import Autoreset, TableOptions
 from tac_env.envs.opponents import Learners, Opponents, PoliciesOrModels, Pool
 from tac_env.envs.options import GuardedOptions, one_seat, split_options
-from tac_env.envs.seeds import Seeds, checked_deal
+from tac_env.envs.seeds import Seeds, checked_deal, deal_among
 from tac_env.forms import FormName, Forms
 from tac_env.forms.codec import Codec
 from tac_env.jit import Array
@@ -108,7 +108,7 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         if seed is not None and not np.iterable(seed):
             seed = range(as_seed(seed), as_seed(seed) + self.n_games)
         seeds = [None if each is None else as_seed(each) for each in self._each(seed, "seeds")]
-        deals = self._each((options or {}).get("deal"), "deals")
+        deals = self._each(deal_among(options, "reset_mask"), "deals")
         deals = [checked_deal(deal, self.config) for deal in deals]
         if seeds[0] is not None:
             super().reset(seed=seeds[0])

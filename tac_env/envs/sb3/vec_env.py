@@ -10,6 +10,7 @@ from tac_env.envs.batch.env import PerSeatEnv, SingleSeatVectorEnv
 from tac_env.envs.described import described
 from tac_env.envs.keywords import RowOptions
 from tac_env.envs.opponents import Draw, Lineup, PoliciesOrModels, Pool, Weights
+from tac_env.envs.seeds import deal_among
 from tac_env.extras import require
 from tac_env.forms import FormName, Forms
 from tac_env.jit import Array
@@ -71,7 +72,7 @@ class TravelVecEnv(_VecEnv):
     def reset(self) -> Any:
         if len(self._options) != self.num_envs:
             raise ValueError(f"{self.num_envs} envs need as many options, not {len(self._options)}")
-        deals = [(each or {}).get("deal") for each in self._options[:: self._rows_a_game]]
+        deals = [deal_among(each) for each in self._options][:: self._rows_a_game]
         seeds = self._seeds[:: self._rows_a_game]
         observations, _ = self.env.reset(seed=seeds, options={"deal": deals})
         self._reset_seeds()
