@@ -63,7 +63,7 @@ class Codec:
 
     def masks(self) -> Array:
         """(seats, all choices): whether each is allowed, entry after entry."""
-        return end_to_end(self.highest_choices(), self.forms.acts.n_choices)
+        return end_to_end(self.highest_choices(), self.forms.acts.n_choices, self._spread)
 
     def see(self, seen: Observation, leading: tuple[int, ...] = ()) -> Any:
         """Remember the next observations, and give them in their form, with these leading axes."""

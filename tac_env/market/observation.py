@@ -1,12 +1,13 @@
 """The only door from a game's state to an agent."""
 
-from tac_env.jit import Array, routine
+from tac_env.jit import Array, inlined, routine
 from tac_env.jit.bits import lowest_bit
 from tac_env.market.state import ASK, BID, LAST_PRICE, Market
 from tac_env.policies.actions import BUY, SELL, zero
 from tac_env.policies.observation import Observation
 from tac_env.rules.goods import (
     DOLLAR,
+    FIRST_HOTEL,
     FIRST_TICKET,
     N_CLIENTS,
     N_FLIGHTS,
@@ -36,13 +37,63 @@ def observe(market: Market, seat: int, out: Observation) -> None:
         out.rejected[good] = agent.rejected[good]
     for hotel in range(N_HOTELS):
         out.hqw[hotel] = agent.hqw[hotel]
-    first_tick = min(game.time // TICK_SECONDS, N_TICKS) - len(out.flight_ticks) + 1
-    for tick in range(len(out.flight_ticks)):
-        for flight in range(N_FLIGHTS):
-            fare = game.past_fares[max(0, first_tick + tick), flight]
-            out.flight_ticks[tick, flight] = fare / DOLLAR
+    copy_fares(market, out.flight_ticks)
     _copy_offers(market, seat, BUY, 0, out.buy)
     _copy_offers(market, seat, SELL, FIRST_TICKET, out.sell)
+
+
+@inlined
+def glance(market: Market, seat: int, spare: Observation) -> Observation:
+    """The same with no copying, for a form to read at once. Most arrays are the market's own.
+
+    The caller fills in what it needs of `flight_ticks`, `buy` and `sell`, with the routines below.
+    """
+    game, agent = market.game, market.agents[seat]
+    spare.time[0], spare.spent[0] = game.time, agent.spent / DOLLAR
+    return Observation(
+        spare.time,
+        agent.clients,
+        agent.holdings,
+        spare.spent,
+        game.shown[ASK],
+        game.shown[BID],
+        game.shown[LAST_PRICE],
+        game.open,
+        agent.hqw,
+        spare.flight_ticks,
+        spare.buy,
+        spare.sell,
+        agent.rejected,
+    )
+
+
+@routine
+def copy_fares(market: Market, out: Array) -> None:
+    first_tick = min(market.game.time // TICK_SECONDS, N_TICKS) - len(out) + 1
+    for tick in range(len(out)):
+        for flight in range(N_FLIGHTS):
+            out[tick, flight] = market.game.past_fares[max(0, first_tick + tick), flight] / DOLLAR
+
+
+@routine
+def copy_order(market: Market, seat: int, good: int, side: int, out: Array) -> None:
+    """One side of a standing bid."""
+    count = market.agents[seat].n_offers[good, side]
+    for unit in range(len(out)):
+        out[unit] = 0
+    for unit in range(min(count, len(out))):
+        out[unit] = market.offers[unit, side, good, seat] / DOLLAR
+
+
+@routine
+def copy_best_offers(market: Market, seat: int, out: Observation) -> None:
+    """Only the first unit of each bid for rooms or tickets."""
+    counts = market.agents[seat].n_offers
+    for good in range(FIRST_HOTEL, N_GOODS):
+        out.buy[good, 0] = market.offers[0, BUY, good, seat] * (counts[good, BUY] > 0) / DOLLAR
+    for good in range(FIRST_TICKET, N_GOODS):
+        best = market.offers[0, SELL, good, seat] * (counts[good, SELL] > 0)
+        out.sell[good - FIRST_TICKET, 0] = best / DOLLAR
 
 
 @routine

@@ -232,8 +232,8 @@ def _exchange(lp: Record, place: int, gain: float, sign: int) -> None:
     if lp.client[place] == NOBODY:
         _rest(lp, lp.item[place], int(lp.low[place] if pivot > 0 else lp.high[place]))
     rows = 0
-    for row in range(N_ROWS):
-        rows |= (lp.inverse[row, place] != 0) << row
+    for row in range(N_ROWS - 1, -1, -1):  # with shifts it would gather, which is slow on Intel
+        rows = 2 * rows + (lp.inverse[row, place] != 0)
     while rows:
         row = lowest_bit(rows)
         rows &= rows - 1

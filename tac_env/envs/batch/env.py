@@ -10,6 +10,7 @@ from gymnasium.spaces import Space
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from tac_env.envs.batch.direct import DirectCodec
 from tac_env.envs.batch.games import BatchGames
 from tac_env.envs.batch.state import GlobalState
 from tac_env.envs.batch.threads import Threads
@@ -64,7 +65,9 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         """Each game's own seed. Give one to a single environment's `reset` to get that deal."""
         self._unready: str | None = "there are no games yet"
         """Why the games need a reset, if they do."""
+        self._in_one_pass = observation_form == action_form == "direct"
         self._state = GlobalState(self._forms, self._games)
+        self._games.records &= not self._in_one_pass
         self.single_observation_space = self._for_one_env(self._forms.observation_space())
         self.single_action_space = self._for_one_env(self._forms.acts.action_space())
 
@@ -116,10 +119,13 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         self.game_seeds = [
             series.next(each) for series, each in zip(self._seeds, seeds, strict=True)
         ]
-        seen = self._games.deal(self.game_seeds, deals)
+        self._games.deal(self.game_seeds, deals)
         self._seat_opponents(self._opponents)
-        self._codec = Codec(self._forms, self._games.n_learners, self._threads.spread)
-        observations, self._unready = self._see(seen), None
+        if self._in_one_pass:
+            self._codec: Codec = DirectCodec(self._forms, self._games)
+        else:
+            self._codec = Codec(self._forms, self._games.n_learners, self._threads.spread)
+        observations, self._unready = self._see(self._games.observe_learners()), None
         return observations, {}
 
     def _seat_opponents(self, opponents: Opponents) -> None:
@@ -151,9 +157,12 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
             for series in self._seeds:
                 series.mark_played()
         self._unready = "the last step stopped part-way"
-        seen, rewards = self._games.step(bids)
-        self._steps_taken += len(bids.submit)
-        observations, self._unready = self._see(seen), None
+        if isinstance(self._codec, DirectCodec):
+            observations, rewards = self._codec.step(bids, self._leading)
+        else:
+            seen, rewards = self._games.step(bids)
+            observations = self._see(seen)
+        self._steps_taken, self._unready = self._steps_taken + len(rewards), None
         over, truncated = self._ended()
         infos = self._finish(over) if over or truncated else {}
         if (over or truncated) and self.autoreset_mode == AutoresetMode.SAME_STEP:
@@ -164,7 +173,9 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
     def state(self) -> Array:
         """For each env, all its game's observations in seat order, as one vector in their form."""
         self._check_ready()
-        vectors = self._state.vectors(self._codec).reshape(self.n_games, -1)
+        codec = self._codec
+        vectors = codec.state() if isinstance(codec, DirectCodec) else self._state.vectors(codec)
+        vectors = vectors.reshape(self.n_games, -1)
         return vectors.repeat(len(self.seats), 0) if self.num_envs > self.n_games else vectors
 
     def action_masks(self) -> Array:

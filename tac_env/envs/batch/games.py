@@ -1,6 +1,7 @@
 """Many games in lockstep, in which learners hold some seats and opponents the rest."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -32,12 +33,12 @@ class BatchGames:
         self.records = False
         """Whether to keep what `replay` needs."""
         self._markets = new_markets(config, n_games)
-        self._scratch = [kernels.new_scratch(config) for _ in range(min(threads.count, n_games))]
+        self.scratch = [kernels.new_scratch(config) for _ in range(min(threads.count, n_games))]
         self._for_learners, self._for_called, self._for_all = (Recycler(config) for _ in range(3))
         self._learners = np.full((n_games, config.n_agents), ABSENT)
         self._learners[:, seats] = np.arange(self.n_learners).reshape(n_games, -1)
 
-    def deal(self, seeds: Sequence[int], deals: Sequence[Deal | None]) -> Observation:
+    def deal(self, seeds: Sequence[int], deals: Sequence[Deal | None]) -> None:
         """Start the games of these seeds, but for those that have a deal. Then `seat` them."""
         numbers = np.array(seeds, np.uint64)
         self._dealt = list(seeds), deals
@@ -49,7 +50,6 @@ class BatchGames:
             if deal is not None:
                 kernels.open_game(self._markets, game, tuple(deal.arrays()))
         self._ledgers, self.steps_played = np.zeros(self.n_learners, LEDGER), 0
-        return self._observe(self._learners, self._for_learners.take(self.n_learners))
 
     def seat(self, seeds: Sequence[int], opponents: Opponents) -> None:
         self.seated = SeatedOpponents(opponents, seeds, self.threads.spread)
@@ -57,12 +57,17 @@ class BatchGames:
 
     def step(self, actions: Action) -> tuple[Observation, Array]:
         """Play the learners' well-formed actions, and return their observations and rewards."""
+        called = self.call_opponents()
+        if self.records:
+            self._record.append([_sent(actions), _sent(called)])
+        return self._play(self.seated.places, actions, called)
+
+    def call_opponents(self) -> Action:
+        """The next bids of those that do not play inside the kernel."""
         seated = self.seated
         if seated.n_called:
             seated.ask(self._observe(seated.rows, self._for_called.take(seated.n_called)))
-        if self.records:
-            self._record.append([_sent(actions), _sent(seated.bids)])
-        return self._play(seated.places, actions, seated.bids)
+        return seated.bids
 
     def replay(self) -> Iterator[Observation]:
         """Every seat's observations so far, from other markets that are sent the same bids."""
@@ -76,20 +81,27 @@ class BatchGames:
             yield twin.observe_all()
 
     def _play(self, places: Places, actions: Action, called: Action) -> tuple[Observation, Array]:
-        seen, rewards = self._for_learners.take(self.n_learners), np.empty(self.n_learners)
-        bids = places, actions, called
+        seen = self._for_learners.take(self.n_learners)
+        return seen, self.step_by(kernels.step_games, (places, actions, called), seen)
+
+    def step_by(self, stepping: Callable[..., Any], bids: tuple[Any, ...], out: Any) -> Array:
+        """Step every game with `kernels.step_games` or its like, and return the rewards."""
+        rewards = np.empty(self.n_learners)
 
         def work(thread: int, first: int, stop: int) -> None:
-            scratch = self._scratch[thread]
-            game, seat = kernels.step_games(
-                self._markets, first, stop, *bids, scratch, self._ledgers, rewards, seen
+            scratch = self.scratch[thread]
+            game, seat = stepping(
+                self._markets, first, stop, *bids, scratch, self._ledgers, rewards, out
             )
             if game != ABSENT:
-                check_values(scratch.opponent_does, f"game {game}, agent_{seat}")
+                check_values(scratch.does, f"game {game}, agent_{seat}")
 
         self.threads.share(work, self.n_games)
         self.steps_played += 1
-        return seen, rewards
+        return rewards
+
+    def observe_learners(self) -> Observation:
+        return self._observe(self._learners, self._for_learners.take(self.n_learners))
 
     def observe_all(self) -> Observation:
         """Every seat's observation, the opponents' too."""

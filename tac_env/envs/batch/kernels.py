@@ -40,8 +40,9 @@ class Scratch(NamedTuple):
     workspace: Array
     actions: Action
     """Of all seats in the game being stepped."""
-    opponent_sees: Observation
-    opponent_does: Action
+    sees: Observation
+    does: Action
+    """Both are of the seat whose turn it is."""
 
 
 def new_scratch(config: Config) -> Scratch:
@@ -85,34 +86,36 @@ def step_games(
     rewards: Array,
     out: Observation,
 ) -> tuple[int, int]:
-    """Returns the game and seat at which a malformed `opponent_does` stopped it, or `ABSENT`."""
+    """Returns the game and seat at which a malformed `does` stopped it, or `ABSENT`."""
     for game in range(first, stop):
-        seat = _gather_actions(markets, game, places, actions, called, scratch)
+        seat = ask_opponents(markets, game, places, called, scratch)
         if seat != ABSENT:
             return game, seat
-        _step_game(markets, game, places.learners, scratch, ledgers, rewards)
+        for seat, index in enumerate(places.learners[game]):
+            if index != ABSENT:
+                _copy_bids(action_row(actions, index), action_row(scratch.actions, seat))
+        step_game(markets, game, places.learners, scratch, ledgers, rewards)
         _observe_rows(markets, game, places.learners, out)
     return ABSENT, ABSENT
 
 
 @routine
-def _gather_actions(
-    markets: Markets, game: int, places: Places, actions: Action, called: Action, scratch: Scratch
+def ask_opponents(
+    markets: Markets, game: int, places: Places, called: Action, scratch: Scratch
 ) -> int:
-    market, bids = select(markets, game), scratch.opponent_does
+    """Put their bids in `scratch.actions`. Returns a seat whose bids are malformed, or `ABSENT`."""
+    market, bids = select(markets, game), scratch.does
     for seat in range(len(market.agents)):
         target = action_row(scratch.actions, seat)
-        if places.learners[game, seat] != ABSENT:
-            _copy_bids(action_row(actions, places.learners[game, seat]), target)
-        elif places.called[game, seat] != ABSENT:
+        if places.called[game, seat] != ABSENT:
             _copy_bids(action_row(called, places.called[game, seat]), target)
-        else:
-            observe(market, seat, scratch.opponent_sees)
+        elif places.compiled[game, seat] != ABSENT:
+            observe(market, seat, scratch.sees)
             zero(bids.buy)
             zero(bids.sell)
             zero(bids.submit)
             decide = places.addresses[places.compiled[game, seat]]
-            decide_at(decide, scratch.opponent_sees, bids, places.memories[game, seat])
+            decide_at(decide, scratch.sees, bids, places.memories[game, seat])
             if not well_formed(bids):
                 return seat
             _copy_bids(bids, target)
@@ -122,16 +125,21 @@ def _gather_actions(
 @routine
 def _copy_bids(source: Action, target: Action) -> None:
     for good in range(N_GOODS):
-        target.submit[good] = source.submit[good]
-        if source.submit[good]:
-            for unit in range(source.buy.shape[1]):
-                target.buy[good, unit] = source.buy[good, unit]
-                if is_ticket(good):
-                    target.sell[good - FIRST_TICKET, unit] = source.sell[good - FIRST_TICKET, unit]
+        copy_bid(source, target, good)
 
 
 @routine
-def _step_game(
+def copy_bid(source: Action, target: Action, good: int) -> None:
+    target.submit[good] = source.submit[good]
+    if source.submit[good]:
+        for unit in range(source.buy.shape[1]):
+            target.buy[good, unit] = source.buy[good, unit]
+            if is_ticket(good):
+                target.sell[good - FIRST_TICKET, unit] = source.sell[good - FIRST_TICKET, unit]
+
+
+@routine
+def step_game(
     markets: Markets, game: int, rows: Array, scratch: Scratch, ledgers: Array, rewards: Array
 ) -> None:
     market, workspace = select(markets, game), scratch.workspace[0]

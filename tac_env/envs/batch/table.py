@@ -37,7 +37,7 @@ class Table:
             sources = seated.places, bids, seated.bids
             _, seat = kernels.step_games(markets, 0, 1, *sources, scratch, ledgers, rewards, seen)
             if seat != kernels.ABSENT:
-                check_values(scratch.opponent_does, f"agent_{seat}")
+                check_values(scratch.does, f"agent_{seat}")
 
         game.step_by(stepping)
         self._part_way = False

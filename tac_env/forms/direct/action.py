@@ -54,16 +54,31 @@ def highest_choices(seen: Observation, bid_interval: int) -> Array:
     """(seats, 80): each entry's highest choice that does something that no lower one does."""
     highest = np.empty((len(seen.time), ACTION_SIZE), np.int8)
     for seat in range(len(highest)):
-        own = row(seen, seat)
-        for good in range(N_GOODS):
-            first, (units, offers) = FIRST_ENTRY[good], _most_units(own, good, bid_interval)
-            highest[seat, first] = units
-            for entry in range(first + 1, FIRST_ENTRY[good + 1]):
-                side = offers if entry >= first + SELL_UNITS and good >= FIRST_TICKET else units
-                highest[seat, entry] = N_CHOICES[entry] - 1 if side else 0
-            if good >= FIRST_TICKET:
-                highest[seat, first + SELL_UNITS] = offers
+        find_highest(row(seen, seat), bid_interval, highest[seat])
     return highest
+
+
+@routine
+def find_highest(seen: Observation, bid_interval: int, highest: Array) -> None:
+    for good in range(FIRST_HOTEL):
+        highest[good] = _most_units(seen, good, bid_interval)[0]
+    for good in range(FIRST_HOTEL, FIRST_TICKET):
+        own, rooms = highest[FIRST_ENTRY[good] :], _most_units(seen, good, bid_interval)[0]
+        own[ROOMS] = rooms
+        own[FIRST_PRICE] = own[LAST_PRICE] = len(ABOVE_ASK) - 1 if rooms else 0
+    for good in range(FIRST_TICKET, N_GOODS):
+        own, (bids, offers) = highest[FIRST_ENTRY[good] :], _most_units(seen, good, bid_interval)
+        own[BUY_UNITS], own[BUY_PRICE] = bids, len(BIDS) - 1 if bids else 0
+        own[SELL_UNITS], own[SELL_PRICE] = offers, len(OFFERS) - 1 if offers else 0
+
+
+@kernel
+def all_in_range(choices: Array) -> bool:
+    faults = 0
+    for seat in range(len(choices)):
+        for entry in range(ACTION_SIZE):
+            faults |= choices[seat, entry] | (N_CHOICES[entry] - 1 - choices[seat, entry])
+    return faults >= 0
 
 
 @functools.cache
@@ -100,25 +115,39 @@ def _most_units(seen: Observation, good: int, bid_interval: int) -> tuple[int, i
 def decode(choices: Array, seen: Observation, bid_interval: int, actions: Action) -> None:
     """Write each seat's bids into actions that are all zeros."""
     for seat in range(len(choices)):
-        _decode(choices[seat], row(seen, seat), bid_interval, action_row(actions, seat))
+        own, action = row(seen, seat), action_row(actions, seat)
+        for good in range(N_GOODS):
+            decode_good(choices[seat], own, bid_interval, action, good)
 
 
 @routine
-def _decode(choices: Array, seen: Observation, bid_interval: int, action: Action) -> None:
-    for good in range(N_GOODS):
-        own, most = choices[FIRST_ENTRY[good] :], _most_units(seen, good, bid_interval)
-        units = min(own[0], most[0])
-        if good < FIRST_HOTEL:
-            for unit in range(units):
-                action.buy[good, unit], action.submit[good] = seen.ask[good], 1
-        elif good >= FIRST_TICKET:
-            _order_tickets(own, units, min(own[SELL_UNITS], most[1]), seen, action, good)
-        elif units:
-            first = ABOVE_ASK[own[FIRST_PRICE]]
-            fall = (first - min(ABOVE_ASK[own[LAST_PRICE]], first)) / max(units - 1, 1)
-            for unit in range(units):  # a cent more keeps it clear of the quote's rounding
-                action.buy[good, unit] = seen.ask[good] + 0.01 + first - fall * unit
-            send_room_bid(seen, action, good)
+def goods_ordered(choices: Array) -> int:
+    """A bit for each good of which the choices ask to buy or sell any units."""
+    goods = 0
+    for good in range(N_GOODS - 1, -1, -1):
+        first = FIRST_ENTRY[good]
+        units = choices[first] | choices[first + SELL_UNITS * (good >= FIRST_TICKET)]
+        goods = 2 * goods + (units != 0)
+    return goods
+
+
+@routine
+def decode_good(
+    choices: Array, seen: Observation, bid_interval: int, action: Action, good: int
+) -> None:
+    own, most = choices[FIRST_ENTRY[good] :], _most_units(seen, good, bid_interval)
+    units = min(own[0], most[0])
+    if good < FIRST_HOTEL:
+        for unit in range(units):
+            action.buy[good, unit], action.submit[good] = seen.ask[good], 1
+    elif good >= FIRST_TICKET:
+        _order_tickets(own, units, min(own[SELL_UNITS], most[1]), seen, action, good)
+    elif units:
+        first = ABOVE_ASK[own[FIRST_PRICE]]
+        fall = (first - min(ABOVE_ASK[own[LAST_PRICE]], first)) / max(units - 1, 1)
+        for unit in range(units):  # a cent more keeps it clear of the quote's rounding
+            action.buy[good, unit] = seen.ask[good] + 0.01 + first - fall * unit
+        send_room_bid(seen, action, good)
 
 
 @routine
@@ -135,6 +164,8 @@ def _order_tickets(
             bid = BIDS[own[BUY_PRICE]] if unit < min(bids, N_CLIENTS - held) else 0.0
         if offers:
             offer = OFFERS[own[SELL_PRICE]] if unit < min(offers, held) else 0.0
+        if not (bid or offer or seen.buy[good, unit] or seen.sell[ticket, unit]):
+            break
         action.buy[good, unit] = bid
         if 0 < offer <= action.buy[good, 0]:  # an agent may not trade with itself
             offer = min(action.buy[good, 0] + 1, MAX_PRICE)

@@ -6,6 +6,7 @@ A count is divided by 8. An amount of money x is x / (|x| + h), so it is 0.5 at 
 import numpy as np
 
 from tac_env.jit import Array, Record, kernel, record_type, routine
+from tac_env.policies.actions import BUY, SELL
 from tac_env.policies.bidding import hotels_open, rooms_due
 from tac_env.policies.observation import Observation, row
 from tac_env.rules.goods import (
@@ -75,13 +76,14 @@ MEMORY = record_type(
 def remember(seen: Observation, bid_interval: int, memories: Array) -> None:
     """Take in each seat's next observation."""
     for seat in range(len(memories)):
-        _remember(row(seen, seat), memories[seat])
+        if memories[seat].n_ticks == 0:
+            count_clients(seen.clients[seat], memories[seat].lasting)
+        remember_market(row(seen, seat), memories[seat])
 
 
 @routine
-def _remember(seen: Observation, memory: Record) -> None:
-    if memory.n_ticks == 0:
-        _count_clients(seen.clients, memory.lasting)
+def remember_market(seen: Observation, memory: Record) -> None:
+    """The part of a memory that is the same for every seat of a game."""
     now = min(seen.time[0] // TICK_SECONDS, N_TICKS - 1)
     for tick in range(memory.n_ticks, now + 1):  # a tick that was missed gets the first one seen
         index = max(len(seen.flight_ticks) - 1 - (seen.time[0] // TICK_SECONDS - tick), 0)
@@ -111,7 +113,8 @@ def _note_quotes(
 
 
 @routine
-def _count_clients(clients: Array, out: Array) -> None:
+def count_clients(clients: Array, out: Array) -> None:
+    """The entries that never change in a game, which must be zeros."""
     for number in range(N_CLIENTS):
         client = clients[number]
         for field in range(CLIENT_FIELDS):
@@ -140,14 +143,23 @@ def _count_clients(clients: Array, out: Array) -> None:
 @kernel
 def encode(seen: Observation, bid_interval: int, memories: Array) -> Array:
     vectors = np.empty((len(memories), OBSERVATION_SIZE), np.float32)
+    n_offers = np.empty((N_GOODS, 2), np.int32)
     for seat in range(len(memories)):
-        _encode(row(seen, seat), bid_interval, memories[seat], vectors[seat])
+        own, memory, out = row(seen, seat), memories[seat], vectors[seat]
+        for index in range(OBSERVATION_SIZE):
+            out[index] = memory.lasting[index]
+        encode_market(own, bid_interval, memory, out)
+        for good in range(FIRST_HOTEL, N_GOODS):
+            n_offers[good, BUY] = _units(own.buy[good])
+            if good >= FIRST_TICKET:
+                n_offers[good, SELL] = _units(own.sell[good - FIRST_TICKET])
+        encode_seat(own, n_offers, out)
     return vectors
 
 
 @routine
-def _count(units: int) -> float:
-    return min(max(int(units), -N_CLIENTS), N_CLIENTS) / N_CLIENTS
+def _count(units: int) -> np.float32:
+    return np.float32(min(max(int(units), -N_CLIENTS), N_CLIENTS)) / np.float32(N_CLIENTS)
 
 
 @routine
@@ -164,28 +176,45 @@ def _units(prices: Array) -> int:
 
 
 @routine
-def _encode(seen: Observation, bid_interval: int, memory: Record, out: Array) -> None:
-    for index in range(OBSERVATION_SIZE):
-        out[index] = memory.lasting[index]
+def encode_market(seen: Observation, bid_interval: int, memory: Record, out: Array) -> None:
+    """The entries that are the same for every seat of a game."""
     left = max(0, GAME_SECONDS - bid_interval - seen.time[0])  # until the last step
     out[TIME] = 2 * seen.time[0] / GAME_SECONDS - 1
     out[ENDGAME] = max(0.0, 1 - left / MINUTE)
     out[DUE], out[LAST_STEP] = rooms_due(seen, bid_interval), left == 0
     out[HOTELS_LEFT] = hotels_open(seen) / N_HOTELS
+    for good in range(N_GOODS):
+        own, day = out[N_GENERAL + good * N_COLUMNS :], good % N_DAYS
+        own[OPEN] = seen.open[good]
+        own[NIGHT_OPEN] = (seen.open[CHEAP_HOTEL + day] + seen.open[GOOD_HOTEL + day]) / 2
+        if good < FIRST_HOTEL:
+            _encode_fare(memory.fares[: memory.n_ticks, good], own)
+        else:
+            _encode_quotes(seen, memory.asks[:, good], good, own)
+
+
+@routine
+def encode_seat(seen: Observation, n_offers: Array, out: Array) -> None:
+    """The entries on a seat's own goods and bids. `n_offers[good, side]` counts a bid's units."""
     out[SPENT] = min(max(seen.spent[0] / SPENT_SCALE, -1.0), 1.0)
     _encode_nights(seen, out)
     for first in range(0, N_GOODS, N_DAYS):
         on_all_days = 0
         for good in range(first, first + N_DAYS):
             on_all_days += seen.holdings[good]
+        share = min(max(on_all_days, -2 * N_CLIENTS), 2 * N_CLIENTS) / (2 * N_CLIENTS)
         for good in range(first, first + N_DAYS):
-            own = out[N_GENERAL + good * N_COLUMNS :]
-            own[OPEN], own[HELD] = seen.open[good], _count(seen.holdings[good])
-            own[HELD_ON_ALL_DAYS] = min(max(on_all_days / (2 * N_CLIENTS), -1.0), 1.0)
-            if good < FIRST_HOTEL:
-                _encode_fare(memory.fares[: memory.n_ticks, good], own)
-            else:
-                _encode_auction(seen, memory.asks[:, good], good, own)
+            own = N_GENERAL + good * N_COLUMNS
+            out[own + HELD], out[own + HELD_ON_ALL_DAYS] = _count(seen.holdings[good]), share
+    for good in range(FIRST_HOTEL, N_GOODS):
+        own = N_GENERAL + good * N_COLUMNS
+        out[own + OWN_BIDS] = _count(n_offers[good, BUY])
+        out[own + OWN_BID] = _money(seen.buy[good, 0], _PRICE)
+        if good < FIRST_TICKET:
+            out[own + HQW] = _count(seen.hqw[good - FIRST_HOTEL] * seen.open[good])
+        else:
+            out[own + OWN_OFFERS] = _count(n_offers[good, SELL])
+            out[own + OWN_OFFER] = _money(seen.sell[good - FIRST_TICKET, 0], _PRICE)
 
 
 @routine
@@ -193,17 +222,16 @@ def _encode_nights(seen: Observation, out: Array) -> None:
     flown = 0
     for day in range(N_DAYS):
         flown += seen.holdings[day] - (seen.holdings[FLIGHT_OUT + day - 1] if day else 0)
-        rooms = winning = n_open = tickets = 0
+        rooms = winning = tickets = 0
         for hotel in (CHEAP_HOTEL + day, GOOD_HOTEL + day):
-            rooms, n_open = rooms + seen.holdings[hotel], n_open + seen.open[hotel]
+            rooms += seen.holdings[hotel]
             winning += seen.hqw[hotel - FIRST_HOTEL] * seen.open[hotel]
         for event in range(N_EVENTS):
             tickets += seen.holdings[FIRST_TICKET + event * N_DAYS + day]
-        for good in range(day, N_GOODS, N_DAYS):
-            own = out[N_GENERAL + good * N_COLUMNS :]
-            own[FLOWN_IN], own[ROOMS_HELD] = _count(flown), _count(rooms)
-            own[ROOMS_WINNING], own[TICKETS_HELD] = _count(winning), _count(tickets)
-            own[NIGHT_OPEN] = n_open / 2
+        for series in range(N_GOODS // N_DAYS):
+            own = N_GENERAL + (series * N_DAYS + day) * N_COLUMNS
+            out[own + FLOWN_IN], out[own + ROOMS_HELD] = _count(flown), _count(rooms)
+            out[own + ROOMS_WINNING], out[own + TICKETS_HELD] = _count(winning), _count(tickets)
 
 
 @routine
@@ -222,14 +250,10 @@ def _encode_fare(fares: Array, out: Array) -> None:
 
 
 @routine
-def _encode_auction(seen: Observation, asks: Array, good: int, out: Array) -> None:
+def _encode_quotes(seen: Observation, asks: Array, good: int, out: Array) -> None:
     out[ASK], out[BID] = _money(seen.ask[good], _PRICE), _money(seen.bid[good], _PRICE)
-    out[OWN_BIDS], out[OWN_BID] = _count(_units(seen.buy[good])), _money(seen.buy[good, 0], _PRICE)
     out[ASK_MOVE] = _money(asks[0] - asks[1], _MOVE)
     if good < FIRST_TICKET:
         out[MOVE_BEFORE] = _money(asks[1] - asks[2], _MOVE)
-        out[HQW] = _count(seen.hqw[good - FIRST_HOTEL] * seen.open[good])
     else:
-        offers = seen.sell[good - FIRST_TICKET]
         out[LAST_PRICE] = _money(seen.last_price[good], _PRICE)
-        out[OWN_OFFERS], out[OWN_OFFER] = _count(_units(offers)), _money(offers[0], _PRICE)
