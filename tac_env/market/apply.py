@@ -50,6 +50,12 @@ def clear(market: Market) -> None:
 
 
 @routine
+def commit_any(market: Market) -> bool:
+    """The same as `commit`, but quicker if there are often no events."""
+    return market.game.n_applied < market.game.n_decided and commit(market)
+
+
+@routine
 def commit(market: Market) -> bool:
     """Apply the events that have been decided, and say whether there were any."""
     game = market.game

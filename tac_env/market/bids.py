@@ -1,7 +1,7 @@
 """A bid's way through the market: accepted or rejected, then traded as far as it can be."""
 
 from tac_env.jit import Array, routine
-from tac_env.market.apply import commit
+from tac_env.market.apply import commit, commit_any
 from tac_env.market.events import Kind
 from tac_env.market.flights import decide_purchase
 from tac_env.market.hotels import beats_quote
@@ -18,7 +18,7 @@ def place_bid(market: Market, seat: int, good: int, buys: Array, sells: Array) -
     commit(market)
     while accepted:
         decide_trade(market, seat, good)
-        if not commit(market):
+        if not commit_any(market):
             break
     if market.game.server_rules and accepted and is_ticket(good):
         decide_ticket_quote(market, good)

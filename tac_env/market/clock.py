@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tac_env.jit import Array, routine
-from tac_env.market.apply import clear, commit
+from tac_env.market.apply import clear, commit, commit_any
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.flights import decide_standing_purchase
 from tac_env.market.hotels import decide_hotel_closing, decide_hotel_quote
@@ -112,7 +112,7 @@ def _post_fares(market: Market) -> None:
     for flight in range(N_FLIGHTS):
         fare: Any = np.int64(market.game.dealt_fares[market.game.time // TICK_SECONDS, flight])
         decide(market, Kind.QUOTED, NOBODY, flight, 0, fare, 0)
-        while commit(market):
+        while commit_any(market):
             decide_standing_purchase(market, flight)
 
 

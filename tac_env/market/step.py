@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from tac_env.jit import Array, Record, record_type, routine, shared_routine
+from tac_env.jit.bits import lowest_bit
 from tac_env.market.bids import place_bid
 from tac_env.market.clock import advance
 from tac_env.market.scoring import score_game
@@ -32,13 +33,16 @@ def step(market: Market, actions: Action, workspace: Record) -> None:
     buys, sells = workspace.prices[BUY], workspace.prices[SELL]
     for turn in range(len(market.agents)):
         seat: Any = np.int64(market.turn_order[market.game.time // TICK_SECONDS, turn])
+        goods = 0
         for good in range(N_GOODS):
-            if actions.submit[seat, good]:
-                n_buys = _read_offers(actions.buy[seat, good], BUY, buys)
-                n_sells = 0
-                if is_ticket(good):
-                    n_sells = _read_offers(actions.sell[seat, good - FIRST_TICKET], SELL, sells)
-                place_bid(market, seat, good, buys[:n_buys], sells[:n_sells])
+            goods |= int(actions.submit[seat, good] != 0) << good
+        while goods:
+            good = lowest_bit(goods)
+            goods &= goods - 1
+            n_buys, n_sells = _read_offers(actions.buy[seat, good], BUY, buys), 0
+            if is_ticket(good):
+                n_sells = _read_offers(actions.sell[seat, good - FIRST_TICKET], SELL, sells)
+            place_bid(market, seat, good, buys[:n_buys], sells[:n_sells])
     advance(market)
     if market.game.n_open == 0:
         score_game(market, workspace.solver)
@@ -49,7 +53,7 @@ def _read_offers(prices: Array, side: int, offers: Array) -> int:
     """Round a row of prices to cents, and put those above 0 in order. Returns their number."""
     count = 0
     for price in prices:
-        cents = int(np.float64(price) * _CENTS + 0.5)
+        cents = int(np.float64(price) * _CENTS + 0.5) if price else 0
         if cents:
             insert_offer(offers, count, side, cents * (DOLLAR // _CENTS))
             count += 1
