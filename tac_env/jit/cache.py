@@ -39,6 +39,9 @@ _ROOT = Path(__file__).resolve().parents[2]
 _PACKAGES = ("tac_env", "roxybot_agent", "baselines")
 _OLDER_KEPT = 2
 """Of a file's other versions, for another environment or branch that is in use beside this one."""
+_TAKES_LOCATORS = hasattr(numba.config, "CACHE_LOCATOR_CLASSES")
+being_kept: set[Any] = set()
+"""The dispatchers that are compiling into a cache now."""
 _IMPORT = re.compile(
     rb"^from ((?:tac_env|roxybot_agent|baselines)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
 )
@@ -55,44 +58,85 @@ def is_ours(source: Path) -> bool:
     return any(source.resolve().is_relative_to(_ROOT / package) for package in _PACKAGES)
 
 
+def can_keep(source: Path) -> bool:
+    return _cache_folders(source.resolve())[0] is not None
+
+
 def keep(dispatcher: Any, variant: str) -> None:
-    """Cache what a dispatcher compiles, if there is anywhere to write."""
+    """Cache what a dispatcher compiles, and load it from a warm cache even if that is read-only."""
     source = Path(dispatcher.py_func.__code__.co_filename).resolve()
-    root = _cache_folder(source) if is_ours(source) else None
-    if root is None:
+    if not is_ours(source):
         return
-    folder = root / _short(f"{dispatcher.py_func.__qualname__} {variant}")
+    writable, read_only = _cache_folders(source)
+    name = _short(f"{dispatcher.py_func.__qualname__} {variant}")
     compile_or_load = dispatcher.compile
 
     def compile_once(signature: Any) -> Any:
         with global_compiler_lock:
             if signature not in dispatcher.overloads and not _edited(source):
-                with contextlib.suppress(OSError), _guarded(folder), _caching(dispatcher, folder):
-                    return compile_or_load(signature)
+                warm = next((root / name for root in read_only if _seal(root / name)), None)
+                if writable:
+                    with (
+                        contextlib.suppress(OSError),
+                        _guarded(writable / name, warm),
+                        _caching(dispatcher, writable / name),
+                    ):
+                        being_kept.add(dispatcher)
+                        return compile_or_load(signature)
+                if warm and _TAKES_LOCATORS:
+                    with contextlib.suppress(OSError), _caching(dispatcher, warm):
+                        return compile_or_load(signature)
             return compile_or_load(signature)  # with no cache, as when the disk is full
 
     dispatcher.compile = compile_once
 
 
+class _Locator(NamedTuple):
+    """Tells Numba where a kernel's files are. Its own locators refuse a read-only folder."""
+
+    folder: str
+
+    @classmethod
+    def from_function(cls, *_: Any) -> "_Locator":
+        return cls(numba.config.CACHE_DIR)
+
+    def get_cache_path(self) -> str:
+        return self.folder
+
+    def ensure_cache_path(self) -> None:
+        """`_guarded` has."""
+
+    def get_source_stamp(self) -> str:
+        """The folder's name has the digest. A time would not survive a container's image."""
+        return ""
+
+    def get_disambiguator(self) -> str:
+        return ""
+
+
 @contextlib.contextmanager
 def _caching(dispatcher: Any, folder: Path) -> Iterator[None]:
-    without_cache, users_setting = dict(vars(dispatcher)), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder)  # read once, as caching is enabled
+    without_cache, settings = dict(vars(dispatcher)), vars(numba.config)
+    ours = {"CACHE_DIR": str(folder), "CACHE_LOCATOR_CLASSES": f"{__name__}._Locator"}
+    users = {key: settings[key] for key in ours if key in settings}
+    settings.update({key: ours[key] for key in users})  # read once, as caching is enabled
     try:
         dispatcher.enable_caching()
     finally:
-        numba.config.CACHE_DIR = users_setting
+        settings.update(users)
     try:
         yield
     finally:
         vars(dispatcher).update(without_cache)
+        being_kept.discard(dispatcher)
 
 
 @contextlib.contextmanager
-def _guarded(folder: Path) -> Iterator[None]:
+def _guarded(folder: Path, warm: Path | None) -> Iterator[None]:
     """Hold a kernel's folder, emptied if it is not as the last holder left it.
 
     Processes that start together wait here for the first, and then load what it compiled.
+    An empty folder starts as a copy of the `warm` one.
     """
     folder.mkdir(parents=True, exist_ok=True)
     with contextlib.suppress(OSError):
@@ -100,14 +144,22 @@ def _guarded(folder: Path) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError, NotImplementedError):  # a file system without locks
             stack.enter_context(FileLock(folder / "lock"))
-        seal, before = folder / "checksum", _checksum(folder)
-        if not seal.is_file() or seal.read_bytes() != before:
+        if not (before := _seal(folder)):
             for file in _cached_files(folder):
                 file.unlink(missing_ok=True)
-            before = b""
+            for file in _cached_files(warm) if warm else ():
+                shutil.copyfile(file, folder / file.name)
         yield
         if (after := _checksum(folder)) != before:
-            seal.write_bytes(after)
+            (folder / "checksum").write_bytes(after)
+
+
+def _seal(folder: Path) -> bytes | None:
+    """A folder's checksum, if it is the one that its last writer left."""
+    with contextlib.suppress(OSError):
+        if (seal := (folder / "checksum").read_bytes()) == _checksum(folder):
+            return seal
+    return None
 
 
 def _cached_files(folder: Path) -> list[Path]:
@@ -178,23 +230,33 @@ def _cache_roots(source: Path) -> Iterator[Path]:
 
 
 @functools.cache
-def _cache_folder(source: Path) -> Path | None:
-    """Where to cache a file's kernels, or None if there is nowhere to write."""
+def _cache_folders(source: Path) -> tuple[Path | None, list[Path]]:
+    """Where to cache a file's kernels, if anywhere, and its caches that can only be read."""
+    writable, read_only = None, []
     for root in _cache_roots(source):
         if not root.is_absolute() and root.parts[:1] == ("~",):  # a user with no home
             continue
-        try:
+        with contextlib.suppress(OSError):
             folder = _any_length(root) / f"tac{_short(str(source))}-{_digest(source)}"
-            is_new = not folder.is_dir()
-            folder.mkdir(parents=True, exist_ok=True)
-            (probe := folder / secrets.token_hex(4)).touch()  # tempfile would retry on Windows
-            probe.unlink()
-        except OSError:
-            continue
-        if is_new:
-            _prune(folder, source)
-        return folder
-    return None
+            if folder.is_dir():
+                if _can_write(folder):
+                    writable = writable or folder
+                else:
+                    read_only.append(folder)
+            elif not writable:
+                folder.mkdir(parents=True, exist_ok=True)
+                writable = folder
+                _prune(folder, source)
+    return writable, read_only
+
+
+def _can_write(folder: Path) -> bool:
+    try:
+        (probe := folder / secrets.token_hex(4)).touch()  # tempfile would retry on Windows
+        probe.unlink()
+    except OSError:
+        return False
+    return True
 
 
 def _short(text: str) -> str:

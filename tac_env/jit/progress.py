@@ -5,9 +5,12 @@ import logging
 import time
 import weakref
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from numba.core import event
+
+from tac_env.jit import cache
 
 _SECONDS_BETWEEN_REPORTS = 4.0
 _LOG = logging.getLogger("tac_env")
@@ -24,6 +27,7 @@ class _Progress(event.Listener):
         self.n_compiled = 0
         self.reported: float | None = None
         self.was_collecting = False
+        self.fate = self.said = ""
 
     def on_start(self, compilation: Any) -> None:
         dispatcher = compilation.data["dispatcher"]
@@ -34,11 +38,13 @@ class _Progress(event.Listener):
                 gc.disable()
                 for callback in tuple(when_compiling):
                     callback()
+            self.fate = _fate(dispatcher) or self.fate
             self.under_way.append(dispatcher.py_func.__module__)
         if not self.under_way:
             return
-        if self.reported is None:
-            _LOG.warning("Compiling code that has not been used before. It is kept for next time.")
+        if self.reported is None or self.said != self.fate:
+            _LOG.warning("Compiling code that has not been used before. %s", self.fate)
+            self.said = self.fate
         elif time.monotonic() - self.reported >= _SECONDS_BETWEEN_REPORTS:
             _LOG.warning("  %d functions compiled; now %s", self.n_compiled, self.under_way[-1])
         else:
@@ -53,6 +59,17 @@ class _Progress(event.Listener):
             self.under_way.pop()
             if not self.under_way and self.was_collecting:
                 _resume_collecting()
+
+
+def _fate(dispatcher: Any) -> str:
+    """What becomes of one of this project's kernels. A user's own is never kept."""
+    if dispatcher in cache.being_kept:
+        return "It is kept for next time."
+    if not cache.is_ours(source := Path(dispatcher.py_func.__code__.co_filename)):
+        return ""
+    if not cache.can_keep(source):
+        return "There is nowhere to keep it: set NUMBA_CACHE_DIR to a folder that you can write to."
+    return "It cannot be kept, as its source has just changed or the disk is full."
 
 
 def _resume_collecting() -> None:
