@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from tac_env.cli import audits, compare, games, hosting, network, reports
+from tac_env.cli import audits, compare, compiling, games, hosting, network, reports
 from tac_env.cli.output import only_json_on_stdout
 from tac_env.cli.restarting import MustRestart, restart
 from tac_env.evaluation.supervisor import RunError
@@ -24,6 +24,7 @@ for _command in (
     *(compare.evaluate, compare.tournament, compare.population, compare.benchmark),
     reports.report,
     *(hosting.serve, network.connect),
+    compiling.compile,
 ):
     _takes_policies = {"agent", "agents"} & {*inspect.signature(_command).parameters}
     app.command(

@@ -1,0 +1,89 @@
+"""`tac compile`: using a little of everything, so that all of it is in the cache."""
+
+import functools
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import typer
+
+import tac_env
+from tac_env.cli.options import AsJson
+from tac_env.cli.output import print_json
+from tac_env.evaluation.compiling import compiling_ahead
+from tac_env.evaluation.progress import progress_bar
+from tac_env.forms import FORMS
+from tac_env.jit import cache
+from tac_env.market import step
+from tac_env.market.live import LiveGame
+from tac_env.policies.lookup import as_entrants, policy_names
+
+_SMALL: dict[str, Any] = {"n_agents": 2, "bid_interval": 60}
+
+
+def compile(as_json: AsJson = False) -> None:
+    """Compile every built-in agent, form and environment now, and keep the result.
+
+    Otherwise each part is compiled when it is first used. Run this as you build a container image.
+    """
+    if not cache.can_keep(Path(step.__file__)):
+        raise ValueError(
+            "there is nowhere to keep compiled code: set NUMBA_CACHE_DIR to a folder that you can "
+            "write to, both now and when you play"
+        )
+    agents = [each.name for each in as_entrants(policy_names()) if each.built_in]
+    jobs: dict[str, Callable[[], None]] = {"the market": _use_the_market}
+    jobs |= {f"the {form} form": functools.partial(_use_form, form) for form in FORMS}
+    jobs |= {name: functools.partial(_use_agent, name) for name in agents}
+    logging.getLogger("tac_env").setLevel(logging.ERROR)  # the bar explains the wait
+    with progress_bar("Compiling", len(jobs)) as advance, compiling_ahead():
+        for name, job in jobs.items():
+            job()
+            advance(name)
+    if as_json:
+        print_json({"compiled": list(jobs)})
+    else:
+        typer.echo("Everything is compiled, and is kept for next time.")
+
+
+def _use_the_market() -> None:
+    log = tac_env.play("greedy", seed=0, **_SMALL).log
+    tac_env.audit(log)
+    env = tac_env.fork(log, 1)
+    seen, _ = env.reset()
+    env.step({})
+    tac_env.allocate(seen["agent_0"]["clients"], seen["agent_0"]["holdings"])
+    server = LiveGame(log.config, log.deal.clients)
+    server.open(log.deal)
+    server.bid(0, 0, [(1, 100)])
+
+
+def _use_form(form: Any) -> None:
+    """With itself and with the dict forms, in every kind of environment."""
+    for sees, acts in {(form, form), (form, "dict"), ("dict", form)}:
+        forms = {"observation_form": sees, "action_form": acts}
+        batch = tac_env.batch_env(2, learners=1, opponents="pass", **forms, **_SMALL)
+        batch.reset(seed=0, options={"deal": tac_env.Deal.from_seed(0, 2)})
+        actions = batch.action_space.sample()
+        batch.step(actions)
+        if acts == "dict":
+            batch.step({key: x.astype(np.float64) for key, x in actions.items()})
+        batch.state()
+        batch.close()
+        tables: list[dict[str, Any]] = [{}, {"learners": 1, "opponents": "greedy"}]
+        for table in tables:
+            env = tac_env.parallel_env(**table, **forms, **_SMALL)
+            env.reset(seed=0)
+            env.step({agent: env.action_space(agent).sample() for agent in env.agents})
+            env.state()
+            env.step({})
+        tac_env.demonstrations("greedy", 1, **forms, **_SMALL)
+
+
+def _use_agent(name: str) -> None:
+    """Seat by seat, and then in a batch, where its seats may bid together."""
+    if failures := tac_env.play([name, "greedy"], seed=0, **_SMALL).failures:
+        raise RuntimeError(f"{name} could not play:\n{failures[0].traceback}")
+    tac_env.demonstrations(name, 1, opponents=name, **_SMALL)
