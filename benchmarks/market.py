@@ -1,7 +1,6 @@
-"""The environments, against a toy one."""
+"""The environments, on the dict forms."""
 
 import functools
-import importlib
 import resource
 import tempfile
 import tracemalloc
@@ -16,21 +15,6 @@ from benchmarks.measuring import Row, Setup, seconds
 from tac_env.jit import Array
 
 STEPS = 54
-
-
-def toy_step(setup: Setup) -> float:
-    """Seconds for a step of mpe2's simple_spread with eight agents, with its resets."""
-    env = importlib.import_module("mpe2.simple_spread_v4").parallel_env(N=8)
-    rng, episodes = np.random.default_rng(0), setup.size(2)
-    moves = [dict(zip(env.possible_agents, rng.integers(0, 5, 8), strict=True)) for _ in range(25)]
-
-    def play() -> None:
-        for seed in range(episodes):
-            env.reset(seed=seed)
-            for actions in moves:
-                env.step(actions)
-
-    return seconds(play, 3) / (25 * episodes)
 
 
 @functools.cache
@@ -59,7 +43,7 @@ def pettingzoo(setup: Setup) -> list[Row]:
             _ = env.results(), env.log
 
     step = seconds(replay, 3) / (len(games) * STEPS)
-    return [Row("PettingZoo step, with reset, log and scoring", step, toy_step(setup))]
+    return [Row("PettingZoo step, dict forms", step)]
 
 
 @functools.cache
@@ -89,10 +73,7 @@ def _batch_step(n_deals: int, n_games: int, threads: int) -> float:
 
 def batch(setup: Setup) -> list[Row]:
     two, one = (_batch_step(setup.size(64), setup.size(1024, 8), threads) for threads in (2, 1))
-    return [
-        Row("Batch game-step, 1,024 games, 2 threads", two, toy_step(setup)),
-        Row("… against 1 thread", two, one),
-    ]
+    return [Row("Game-step, dict forms, 1,024 games, two threads", two, one, beside="one thread")]
 
 
 def long_batch(setup: Setup) -> list[Row]:
@@ -114,7 +95,7 @@ def large_batch(setup: Setup) -> list[Row]:
     peak = tracemalloc.get_traced_memory()[1] / n_games
     tracemalloc.stop()
     return [
-        Row("Batch game-step, 10,000 games against 1,000", large, small),
+        Row("Game-step, 10,000 games", large, small, beside="1,000 games"),
         Row("… memory a game, with actions", peak / 1e3, unit="kB"),
     ]
 
@@ -129,5 +110,5 @@ def logs(setup: Setup) -> list[Row]:
     eight, many = replay_time(8), replay_time(setup.size(64, 8))
     return [
         Row("Load and replay a log", eight),
-        Row("… a seat, with 64 agents against 8", many / 64, eight / 8),
+        Row("… for each seat, with 64 agents", many / 64, eight / 8, beside="8 agents"),
     ]

@@ -12,6 +12,8 @@ class Setup(NamedTuple):
     """A folder of the official server's logs."""
     against: Path | None = None
     """Another checkout of this project."""
+    peer: Path | None = None
+    """A Python that has JaxMARL."""
 
     def size(self, full: int, quick: int = 1) -> int:
         return quick if self.quick else full
@@ -22,7 +24,9 @@ class Row(NamedTuple):
     ours: float
     baseline: float | None = None
     unit: str = "s"
-    """Seconds are shown in whichever unit suits them."""
+    """Seconds are shown in whichever unit suits them. Of a rate, such as MB/s, more is better."""
+    beside: str = ""
+    """What the baseline is."""
 
 
 def seconds(work: Callable[[], Any], repeats: int = 1, clock: Any = time.perf_counter) -> float:

@@ -30,8 +30,8 @@ def _beside_a_tournament(setup: Setup, agents: str, games: int) -> Row:
     ]
     turns = [[seconds(run, clock=_cpu) for run in runs] for _ in range(setup.size(_TURNS))]
     ours, theirs = map(min, zip(*turns, strict=True))
-    what = f"`population` of {agents.replace(',', ', ')}, against a tournament, CPU time"
-    return Row(what, ours, theirs)
+    what = f"`population` of {agents.replace(',', ', ')}, CPU time"
+    return Row(what, ours, theirs, beside="a tournament of as many games")
 
 
 def population_play(setup: Setup) -> list[Row]:

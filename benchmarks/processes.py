@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.measuring import Row, Setup, seconds
 
-_HERE = Path(__file__).resolve().parent.parent
+HERE = Path(__file__).resolve().parent.parent
 _TURNS = 3
 _FIRST_STEP = "import tac_env; env = tac_env.parallel_env(); env.reset(seed=0); env.step({})"
 _ROXYBOT = """
@@ -53,34 +53,38 @@ print(took, sum(resource.getrusage(who).ru_maxrss for who in (0, -1)))
 """
 
 
-def _run(checkout: Path, *arguments: str, **variables: str) -> str:
+def run_python(checkout: Path, *arguments: str, **variables: str) -> str:
     """What Python prints, when it imports this checkout or another."""
     environment = os.environ | variables | {"PYTHONPATH": str(checkout)}
     command = [sys.executable, *arguments]
     return subprocess.check_output(command, cwd=checkout, env=environment, text=True)
 
 
-def _python(script: str, checkout: Path = _HERE) -> list[float]:
-    return [float(word) for word in _run(checkout, "-c", script).split()]
+def _python(script: str, checkout: Path = HERE) -> list[float]:
+    return [float(word) for word in run_python(checkout, "-c", script).split()]
 
 
 def _beside(setup: Setup, measure: Callable[[Path], list[float]], *names: str) -> list[Row]:
     """The two checkouts take turns, and each keeps its least figures, as noise only adds time."""
-    checkouts = [_HERE, *filter(None, [setup.against])]
-    turns = [[measure(each) for each in checkouts] for _ in range(setup.size(_TURNS))]
-    ours, *theirs = np.min(turns, axis=0).tolist()
+    checkouts = [HERE, *filter(None, [setup.against])]
+    turns = setup.size(_TURNS if setup.against else 1)
+    found = [[measure(each) for each in checkouts] for _ in range(turns)]
+    ours, *theirs = np.min(found, axis=0).tolist()
     return [
-        Row(name, ours[n], theirs[0][n] if theirs else None, "MB" if "memory" in name else "s")
+        Row(name, ours[n], theirs[0][n] if theirs else None, unit, "the other checkout")
         for n, name in enumerate(names)
+        for unit in ["MB" if "memory" in name else "s"]
     ]
 
 
 def _scripted(setup: Setup, what: str, script: str) -> list[Row]:
-    return _beside(setup, functools.partial(_python, script + _MEMORY), what, "… peak memory")
+    """Memory is worth a row only beside another checkout's."""
+    rows = _beside(setup, functools.partial(_python, script + _MEMORY), what, "… peak memory")
+    return rows if setup.against else rows[:1]
 
 
 def start_up(setup: Setup) -> list[Row]:
-    return [Row("Import to first step, warm", seconds(lambda: _python(_FIRST_STEP)))]
+    return [Row("From `import` to the first step", seconds(lambda: _python(_FIRST_STEP)))]
 
 
 def first_game(setup: Setup) -> list[Row]:
@@ -89,7 +93,7 @@ def first_game(setup: Setup) -> list[Row]:
     def cold(checkout: Path) -> list[float]:
         with tempfile.TemporaryDirectory() as empty:
             command = "-m", "tac_env", "play", "--seed", "1"
-            return [seconds(lambda: _run(checkout, *command, NUMBA_CACHE_DIR=empty))]
+            return [seconds(lambda: run_python(checkout, *command, NUMBA_CACHE_DIR=empty))]
 
     return [] if setup.quick else _beside(setup, cold, "The first game, with an empty cache")
 
@@ -109,9 +113,11 @@ def against_roxybots(setup: Setup) -> list[Row]:
         options = f'{setup.size(64, 2)}, opponents="roxybot-fast", threads={threads}'
         return _STEPS.format(make="make_vec", options=options, rounds=1)
 
-    two, memory = _scripted(setup, "Game-step against seven `roxybot-fast`, 2 threads", script(2))
-    one = min(_python(script(1))[0] for _ in range(setup.size(_TURNS)))
-    return [two, Row("… against 1 thread", two.ours, one), memory]
+    what = "Game-step against seven `roxybot-fast`, informed forms, two threads"
+    two, *memory = _scripted(setup, what, script(2))
+    (one,) = _python(script(1))
+    threads = Row(what, two.ours, one, beside="one thread")
+    return [threads, two, *memory] if setup.against else [threads]
 
 
 def one_environment(setup: Setup) -> list[Row]:
@@ -122,9 +128,9 @@ def one_environment(setup: Setup) -> list[Row]:
 def suite(setup: Setup) -> list[Row]:
     def cpu_seconds(checkout: Path) -> list[float]:
         command = "-m", "tac_env", "benchmark", "--suite", "travel-bench-v2", "--agents", "greedy"
-        _run(checkout, *command, "--games", "1")  # to compile
+        run_python(checkout, *command, "--games", "1")  # to compile
         before = os.times()
-        _run(checkout, *command, "--games", str(setup.size(100)))
+        run_python(checkout, *command, "--games", str(setup.size(100)))
         after = os.times()
         return [sum(after[2:4]) - sum(before[2:4])]
 
@@ -139,7 +145,7 @@ def workers(setup: Setup) -> list[Row]:
 
     (one, _), (_, small), (two, large) = run(3000, 1), run(1000, 2), run(10_000, 2)
     return [
-        Row("Tournament game of `greedy`, 2 workers against 1", two, one),
+        Row("A tournament's game of `greedy`, two workers", two, one, beside="one worker"),
         Row("… memory, 10,000 games against 1,000", large / small, unit="x"),
     ]
 
@@ -155,7 +161,7 @@ def shared_cluster(setup: Setup) -> list[Row]:
         def runs(count: int) -> float:
             with ThreadPoolExecutor(count) as threads:
                 return seconds(
-                    lambda: list(threads.map(lambda _: _run(_HERE, *command), range(count)))
+                    lambda: list(threads.map(lambda _: run_python(HERE, *command), range(count)))
                 )
 
         two, one = np.min([[runs(2), runs(1)] for _ in range(setup.size(_TURNS))], axis=0)

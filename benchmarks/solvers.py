@@ -58,7 +58,7 @@ def allocation(setup: Setup) -> list[Row]:
     scip = float(np.mean([seconds(functools.partial(packages.maximise, m)) for m in models]))
     source = "official" if setup.logs else "played"
     return [
-        Row(f"`allocate`, {len(cases)} {source} holdings", ours, scip),
+        Row(f"`allocate`, {len(cases)} {source} holdings", ours, scip, beside="SCIP"),
         Row("… the slowest input found", _adverse(setup)),
     ]
 
@@ -81,7 +81,14 @@ def scenario(setup: Setup) -> list[Row]:
     fast, slow = seconds(lambda: found.append(ours())), seconds(lambda: found.append(plain()))
     if not np.array_equal(found[0], found[1]):
         raise AssertionError("SimAA and the plain loop give different prices")
-    return [Row("SimAA scenario", fast / len(deals), slow / len(deals))]
+    return [
+        Row(
+            "One scenario of hotel prices, by SimAA",
+            fast / len(deals),
+            slow / len(deals),
+            beside="a plain Numba loop",
+        )
+    ]
 
 
 def decision(setup: Setup) -> list[Row]:
@@ -96,6 +103,8 @@ def decision(setup: Setup) -> list[Row]:
         best = model.Objective().Value() / problem.prices.n_scenarios
         gaps.append(max(0.0, 1 - plan_value(problem, bidder(problem)) / best))
     return [
-        Row("SAA decision, 30 scenarios", float(np.mean(ours)), float(np.mean(scip))),
+        Row(
+            "SAA decision, 30 scenarios", float(np.mean(ours)), float(np.mean(scip)), beside="SCIP"
+        ),
         Row("… below the optimum", 100 * float(np.mean(gaps)), unit="%"),
     ]

@@ -9,7 +9,7 @@ import gymnasium
 import numpy as np
 
 import tac_env
-from benchmarks.market import STEPS, toy_step
+from benchmarks.market import STEPS
 from benchmarks.measuring import Row, Setup, seconds
 from tac_env.jit import Array
 
@@ -37,7 +37,7 @@ def _one_seat(n_games: int, **options: Any) -> float:
 
 def sparring(setup: Setup) -> list[Row]:
     step = _one_seat(setup.size(128, 2), opponents="sparring", **_COMPACT)
-    return [Row("One-seat game-step against seven `sparring`, 2 threads", step, toy_step(setup))]
+    return [Row("Game-step against seven `sparring`, compact forms", step)]
 
 
 def several_learners(setup: Setup) -> list[Row]:
@@ -49,8 +49,8 @@ def several_learners(setup: Setup) -> list[Row]:
         for _ in range(setup.size(3))
     ]
     mixed, one, eight = np.min(turns, axis=0).tolist()
-    what = "Game-step of three learners among five `sparring`, against its parts"
-    return [Row(what, mixed, 3 / 8 * eight + 5 / 7 * one)]
+    what = "Game-step of three learners among five `sparring`, direct forms, one thread"
+    return [Row(what, mixed, 3 / 8 * eight + 5 / 7 * one, beside="its parts")]
 
 
 def _forward(layers: list[Array], activity: Array) -> Array:
@@ -80,9 +80,10 @@ def models(setup: Setup) -> list[Row]:
 
     return [
         Row(
-            f"One-seat game-step against seven {kind} MLPs, batched",
+            f"Game-step against seven batched {kind} networks",
             step(networks, setup.size(256, 2), batched=True),
             step(networks, setup.size(4), batched=False),
+            beside="one seat at a time",
         )
         for kind, networks in kinds.items()
     ]
@@ -93,8 +94,11 @@ def forms(setup: Setup) -> list[Row]:
     one = [_one_seat(setup.size(256, 2), **options) for options in both]
     every = [_game_step(tac_env.batch_env(setup.size(64, 2), threads=2, **each)) for each in both]
     return [
-        Row("One-seat game-step against `greedy`, informed forms", one[0], one[1]),
-        Row("… with the forms in all eight seats", every[0], every[1]),
+        Row(f"Game-step {who}, informed forms", ours, theirs, beside="the compact forms")
+        for who, (ours, theirs) in {
+            "against seven `greedy`": one,
+            "of eight learners": every,
+        }.items()
     ]
 
 
@@ -103,14 +107,12 @@ def direct_forms(setup: Setup) -> list[Row]:
     found = []
     for form in ("direct", "flat"):
         options: dict[str, Any] = dict.fromkeys(_COMPACT, form)
-        shown = tac_env.demonstrations("greedy", setup.size(128, 2), per_seat=True, **options)
+        shown = tac_env.demonstrations("greedy", 1, per_seat=True, **options)
         actions = np.ascontiguousarray(shown.actions.swapaxes(0, 1))
         parallel = tac_env.parallel_env(**options)
         by_agent = [dict(zip(parallel.possible_agents, x, strict=False)) for x in actions]
-        batch = tac_env.batch_env(len(shown.seeds) // 8, per_seat=True, threads=2, **options)
-        found.append([_replay(parallel, by_agent, 15), _replay(batch, actions, 5) / batch.n_games])
-    names = "PettingZoo step, direct forms", "Batch game-step, direct forms"
-    return [Row(*row) for row in zip(names, *found, strict=True)]
+        found.append(_replay(parallel, by_agent, 15))
+    return [Row("PettingZoo step, direct forms", found[0], found[1], beside="the flat forms")]
 
 
 def _replay(env: Any, actions: Any, repeats: int) -> float:

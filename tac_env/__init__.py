@@ -4,9 +4,11 @@ Importing this package registers `tac/travel-v0` with PettingZoo and `tac/Travel
 """
 
 from tac_env.agent_files.saving import save_agent
+from tac_env.envs.curve import LearningCurve, learning_curve
 from tac_env.envs.demonstrations import Demonstrations, demonstrations
 from tac_env.envs.factories import batch_env, env, fork, parallel_env
 from tac_env.envs.factories import register as _register
+from tac_env.evaluation.hindsight import would_bid
 from tac_env.evaluation.match import play
 from tac_env.evaluation.results import load_results
 from tac_env.evaluation.runs import benchmark, evaluate, population, tournament
@@ -23,6 +25,7 @@ from tac_env.policies.actions import empty_action
 from tac_env.policies.compiled import CompiledPolicy
 from tac_env.policies.lookup import Policy, make_policy, policy_names
 from tac_env.policies.observation import Rejection
+from tac_env.reports.curves import plot_curves
 from tac_env.reports.population.report import PopulationReport
 from tac_env.reports.report import Report
 from tac_env.rules.config import Config
@@ -44,6 +47,7 @@ __all__ = [
     "Deal",
     "Demonstrations",
     "GameLog",
+    "LearningCurve",
     "LogError",
     "ModelPolicy",
     "Policy",
@@ -64,17 +68,20 @@ __all__ = [
     "flatten_action",
     "fork",
     "layout",
+    "learning_curve",
     "load_log",
     "load_results",
     "make_policy",
     "marginal_utilities",
     "parallel_env",
     "play",
+    "plot_curves",
     "policy_names",
     "population",
     "save_agent",
     "save_page",
     "tournament",
+    "would_bid",
 ]
 __version__ = _package_version("tac-travel")
 

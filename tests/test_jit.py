@@ -16,7 +16,7 @@ from filelock import FileLock
 from tac_env import jit
 from tac_env.child import available_cores
 from tac_env.jit import cache
-from tests.support import ROOT, python
+from tests.support import ROOT, posix_only, python
 
 KERNEL = """
 from tac_env.jit import kernel
@@ -97,7 +97,62 @@ def test_an_edit_two_imports_away_is_noticed_and_an_unrelated_one_is_not(package
 def test_it_works_with_nowhere_to_write(package):
     (package / "__pycache__").write_text("a file, so that not even root can write inside it")
     nowhere = str(package / "__pycache__" / "home")
-    assert run(package, HOME=nowhere, XDG_CACHE_HOME=nowhere) == (2, True)
+    variables = environment(HOME=nowhere, XDG_CACHE_HOME=nowhere)
+    done = python("-c", SCRIPT, cwd=package.parent, env=variables)
+    assert done.stdout == "2\n" and "nowhere to keep it" in done.stderr
+    assert "is kept" not in done.stderr
+
+
+def run_read_only(folder, *arguments, **variables):
+    """Python, with no right to write in the folder, which is its home. Even root must obey."""
+    obey = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+    if obey and not shutil.which("setpriv"):
+        pytest.skip("root can write anywhere")
+    variables = os.environ | environment(HOME=str(folder), XDG_CACHE_HOME="") | variables
+    subprocess.run(["chmod", "-R", "a-w", folder], check=True)
+    try:
+        command = [*obey, sys.executable, *arguments]
+        done = subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)
+    finally:
+        subprocess.run(["chmod", "-R", "u+w", folder], check=True)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+@pytest.mark.slow
+@posix_only
+def test_a_warm_cache_is_used_when_it_is_read_only_unless_it_is_damaged(package, tmp_path_factory):
+    assert run(package) == (2, True)
+    os.utime(package / "top.py", (0, 0))  # as an image may
+    for scratch in ("", str(tmp_path_factory.mktemp("scratch"))):
+        done = run_read_only(package.parent, "-c", SCRIPT, NUMBA_CACHE_DIR=scratch)
+        assert (done.stdout, done.stderr) == ("2\n", "")
+    (file,) = package.rglob("top.answer*.nbc")
+    file.write_bytes(DAMAGE["one wrong byte"](file.read_bytes()))
+    done = run_read_only(package.parent, "-c", SCRIPT)
+    assert done.stdout == "2\n" and "nowhere to keep it" in done.stderr
+
+
+@pytest.mark.slow
+@posix_only
+def test_after_tac_compile_nothing_is_compiled_even_if_nothing_can_be_written(tmp_path):
+    variables = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT)}
+    for folder in (x for name in cache._PACKAGES for x in (ROOT / name).rglob("__pycache__/tac*")):
+        shutil.copytree(folder, tmp_path / folder.name)  # to save time
+    done = python("-m", "tac_env", "compile", env=variables, timeout=1800)
+    assert done.returncode == 0, done.stderr
+    script = (
+        "import gymnasium, tac_env\n"
+        "tac_env.play('roxybot,ace,ppo-zero,ppo,ppo-direct,amu,be', seed=0)\n"
+        "for form in ('dict', 'flat', 'direct', 'compact', 'informed'):\n"
+        "    forms = {'observation_form': form, 'action_form': form}\n"
+        "    env = gymnasium.make_vec('tac/Travel-v0', 2, opponents='war', **forms)\n"
+        "    env.reset(seed=0)\n"
+        "    for _ in range(55): env.step(env.action_space.sample())\n"
+    )
+    suite = "-m tac_env benchmark --suite travel-bench-v2 --agents greedy --games 1"
+    for arguments in (["-c", script], suite.split()):
+        assert "Compiling" not in run_read_only(tmp_path, *arguments, **variables).stderr
 
 
 @pytest.mark.slow

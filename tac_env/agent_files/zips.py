@@ -32,6 +32,7 @@ def saved_network(content: bytes) -> Any:
         with require("torch", "train", "playing a saved model").random.fork_rng([]):
             network = data["policy_class"](*spaces, lambda _: 0.0, **options)
         network.load_state_dict(weights["policy"])
+        network.num_timesteps = data.get("num_timesteps")  # for a learning curve
     except Exception as error:
         raise ValueError(f"it cannot be loaded: {type(error).__name__}: {error}") from None
     if any(

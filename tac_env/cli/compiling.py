@@ -63,7 +63,7 @@ def _use_the_market() -> None:
 def _use_form(form: Any) -> None:
     """With itself and with the dict forms, in every kind of environment."""
     for sees, acts in {(form, form), (form, "dict"), ("dict", form)}:
-        forms = {"observation_form": sees, "action_form": acts}
+        forms: dict[str, Any] = {"observation_form": sees, "action_form": acts}
         batch = tac_env.batch_env(2, learners=1, opponents="pass", **forms, **_SMALL)
         batch.reset(seed=0, options={"deal": tac_env.Deal.from_seed(0, 2)})
         actions = batch.action_space.sample()

@@ -15,11 +15,13 @@ _WORD = 8
 
 def end_to_end(highest: Array, n_choices: Array = N_CHOICES, spread: Spread = in_one_go) -> Array:
     """(seats, all choices): booleans, as `MaskablePPO` takes them."""
-    size, highest = int(n_choices.sum()), for_kernels(highest, np.int8)
-    masks = np.empty((len(highest), size), bool)
-    from_each_choice = np.ndarray((len(masks), size - _WORD + 1), np.uint64, masks, 0, (size, 1))
-    words = _words(n_choices.tobytes())
-    spread(lambda a, b: _write_words(highest, a, b, words, from_each_choice), len(masks))
+    entries, choices, _ = _tables(n_choices.tobytes())
+    size, highest = len(entries), for_kernels(highest, np.int8)
+    masks, words = np.empty((len(highest), size), bool), _words(n_choices.tobytes())
+    if size > _WORD:
+        windows = np.ndarray((len(masks), size - _WORD + 1), np.uint64, masks, 0, (size, 1))
+        spread(lambda a, b: _write_words(highest, a, b, words, windows), len(masks))
+    masks[:, -_WORD:] = highest[:, entries[-_WORD:]] >= choices[-_WORD:]
     return masks
 
 
@@ -35,17 +37,13 @@ def _write_words(highest: Array, first: int, stop: int, words: Any, out: Array) 
 
 @functools.cache
 def _words(counts: bytes) -> tuple[Array, ...]:
-    """Each word's place in a mask, its entry and its first choice; and words by [first, highest].
-
-    The last entry must have eight choices or more, so that no word runs past the end.
-    """
-    n_choices = np.frombuffer(counts, np.int64)
-    choices = np.arange(n_choices.max())
-    entries, firsts = np.nonzero((choices < n_choices[:, None]) & (choices % _WORD == 0))
-    firsts[-1] = n_choices[-1] - _WORD
-    places = (n_choices.cumsum() - n_choices)[entries] + firsts
-    table = choices[:, None, None] + np.arange(_WORD) <= choices[:, None]
-    return *(x.astype(np.uint16) for x in (places, entries, firsts)), table.view(np.uint64)[..., 0].copy()
+    """Each word's place in a mask, its entry and its first choice; words by [first, highest]."""
+    entries, choices, _ = _tables(counts)
+    places = np.flatnonzero(choices[:-_WORD] % _WORD == 0)  # so that none runs past the end
+    any_byte = np.arange(256).astype(np.int8)[:, None]
+    table = np.arange(choices.max() + 1)[:, None, None] + np.arange(_WORD) <= any_byte
+    columns = (x.astype(np.uint32) for x in (places, entries[places], choices[places]))
+    return *columns, table.view(np.uint64)[..., 0].copy()
 
 
 def by_entry(highest: Array, n_choices: Array = N_CHOICES) -> list[tuple[Array, ...]]:
@@ -56,17 +54,17 @@ def by_entry(highest: Array, n_choices: Array = N_CHOICES) -> list[tuple[Array, 
 
 @functools.lru_cache(maxsize=1024)
 def _of_a_seat(highest: bytes, counts: bytes) -> tuple[Array, ...]:
-    masks = _table(counts)
+    masks = _tables(counts)[2]
     return tuple(masks[np.arange(len(masks)), np.frombuffer(highest, np.int8)].tolist())
 
 
 @functools.cache
-def _table(counts: bytes) -> Array:
-    """Masks by [entry, its highest choice]."""
+def _tables(counts: bytes) -> tuple[Array, Array, Array]:
+    """Each choice's entry, its number in that entry, and masks by [entry, its highest choice]."""
     n_choices = np.frombuffer(counts, np.int64)
     entries, choices = np.nonzero(np.arange(n_choices.max()) < n_choices[:, None])
     masks = np.empty((len(n_choices), n_choices.max()), object)
     for entry, choice in zip(entries.tolist(), choices.tolist(), strict=True):
         masks[entry, choice] = (np.arange(n_choices[entry]) <= choice).astype(np.int8)
         masks[entry, choice].flags.writeable = False
-    return masks
+    return entries.copy(), choices.astype(np.int8), masks

@@ -8,6 +8,7 @@ import numpy as np
 
 from tac_env.files import PathLike
 from tac_env.jit import Array
+from tac_env.logs.missed import MissedTrip, missed_trips
 from tac_env.logs.ours.writer import write_log
 from tac_env.logs.queries import offers, quotes, recorded_actions, step_starts, trades
 from tac_env.logs.record import GameRecord, PolicyFailure
@@ -40,10 +41,19 @@ class GameLog(GameRecord):
 
     def observation(self, agent: str | int, time: float | None = None) -> dict[str, Array]:
         """What an agent, by name or seat, saw at `time`, before the bids of that second."""
+        return self.replay(time).observe()[self._seat(agent)]
+
+    def missed_trips(self, agent: str | int) -> list[MissedTrip]:
+        """For each of an agent's clients who had no trip, what was lacking and what was bid."""
+        seat = self._seat(agent)
+        trips = list(self.results().values())[seat].trips
+        return missed_trips(self.events, seat, self.observation(seat), trips)
+
+    def _seat(self, agent: str | int) -> int:
         seats = {name: seat for seat, name in enumerate(self.config.agent_names)}
         if agent not in seats and agent not in seats.values():
             raise ValueError(f"unknown agent {agent!r}: the agents are agent_0 to {[*seats][-1]}")
-        return self.replay(time).observe()[seats[agent] if isinstance(agent, str) else agent]
+        return seats[agent] if isinstance(agent, str) else int(agent)
 
     def state(self, time: float | None = None) -> Array:
         """The environment's `state()` at `time`."""

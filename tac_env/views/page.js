@@ -56,6 +56,8 @@ function showTrips() {
             trip.hotel === "good" ? `${premium} ✓` : `${premium}`, ...tickets, whole(utility)];
   });
   fill("trips", ["Wanted", "Got", "Good hotel", ...game.events.map(capital), "Utility"], rows);
+  byId("missed").replaceChildren(...game.agents[seat()].missed.map((textContent) =>
+    Object.assign(document.createElement("li"), {textContent})));
 }
 
 function showHoldings() {

@@ -8,6 +8,7 @@ import numpy as np
 
 from tac_env.files import PathLike, write_atomically
 from tac_env.logs.game_log import GameLog
+from tac_env.logs.missed import missed_trips
 from tac_env.logs.ours.format import describe_trip
 from tac_env.logs.queries import rejection_reasons
 from tac_env.market.events import Kind
@@ -38,6 +39,7 @@ def save_page(log: GameLog, path: PathLike) -> None:
 def _page_data(log: GameLog) -> dict[str, Any]:
     closings = log.events[log.events["kind"] == Kind.CLOSED]
     times = sorted({*range(0, log.end_time, TICK_SECONDS), log.end_time})
+    last = log.replay().observe()
     agents = [
         {
             "name": name,
@@ -46,9 +48,10 @@ def _page_data(log: GameLog) -> dict[str, Any]:
                 {"wants": client, "trip": describe_trip(trip), "utility": utility_of(client, trip)}
                 for client, trip in zip(clients, result.trips, strict=True)
             ],
+            "missed": list(map(str, missed_trips(log.events, seat, last[seat], result.trips))),
         }
-        for name, result, clients in zip(
-            log.names, log.results().values(), log.clients.tolist(), strict=True
+        for seat, (name, result, clients) in enumerate(
+            zip(log.names, log.results().values(), log.clients.tolist(), strict=True)
         )
     ]
     return {
@@ -56,7 +59,7 @@ def _page_data(log: GameLog) -> dict[str, Any]:
         "caveat": log.caveat,
         "failures": log.failure_notes,
         "complete": log.complete,
-        "first_seat": _seat_of_interest(log),
+        "first_seat": seat_of_interest(log),
         "goods": GOOD_NAMES,
         "events": EVENT_NAMES,
         "rows": TABLE_6,
@@ -76,7 +79,7 @@ def _source(log: GameLog) -> str:
     return f"Seed {log.seed}" + (", under the server's rules" if log.server_rules else "")
 
 
-def _seat_of_interest(log: GameLog) -> int:
+def seat_of_interest(log: GameLog) -> int:
     """The evaluated agent; or else the rarest, as an agent is mostly tried among copies of others.
 
     The official server's stand-ins are Dummy-1, Dummy-2 and so on.

@@ -89,6 +89,10 @@ def test_the_page_works_offline_in_a_browser(game, tmp_path):
         page.select_option("#agent", "1")
         utilities = [int(text.replace(",", "")) for text in column("trips", 7)]
         assert sum(utilities) == game.results()["agent_1"].utility
+        page.select_option("#agent", "2")
+        missed = page.locator("#missed li").all_inner_texts()
+        assert missed and missed == [str(each) for each in game.missed_trips(2)]
+        page.select_option("#agent", "1")
         for position in (20, 54):
             page.fill("#time", str(position))
             held = game.observation(1, 10 * position)["holdings"].reshape(7, 4)

@@ -57,7 +57,7 @@ class DirectCodec(Codec):
         self._spread, self.last_chosen = games.threads.spread, None
         self._memories = np.zeros(games.n_games, MEMORY)
         self._learners = self._view(games.seated.learners)
-        self._everyone = self._learners if self.count == self._learners.rows.size else None
+        self._everyone: _View | None = None
 
     @property
     def _seen(self) -> Observation:
