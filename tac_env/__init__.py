@@ -8,7 +8,7 @@ from tac_env.envs.demonstrations import Demonstrations, demonstrations
 from tac_env.envs.factories import batch_env, env, fork, parallel_env
 from tac_env.envs.factories import register as _register
 from tac_env.evaluation.match import play
-from tac_env.evaluation.results import load_results
+from tac_env.evaluation.results import compare, load_results
 from tac_env.evaluation.runs import benchmark, evaluate, population, tournament
 from tac_env.forms import layout
 from tac_env.forms.flat import flatten_action
@@ -23,6 +23,7 @@ from tac_env.policies.actions import empty_action
 from tac_env.policies.compiled import CompiledPolicy
 from tac_env.policies.lookup import Policy, make_policy, policy_names
 from tac_env.policies.observation import Rejection
+from tac_env.reports.across_runs.comparison import Comparison
 from tac_env.reports.population.report import PopulationReport
 from tac_env.reports.report import Report
 from tac_env.rules.config import Config
@@ -39,6 +40,7 @@ __all__ = [
     "GOOD_NAMES",
     "HOTELS",
     "TICKETS",
+    "Comparison",
     "CompiledPolicy",
     "Config",
     "Deal",
@@ -56,6 +58,7 @@ __all__ = [
     "audit",
     "batch_env",
     "benchmark",
+    "compare",
     "complete",
     "demonstrations",
     "empty_action",

@@ -22,7 +22,7 @@ _POLICIES = f"The built-in policies are {', '.join(policy_names())}."
 for _command in (
     *(games.play, games.replay, audits.audit),
     *(compare.evaluate, compare.tournament, compare.population, compare.benchmark),
-    reports.report,
+    *(reports.report, reports.compare),
     *(hosting.serve, network.connect),
 ):
     _takes_policies = {"agent", "agents"} & {*inspect.signature(_command).parameters}

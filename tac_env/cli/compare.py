@@ -14,7 +14,7 @@ from tac_env.cli.restarting import play_as_a_worker
 from tac_env.evaluation import runs
 from tac_env.evaluation.folder import Folder
 from tac_env.policies.spelling import file_named, parse_option
-from tac_env.reports.candidates import seeds_of
+from tac_env.reports.candidates import named
 from tac_env.reports.exports import PAGE
 from tac_env.reports.kinds import AnyReport
 from tac_env.suites import DEFAULT_SUITE, suites
@@ -25,7 +25,8 @@ def evaluate(
         str,
         typer.Argument(
             help="A built-in name, a saved agent such as mine.onnx, or your own class, as "
-            "mine:Mine. Write A+B+C to judge several training seeds together."
+            "mine:Mine. Write A+B+C to judge several training seeds together, and ours=A+B+C to "
+            "name them."
         ),
     ],
     option: Annotated[
@@ -48,11 +49,14 @@ def evaluate(
     max_units: opt.MaxUnits = 8,
     as_json: opt.AsJson = False,
     field: opt.Field = None,
+    deals: opt.Deals = None,
 ) -> None:
     """Is AGENT better than the reference? Each takes the same seat in the same games."""
     arguments = dict(locals())
     options = arguments.pop("option") or []
-    arguments["agent"] = [_with_options(str(seed), options) for seed in seeds_of(agent)]
+    name, seeds = named(agent)
+    seeds = [_with_options(str(seed), options) for seed in seeds]
+    arguments["agent"] = {name: seeds} if name else seeds
     _run(runs.evaluate, **arguments)
 
 
@@ -71,6 +75,7 @@ def tournament(
     max_units: opt.MaxUnits = 8,
     as_json: opt.AsJson = False,
     efficiency: opt.Efficiency = False,
+    deals: opt.Deals = None,
 ) -> None:
     """Play agents against each other, and say who is ahead of whom."""
     _run(runs.tournament, **locals())
@@ -97,6 +102,7 @@ def population(
     mode: opt.Mode = "classic",
     max_units: opt.MaxUnits = 8,
     as_json: opt.AsJson = False,
+    deals: opt.Deals = None,
 ) -> None:
     """Find how agents do among their own kind: regret, equilibria and efficiency.
 
@@ -129,7 +135,8 @@ def benchmark(
 
     With --suite travel-bench-v2, each agent is compared with a ladder of five stored agents, and
     the verdict compares it with roxybot. With travel-bench-v1, it is compared with the last agent
-    that you list. Write A+B+C to judge several training seeds of one method together.
+    that you list. Write A+B+C to judge several training seeds of one method together, and
+    ours=A+B+C to name it.
     """
     _run(runs.benchmark, **locals())
 

@@ -54,6 +54,7 @@ def play(
     seat: Annotated[
         int | None, typer.Option(help="With --field or --against, the agent's seat. [default: 0]")
     ] = None,
+    deals: opt.Deals = None,
 ) -> None:
     """Play one game and show the scores. The agents are repeated to fill the seats."""
     if may_depend(as_entrants([*listed(agents), *(opponents_of(field, against) or ())])):
@@ -66,7 +67,7 @@ def play(
         raise ValueError(f"{deal}: its deal is for {dealt.n_agents} agents, not {n_agents}")
     config = Config(n_agents, bid_interval, mode, max_units)
     if log:
-        check_writable(log, source=deal)
+        check_writable(log, source=deals if deals and Path(deals).is_file() else deal)
     with contextlib.redirect_stdout(sys.stderr):  # whatever a policy prints
         seated = match.agents_by_seat(agents, opponents_of(field, against), seat, config)
         entrants = fill_seats(admit(seated, config), n_agents)
@@ -75,6 +76,7 @@ def play(
                 entrants,
                 seed=seed,
                 deal=dealt,
+                deals=deals,
                 watcher=lambda seat, _: advance() if seat < 0 else None,
                 **dataclasses.asdict(config),
             )
@@ -85,7 +87,7 @@ def play(
         print_json({"seed": seed, "agents": seats, "failures": failures})
     else:
         _print_scores(
-            f"Seed {seed}" + (f", on the deal of {deal}" if deal else ""),
+            f"Seed {seed}" + (f", on the deal of {deal or deals}" if deal or deals else ""),
             played.log,
             played.results,
         )

@@ -38,6 +38,14 @@ BidInterval = Annotated[int, Option(help="Seconds between steps: 10, 30 or 60.")
 Mode = Annotated[str, Option(help="classic, or one_shot for a single round of hotel bids.")]
 MaxUnits = Annotated[int, Option(help="The most units that one bid may buy or sell, up to 16.")]
 
+Deals = Annotated[
+    str | None,
+    Option(
+        metavar="MODULE:FUNCTION|FOLDER",
+        help="Deals of your own: a function from a seed to a Deal, or a folder of games' logs.",
+    ),
+]
+
 Games = Annotated[int, Option(help="How many games to play.")]
 Seed = Annotated[int, Option(help="The same seed gives the same games.")]
 Workers = Annotated[

@@ -1,4 +1,4 @@
-"""A report on the terminal, and the command that makes one from a result folder."""
+"""A report on the terminal, and the commands that make one from result folders."""
 
 import dataclasses
 import sys
@@ -9,12 +9,13 @@ import typer
 
 from tac_env.cli import options as opt
 from tac_env.cli.output import print_breakdown, print_failures, print_json, print_table, shortened
+from tac_env.evaluation import results
 from tac_env.evaluation.folder import GAMES, SETTINGS
-from tac_env.evaluation.results import read_results
 from tac_env.evaluation.supervisor import RunError
 from tac_env.files import check_writable
 from tac_env.logs.load import may_be_log
 from tac_env.reports import tables
+from tac_env.reports.across_runs.comparison import conclusions
 from tac_env.reports.exports import PAGE, csv_tables, export, write_csv
 from tac_env.reports.kinds import AnyReport
 from tac_env.reports.population import tables as population_tables
@@ -53,7 +54,7 @@ def report(
             raise ValueError(f"{file} holds the run itself: choose another name")
     if out and (out / SETTINGS).exists() and [out.resolve()] != [x.resolve() for x in folders]:
         raise ValueError(f"{out} holds another run: choose another folder")
-    found, outcomes = read_results(folders, reference, efficiency)
+    found, outcomes = results.read_results(folders, reference, efficiency)
     if html:
         found.save_page(html)
     if csv:
@@ -65,6 +66,30 @@ def report(
     for name, why in found.skipped if isinstance(found, Report) else ():
         print(printable(f"Skipped {name}: {why}"), file=sys.stderr)
     show(found, as_json, html or (out and out / PAGE))
+
+
+def compare(
+    run_a: Annotated[Path, typer.Argument(help="What --out kept of an evaluation or a benchmark.")],
+    run_b: Annotated[Path, typer.Argument(help="Another, with the same seed or suite.")],
+    agent_a: Annotated[str | None, typer.Option(help="Which of RUN_A's agents to take.")] = None,
+    agent_b: Annotated[str | None, typer.Option(help="Which of RUN_B's agents to take.")] = None,
+    as_json: opt.AsJson = False,
+) -> None:
+    """Give the paired difference between two stored runs, and its causes.
+
+    Nothing is played. Games pair by seed and seat. If the runs differ in deals or settings, it also
+    gives the change in the agent's lead over the reference.
+    """
+    found = results.compare(run_a, run_b, agent_a=agent_a, agent_b=agent_b)
+    if as_json:
+        print_json(found.to_json())
+    else:
+        if not found.difference.withheld:
+            _printed("Score in A minus score in B", tables.causes([found.difference], ["A - B"]))
+        for line in conclusions(found):
+            print(printable(line))
+    if found.difference.withheld:
+        raise RunError(printable(found.difference.verdict))
 
 
 def show(report: AnyReport, as_json: bool, page: Path | None) -> None:
@@ -79,7 +104,8 @@ def show(report: AnyReport, as_json: bool, page: Path | None) -> None:
         else:
             _print_population(report)
             lines = population_tables.conclusions(report)
-        for line in (*lines, *report.notes, *([f"The page is {page}"] if page else [])):
+        lines += [*report.conditions, *report.notes]
+        for line in (*lines, *([f"The page is {page}"] if page else [])):
             print(printable(line))
     if report.fault:
         raise RunError(printable(f"{NO_VERDICT}: {report.fault}"))
@@ -120,6 +146,7 @@ def _print_tables(report: Report) -> None:
     _printed(f"{minus}, by cause", tables.causes(differences, [short[d.name] for d in differences]))
     if report.reference:
         _printed(f"{minus}, in each field", tables.fields(brief))
+    _printed(tables.BETWEEN, tables.between(report, short))
     print("The worst games, and the command that replays each")
     for each in differences:
         for game in each.worst_games[: max(_WORST_GAMES // len(differences), 1)]:

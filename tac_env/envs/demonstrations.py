@@ -91,7 +91,7 @@ def demonstrations(
             observations, actions and rewards agree, as offline RL needs.
         played_by: Another policy, such as your learner, that plays the games. `policy` only says
             what it would have done at each step, as the teacher does in DAgger.
-        options: Those of `gymnasium.make_vec`, such as `opponents`, `seat` and `reward`.
+        options: Those of `gymnasium.make_vec`, such as `opponents`, `seat`, `reward` and `deals`.
     """
     players = [policy] if played_by is None else [policy, played_by]
     if (most := max(len(listed(each)) for each in players)) != 1:

@@ -47,6 +47,8 @@ Options of every environment:
     mode: "classic", the default, or "one_shot" for a single round of hotel bids.
     max_units: The most units on one side of a bid, up to 16. It is 8 by default.
     reward: "score", the default, or "cashflow" or "potential".
+    deals: A function from a game's seed to its `tac_env.Deal`, for every episode. Or a list of n
+        deals, or a folder of logs, of which a game gets number `seed % n`.
     opponents: A policy for the other seats, or a list that is repeated to fill them. It is
         "greedy" by default. Give a name from `tac_env.policy_names()`, an agent file's path, a
         `ModelPolicy`, a class, or the name of one of the benchmark's fields, such as "war".

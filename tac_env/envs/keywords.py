@@ -4,6 +4,7 @@ from typing import Literal, TypedDict
 
 from gymnasium.vector import AutoresetMode
 
+from tac_env.envs.deals import Deals
 from tac_env.envs.opponents import Draw, Learners, PoliciesOrModels, Pool, Weights
 from tac_env.forms import FormName
 from tac_env.rules.config import GameOptions
@@ -28,12 +29,14 @@ class TableOptions(GameOptions, total=False):
 
 class ParallelOptions(TableOptions, FormOptions, total=False):
     learners: Learners | None
+    deals: Deals | None
     render_mode: RenderMode | None
     mask_in_info: bool
 
 
 class BatchOptions(TableOptions, FormOptions, total=False):
     learners: Learners | None
+    deals: Deals | None
     threads: int | None
     autoreset_mode: Autoreset
     max_episode_steps: int | None
@@ -44,4 +47,5 @@ class RowOptions(TableOptions, total=False):
 
     seat: int
     learners: Learners | None
+    deals: Deals | None
     threads: int | None

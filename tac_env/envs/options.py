@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from operator import attrgetter
 from typing import Any
 
+from tac_env.envs.deals import Dealer
 from tac_env.envs.keywords import ParallelOptions
 from tac_env.envs.opponents import (
     Draw,
@@ -25,6 +26,7 @@ from tac_env.rules.config import Config, GameOptions, as_count
 OPPONENT_OPTIONS = ("opponents", "opponent_pool", "opponent_weights", "opponent_draw")
 _FIXED: dict[str, Callable[[Any], Any]] = {
     "learners": lambda env: tuple(env._opponents.learners),
+    "deals": lambda env: env._dealer and env._dealer.given,
     "observation_form": attrgetter("_forms.observation"),
     "action_form": attrgetter("_forms.action"),
     "seat": attrgetter("_seat"),
@@ -43,6 +45,7 @@ class AmongOpponents(Versioned):
     final_scores: Array | None = None
     """Who was in the games that last ended, and every seat's score. Before any has, None."""
     _opponents: Opponents
+    _dealer: Dealer | None = None
     _steps_taken = 0
     """By all its learners, in all its games."""
 
@@ -149,7 +152,7 @@ def _guard(name: str) -> property:
     return property(get, put)
 
 
-for _name in (*OPPONENT_OPTIONS, "learners"):
+for _name in (*OPPONENT_OPTIONS, "learners", "deals"):
     setattr(AmongOpponents, _name, _guard(_name))
 for _name in (*_FIXED, *(field.name for field in dataclasses.fields(Config))):
     setattr(GuardedOptions, _name, _guard(_name))

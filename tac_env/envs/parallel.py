@@ -13,6 +13,7 @@ from pettingzoo import ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from tac_env.envs.batch.table import Table
+from tac_env.envs.deals import Dealer, Deals, unless_standard
 from tac_env.envs.keywords import RenderMode, TableOptions
 from tac_env.envs.opponents import Learners, Opponents
 from tac_env.envs.options import AmongOpponents, split_options
@@ -57,10 +58,12 @@ class TravelEnv(AmongOpponents, ParallelEnv):
         render_mode: RenderMode | None = None,
         mask_in_info: bool = True,
         learners: Learners | None = None,
+        deals: Deals | None = None,
         **options: Unpack[TableOptions],
     ) -> None:
         check_choice("render_mode", render_mode, (None, *RENDER_MODES))
         self.config, self._opponents = split_options(learners, options, in_a_batch=False)
+        self._dealer = None if deals is None else Dealer(deals, self.config.n_agents)
         self.forms = Forms(self.config, observation_form, action_form)
         self.render_mode = render_mode
         self._masks = mask_in_info and self.forms.acts.n_choices is not None
@@ -109,8 +112,10 @@ class TravelEnv(AmongOpponents, ParallelEnv):
     ) -> tuple[Observations, Infos]:
         """Deal a game: that of `seed`, the next after the last seed given, or `options["deal"]`."""
         deal = checked_deal(deal_among(options), self.config)
-        seed, from_seed = self._seeds.next(seed), deal is None
-        deal = deal or Deal.from_seed(seed, self.config.n_agents)
+        seed = self._seeds.next(seed)
+        if deal is None and self._dealer:
+            deal = unless_standard(self._dealer.deal(seed), seed)
+        deal, from_seed = deal or Deal.from_seed(seed, self.config.n_agents), deal is None
         game = Game(self.config, deal.clients)
         game.open(deal)
         names, events = tuple(self.config.agent_names), game.events[:0].copy()

@@ -55,7 +55,7 @@ class SingleSeatEnv(GuardedOptions, gymnasium.Env[Any, Any]):
         self.agent = env.possible_agents[0]
         self.observation_space = env.observation_space(self.agent)
         self.action_space = env.action_space(self.agent)
-        self._opponents = env._opponents
+        self._opponents, self._dealer = env._opponents, env._dealer
         self._let_a_subclass_choose()
 
     def reset(

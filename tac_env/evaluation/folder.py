@@ -19,7 +19,7 @@ from tac_env.evaluation.supervisor import RunError
 from tac_env.files import PathLike, from_home, replacing, write_atomically
 from tac_env.reports.kinds import AnyReport, report_on
 from tac_env.reports.outcomes import Outcome
-from tac_env.reports.tally import Tally
+from tac_env.reports.tally import Tally, deals_name
 from tac_env.rules.config import Config, as_count
 from tac_env.versions import run_versions
 
@@ -31,6 +31,8 @@ _OWNER = ".owner"
 """While a run lasts, this file holds a name that no other run has."""
 _ARCHIVES = (".zip", ".tar", ".gz", ".tgz")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_MAY_DIFFER = ("code", "specs", "reference", "profiles", "methods", "deals")
+"""Settings that only label a run, or that have a check of their own."""
 
 
 class NoRunError(ValueError, FileNotFoundError):
@@ -203,11 +205,19 @@ class Folder:
                     f"{self.path} holds a run of another {name}: the file has changed since, so "
                     "choose a new folder"
                 )
+        before, now = stored.get("deals", {}), settings.get("deals", {})
+        if before.get("digest") != now.get("digest"):
+            raise self.other_deals(settings, "the list or the logs have changed since")
         seldom = {key: settings.get(key) for key in ("players", "efficiency", "seeds")}
         for key, value in (settings | seldom).items():
-            if key not in ("code", "specs", "reference", "profiles") and stored.get(key) != value:
+            if key not in _MAY_DIFFER and stored.get(key) != value:
                 change = f"{key} is {stored.get(key)!r}, not {value!r}"
                 raise ValueError(f"{self.path} holds a run with other settings: {change}")
+
+    def other_deals(self, settings: dict[str, Any], if_same_name: str) -> ValueError:
+        before, now = map(deals_name, (self.read_header()["settings"], settings))
+        cause = if_same_name if before == now else f"they are {before!r}, not {now!r}"
+        return ValueError(f"{self.path} holds a run with other deals: {cause}; choose a new folder")
 
     def begin(self, settings: dict[str, Any], sources: Sources, set_order: str) -> None:
         """Record what is about to play, and leave the games' file ready for a new line."""

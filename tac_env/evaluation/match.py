@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tac_env.envs.chooser import Chooser, Groups
+from tac_env.envs.deals import Dealer, Deals, module_of, unless_standard
 from tac_env.envs.parallel import TravelEnv
-from tac_env.evaluation.changes.sources import load_afresh
+from tac_env.evaluation.changes.sources import afresh, load_afresh
 from tac_env.evaluation.compiling import compiling_ahead
 from tac_env.evaluation.progress import Patience, Tell, tell
 from tac_env.forms.model_policy import track_and_declaration
@@ -68,12 +69,16 @@ def play(
     field: str | None = None,
     against: Policies | None = None,
     seat: int | None = None,
+    deals: Deals | None = None,
     **options: Any,
 ) -> Played:
     """Play one game in this process, as `tac play` does. `options` are the environment's.
 
     Given a benchmark's `field`, or opponents to play `against`, one agent takes `seat` among them.
+    In place of one `deal`, `deals` gives the seed's deal, as it would in an environment.
     """
+    if deal is not None and deals is not None:
+        raise ValueError("give one deal or deals, not both")
     if deal is not None:
         options.setdefault("n_agents", deal.n_agents)
     config = Config(**options)
@@ -82,6 +87,9 @@ def play(
     if seed is not None:
         explain_if_other(entrants)
     seed = fresh_seed() if seed is None else as_seed(seed)
+    if deals is not None:
+        with afresh([module_of(deals)]):
+            deal = unless_standard(Dealer(deals, config.n_agents).deal(seed), seed)
     with compiling_ahead():
         played = Match(config, seed, fill_seats(entrants, config.n_agents), deal, watcher).play()
     names = played.log.names

@@ -1,4 +1,4 @@
-"""Loading the report on a run's folder, or on folders of logs."""
+"""Reports on what is stored: a run's folder, two runs' folders, or folders of logs."""
 
 import contextlib
 import os
@@ -8,6 +8,7 @@ from pathlib import Path
 from tac_env.evaluation.folder import GAMES, SETTINGS, Folder
 from tac_env.files import PathLike
 from tac_env.logs.load import files_under, may_be_log, read_quietly
+from tac_env.reports.across_runs.comparison import Comparison, ComparisonFindings, Side
 from tac_env.reports.kinds import AnyReport
 from tac_env.reports.outcomes import Outcome
 from tac_env.reports.pooling import report_on_logs
@@ -24,6 +25,27 @@ def load_results(
     """
     paths = [path] if isinstance(path, str | os.PathLike) else path
     return read_results(paths, reference, efficiency)[0]
+
+
+def compare(
+    a: PathLike, b: PathLike, *, agent_a: str | None = None, agent_b: str | None = None
+) -> Comparison:
+    """The score of run A's agent less that of run B's, from their folders. Nothing is played.
+
+    The runs are of `evaluate` or `benchmark`, and their games pair by seed and seat. They may
+    differ in agent, or in deals or settings. `agent_a` and `agent_b` choose among a run's agents.
+    """
+
+    def side(path: PathLike, agent: str | None, flag: str) -> Side:
+        if not isinstance(path, str | os.PathLike):
+            raise ValueError(
+                f"compare takes runs' folders, not a {type(path).__name__}: keep a run with out="
+            )
+        if _holds_logs((folder := Folder(path)).path):
+            raise ValueError(f"{path} holds logs, and compare takes the folders that --out keeps")
+        return Side(os.fspath(path), folder.tally(folder.read_header()["settings"]), agent, flag)
+
+    return ComparisonFindings(side(a, agent_a, "a"), side(b, agent_b, "b")).report()
 
 
 def read_results(

@@ -11,9 +11,11 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 
 from tac_env.child import available_cores
+from tac_env.envs.deals import Deals
 from tac_env.evaluation import executors
 from tac_env.evaluation.changes.resuming import Resumption
 from tac_env.evaluation.changes.sources import project_sources
+from tac_env.evaluation.dealing import RunDeals
 from tac_env.evaluation.entrants import enter, packed
 from tac_env.evaluation.executors import Executor
 from tac_env.evaluation.folder import MAX_GAMES, Folder
@@ -22,8 +24,8 @@ from tac_env.evaluation.schedule import Schedule
 from tac_env.evaluation.task import Task
 from tac_env.files import PathLike
 from tac_env.policies.hashing import explain_if_other, order_here
-from tac_env.policies.lookup import Policies, PolicySpec
-from tac_env.reports.candidates import Method, methods_of, seeds_of
+from tac_env.policies.lookup import Policies
+from tac_env.reports.candidates import Method, Named, candidates_of, named, named_methods
 from tac_env.reports.exports import export
 from tac_env.reports.kinds import report_on, so_far
 from tac_env.reports.outcomes import Failure
@@ -89,19 +91,22 @@ def evaluate(
     field: str | None = None,
     games: int = 100,
     seed: int = 0,
+    deals: Deals | None = None,
     **options: Unpack[_RunAndGame],
 ) -> Report:
     """Is `agent` better than `reference`? Each plays the same seat of the same games.
 
-    Either may be a list of one method's training seeds, which are then judged together.
+    Either may be a list of one method's training seeds, which are then judged together. To
+    name a method, write "ours=a.onnx+b.onnx" or {"ours": [a, b]}.
     The other seats go to `against`, by default "roxybot-fast", or to the opponents of one of the
-    benchmark's fields. `options` are those of `RunOptions` and of the environment.
+    benchmark's fields. `deals` is a function from a seed to a `Deal`, a list of deals, or a folder
+    of logs. `options` are those of `RunOptions` and of the environment.
     """
     run, config = _split(options)
     against = opponents_of(field, against) or "roxybot-fast"
-    methods = [seeds_of(agent), seeds_of(reference)]
+    methods = [named(agent), named(reference)]
     schedule = _comparison(methods, against, config, as_seed(seed), run)
-    return _run(schedule, games, run)
+    return _run(schedule, games, run, deals)
 
 
 def tournament(
@@ -110,16 +115,18 @@ def tournament(
     games: int = 100,
     seed: int = 0,
     efficiency: bool = False,
+    deals: Deals | None = None,
     **options: Unpack[_RunAndGame],
 ) -> Report:
     """Play a pool of policies against each other, with balanced seats.
 
     With `efficiency`, the report also says how much of the possible value the games delivered.
-    `options` are those of `RunOptions` and of the environment.
+    `deals` and `options` are as for `evaluate`.
     """
     run, config = _split(options)
     (pool,) = enter(config, agents, time_limit=run.time_limit)
-    return _run(Schedule(config, as_seed(seed), pool, efficiency=bool(efficiency)), games, run)
+    schedule = Schedule(config, as_seed(seed), pool, efficiency=bool(efficiency))
+    return _run(schedule, games, run, deals)
 
 
 def population(
@@ -128,13 +135,14 @@ def population(
     games: int = 100,
     seed: int = 0,
     players: int | None = None,
+    deals: Deals | None = None,
     **options: Unpack[_RunAndGame],
 ) -> PopulationReport:
     """Play every way of sharing the seats among the agents, and find regrets and equilibria.
 
     Each such profile plays `games` games, on the same deals. Fewer `players` than seats need fewer
-    profiles, as each rival then stands for several seats. `options` are those of `RunOptions` and
-    of the environment.
+    profiles, as each rival then stands for several seats. `deals` and `options` are as for
+    `evaluate`.
     """
     run, config = _split(options)
     players = as_count(
@@ -146,11 +154,11 @@ def population(
     schedule = Schedule(config, as_seed(seed), pool, profiles=profiles, players=players)
     if run.progress:
         tell(f"{len(pool)} agents need {size(len(profiles), games)}.")
-    return _run(schedule, games, run)
+    return _run(schedule, games, run, deals)
 
 
 def benchmark(
-    agents: PolicySpec | Sequence[Method],
+    agents: Method | Sequence[Method],
     *,
     suite: str = DEFAULT_SUITE,
     reference: str | None = None,
@@ -161,15 +169,18 @@ def benchmark(
 
     The scoreboard's suite is "travel-bench-v2", which is not the default.
     `reference` names the one that gives the verdict. With no ladder, the last policy listed does.
-    A list inside `agents` is one method's training seeds. `games` counts those of each field: fewer
-    than all play the first of its deals. `options` are those of `RunOptions`.
+    A list inside `agents` is one method's training seeds, and methods are named as for `evaluate`.
+    `games` counts those of each field: fewer than all play the first of its deals. `options` are
+    those of `RunOptions`.
     """
+    if "deals" in options:
+        raise ValueError("a benchmark's deals are fixed: to play others, use evaluate with a field")
     found = find_suite(suite)
     games = as_count("games", found.games if games is None else games, 1, found.games)
     if reference is not None:
         found.rung(reference)
     run = RunOptions(**options)
-    schedule = _comparison(methods_of(agents), found.opponents, Config(), None, run, suite)
+    schedule = _comparison(named_methods(agents), found.opponents, Config(), None, run, suite)
     if suite != SCOREBOARD_SUITE and run.progress:
         tell(
             f"This is {suite}. The scoreboard and the comparison with RoxyBot use the other suite: "
@@ -180,17 +191,24 @@ def benchmark(
 
 
 def _comparison(
-    methods: list[list[PolicySpec]],
+    methods: list[Named],
     against: Policies,
     config: Config,
     seed: int | None,
     run: RunOptions,
     suite: str = DEFAULT_SUITE,
 ) -> Schedule:
-    *candidates, opponents = enter(config, *methods, against, time_limit=run.time_limit)
+    groups = (method.seeds for method in methods)
+    *candidates, opponents = enter(config, *groups, against, time_limit=run.time_limit)
     contestants = [entrant for candidate in candidates for entrant in candidate]
     sizes = [len(candidate) for candidate in candidates]
-    return Schedule(config, seed, contestants, opponents, suite, sizes if max(sizes) > 1 else None)
+    names = [method.name for method in methods]
+    seeds, given = sizes if max(sizes) > 1 else None, names if any(names) else None
+    schedule = Schedule(config, seed, contestants, opponents, suite, seeds, methods=given)
+    labels = [each.name for each in candidates_of(schedule.settings())]
+    if twice := [name for name in names if name and labels.count(name) > 1]:
+        raise ValueError(f"two methods are named {twice[0]}: give each a name of its own")
+    return schedule
 
 
 def _split(options: Mapping[str, Any]) -> tuple[RunOptions, Config]:
@@ -199,9 +217,11 @@ def _split(options: Mapping[str, Any]) -> tuple[RunOptions, Config]:
     return run, Config(**{key: value for key, value in options.items() if key not in ours})
 
 
-def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Any:
+def _run(schedule: Schedule, n_games: int, run: RunOptions, deals: Deals | None = None) -> Any:
     """The kind of report follows from the schedule."""
     n_games = as_count("games", n_games, 1, MAX_GAMES)
+    if deals is not None:
+        schedule = replace(schedule, deals=RunDeals(deals, schedule.config.n_agents))
     settings = schedule.settings() | {"time_limit": run.time_limit, "keep_logs": run.keep_logs}
     entrants = {p.name: p for p in (*schedule.contestants, *(schedule.opponents or ()))}
     sent = {name: each if run.workers == 0 else packed(each) for name, each in entrants.items()}
@@ -220,6 +240,7 @@ def _run(schedule: Schedule, n_games: int, run: RunOptions) -> Any:
             twice=twice,
             needs_optimum=arm == 0 and bool(schedule.efficiency or schedule.profiles),
             timed=not schedule.profiles,
+            deal=schedule.deals.deal(game, seed) if schedule.deals else None,
         )
 
     news, in_this_process = _News(), entrants.values() if run.workers == 0 else ()

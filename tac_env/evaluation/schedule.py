@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tac_env.evaluation.dealing import RunDeals
 from tac_env.evaluation.entrants import importable_name
 from tac_env.policies.lookup import Entrant, fill_seats
 from tac_env.reports.population.profiles import Counts, seating
@@ -75,6 +76,9 @@ class Schedule:
     """In a population, the players of the game that those profiles measure."""
     efficiency: bool = False
     """Whether a tournament reports it. A population always does."""
+    methods: list[str | None] | None = None
+    """The name that each candidate was given, if any has one."""
+    deals: RunDeals | None = None
 
     def __post_init__(self) -> None:
         if self.opponents and self.seed is not None:
@@ -132,6 +136,8 @@ class Schedule:
         }
         seldom["profiles"] = self.profiles and [list(each) for each in self.profiles]
         seldom |= {"players": self.players, "efficiency": self.efficiency}
+        seldom["methods"] = self.methods
+        seldom["deals"] = self.deals and self.deals.settings(deal_seed(self.seed or 0, 0))
         always: dict[str, Any] = {
             "env": ENV_ID,
             "config": dataclasses.asdict(self.config),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tac_env.envs.deals import digest_of
 from tac_env.evaluation.changes.sources import Sources
 from tac_env.evaluation.match import Match, Played, Watcher
 from tac_env.evaluation.progress import Tell, tell
@@ -12,6 +13,7 @@ from tac_env.logs.ours.writer import log_bytes
 from tac_env.policies.lookup import Entrant
 from tac_env.reports.outcomes import Outcome, describe_seats
 from tac_env.rules.config import Config
+from tac_env.rules.deal import Deal
 from tac_env.solver.welfare import optimum_of
 
 
@@ -35,14 +37,18 @@ class Task:
     """Whether to solve the planner's problem for this deal."""
     timed: bool = True
     """Whether the seats that count need their own CPU times. If not, they may bid in groups."""
+    deal: Deal | None = None
+    """None for the seed's standard deal."""
 
     def run(self, watcher: Watcher | None = None, say: Tell = tell) -> Outcome:
         unscored = [seat for seat, row in enumerate(self.rows) if row is None or not self.timed]
         match = Match(
-            self.config, self.seed, self.entrants, None, watcher, self.stopped, say, unscored
+            self.config, self.seed, self.entrants, self.deal, watcher, self.stopped, say, unscored
         )
         played = match.play()
         outcome: Outcome = {"game": self.game, "arm": self.arm, "seed": self.seed}
+        if self.deal:
+            outcome["deal"] = digest_of(self.deal)
         outcome["seats"] = describe_seats(played.log, played.results, self.rows, played.cpu_seconds)
         for seat, fields in match.tracks.items():
             outcome["seats"][seat] |= fields

@@ -5,9 +5,10 @@ import itertools
 import re
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+from tac_env.envs.deals import place_in_list
 from tac_env.reports.candidates import SEED_JOINER, candidates_of
 from tac_env.rules.config import Config
 from tac_env.suites import fields, find_suite
@@ -17,19 +18,34 @@ Roles = dict[str, list[list[str]]]
 """For each argument that takes policies, its candidates, each a list of training seeds."""
 
 
-def replay_command(settings: Settings, seed: int, seated: Sequence[str], seat: int = 0) -> str:
+class _Variable(str):
+    """Stands for something that lived only in the user's Python, and so is written unquoted."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def replay_command(
+    settings: Settings, seed: int, seated: Sequence[str], seat: int = 0, game: int = 0
+) -> str:
     """`seat` is the candidate's. A field's name stands for its opponents."""
-    return _command(settings, "play", *_replay(settings, seed, seated, seat))
+    return _command(settings, "play", *_replay(settings, seed, seated, seat, game))
 
 
-def replay_call(settings: Settings, seed: int, seated: Sequence[str], seat: int) -> str:
-    return _command(settings, "play", *_replay(settings, seed, seated, seat), in_python=True)
+def replay_call(
+    settings: Settings, seed: int, seated: Sequence[str], seat: int, game: int = 0
+) -> str:
+    return _command(settings, "play", *_replay(settings, seed, seated, seat, game), in_python=True)
 
 
 def _replay(
-    settings: Settings, seed: int, seated: Sequence[str], seat: int
+    settings: Settings, seed: int, seated: Sequence[str], seat: int, game: int
 ) -> tuple[Roles, dict[str, Any]]:
     options = {"seed": seed, **_environment(settings)}
+    if "count" in (deals := settings.get("deals", {})):
+        place = place_in_list(game, deals["count"], len(seated))
+        one = deals["files"][place] if "files" in deals else _Variable(f"[deals[{place}]]")
+        options["deals"] = one
     if field := field_of([*seated[seat + 1 :], *seated[:seat]]):
         return {"agents": [[seated[seat]]]}, {"field": field, "seat": seat, **options}
     if opponents := settings.get("opponents"):
@@ -45,6 +61,13 @@ def field_of(opponents: Sequence[str]) -> str | None:
         if len(opponents) >= len(field.opponents) and list(opponents) == repeated:
             return field.name
     return None
+
+
+def field_names(settings: Settings) -> list[str]:
+    """Those that a run's games take in turn. It has one, "", if its opponents are no field's."""
+    if settings.get("benchmark"):
+        return [field.name for field in find_suite(settings["benchmark"]).fields]
+    return [field_of(settings["opponents"] or ()) or ""]
 
 
 def repeat_command(settings: Settings, n_games: int) -> str:
@@ -77,7 +100,11 @@ def repeat_command(settings: Settings, n_games: int) -> str:
 
 def _environment(settings: Settings) -> dict[str, Any]:
     usual = dataclasses.asdict(Config())
-    return {key: value for key, value in settings.get("config", {}).items() if value != usual[key]}
+    options = {key: x for key, x in settings.get("config", {}).items() if x != usual[key]}
+    if deals := settings.get("deals"):
+        variable = _Variable(deals["name"] if deals["name"].isidentifier() else "deals")
+        options["deals"] = deals.get("spec", variable)
+    return options
 
 
 def _command(
@@ -86,11 +113,14 @@ def _command(
     """For the shell; or for Python, if a policy or an option has no spelling in the shell."""
     names = [name for methods in roles.values() for method in methods for name in method]
     specs = {name: _spec(settings, name) for name in names}
-    if in_python or "reward" in options or not all(specs.values()):
-        return _python_call(verb, roles, options, specs)
+    titles = iter(settings.get("methods", ()) if verb != "play" else ())  # candidates come first
+    in_python |= "reward" in options or isinstance(options.get("deals"), _Variable)
+    if in_python or not all(specs.values()):
+        return _python_call(verb, roles, options, specs, titles)
     words = ["tac", verb]
     for role, methods in roles.items():
-        written = ",".join(SEED_JOINER.join(specs[name] for name in method) for method in methods)
+        joined = (SEED_JOINER.join(specs[name] for name in method) for method in methods)
+        written = ",".join("=".join(filter(None, [next(titles, None), x])) for x in joined)
         words += [written] if role == "agent" else [f"--{role}", written]
     return _joined(words + _flags(options))
 
@@ -121,7 +151,13 @@ def _spec(settings: Settings, name: str) -> str:
     return "" if was_a_factory else re.sub(r" #\d+$", "", name)
 
 
-def _python_call(verb: str, roles: Roles, options: dict[str, Any], specs: dict[str, str]) -> str:
+def _python_call(
+    verb: str,
+    roles: Roles,
+    options: dict[str, Any],
+    specs: dict[str, str],
+    titles: Iterator[str | None],
+) -> str:
     unnamed = [name for name, spec in specs.items() if not spec and not name.isidentifier()]
     stand_ins = {name: f"policy_{number}" for number, name in enumerate(unnamed, 1)}
 
@@ -130,7 +166,8 @@ def _python_call(verb: str, roles: Roles, options: dict[str, Any], specs: dict[s
 
     def written(method: list[str]) -> str:
         each = [repr(specs[n]) if specs[n] else stand_ins.get(n, n) for n in method]
-        return each[0] if len(each) == 1 else listed(each)
+        seeds = each[0] if len(each) == 1 else listed(each)
+        return f"{{{title!r}: {seeds}}}" if (title := next(titles, None)) else seeds
 
     arguments = []
     for role, methods in roles.items():

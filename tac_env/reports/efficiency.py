@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tac_env.jit import Array
-from tac_env.reports.statistics import Estimate, estimate
+from tac_env.reports.statistics import Estimate, by_deal, estimate
 
 ABOUT = (
     "Efficiency is the clients' utility less the cost of flights, as a share of the most that a "
@@ -32,9 +32,9 @@ def welfare_of(seats: Iterable[dict[str, Any]]) -> float:
     return float(sum(seat["utility"] - seat["flight_cost"] - seat["penalty"] for seat in seats))
 
 
-def efficiency(welfare: Array, optimum: Array) -> Share:
+def efficiency(welfare: Array, optimum: Array, deals: Array | None = None) -> Share:
     """The mean share, from 0 to 1. A game that lost value delivered none."""
     known = ~np.isnan(welfare) & (optimum > 0)
     shares = np.maximum(welfare[known], 0) / optimum[known]
-    mean, low, high = estimate(shares)
+    mean, low, high = estimate(shares if deals is None else by_deal(shares, deals[known]))
     return Share(mean, float(np.maximum(low, 0)), float(np.minimum(high, 1)))

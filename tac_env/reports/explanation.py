@@ -27,6 +27,20 @@ _ROWS = {
     "overselling": ("penalty", -1),
 }
 """The figure of `Result.breakdown()` that a cause is, and its sign in the score."""
+NETTED = {
+    "clients_with_no_trip": ("clients_with_no_trip",),
+    "trip_penalties": ("trip_penalties",),
+    "flights": ("flights",),
+    "hotels_net": ("hotel_bonus", "hotels"),
+    "tickets_net": ("ticket_bonus", "ticket_trading", "overselling"),
+}
+"""The same causes, with those that trade against each other as one: a ticket that is sold gives up
+its bonus, and the good hotel's bonus is paid for in its price.
+"""
+_NET_TITLES = {
+    "hotels_net": "Hotel bonus net of costs",
+    "tickets_net": "Event bonus net of trading",
+}
 NOT_RECORDED = "not_recorded"
 REFUSED = "refused_by_server"
 """A served game's log counts these bids, but has no events for them."""
@@ -39,7 +53,9 @@ REASONS = {
 
 def title(cause: str) -> str:
     """A cause that is also a row of the paper's Table 6 has that row's name."""
-    return TABLE_6[_ROWS[cause][0]] if cause in _ROWS else cause.replace("_", " ").capitalize()
+    if cause in _ROWS:
+        return TABLE_6[_ROWS[cause][0]]
+    return _NET_TITLES.get(cause) or cause.replace("_", " ").capitalize()
 
 
 def split_score(figures: Mapping[str, float]) -> list[float]:

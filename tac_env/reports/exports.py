@@ -10,8 +10,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from tac_env.files import PathLike, replacing, write_atomically
 from tac_env.market.results import BREAKDOWN
+from tac_env.reports.candidates import candidates_of
+from tac_env.reports.commands import field_names
 from tac_env.reports.explanation import CAUSES
 from tac_env.reports.kinds import AnyReport
 from tac_env.reports.outcomes import Outcome
@@ -26,7 +30,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def export(folder: Path, report: AnyReport, outcomes: Iterable[Outcome]) -> None:
     write_atomically(folder / "summary.json", json.dumps(report.to_json(), indent=2).encode())
-    games = _game_rows(outcomes, from_logs="logs" in report.settings)
+    games = _game_rows(outcomes, report.settings)
     for name, rows in (csv_tables(report) | {"games": games}).items():
         try:
             write_csv(folder / f"{name}.csv", rows)
@@ -46,6 +50,9 @@ def csv_tables(report: AnyReport) -> dict[str, Iterator[list[Any]]]:
     if not isinstance(report, Report):
         return population_tables(report)
     tables = {"summary": summary_rows(report), "rejections": _rejection_rows(report)}
+    tables["tidy"] = _tidy_rows(report)
+    if report.between:
+        tables["between"] = _between_rows(report)
     if report.differences:
         tables["differences"] = _difference_rows(report)
         tables["explanation"] = _explanation_rows(report)
@@ -129,6 +136,18 @@ def _difference_rows(report: Report) -> Iterator[list[Any]]:
                 yield [*head, *each.estimate, each.verdict, *parts, each.track, *kind]
 
 
+def _between_rows(report: Report) -> Iterator[list[Any]]:
+    yield ["method", "other", "games", "mean", "low", "high", "verdict"]
+    for each in report.between:
+        yield [each.name, each.reference, each.games, *each.estimate, each.verdict]
+
+
+def _tidy_rows(report: Report) -> Iterator[list[Any]]:
+    yield list(report.table)
+    for row in zip(*report.table.values(), strict=True):
+        yield [cell.item() if isinstance(cell, np.generic) else cell for cell in row]
+
+
 def _ladder_rows(report: Report) -> Iterator[list[Any]]:
     kinds = kind_columns(report.agents)
     stored = {each.name: each.kind for each in report.stored_agents}
@@ -153,9 +172,12 @@ def _worst_game_rows(report: Report) -> Iterator[list[Any]]:
         yield from (list(dataclasses.astuple(game)) for game in each.worst_games)
 
 
-def _game_rows(outcomes: Iterable[Outcome], *, from_logs: bool) -> Iterator[list[Any]]:
-    """A row for each seat of each game, in order."""
-    last = ["log", "missing"] * from_logs
+def _game_rows(outcomes: Iterable[Outcome], settings: dict[str, Any]) -> Iterator[list[Any]]:
+    """A row for each seat of each game, in order. An opponent is of no method."""
+    from_logs, paired = "logs" in settings, settings["opponents"] is not None
+    method_of = {row: name for name, rows in candidates_of(settings) for row in rows}
+    fields = field_names(settings)
+    last = ["log", "missing"] * from_logs + ["method", "field"] * paired
     yield ["game", "arm", "seed", "seat", "policy", "counted", "failed", *BREAKDOWN, *last]
     for outcome in outcomes:
         game = outcome["game"], outcome["arm"], outcome["seed"]
@@ -165,6 +187,8 @@ def _game_rows(outcomes: Iterable[Outcome], *, from_logs: bool) -> Iterator[list
             row = [*game, number, seat["policy"], *flags, *(seat[name] for name in BREAKDOWN)]
             if from_logs:
                 row += [outcome["file"], ", ".join(user["policy"] for user in seat["missing"])]
+            if paired:
+                row += [method_of.get(seat["row"]), fields[outcome["game"] % len(fields)]]
             yield row
 
 

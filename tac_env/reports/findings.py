@@ -1,18 +1,21 @@
 """From a tally's numbers to a report: standings, paired differences, and their causes."""
 
 import dataclasses
+import itertools
 import math
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
 from tac_env.jit import Array
 from tac_env.market.results import BREAKDOWN
+from tac_env.reports.across_runs.tidy import tidy_table
 from tac_env.reports.candidates import Candidate
-from tac_env.reports.commands import repeat_command, replay_call, replay_command
+from tac_env.reports.commands import field_names, repeat_command, replay_call, replay_command
 from tac_env.reports.contrasts import contrast, method_mean, who_is_ahead, with_seeds
 from tac_env.reports.efficiency import efficiency
-from tac_env.reports.explanation import CAUSES
+from tac_env.reports.explanation import CAUSES, NETTED
 from tac_env.reports.records import (
     NO_VERDICT,
     Difference,
@@ -22,13 +25,11 @@ from tac_env.reports.records import (
     WorstGame,
 )
 from tac_env.reports.report import Report
-from tac_env.reports.statistics import N_VARIATES, Estimate, adjusted_estimate, verdict
-from tac_env.reports.tally import FIGURES, Tally
+from tac_env.reports.statistics import UNKNOWN, Estimate, adjusted_estimate, by_deal, verdict
+from tac_env.reports.tally import COLUMN_OF, FIGURES, SCORE, VARIATES, Tally
 from tac_env.rules.goods import DOLLAR
 
-_SCORE = 0
-_VARIATES = slice(len(FIGURES), len(FIGURES) + N_VARIATES)
-_CAUSES = slice(_VARIATES.stop, None)
+_CAUSES = slice(VARIATES.stop, None)
 WORST_GAMES = 5
 
 
@@ -37,8 +38,9 @@ class Findings:
         self.tally = tally
         self.reference = tally.shipped or (tally.candidates[-1] if tally.paired else None)
         self.compared = [c for c in tally.candidates if self.reference and c is not self.reference]
-        self.field_names = [field.name for field in tally.suite.fields] if tally.suite else [""]
+        self.field_names = field_names(tally.settings)
         self.fields = np.arange(len(tally.done)) % len(self.field_names)
+        self.deals = tally.deals()
         self.fault = self._fault() if tally.paired else None
 
     def so_far(self) -> str:
@@ -48,15 +50,14 @@ class Findings:
             return f"difference {self._lead(self.compared[0], self.reference)}"
         first = self.tally.candidates[0]
         games = self._played_by(first.rows)
-        return (
-            f"{first.name} {method_mean(self._of(first, games)[..., _SCORE], self.fields[games])}"
-        )
+        return f"{first.name} {self._mean(first, games)}"
 
     def report(self) -> Report:
         tally = self.tally
         agents = [self._standing(candidate) for candidate in tally.candidates]
         for place, candidate in enumerate(self.compared):
-            difference = self._difference(candidate)
+            assert self.reference
+            difference = self._difference(candidate, self.reference)
             worst = self._worst_games(candidate)
             agents[place] = dataclasses.replace(
                 agents[place],
@@ -64,7 +65,8 @@ class Findings:
                 ladder={rung.name: self._lead(candidate, rung) for rung in tally.ladder} or None,
             )
         scores = np.column_stack([self._scores(candidate) for candidate in tally.candidates])
-        for place, others in enumerate(() if tally.paired else who_is_ahead(scores)):
+        ahead = [] if tally.paired else who_is_ahead(by_deal(scores, self.deals))
+        for place, others in enumerate(ahead):
             behind = [agents[other].name for other in others]
             agents[place] = dataclasses.replace(agents[place], ahead_of=behind)
         paired = scores[:, : len(self.compared)]
@@ -75,40 +77,51 @@ class Findings:
             failures=tally.failures(),
             scores=scores,
             fault=self.fault,
-            notes=tally.notes() + self._notes(),
+            notes=tally.notes() + self._notes() + tally.notes_on_deals(),
+            conditions=tally.conditions(),
             paired=paired - self._scores(self.reference)[:, None] if self.reference else paired,
             reference=self._standing(tally.shipped) if tally.shipped else None,
             repeat=repeat_command(tally.settings, len(tally.done)),
-            efficiency=efficiency(tally.welfare[:, 0], tally.optimum)
+            efficiency=efficiency(tally.welfare[:, 0], tally.optimum, self.deals)
             if tally.settings.get("efficiency")
             else None,
             stored_agents=[
                 StoredAgent(name, tally.track(rows), tally.declaration(rows))
                 for name, rows in tally.ladder
             ],
+            between=[
+                self._difference(*pair)
+                for pair in itertools.combinations(tally.candidates if tally.suite else (), 2)
+            ],
+            table=tidy_table(tally, self.reference),
         )
 
     def _scores(self, candidate: Candidate) -> Array:
-        return self.tally.figures[:, candidate.rows, _SCORE].mean(axis=1)
+        return self.tally.figures[:, candidate.rows, SCORE].mean(axis=1)
 
     def _played_by(self, rows: list[int], field: int | None = None) -> Array:
         """The numbers of the games that all these rows have played."""
-        known = ~np.isnan(self.tally.figures[:, rows, _SCORE]).any(axis=1)
+        known = ~np.isnan(self.tally.figures[:, rows, SCORE]).any(axis=1)
         return np.flatnonzero(known if field is None else known & (self.fields == field))
 
     def _of(self, candidate: Candidate, games: Array) -> Array:
         """(games, training seeds, figures)."""
         return self.tally.figures[games[:, None], candidate.rows]
 
-    def _pair(self, candidate: Candidate, field: int | None = None) -> tuple[Array, Array, Array]:
-        assert self.reference
-        games = self._played_by(candidate.rows + self.reference.rows, field)
-        return self._of(candidate, games), self._of(self.reference, games), games
+    def _by_deal(self, games: Array, *candidates: Candidate) -> list[Array]:
+        """What intervals are made from: each deal's field, and then each one's figures by deal."""
+        deals = self.deals[games]
+        figures = (by_deal(self._of(candidate, games), deals) for candidate in candidates)
+        return [self.fields[np.unique(deals)], *figures]
+
+    def _mean(self, candidate: Candidate, games: Array) -> Estimate:
+        fields, own = self._by_deal(games, candidate)
+        return method_mean(own[..., SCORE], fields)
 
     def _lead(self, candidate: Candidate, other: Candidate) -> Estimate:
         games = self._played_by(candidate.rows + other.rows)
-        own, theirs = (self._of(each, games)[..., _SCORE] for each in (candidate, other))
-        return contrast(own, theirs, self.fields[games])
+        fields, own, theirs = self._by_deal(games, candidate, other)
+        return contrast(own[..., SCORE], theirs[..., SCORE], fields)
 
     def _notes(self) -> list[str]:
         files = self.tally.settings.get("files", {})
@@ -125,7 +138,7 @@ class Findings:
     def _standing(self, candidate: Candidate) -> Standing:
         tally, rows = self.tally, candidate.rows
         games = self._played_by(rows)
-        own, fields = self._of(candidate, games), self.fields[games]
+        fields, own = self._by_deal(games, candidate)
         score, utility, cost = (method_mean(own[..., n], fields) for n in range(len(FIGURES)))
         total = DOLLAR * sum(len(self._played_by([row])) for row in rows) or math.nan
         rejections = sum((tally.rejections[row] for row in rows), Counter[str]())
@@ -135,7 +148,7 @@ class Findings:
             games=len(games),
             mean=score.mean,
             ci95=(score.low, score.high),
-            adjusted=_adjusted(own, fields),
+            adjusted=UNKNOWN if tally.own_deals else _adjusted(own, fields),
             utility=utility,
             cost=cost,
             breakdown={
@@ -158,40 +171,49 @@ class Findings:
 
     def _field_result(self, candidate: Candidate, field: int) -> FieldResult:
         games = self._played_by(candidate.rows, field)
-        mean, low, high = method_mean(self._of(candidate, games)[..., _SCORE], self.fields[games])
-        difference = None if candidate is self.reference else self._difference(candidate, field)
+        mean, low, high = self._mean(candidate, games)
+        assert self.reference
+        is_compared = candidate is not self.reference
+        difference = self._difference(candidate, self.reference, field) if is_compared else None
         return FieldResult(self.field_names[field], len(games), mean, (low, high), difference)
 
-    def _difference(self, candidate: Candidate, field: int | None = None) -> Difference:
-        assert self.reference
-        own, other, games = self._pair(candidate, field)
+    def _difference(
+        self, candidate: Candidate, other: Candidate, field: int | None = None
+    ) -> Difference:
+        games = self._played_by(candidate.rows + other.rows, field)
+        fields, own, theirs = self._by_deal(games, candidate, other)
 
-        def found(figure: int) -> Estimate:
-            return contrast(own[..., figure], other[..., figure], self.fields[games])
+        def found(columns: list[int]) -> Estimate:
+            return contrast(own[..., columns].sum(-1), theirs[..., columns].sum(-1), fields)
 
-        total = found(_SCORE)
-        values = own[..., _SCORE].mean(axis=1) - other[..., _SCORE].mean(axis=1)
+        total, (explanation, netted) = found([SCORE]), causes_of(found)
+        values = (self._scores(candidate) - self._scores(other))[games]
+        said = verdict(values, candidate.name, other.name, total, one_deal=len(fields) == 1)
         return Difference(
             name=candidate.name,
-            reference=self.reference.name,
+            reference=other.name,
             games=len(games),
             mean=total.mean,
             ci95=(total.low, total.high),
-            verdict=self._verdict(candidate, values, total),
-            explanation={cause: found(n) for n, cause in enumerate(CAUSES, _CAUSES.start)},
+            verdict=self._qualified(said, candidate, other),
+            explanation=explanation,
+            netted=netted,
             track=self.tally.track(candidate.rows),
             declaration=self.tally.declaration(candidate.rows),
         )
 
     def _worst_games(self, candidate: Candidate) -> list[WorstGame]:
         """With several training seeds, each game stands for the seed that did worst in it."""
-        own, other, games = self._pair(candidate)
-        gaps = own - other.mean(axis=1, keepdims=True)
+        assert self.reference
+        games = self._played_by(candidate.rows + self.reference.rows)
+        other = self._of(self.reference, games)
+        gaps = self._of(candidate, games) - other.mean(axis=1, keepdims=True)
         worst = []
-        for place in np.argsort(gaps[..., _SCORE].min(axis=1), kind="stable")[:WORST_GAMES]:
-            member = int(gaps[place, :, _SCORE].argmin())
+        for place in np.argsort(gaps[..., SCORE].min(axis=1), kind="stable")[:WORST_GAMES]:
+            member = int(gaps[place, :, SCORE].argmin())
             seed, seat, seated = self.tally.table(games[place], candidate.rows[member])
             failure = self.tally.failure_in(int(games[place]), candidate.rows[member], seat)
+            replay = self.tally.settings, seed, seated, seat, int(games[place])
             worst.append(
                 WorstGame(
                     policy=seated[seat],
@@ -200,11 +222,11 @@ class Findings:
                     field=self.field_names[self.fields[games[place]]]
                     if len(self.field_names) > 1
                     else None,
-                    difference=round(float(gaps[place, member, _SCORE]), 4),
+                    difference=round(float(gaps[place, member, SCORE]), 4),
                     cause=list(CAUSES)[gaps[place, member, _CAUSES].argmin()],
-                    command=replay_command(self.tally.settings, seed, seated, seat),
+                    command=replay_command(*replay),
                     failure=failure.cause if failure else None,
-                    python=replay_call(self.tally.settings, seed, seated, seat),
+                    python=replay_call(*replay),
                 )
             )
         return worst
@@ -220,13 +242,12 @@ class Findings:
                 faults.append(f"the {role} {name} failed in {games} ({own[0].cause})")
         return "; ".join(faults) or None
 
-    def _verdict(self, candidate: Candidate, differences: Array, found: Estimate) -> str:
-        assert self.reference
+    def _qualified(self, said: str, candidate: Candidate, other: Candidate) -> str:
+        """A verdict with its caveats, or the reason why there is none."""
         if self.fault:
             return f"{NO_VERDICT}: {self.fault}"
-        said = verdict(differences, candidate.name, self.reference.name, found)
         caveats = [f"{track} track"] if (track := self.tally.track(candidate.rows)) else []
-        for row in candidate.rows:
+        for row in candidate.rows + other.rows:
             if failures := self.tally.failures(row):
                 played = int(self.tally.done[:, row].sum())
                 caveats.append(
@@ -239,10 +260,21 @@ class Findings:
         return f"{said} ({'; '.join(caveats)})" if caveats else said
 
 
+def causes_of(
+    found: Callable[[list[int]], Estimate],
+) -> tuple[dict[str, Estimate], dict[str, Estimate]]:
+    """A difference's causes, plain and netted. `found` estimates it in the sum of some figures."""
+    netted = {name: found([COLUMN_OF[x] for x in causes]) for name, causes in NETTED.items()}
+    return {cause: found([column]) for cause, column in COLUMN_OF.items()}, netted
+
+
 def _adjusted(figures: Array, fields: Array) -> Estimate:
-    """Fields enter the regression too, centred so that each has an equal share of the mean."""
+    """Fields enter the regression too, centred so that each has an equal share of the mean.
+
+    The variates are known to average zero only on standard deals.
+    """
     present = np.unique(fields)
     in_field = (fields[:, None] == present[1:]) - 1 / max(len(present), 1)
-    variates = np.column_stack([figures[:, 0, _VARIATES], in_field])
-    scores = figures[..., _SCORE]
+    variates = np.column_stack([figures[:, 0, VARIATES], in_field])
+    scores = figures[..., SCORE]
     return with_seeds(adjusted_estimate(scores.mean(axis=1), variates), fields, scores)

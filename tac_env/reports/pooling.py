@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from tac_env.envs.deals import digest_of, unless_standard
 from tac_env.files import PathLike
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.load import files_under, may_be_log, read_quietly
@@ -62,7 +63,7 @@ def report_on_logs(
             f"{empty} of the games had an empty seat, and their logs do not say who was expected. "
             "So no one is scored for those seats."
         )
-    if repeats := len(games) - len({game.deal for game in games}):
+    if (repeats := len(set(tally.deals().tolist())) - len({game.deal for game in games})) > 0:
         notes.append(
             f"{repeats} of the games repeat another's deal, so the intervals may be too narrow."
         )
@@ -135,4 +136,8 @@ def _outcome(log: GameLog) -> Outcome:
         dataclasses.asdict(Failure(log.names[seat], log.seed or 0, seat, max(step, 0), error))
         for seat, step, error in log.failures
     ]
-    return {"seed": log.seed, "seats": seats, "failures": failures}
+    outcome: Outcome = {"seed": log.seed, "seats": seats, "failures": failures}
+    was_given = not (log.official or log.dealt_from_seed or log.seed is None)
+    if was_given and log.known_deal and unless_standard(log.deal, log.seed or 0):
+        outcome["deal"] = digest_of(log.deal)
+    return outcome

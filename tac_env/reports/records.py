@@ -101,6 +101,8 @@ class Difference(Tracked):
     worst_games: list[WorstGame] = field(default_factory=list, hash=False)
     track: str | None = None
     declaration: Declaration | None = None
+    netted: dict[str, Estimate] | None = field(default=None, hash=False)
+    """The same as five causes: those of hotels are added together, and so are those of tickets."""
 
     @property
     def estimate(self) -> Estimate:
@@ -113,24 +115,29 @@ class Difference(Tracked):
     @property
     def ranked_causes(self) -> list[tuple[str, Estimate]]:
         """The largest first, whether a gain or a loss."""
-        return sorted(self.explanation.items(), key=lambda item: -abs(item[1].mean))
+        return _ranked(self.explanation)
 
     @property
     def reading(self) -> str:
-        """A sentence on the largest cause that has the difference's sign, if any can be trusted."""
-        if self.withheld or not any(abs(each.mean) > 0 for each in self.explanation.values()):
+        """A sentence on the largest netted cause with the difference's sign, if it is trusted."""
+        ranked = _ranked(self.netted or self.explanation)
+        if self.withheld or not any(abs(figure.mean) > 0 for _, figure in ranked):
             return ""
-        with_it = [pair for pair in self.ranked_causes if pair[1].mean * self.mean > 0]
-        cause, figure = (with_it or self.ranked_causes)[0]
+        with_it = [pair for pair in ranked if pair[1].mean * self.mean > 0]
+        cause, figure = (with_it or ranked)[0]
         doubt = "" if figure.low > 0 or figure.high < 0 else ", which may be chance"
         side = "gain" if self.mean > 0 else "loss"
-        of = "" if cause == self.ranked_causes[0][0] else f" of the {side}"
+        of = "" if cause == ranked[0][0] else f" of the {side}"
         return f"The largest cause{of} is {title(cause).lower()}, at {figure}{doubt}."
 
     def __str__(self) -> str:
         if self.withheld:
             return f"{self.name} - {self.reference}: {self.verdict}"
         return f"{self.name} - {self.reference} = {self.estimate}: {self.verdict}"
+
+
+def _ranked(causes: dict[str, Estimate]) -> list[tuple[str, Estimate]]:
+    return sorted(causes.items(), key=lambda item: -abs(item[1].mean))
 
 
 @dataclass(frozen=True)
@@ -157,7 +164,7 @@ class Standing(Tracked):
     mean: float
     ci95: tuple[float, float]
     adjusted: Estimate
-    """The mean after control variates; NaN with under 20 games."""
+    """The mean after control variates; NaN with under 20 games, or on deals of your own."""
     utility: Estimate
     cost: Estimate
     breakdown: dict[str, float]
@@ -215,6 +222,12 @@ class ReportData:
     """If it was asked for, the share of the possible value that the games delivered."""
     stored_agents: Sequence[StoredAgent] = ()
     """In a suite that has a ladder, its rungs."""
+    conditions: Sequence[str] = ()
+    """A sentence if the deals are not standard, and one if the number of agents is not."""
+    between: Sequence[Difference] = ()
+    """In a benchmark, each of its agents against each one that is listed after it."""
+    table: dict[str, Array] = field(default_factory=dict, repr=False)
+    """Columns for `pandas.DataFrame`, with a row for each policy's score in each game."""
 
     @property
     def difference(self) -> Difference | None:

@@ -20,7 +20,8 @@ class Report(ReportData):
 
     def to_json(self) -> dict[str, Any]:
         """Plain data, with None for a figure that there are too few games to give."""
-        content = {k: value for k, value in vars(self).items() if k not in ("scores", "paired")}
+        arrays = "scores", "paired", "table"
+        content = {key: value for key, value in vars(self).items() if key not in arrays}
         if self.difference:
             content |= {"difference": self.difference, "explanation": self.explanation}
         return dict(plain(content))
@@ -44,10 +45,11 @@ class Report(ReportData):
         for agent in tables.on_the_ladder(self):
             rungs = (" ".join(row) for row in tables.ladder([agent], self.stored_agents)[1])
             lines.append(f"{agent.name} minus each stored agent: {'; '.join(rungs)}")
+        lines += map(str, tables.rivalries(self))
         lines += tables.all_conclusions(self)
         if self.fault and not self.differences:
             lines.append(f"{NO_VERDICT}: {self.fault}")
-        lines += self.notes
+        lines += [*self.conditions, *self.notes]
         if self.failures:
             lines.append(f"{len(self.failures)} failures, the first:\n{self.failures[0].traceback}")
         return for_stdout("\n".join(lines))

@@ -1,4 +1,4 @@
-"""Means with 95% intervals. The unit is always a game, as the seats of one game move together."""
+"""Means with 95% intervals. The unit is a game, as its seats move together, or else its deal."""
 
 import math
 from typing import NamedTuple
@@ -60,6 +60,23 @@ def estimate(values: Array) -> Estimate:
     return _interval(float(np.mean(values)), error, len(values) - 1)
 
 
+def by_deal(values: Array, deals: Array) -> Array:
+    """From a row for each game to a row for each deal, as games on one deal are not independent.
+
+    The rows keep the games' mean, and their standard error is the cluster-robust one. If all deals
+    have equally many games, a row is just its games' mean. NaN marks a game that was sat out.
+    """
+    distinct, which = np.unique(deals, return_inverse=True)
+    if len(distinct) == len(deals):
+        return values
+    counts, sums = np.zeros((2, len(distinct), *values.shape[1:]))
+    np.add.at(counts, which, ~np.isnan(values))
+    np.add.at(sums, which, np.nan_to_num(values))
+    n_games, n_deals = counts.sum(axis=0).clip(1), (counts > 0).sum(axis=0)
+    mean = sums.sum(axis=0) / n_games
+    return np.where(counts > 0, mean + (sums - counts * mean) * n_deals / n_games, np.nan)
+
+
 def adjusted_estimate(values: Array, variates: Array) -> Estimate:
     """The mean with the luck of the deal regressed out: the intercept, as variates average 0."""
     if len(values) < MIN_GAMES_TO_ADJUST:
@@ -99,13 +116,18 @@ def control_variates(deal: Deal) -> Array:
 
 
 def verdict(
-    differences: Array, candidate: str, reference: str, found: Estimate | None = None
+    differences: Array,
+    candidate: str,
+    reference: str,
+    found: Estimate | None = None,
+    one_deal: bool = False,
 ) -> str:
     """What paired differences show. If they are no simple sample, `found` is their interval."""
     _, low, high = found or estimate(differences)
     if math.isnan(low):
         where = " in each field" if len(differences) > 1 else ""
-        return f"cannot tell yet; an interval needs at least 2 games{where}"
+        need = "different deals" if one_deal and where else f"games{where}"
+        return f"cannot tell yet; an interval needs at least 2 {need}"
     if low == high and not differences.any():
         return f"no difference: {candidate} scored the same as {reference} in every game"
     if low > 0 or high < 0:

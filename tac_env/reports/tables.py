@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from tac_env.forms.declaration import UNNAMED, Declaration
@@ -11,6 +11,7 @@ from tac_env.reports.explanation import CAUSES, REASONS, title
 from tac_env.reports.records import (
     DECLARED,
     NEITHER,
+    NO_VERDICT,
     NOT_DECLARED,
     PLANNER,
     TEACHER,
@@ -42,6 +43,7 @@ KINDS = {
     NEITHER: "neither a planner in play nor a teacher in training",
     NOT_DECLARED: "no planner in play",
 }
+BETWEEN = "The methods against each other, with a separate 95% interval for each pair"
 TRAINING = "Help and training"
 ABOUT_TRAINING = "A planner is seen in a model's forms. The rest is as declared by its author."
 
@@ -230,6 +232,23 @@ def conduct(report: ReportData) -> Table:
 
 def explained(report: ReportData) -> list[Difference]:
     return [each for each in report.differences if each.games and not each.withheld]
+
+
+def rivalries(report: ReportData) -> list[Difference]:
+    """The differences between a benchmark's agents, but for any that a verdict has given."""
+    last = None if report.reference else report.agents[-1].name
+    return [each for each in report.between if each.games and each.reference != last]
+
+
+def between(report: ReportData, names: Mapping[str, str] | None = None) -> Table:
+    rows = [
+        [
+            *((names or {}).get(name, name) for name in (each.name, each.reference)),
+            NO_VERDICT if each.withheld else str(each.estimate),
+        ]
+        for each in rivalries(report)
+    ]
+    return ["Method", "Minus", "Difference"], rows
 
 
 def causes(differences: Sequence[Difference], names: Sequence[str]) -> Table:

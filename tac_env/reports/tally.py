@@ -8,19 +8,29 @@ from typing import Any
 import numpy as np
 
 from tac_env.forms.declaration import Declaration, joined, read_declaration
+from tac_env.jit import Array
 from tac_env.market.results import BREAKDOWN
 from tac_env.reports.candidates import Candidate, candidates_of
 from tac_env.reports.efficiency import welfare_of
 from tac_env.reports.explanation import CAUSES, NOT_RECORDED, split_score
 from tac_env.reports.outcomes import Failure, Outcome, idleness_notes
 from tac_env.reports.statistics import N_VARIATES
+from tac_env.rules.config import Config
 from tac_env.rules.goods import DOLLAR
 from tac_env.suites import find_suite, reference_results
 
 FIGURES = ("score", "utility", "cost")
 """A tally's first figures for each game. The control variates follow, and then the causes."""
+SCORE = 0
+VARIATES = slice(len(FIGURES), len(FIGURES) + N_VARIATES)
+COLUMN_OF = {cause: column for column, cause in enumerate(CAUSES, VARIATES.stop)}
 HOPELESS = 8
 """A candidate that fails in each of the first so many games plays no more."""
+STANDARD = "standard"
+
+
+def deals_name(settings: dict[str, Any]) -> str:
+    return str(settings.get("deals", {}).get("name", STANDARD))
 
 
 class Tally:
@@ -58,7 +68,11 @@ class Tally:
         self.cpu, self.seats = np.zeros((2, n_rows))
         self.rejections: list[Counter[str]] = [Counter() for _ in range(n_rows)]
         self.conduct: list[Counter[str]] = [Counter() for _ in range(n_rows)]
-        self._seeds = np.zeros(n_games, np.uint64)
+        self.seeds = np.zeros(n_games, np.uint64)
+        self.own_seats = np.zeros(n_games, int)
+        """In a comparison, the seat that each candidate takes."""
+        self.own_deals: dict[int, str] = {}
+        """By game, the digest of each deal that is not its seed's standard one."""
         self._tables: dict[tuple[int, tuple[str, ...]], int] = {}
         self._table_of = np.zeros(self.done.shape, np.int32)
         self._failures: dict[tuple[int, int, int], Failure] = {}
@@ -78,7 +92,9 @@ class Tally:
             self.welfare[game, arm] = welfare_of(seats)
             if arm == 0:
                 self.optimum[game] = float(outcome["optimum"])
-        self.done[game, arm] = True
+        self.done[game, arm], self.seeds[game] = True, outcome.get("seed") or 0
+        if "deal" in outcome:
+            self.own_deals[game] = str(outcome["deal"])
         self._erratic.update(outcome.get("erratic", ()))
         if game < HOPELESS and any(
             seats[each["seat"]]["row"] == arm for each in outcome["failures"]
@@ -117,9 +133,9 @@ class Tally:
         """Note who sat where, and put each of the ladder's agents in the candidate's seat."""
         game, arm, seats = outcome["game"], outcome["arm"], outcome["seats"]
         own = [seat["row"] for seat in seats].index(arm)
+        self.own_seats[game] = own
         table = own, tuple(str(seat.get("policy")) for seat in seats)
         self._table_of[game, arm] = self._tables.setdefault(table, len(self._tables))
-        self._seeds[game] = outcome.get("seed", 0)
         for name, (row,) in self.ladder:
             theirs = reference_results(self.settings["benchmark"], name)[game]
             if theirs["seed"] != outcome["seed"]:
@@ -144,7 +160,21 @@ class Tally:
     def table(self, game: int, arm: int) -> tuple[int, int, tuple[str, ...]]:
         """In a comparison: a game's seed, the candidate's seat, and who sat in each."""
         seat, seated = list(self._tables)[self._table_of[game, arm]]
-        return int(self._seeds[game]), seat, seated
+        return int(self.seeds[game]), seat, seated
+
+    @property
+    def kind_of_deals(self) -> str:
+        """By what was played. Logs do not say where their deals came from."""
+        if not self.own_deals:
+            return STANDARD
+        return deals_name(self.settings) if "deals" in self.settings else "other"
+
+    def deals(self) -> Array:
+        """For each game, the number of the first game that has its deal."""
+        numbers, first = np.arange(len(self.done)), dict[str, int]()
+        for game, digest in sorted(self.own_deals.items()):
+            numbers[game] = first.setdefault(digest, game)
+        return numbers
 
     def track(self, rows: list[int]) -> str | None:
         """One assisted game is enough to be assisted. To be unassisted, every game must be."""
@@ -167,6 +197,33 @@ class Tally:
             "Take all its randomness from reset()'s seed, and keep nothing from game to game."
             for name in sorted(self._erratic)
         ]
+
+    def conditions(self) -> list[str]:
+        """What was not standard in these games."""
+        said, deals = [], self.settings.get("deals")
+        if self.own_deals:
+            source = f": they come from {deals['name']}" if deals else ""
+            said.append(
+                f"The deals are not standard{source}. The built-in agents still assume the "
+                "standard game."
+            )
+        usual = Config.n_agents
+        if (n_agents := self.settings.get("config", {}).get("n_agents", usual)) != usual:
+            said.append(f"These games have {n_agents} agents, and the standard game has {usual}.")
+        return said
+
+    def notes_on_deals(self) -> list[str]:
+        said, deals = [], self.settings.get("deals", {})
+        if skipped := deals.get("skipped"):
+            said.append(f"No deal could be taken from {skipped:,} of the logs in {deals['name']}.")
+        played = self.done.any(axis=1)
+        if (n_deals := len(np.unique(self.deals()[played]))) < played.sum():
+            said.append(
+                f"These {played.sum():,} games have only {n_deals:,} different "
+                f"deal{'s' * (n_deals > 1)}. The intervals count deals and not games, so playing "
+                "a deal again narrows them little."
+            )
+        return said
 
     def is_hopeless(self, row: int) -> bool:
         return self.paired and self._early_failures[row] == HOPELESS

@@ -2,7 +2,6 @@
 
 import pickle
 import warnings
-import warnings
 
 import cloudpickle
 import gymnasium

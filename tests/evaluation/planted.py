@@ -25,6 +25,11 @@ class Planted(Greedy):
             buy[8:16], submit[8:16] = 400, 1
         if self.fault == "sells_short":
             buy[16:], sell[:], submit[16:] = 0, 1, 1
+        if self.fault == "sells_tickets_and_wastes_flights":
+            buy[16:], sell[:], submit[16:] = 0, 0, 1
+            sell[:, 0] = 70 * (observation["holdings"][16:] > 0)
+            if time == 0:
+                buy[3, :4], submit[3] = 800, 1
         if self.fault == "breaks_rules":
             submit[8:16] |= ~observation["open"][8:16].astype(bool)
             buy[8:16, 0] = np.where(observation["open"][8:16], buy[8:16, 0], 50)

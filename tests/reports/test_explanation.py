@@ -41,6 +41,18 @@ def test_a_fault_planted_in_greedy_is_the_largest_cause(fault, cause):
     )
 
 
+def test_the_verdict_names_the_largest_cause_after_netting():
+    report = planted("sells_tickets_and_wastes_flights", games=12)
+    difference, rows = report.difference, pd.DataFrame(report.table).set_index("game")
+    assert difference.ranked_causes[0][0] == "ticket_bonus"
+    assert "is flight costs, at -" in difference.reading
+    tickets = rows.ticket_bonus + rows.ticket_trading + rows.overselling
+    gaps = tickets[rows.method != "greedy"] - tickets[rows.method == "greedy"]
+    interval = stats.ttest_1samp(gaps, 0).confidence_interval()
+    assert difference.netted["tickets_net"] == pytest.approx((gaps.mean(), *interval))
+    assert sum(each.mean for each in difference.netted.values()) == pytest.approx(difference.mean)
+
+
 def test_the_causes_are_what_a_games_trips_and_trades_show(game):
     trades = pd.DataFrame(game.trades())
     trades["money"] = trades.price * trades.quantity

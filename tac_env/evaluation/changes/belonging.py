@@ -17,6 +17,7 @@ def mark_of(settings: dict[str, Any]) -> str:
     A folder keeps its first one, as another release may have another digest of the same code.
     """
     unseen = [settings.get(key) for key in ("config", "files", "code", "time_limit")]
+    unseen += [settings["deals"]] if "deals" in settings else []
     return "#" + hashlib.sha256(json.dumps(unseen, sort_keys=True).encode()).hexdigest()[:8]
 
 
@@ -51,7 +52,7 @@ class Belonging:
             if seat["row"] != rows[number]:
                 return f"the score of seat {number} counts for another agent"
         if outcome.get("run") not in (None, self._mark):  # older lines have no mark
-            return "it was played with other options, or by another version of an agent"
+            return "it was played with other options or deals, or by another version of an agent"
         scores = hash(tuple(round(seat["score"], 2) for seat in outcome["seats"]))
         if self._scores.setdefault((outcome["game"], outcome["arm"]), scores) != scores:
             return "an earlier line has the same game with other scores"

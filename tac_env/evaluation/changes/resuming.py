@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+from tac_env.envs.deals import digest_of
 from tac_env.evaluation.changes.sources import PROJECT, Sources
 from tac_env.evaluation.executors import Executor
 from tac_env.evaluation.folder import Folder
@@ -39,6 +40,8 @@ class Resumption:
         if not (few := self._sample(FEW_GAMES)):
             return
         header = self.folder.read_header()
+        if "deals" in settings or "deals" in header["settings"]:
+            self._check_deals(settings)
         before = header.get("sources", {})
         edited = [name for name in sources if before.get(name, sources[name]) != sources[name]]
         if users := [name for name in edited if name not in PROJECT]:
@@ -71,6 +74,14 @@ class Resumption:
             f"Warning: {cause}, so only the code's digest was checked before resuming, and a "
             "change such as new weights would pass. Take all randomness from reset()'s seed."
         )
+
+    def _check_deals(self, settings: dict[str, Any]) -> None:
+        """Every stored game is dealt again, so no edit can mix two kinds of deal in one run."""
+        for outcome in self.folder.outcomes():
+            deal = self.task(*_key(outcome)).deal
+            if outcome.get("deal") != (deal and digest_of(deal)):
+                cause = f"game {outcome['game']} now gets another, so their function has changed"
+                raise self.folder.other_deals(settings, cause)
 
     def _sample(self, games_each: int) -> list[Outcome]:
         """The first games of each policy, and the first in which it failed."""

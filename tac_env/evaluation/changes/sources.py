@@ -7,6 +7,7 @@ import hashlib
 import importlib
 import importlib.util
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -45,8 +46,15 @@ def differing(sources: Sources) -> list[str]:
 
 
 def load_afresh(entrants: list[Entrant], config: Config) -> None:
-    """Load policies, and first reload their modules if one was edited since the last time."""
-    digests = users_sources([entrant.module for entrant in entrants], [])
+    with afresh([entrant.module for entrant in entrants]):
+        for entrant in entrants:
+            entrant.check(config)
+
+
+@contextlib.contextmanager
+def afresh(modules: list[str]) -> Iterator[None]:
+    """For loading a user's modules. They are first reloaded if one was edited since last time."""
+    digests = users_sources(modules, [])
     edited = False
     for name, digest in digests.items():
         if (module := sys.modules.get(name)) is None:
@@ -56,8 +64,7 @@ def load_afresh(entrants: list[Entrant], config: Config) -> None:
         if edited:
             _reload(module)
     try:
-        for entrant in entrants:
-            entrant.check(config)
+        yield
     finally:
         for name in digests.keys() & sys.modules.keys():
             _imported[name] = sys.modules[name].__spec__, digests[name]

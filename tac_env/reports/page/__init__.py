@@ -78,6 +78,7 @@ def fragment(report: ReportData, in_notebook: bool = False) -> Markup:
         tables.heading(report),
         *_verdicts(report),
         *([_scores(report)] if len(compared) != 1 else []),
+        _if_any(tables.BETWEEN, "between", tables.between(report)),
         *(
             _comparison(report, agent, values, in_notebook)
             for agent, values in zip(compared, report.paired.T, strict=True)
@@ -126,6 +127,8 @@ def _verdicts(report: ReportData) -> Iterator[Markup]:
         yield tag("div.verdict", *(tag("p", line) for line in said))
     if report.fault and not report.differences:
         yield tag("p.verdict.alert", f"{NO_VERDICT}: {report.fault}")
+    for sentence in report.conditions:
+        yield tag("p.verdict", sentence)
     for note in report.notes:
         yield tag("p.verdict.alert", note)
 

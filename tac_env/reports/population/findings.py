@@ -15,7 +15,7 @@ from tac_env.reports.population.regret import joint_intervals, largest
 from tac_env.reports.population.report import PopulationReport
 from tac_env.reports.population.tables import ranged
 from tac_env.reports.records import NO_VERDICT
-from tac_env.reports.statistics import UNKNOWN, Estimate, estimate
+from tac_env.reports.statistics import UNKNOWN, Estimate, by_deal, estimate
 from tac_env.reports.tally import Tally
 
 _TOO_FEW = "the games cannot tell, as an interval needs at least 2 deals"
@@ -33,7 +33,8 @@ class PopulationFindings:
         seated = tally.seat_rows[self.whole]
         even = without_luck(tally.seat_scores[self.whole], seated, self.counts)
         self.samples = by_agent(even, seated, len(self.names))
-        self.game = SymmetricGame.of(self.counts, self.samples, self.players)
+        self.deals = tally.deals()[self.whole]
+        self.game = SymmetricGame.of(self.counts, by_deal(self.samples, self.deals), self.players)
         self.games, self.fault = len(self.samples), self._fault()
 
     def report(self) -> PopulationReport:
@@ -51,18 +52,24 @@ class PopulationFindings:
             samples=self.samples,
             failures=tally.failures(),
             fault=self.fault,
-            notes=tally.notes() + self._notes(),
+            notes=tally.notes() + self._notes() + tally.notes_on_deals(),
+            conditions=tally.conditions(),
             repeat=repeat_command(tally.settings, len(tally.done)),
         )
 
     def _profile(self, number: int) -> Profile:
         tally, seats = self.tally, self.counts[number].tolist()
         present = [(agent, name) for agent, name in enumerate(self.names) if seats[agent]]
+        scores, payoffs = (
+            by_deal(each, self.deals)
+            for each in (self.scores[self.whole, number], self.samples[:, number])
+        )
+        welfare = tally.welfare[self.whole, number]
         return Profile(
             counts=dict(zip(self.names, seats, strict=True)),
-            scores={name: estimate(self.scores[self.whole, number, n]) for n, name in present},
-            payoffs={name: estimate(self.samples[:, number, n]) for n, name in present},
-            efficiency=efficiency(tally.welfare[self.whole, number], tally.optimum[self.whole]),
+            scores={name: estimate(scores[:, n]) for n, name in present},
+            payoffs={name: estimate(payoffs[:, n]) for n, name in present},
+            efficiency=efficiency(welfare, tally.optimum[self.whole], self.deals),
         )
 
     def _gains(self, mixture: Array) -> dict[str, Estimate]:

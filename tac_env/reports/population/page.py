@@ -32,6 +32,7 @@ def fragment(report: PopulationData) -> Markup:
     return styled(
         tables.heading(report),
         said,
+        *(tag("p.verdict", sentence) for sentence in report.conditions),
         *(tag("p.verdict.alert", note) for note in report.notes),
         *(part(report) for part in parts),
         training_section(tables.training(report, _whole_names(report))),

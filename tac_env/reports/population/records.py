@@ -1,5 +1,6 @@
 """What a population run found, as data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -79,6 +80,8 @@ class PopulationData:
     repeat: str
     """The command that makes this report again."""
     versions: list[dict[str, str]] = field(default_factory=list)
+    conditions: Sequence[str] = ()
+    """A sentence if the deals are not standard, and one if the number of agents is not."""
 
     @property
     def names(self) -> list[str]:

@@ -63,4 +63,5 @@ class PopulationReport(PopulationData):
             f"{name}: score {score}, regret {regret} and efficiency {share} among its own kind"
             for name, score, regret, share in tables.regrets(self, {n: n for n in self.names})[1]
         ]
-        return for_stdout("\n".join([*lines, *tables.conclusions(self), *self.notes]))
+        lines += [*tables.conclusions(self), *self.conditions, *self.notes]
+        return for_stdout("\n".join(lines))

@@ -1,0 +1,149 @@
+"""Deals of a user's own: a function from a seed to a deal, a list of deals, or a folder of logs."""
+
+import functools
+import hashlib
+import importlib
+import logging
+import math
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from tac_env.files import PathLike, from_home
+from tac_env.logs.load import files_under, may_be_log, read_quietly
+from tac_env.policies.lookup import label, search_here
+from tac_env.policies.spelling import as_module, is_dotted, parse_option, split_names
+from tac_env.rules.deal import Deal
+from tac_env.views.text import printable
+
+Deals = Callable[[int], Deal] | Sequence[Deal] | PathLike
+"""A function or its name as "module:function", a list, or the path of a folder of logs."""
+_KINDS = (
+    "a function from a seed to a Deal, its name as module:function, a list, or a folder of logs"
+)
+
+
+class Dealer:
+    """Gives each seed its deal. Of a list of n deals, a seed gets number `seed % n`."""
+
+    def __init__(self, given: Deals, n_agents: int) -> None:
+        self.given, self.n_agents = given, n_agents
+        self.function: Callable[[int], Any] | None = None
+        self.listed: list[Deal] = []
+        self.files: list[str] = []
+        """For a folder, the log of each listed deal."""
+        self.n_skipped = 0
+        if isinstance(given, str | os.PathLike):
+            self.name = os.fspath(given)
+            if module_of(given):
+                self.function = _imported(self.name)
+            else:
+                self._read(self.name)
+        elif callable(given):
+            self.name, self.function = label(given), given
+        elif isinstance(given, Sequence) and given:
+            self.listed = [self._checked(x, f"deals[{n}] is") for n, x in enumerate(given)]
+            self.name = f"list {digest_of(*self.listed)[:7]}"
+        else:
+            what = "empty" if isinstance(given, Sequence) else f"a {type(given).__name__}"
+            cure = "; put one deal in a list" * isinstance(given, Deal)
+            raise ValueError(f"deals must be {_KINDS}, and not {what}{cure}")
+
+    def deal(self, seed: int) -> Deal:
+        if self.function is None:
+            return self.listed[seed % len(self.listed)]
+        try:
+            deal = self.function(seed)
+        except Exception as error:
+            raise ValueError(
+                f"deals: {self.name} failed for the seed {seed}: {type(error).__name__}: {error}"
+            ) from error
+        if type(deal) is Deal and len(deal.clients) == self.n_agents:
+            return deal
+        return self._checked(deal, f"deals: for the seed {seed}, {self.name} returned")
+
+    def _checked(self, deal: Any, source: str) -> Deal:
+        if not isinstance(deal, Deal):
+            raise ValueError(f"{source} a {type(deal).__name__}, and not a Deal")
+        if deal.n_agents != self.n_agents:
+            raise ValueError(
+                f"{source} a deal for {deal.n_agents} agents, but n_agents is {self.n_agents}"
+            )
+        return deal
+
+    def _read(self, path: str) -> None:
+        """Each different deal once, in the order of the files' names."""
+        if not path or not from_home(path).exists():
+            cure = as_module(path).replace("ClassName", "function") if "." in path else ""
+            raise ValueError(f"deals: there is no folder {path!r}{cure or f'; give {_KINDS}'}")
+        found: dict[str, tuple[Deal, Path]] = {}
+        skipped = []
+        for file in filter(may_be_log, files_under([path])):
+            try:
+                log = read_quietly(file)
+                if log.altered:
+                    raise ValueError(log.caveat)
+                found.setdefault(digest_of(log.deal), (log.deal, file))
+            except ValueError as error:
+                skipped.append(printable(f"{file}: {str(error).removeprefix(f'{file}, ')}"))
+        if not found:
+            raise ValueError("; ".join([f"deals: {path} holds no whole game's log", *skipped[:1]]))
+        for why in skipped:
+            logging.getLogger("tac_env").warning("No deal is taken from %s", why)
+        self.listed = [self._checked(deal, f"{file} holds") for deal, file in found.values()]
+        self.files, self.n_skipped = [str(file) for _, file in found.values()], len(skipped)
+
+    def __getstate__(self) -> bytes:
+        """So that a lambda, or a notebook's function, reaches another process."""
+        return bytes(cloudpickle.dumps(vars(self)))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(cloudpickle.loads(state))
+
+
+def unless_standard(deal: Deal, seed: int) -> Deal | None:
+    """None if it is the deal that the seed gives anyway."""
+    return None if deal == Deal.from_seed(seed, deal.n_agents) else deal
+
+
+def place_in_list(game: int, n_deals: int, n_seats: int) -> int:
+    """A run takes a list in order. It shifts by one whenever a deal would meet a seat again."""
+    return (game + game // math.lcm(n_deals, n_seats)) % n_deals
+
+
+def digest_of(*deals: Deal) -> str:
+    arrays = (array.astype("<i8").tobytes() for deal in deals for array in deal.arrays())
+    return "#" + hashlib.sha256(b"".join(arrays)).hexdigest()[:16]
+
+
+def module_of(deals: Deals | None) -> str:
+    """The module, if the deals are named as module:function."""
+    if not isinstance(deals, str) or os.path.lexists(deals):
+        return ""
+    module, colon, function = deals.partition("[")[0].partition(":")
+    return module if colon and is_dotted(f"{module}.{function}") else ""
+
+
+def _imported(spec: str) -> Callable[[int], Any]:
+    """As for a policy, options in brackets become keywords."""
+    name, bracket, inside = spec.partition("[")
+    if bracket and not inside.endswith("]"):
+        raise ValueError(f"deals {spec!r} must be written module:function[key=value,...]")
+    options = dict(parse_option(part) for part in split_names(inside[:-1]) if part)
+    module, _, attribute = name.partition(":")
+    search_here()
+    try:
+        function: Any = functools.reduce(
+            getattr, attribute.split("."), importlib.import_module(module)
+        )
+    except (Exception, SystemExit) as error:
+        cure = as_module(name) if module.endswith(".py") else ""
+        raise ValueError(
+            f"cannot load the deals {spec!r}: {type(error).__name__}: {error}{cure}"
+        ) from error
+    if not callable(function):
+        raise ValueError(f"deals: {name} is a {type(function).__name__}, and not a function")
+    return functools.partial(function, **options)

@@ -1,0 +1,198 @@
+"""The paired difference between two runs, in the games that have the same seed and seat."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tac_env.jit import Array
+from tac_env.reports.candidates import Candidate
+from tac_env.reports.contrasts import over_fields, with_seeds
+from tac_env.reports.findings import Findings, causes_of
+from tac_env.reports.records import NO_VERDICT, Difference
+from tac_env.reports.report import plain
+from tac_env.reports.statistics import Estimate, by_deal, verdict
+from tac_env.reports.tally import SCORE, Tally
+from tac_env.views.text import for_stdout
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """What `compare` found. Each figure is run A's less run B's."""
+
+    pairs: int
+    difference: Difference
+    """In the agents' scores."""
+    lead_change: Estimate | None
+    """In the agent's lead over its reference, if the runs differ in deals or settings."""
+    differs_in: dict[str, tuple[Any, Any]]
+    """A's and B's value of each thing that is not the same in both."""
+    notes: list[str]
+
+    @property
+    def explanation(self) -> dict[str, Estimate]:
+        """What each of the eight causes adds to the difference."""
+        return self.difference.explanation
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain data, with None for a figure that there are too few games to give."""
+        return dict(plain(vars(self) | {"explanation": self.explanation}))
+
+    def __repr__(self) -> str:
+        return for_stdout("\n".join(conclusions(self)))
+
+
+def conclusions(found: Comparison) -> list[str]:
+    said = [f"{found.pairs:,} pair{'s' * (found.pairs != 1)} of games, by seed and seat."]
+    for key, (a, b) in found.differs_in.items():
+        how = f": {a} in A, and {b} in B" if a != b else f", although both have the name {a}"
+        said.append(f"The runs differ in {key}{how}.")
+    said.append(f"{found.difference}. {found.difference.reading}".strip())
+    if found.lead_change:
+        said.append(f"The lead over the reference in A, less that in B, is {found.lead_change}.")
+    return said + found.notes
+
+
+class Side:
+    """One of the two runs, and the agent in it that is compared."""
+
+    def __init__(self, place: str, tally: Tally, agent: str | None, flag: str) -> None:
+        if not tally.paired:
+            kind = "population" if tally.is_population else "tournament"
+            raise ValueError(
+                f"{place} holds a {kind}, in which no one seat is on trial: compare takes the "
+                "folders of evaluate and benchmark"
+            )
+        findings = Findings(tally)
+        assert findings.reference
+        self.place, self.tally, self.reference = place, tally, findings.reference
+        self.fields, self.deals, self.report = findings.fields, findings.deals, findings.report()
+        known = tally.candidates if agent or tally.suite else tally.candidates[:1]
+        chosen = [each for each in known if agent in (None, each.name)]
+        if not chosen or (agent is None and len(chosen) > 1):
+            raise ValueError(
+                f"{place} has the agents {', '.join(each.name for each in known)}: choose one with "
+                f"--agent-{flag} (agent_{flag} in Python)"
+            )
+        self.agent = chosen[0]
+
+    def games(self) -> dict[tuple[int, int], int]:
+        """The agent's, by seed and seat."""
+        tally = self.tally
+        played = np.flatnonzero(tally.done[:, self.agent.rows].all(axis=1)).tolist()
+        return {(int(tally.seeds[game]), int(tally.own_seats[game])): game for game in played}
+
+    def identity(self, candidate: Candidate) -> list[Any]:
+        return [self._identity(self.tally.names[row]) for row in candidate.rows]
+
+    def _identity(self, name: str) -> Any:
+        """A file is known by its bytes, and a user's code by its name and its digest."""
+        settings = self.tally.settings
+        return settings.get("files", {}).get(name) or (name, settings.get("code", {}).get(name))
+
+    def conditions(self, games: Array) -> dict[str, tuple[Any, Any]]:
+        """What the games were like: for each thing, what to show and what to compare."""
+        settings, own_deals = self.tally.settings, self.tally.own_deals
+        rest = settings["config"] | {"time_limit": settings.get("time_limit")}
+        opponents = settings["opponents"]
+        return {
+            "deals": (self.tally.kind_of_deals, [own_deals.get(game) for game in games.tolist()]),
+            "opponents": (",".join(opponents), [*map(self._identity, opponents)]),
+        } | {key: (value, value) for key, value in rest.items()}
+
+    def fault(self) -> str | None:
+        (own,) = (each for each in self.report.agents if each.name == self.agent.name)
+        if own.difference and own.difference.withheld:
+            return own.difference.verdict.removeprefix(f"{NO_VERDICT}: ")
+        if own.failures and own.failures >= own.games * len(self.agent.rows):
+            return f"{own.name} failed in every game"
+        return self.report.fault
+
+    def notes(self, n_pairs: int) -> list[str]:
+        notes = [*self.report.notes, *self.report.conditions]
+        if failures := self.tally.failures(*self.agent.rows):
+            notes.append(f"{self.agent.name} failed in {len(failures):,} games, which count.")
+        if alone := len(self.games()) - n_pairs:
+            notes.append(f"{alone:,} of its games have no pair, and are left out.")
+        return [f"{self.place}: {note}" for note in notes]
+
+
+class ComparisonFindings:
+    def __init__(self, a: Side, b: Side) -> None:
+        self.a, self.b, of_b = a, b, b.games()
+        pairs = [(game, of_b[key]) for key, game in a.games().items() if key in of_b]
+        if not pairs:
+            raise ValueError(
+                f"{a.place} and {b.place} share no game with the same seed and seat: play both "
+                "with one --seed, or on one benchmark suite"
+            )
+        self.in_a, self.in_b = np.array(pairs).T
+
+    def report(self) -> Comparison:
+        a, b, n_pairs = self.a, self.b, len(self.in_a)
+        difference = self._difference()
+        in_a, in_b = a.conditions(self.in_a), b.conditions(self.in_b)
+        differs = {key: (x[0], in_b[key][0]) for key, x in in_a.items() if x[1] != in_b[key][1]}
+        lead, notes = None, a.notes(n_pairs) + b.notes(n_pairs)
+        players = {"agent": (a.agent, b.agent)}
+        if differs and not difference.withheld:
+            players["reference"] = a.reference, b.reference
+            references = (-term for term in self._terms(a.reference, b.reference))
+            lead = self._estimate([*self._terms(a.agent, b.agent), *references], [SCORE])
+        for role, (one, other) in players.items():
+            if a.identity(one) != b.identity(other):
+                differs[role] = one.name, other.name
+                if lead:
+                    notes.append(f"Both the games and the {role} differ, so two effects are mixed.")
+        return Comparison(n_pairs, difference, lead, differs, notes)
+
+    def _difference(self) -> Difference:
+        a, b = self.a, self.b
+        agents = self._terms(a.agent, b.agent)
+        total = self._estimate(agents, [SCORE])
+        explanation, netted = causes_of(lambda columns: self._estimate(agents, columns))
+        name, other = (
+            side.agent.name + f" in {side.place}" * (a.agent.name == b.agent.name)
+            for side in (a, b)
+        )
+        values = np.sum([term[..., SCORE].mean(axis=1) for term in agents], axis=0)
+        said = verdict(values, name, other, total, one_deal=not a.tally.suite)
+        if faults := [f"in {side.place}, {fault}" for side in (a, b) if (fault := side.fault())]:
+            said = f"{NO_VERDICT}: {'; '.join(faults)}"
+        return Difference(
+            *(name, other, len(values), total.mean, (total.low, total.high), said, explanation),
+            track=a.tally.track(a.agent.rows),
+            declaration=a.tally.declaration(a.agent.rows),
+            netted=netted,
+        )
+
+    def _terms(self, one: Candidate, other: Candidate) -> list[Array]:
+        """(pairs, training seeds, figures) arrays, whose means over the seeds sum to A's less B's.
+
+        Each is a separate sample of training seeds. So the same seeds in both runs make one term.
+        """
+        own = self.a.tally.figures[self.in_a[:, None], one.rows]
+        theirs = self.b.tally.figures[self.in_b[:, None], other.rows]
+        return [own - theirs] if self.a.identity(one) == self.b.identity(other) else [own, -theirs]
+
+    def _estimate(self, terms: Sequence[Array], columns: list[int]) -> Estimate:
+        """If the runs repeat their deals in different patterns, the two margins both count."""
+        values = [term[..., columns].sum(-1) for term in terms]
+        known = np.flatnonzero(~np.isnan(np.hstack(values)).any(axis=1))  # a reference may lag
+        patterns = {
+            tuple(np.unique(deals, return_inverse=True)[1].tolist())
+            for deals in (self.a.deals[self.in_a[known]], self.b.deals[self.in_b[known]])
+        }
+        repeating = sorted(each for each in patterns if len(set(each)) < len(each))
+        found = []
+        for deals in map(np.array, repeating or patterns):
+            methods = [by_deal(each[known], deals) for each in values]
+            fields = self.a.fields[self.in_a[known]][np.unique(deals, return_index=True)[1]]
+            means = np.sum([method.mean(axis=1) for method in methods], axis=0)
+            found.append(with_seeds(over_fields(means, fields), fields, *methods))
+        if len(found) == 1:
+            return found[0]
+        mean, margin = found[0].mean, math.hypot(*(each.high - each.mean for each in found))
+        return Estimate(mean, mean - margin, mean + margin)
