@@ -97,7 +97,9 @@ def test_a_folder_gives_each_whole_deal_once_and_in_order(logs, tmp_path, caplog
     (folder / "cut.jsonl").write_bytes(lines[0])
     (folder / "notes.txt").write_text("Week 1")
     out = tmp_path / "run"
-    report = tournament("sparring", games=4, deals=folder, out=out, keep_logs=True, **HERE)
+    report = tournament(
+        "sparring[noise=0.3]", games=4, deals=folder, out=out, keep_logs=True, **HERE
+    )
     assert [log.deal for log in kept(out)] == [*THREE, THREE[0]]
     assert "cut.jsonl" in caplog.text and "from 1 of the logs" in report.notes[0]
     pooled = tac_env.load_results(out / "logs")
@@ -171,7 +173,7 @@ def test_a_run_extends_on_its_own_deals_and_on_no_others(code, logs, tmp_path):
     code(mine=MINE.format(list(range(7, -1, -1))))
     with pytest.raises(ValueError, match="their function has changed"):
         run(games=4, deals="mine:deal", out=tmp_path / "mine")
-    shutil.copy(ROOT / "tests/golden/classic-seed-7.jsonl", folder / "later.jsonl")
+    tac_env.play("pass", seed=9, bid_interval=60).log.save(folder / "later.jsonl")
     with pytest.raises(ValueError, match="the logs have changed"):
         run(games=4, deals=folder, out=tmp_path / "folder")
 
