@@ -76,7 +76,7 @@ class Dealer:
 
     def _read(self, path: str) -> None:
         """Each different deal once, in the order of the files' names."""
-        if not path or not from_home(path).exists():
+        if not path or path.endswith(".py") or not from_home(path).exists():
             cure = as_module(path).replace("ClassName", "function") if "." in path else ""
             raise ValueError(f"deals: there is no folder {path!r}{cure or f'; give {_KINDS}'}")
         found: dict[str, tuple[Deal, Path]] = {}

@@ -41,6 +41,6 @@ class RunDeals:
             logs = {"spec": dealer.name, "files": dealer.files, "skipped": dealer.n_skipped}
             return {"name": dealer.name} | listed | (logs if dealer.files else {})
         if spec := given if isinstance(given, str) else importable_name(given):
-            return {"name": dealer.name, "spec": spec}
+            return {"name": spec, "spec": spec}
         is_unique = getattr(given, "__qualname__", "").isidentifier()  # unlike a lambda's name
         return {"name": dealer.name + f" {digest_of(first)[:7]}" * (not is_unique)}

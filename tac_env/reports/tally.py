@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tac_env.envs.deals import digest_of
 from tac_env.forms.declaration import Declaration, joined, read_declaration
 from tac_env.jit import Array
 from tac_env.market.results import BREAKDOWN
@@ -16,6 +17,7 @@ from tac_env.reports.explanation import CAUSES, NOT_RECORDED, split_score
 from tac_env.reports.outcomes import Failure, Outcome, idleness_notes
 from tac_env.reports.statistics import N_VARIATES
 from tac_env.rules.config import Config
+from tac_env.rules.deal import Deal
 from tac_env.rules.goods import DOLLAR
 from tac_env.suites import find_suite, reference_results
 
@@ -73,6 +75,7 @@ class Tally:
         """In a comparison, the seat that each candidate takes."""
         self.own_deals: dict[int, str] = {}
         """By game, the digest of each deal that is not its seed's standard one."""
+        self._digests: dict[int, str] = {}
         self._tables: dict[tuple[int, tuple[str, ...]], int] = {}
         self._table_of = np.zeros(self.done.shape, np.int32)
         self._failures: dict[tuple[int, int, int], Failure] = {}
@@ -94,7 +97,9 @@ class Tally:
                 self.optimum[game] = float(outcome["optimum"])
         self.done[game, arm], self.seeds[game] = True, outcome.get("seed") or 0
         if "deal" in outcome:
-            self.own_deals[game] = str(outcome["deal"])
+            self.own_deals[game] = self._digests[game] = str(outcome["deal"])
+        elif "deals" in self.settings:  # a list may hold this seed's standard deal, and repeat it
+            self._digests[game] = digest_of(Deal.from_seed(outcome["seed"], len(seats)))
         self._erratic.update(outcome.get("erratic", ()))
         if game < HOPELESS and any(
             seats[each["seat"]]["row"] == arm for each in outcome["failures"]
@@ -172,7 +177,7 @@ class Tally:
     def deals(self) -> Array:
         """For each game, the number of the first game that has its deal."""
         numbers, first = np.arange(len(self.done)), dict[str, int]()
-        for game, digest in sorted(self.own_deals.items()):
+        for game, digest in sorted(self._digests.items()):
             numbers[game] = first.setdefault(digest, game)
         return numbers
 

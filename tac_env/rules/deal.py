@@ -73,13 +73,15 @@ class Deal:
             ("closing_order", (N_HOTELS,), 0, N_HOTELS - 1),
             ("turn_order", (N_TICKS, n_agents), 0, n_agents - 1),
         ):
-            array = whole_numbers(getattr(self, name), f"a deal's {name}", shape)
+            array = getattr(self, name)
+            if type(array) is not np.ndarray or array.dtype.kind != "i" or array.shape != shape:
+                array = whole_numbers(array, f"a deal's {name}", shape)
             if array.min() < low or array.max() > high:
                 raise ValueError(f"a deal's {name} must lie in {low}..{high}")
             if name.endswith("_order") and (np.sort(array) != np.arange(high + 1)).any():
                 raise ValueError(f"a deal's {name} must hold each of 0..{high} once")
             array = array.astype(np.int64, order="C")
-            array.flags.writeable = False
+            array.setflags(False)  # which makes it read-only
             object.__setattr__(self, name, array)
         arrival, departure = self.clients[..., ARRIVAL], self.clients[..., DEPARTURE]
         if not ((arrival >= 1) & (arrival < departure) & (departure <= N_DAYS + 1)).all():
@@ -90,9 +92,9 @@ class Deal:
         n_agents = as_count("n_agents", n_agents, 2, MAX_AGENTS)
         deal = object.__new__(cls)  # what was drawn needs no checking, which takes longer
         drawn = draw_deal(np.uint64(as_seed(seed)), n_agents)
-        for field, array in zip(dataclasses.fields(Deal), drawn, strict=True):
-            array.flags.writeable = False
-            object.__setattr__(deal, field.name, array)
+        for name, array in zip(_FIELDS, drawn, strict=True):
+            array.setflags(False)  # which makes it read-only
+            object.__setattr__(deal, name, array)
         return deal
 
     @property
@@ -100,13 +102,22 @@ class Deal:
         return len(self.clients)
 
     def arrays(self) -> tuple[Array, ...]:
-        return tuple(getattr(self, field.name) for field in dataclasses.fields(self))
+        return (
+            self.clients,
+            self.endowments,
+            self.flight_prices,
+            self.closing_order,
+            self.turn_order,
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Deal) and all(map(np.array_equal, self.arrays(), other.arrays()))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Deal, self.arrays()  # so that a copy's arrays are read-only too
+
+
+_FIELDS = tuple(field.name for field in dataclasses.fields(Deal))
 
 
 @kernel

@@ -58,7 +58,7 @@ def test_both_agents_play_each_seeds_deal_and_the_report_says_so(tmp_path):
     logs = kept(tmp_path, 0) + kept(tmp_path, 1)
     assert len(logs) == 40 and all(log.deal == flat(log.seed) for log in logs)
     assert tac_env.audit(logs[0]).ok
-    said = "The deals are not standard: they come from flat."
+    said = "The deals are not standard: they come from tests.evaluation.own_deals:flat."
     assert said in str(report) and said in (tmp_path / "report.html").read_text("utf-8")
     assert np.isnan(report.agents[0].adjusted.mean)  # its correction assumes the standard fares
     assert tac_env.load_results(tmp_path).to_json() == report.to_json()
@@ -136,6 +136,13 @@ def test_intervals_count_deals_when_a_short_list_is_played_again():
     crowd = population("sparring,greedy", games=6, deals=two, n_agents=2, **HERE)
     gains = (crowd.samples[:, 1, 1] - crowd.samples[:, 0, 0]).reshape(2, 3).mean(axis=0)
     assert crowd.agents[0].gains["greedy"] == pytest.approx(estimate(gains))
+
+
+def test_a_runs_own_standard_deals_are_seen_to_repeat(tmp_path):
+    first = evaluate(*WHO, games=3, out=tmp_path, keep_logs=True, **HERE)
+    again = evaluate(*WHO, games=6, deals=tmp_path, **HERE)
+    assert np.array_equal(again.scores[:3], first.scores)
+    assert again.difference.estimate == pytest.approx(estimate(again.paired.reshape(2, 3).mean(0)))
 
 
 def test_one_deal_gives_a_mean_and_no_verdict():
@@ -227,6 +234,7 @@ def test_two_functions_with_no_names_stay_apart_in_a_table():
         ("", "no folder ''"),
         ("nowhere", "no folder 'nowhere'"),
         ("nowhere:deal", "No module named 'nowhere'"),
+        (ROOT / "examples/my_agent.py", "write my_agent:function"),
         ("mine.py:deal", "write mine:deal"),
         ("tests.evaluation.own_deals:np", "is a module, and not a function"),
         (ROOT / "docs", "holds no whole game's log"),

@@ -14,6 +14,7 @@ from tac_env.envs.batch.direct import DirectCodec
 from tac_env.envs.batch.games import BatchGames
 from tac_env.envs.batch.state import GlobalState
 from tac_env.envs.batch.threads import Threads
+from tac_env.envs.deals import Dealer, Deals
 from tac_env.envs.described import described
 from tac_env.envs.keywords import Autoreset, TableOptions
 from tac_env.envs.opponents import Learners, Opponents, PoliciesOrModels, Pool
@@ -35,6 +36,7 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         num_envs: int = 1,
         *,
         learners: Learners | None = None,
+        deals: Deals | None = None,
         observation_form: FormName = "dict",
         action_form: FormName = "dict",
         threads: int | None = None,
@@ -53,6 +55,7 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         self._max_steps = max_episode_steps
         self.n_games = as_count("num_envs", num_envs, 1)
         self.config, self._opponents = split_options(learners, options, in_a_batch=True)
+        self._dealer = None if deals is None else Dealer(deals, self.config.n_agents)
         self._forms = Forms(self.config, observation_form, action_form)
         n_threads = numba.config.NUMBA_NUM_THREADS if threads is None else threads
         self._threads = Threads(min(as_count("threads", n_threads, 1), self.n_games))
@@ -119,6 +122,8 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         self.game_seeds = [
             series.next(each) for series, each in zip(self._seeds, seeds, strict=True)
         ]
+        if dealer := self._dealer:
+            deals = [x or dealer.deal(s) for x, s in zip(deals, self.game_seeds, strict=True)]
         self._games.deal(self.game_seeds, deals)
         self._seat_opponents(self._opponents)
         if self._in_one_pass:

@@ -43,12 +43,13 @@ class BatchGames:
         numbers = np.array(seeds, np.uint64)
         self._dealt = list(seeds), deals
         self._record: list[list[Action]] = []
-        self.threads.spread(
-            lambda a, b: kernels.deal_games(self._markets, a, b, numbers), len(seeds)
-        )
+        if not all(deals):
+            self.threads.spread(
+                lambda a, b: kernels.deal_games(self._markets, a, b, numbers), len(seeds)
+            )
         for game, deal in enumerate(deals):
             if deal is not None:
-                kernels.open_game(self._markets, game, tuple(deal.arrays()))
+                kernels.open_game(self._markets, game, deal.arrays())
         self._ledgers, self.steps_played = np.zeros(self.n_learners, LEDGER), 0
 
     def seat(self, seeds: Sequence[int], opponents: Opponents) -> None:
