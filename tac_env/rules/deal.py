@@ -81,7 +81,7 @@ class Deal:
             if name.endswith("_order") and (np.sort(array) != np.arange(high + 1)).any():
                 raise ValueError(f"a deal's {name} must hold each of 0..{high} once")
             array = array.astype(np.int64, order="C")
-            array.setflags(False)  # which makes it read-only
+            array.setflags(write=False)
             object.__setattr__(self, name, array)
         arrival, departure = self.clients[..., ARRIVAL], self.clients[..., DEPARTURE]
         if not ((arrival >= 1) & (arrival < departure) & (departure <= N_DAYS + 1)).all():
@@ -93,7 +93,7 @@ class Deal:
         deal = object.__new__(cls)  # what was drawn needs no checking, which takes longer
         drawn = draw_deal(np.uint64(as_seed(seed)), n_agents)
         for name, array in zip(_FIELDS, drawn, strict=True):
-            array.setflags(False)  # which makes it read-only
+            array.setflags(write=False)
             object.__setattr__(deal, name, array)
         return deal
 
