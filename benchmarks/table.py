@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from benchmarks import direct, market, population, processes, solvers, training
+from benchmarks import deals, direct, market, population, processes, solvers, training
 from benchmarks.measuring import Row, Setup
 from tac_env.evaluation.progress import progress_bar
 
@@ -22,6 +22,7 @@ USUAL = (
     training.models,
     training.forms,
     training.direct_forms,
+    deals.own_deals,
     solvers.scenario,
     processes.one_environment,
     processes.against_roxybots,

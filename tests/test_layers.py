@@ -40,6 +40,7 @@ def test_each_layer_imports_only_those_before_it():
     found = [(layer, *pair) for layer in ORDER for pair in imports(layer)]
     for layer, path, module in found:
         allowed = {*ORDER[: ORDER.index(layer) + 1], *HELPERS}
+        allowed |= {"tac_env"} if path.name.startswith("remake_") else set()  # as a user would
         assert layer_of(module) in allowed or module.startswith("tac_env.jit."), (path, module)
     assert len(found) > 300
 

@@ -1,11 +1,12 @@
 """Why a client had no trip: the goods that were lacking, and what was bid for them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tac_env.jit import Array
+from tac_env.logs.ours.format import describe_trip
 from tac_env.logs.rows import records, unit_prices
 from tac_env.market.events import Kind
 from tac_env.rules.goods import DOLLAR, GOOD_NAMES, N_CLIENTS, is_flight
@@ -42,6 +43,10 @@ class MissedTrip(NamedTuple):
     trip: Trip
     """The one that lacked the fewest goods, given the others' trips; of several, the best."""
     lacking: list[Lack]
+
+    def to_json(self) -> dict[str, Any]:
+        lacking = [each._asdict() for each in self.lacking]
+        return self._asdict() | {"trip": describe_trip(self.trip), "lacking": lacking}
 
     def __str__(self) -> str:
         trip, hotel = self.trip, "good" if self.trip.good_hotel else "cheap"
