@@ -32,7 +32,7 @@ def direct_batch(setup: Setup) -> list[Row]:
         shown = tac_env.demonstrations("sparring", setup.size(128), per_seat=True, **_FORMS)
         np.save(actions := Path(folder, "actions.npy"), shown.actions)
         for cores in (1, 2):
-            contenders = {"ours": (sys.executable, HERE, "tac", actions, *sizes)}
+            contenders: dict[str, Any] = {"ours": (sys.executable, HERE, "tac", actions, *sizes)}
             if setup.against and cores == 1:
                 contenders["other"] = sys.executable, setup.against, "tac", actions, *sizes
             if setup.peer:

@@ -61,11 +61,11 @@ def jax(size: int, cores: int, recorded: Any) -> Play:
 
 
 def measure(play: Play, size: int) -> tuple[float, int, str]:
-    digest, steps, taken = hashlib.sha256(), 0, []
+    digest, steps, taken = hashlib.sha256(), 0, list[float]()
     for arrays in play():  # this also compiles
         steps += 1
         for array in arrays:
-            digest.update(np.ascontiguousarray(array[:128]))
+            digest.update(array[:128].tobytes())
     while len(taken) < 2 or sum(taken) < 1:
         start = time.perf_counter()
         for _ in play():

@@ -68,7 +68,8 @@ def scores(without: str, seed: int, rounds: int, trials: int) -> list[float]:
 
 def draw_curve(run: Experiment) -> None:
     """The shipped file keeps the mean score of each round of its training."""
-    curve = np.array(ppo_zero().model.header.notes["mean_score_by_round"])
+    shipped: Any = ppo_zero()
+    curve = np.array(shipped.model.header.notes["mean_score_by_round"])
     figure, (axes,) = panels(1)
     edges = [0, *(round(stage.until * len(curve)) for stage in STAGES)]
     for stage, first, stop in zip(STAGES, edges, edges[1:], strict=False):

@@ -15,10 +15,14 @@ from tac_env.cli.output import print_json
 from tac_env.evaluation.compiling import compiling_ahead
 from tac_env.evaluation.progress import progress_bar
 from tac_env.forms import FORMS
+from tac_env.forms.model_policy import draw_noise
 from tac_env.jit import cache
+from tac_env.logs.audit.referee import Question, ask
 from tac_env.market import step
 from tac_env.market.live import LiveGame
 from tac_env.policies.lookup import as_entrants, policy_names
+from tac_env.rules.goods import FIRST_HOTEL
+from tac_env.rules.streams import draws, new_stream
 
 _SMALL: dict[str, Any] = {"n_agents": 2, "bid_interval": 60}
 
@@ -58,6 +62,9 @@ def _use_the_market() -> None:
     server = LiveGame(log.config, log.deal.clients)
     server.open(log.deal)
     server.bid(0, 0, [(1, 100)])
+    ask(server, Question.HOTEL_QUOTE, FIRST_HOTEL)  # as an audit of the official server's log does
+    draws(new_stream(0), 0, 1, 1)  # for a population's statistics
+    draw_noise(np.zeros((1, 1), np.uint64), 1)  # for a model that samples
 
 
 def _use_form(form: Any) -> None:

@@ -80,10 +80,10 @@ class LearningCurve:
                 own = seat_seeds(seeds, "policy", env.seats)
                 group = chooser.all_groups(np.zeros_like(own), own, env.spread)[0][1]
                 for _ in range(env.config.n_steps):
-                    seen = env.step(group.act(Observation(**seen), env._who)._asdict())[0]
+                    seen, *_, infos = env.step(group.act(Observation(**seen), env._who)._asdict())
             finally:
                 env.close()
-        return env.final_scores[:, env.seats[0]], _steps_of(chooser.policy(0))
+        return infos["score"], _steps_of(chooser.policy(0))
 
     def __repr__(self) -> str:
         points = zip(self.steps, self.scores.mean(axis=1), strict=True)

@@ -205,7 +205,7 @@ class ModelSeats:
         if self._state is not None and "**" in self._takes:
             given["state"] = self._state
         if self._noise_size:
-            given["noise"] = _noise(self._streams, self._noise_size)
+            given["noise"] = draw_noise(self._streams, self._noise_size)
         if self._takes and not self._takes & {"deterministic", "**"}:  # as in scikit-learn
             result = model.predict(observations, **given)
             if not isinstance(result, tuple):
@@ -223,7 +223,7 @@ class ModelSeats:
 
 
 @kernel
-def _noise(streams: Array, size: int) -> Array:
+def draw_noise(streams: Array, size: int) -> Array:
     """Uniform numbers that are never 0 or 1, so that their logarithms are finite. It is frozen."""
     numbers = np.empty((len(streams), size), np.float32)
     for seat in range(len(streams)):
