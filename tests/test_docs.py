@@ -99,8 +99,8 @@ class Reader:
                 self.offers(["-m", module], rest)
             case ["dask", verb, *rest]:
                 self.offers(["-m", "dask", verb], rest)
-            case ["python", script]:
-                self.run(script, *["--quick"] * script.startswith("examples"))
+            case ["python", script, *rest]:
+                self.run(script, *rest, *["--quick"] * script.startswith("examples"))
             case ["pip", "install", "-e", target]:
                 extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
                 wanted = re.fullmatch(r"\.(?:\[(.+)\])?", target)[1]
