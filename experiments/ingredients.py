@@ -25,7 +25,7 @@ WITHOUT = {
     "guess": "the critic's first guess, from the same choices",
     "soap": "SOAP: Adam instead",
     "parts": "the split of the score: a ticket answers for all of it",
-    "passing": "passing: it acts at every step, in a third as many games",
+    "passing": "passing: it acts at every step, in fewer games, for about as much work",
     "rivals": "opponents: self-play alone",
 }
 

@@ -16,6 +16,9 @@ def plan_value(problem: Problem, plan: Plan) -> float:
     """Equation 19 as an average over the problem's scenarios, computed exactly."""
     if np.shape(plan.hotel_bids)[-2:-1] != (N_HOTELS,):
         raise ValueError(f"a plan needs a row of bids for each of the {N_HOTELS} hotels")
+    for name in ("buy_now", "sell_now"):
+        if (shape := np.shape(getattr(plan, name))) not in ((), (N_GOODS,), (1, N_GOODS)):
+            raise ValueError(f"Plan.{name} must have the shape ({N_GOODS},), not {shape}")
     row = np.zeros((1, N_GOODS), np.int64)
     bought, sold = row + np.asarray(plan.buy_now), row + np.asarray(plan.sell_now)
     return float(_values(problem, plan.hotel_bids, bought, sold)[0])

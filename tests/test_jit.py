@@ -133,26 +133,45 @@ def test_a_warm_cache_is_used_when_it_is_read_only_unless_it_is_damaged(package,
     assert done.stdout == "2\n" and "nowhere to keep it" in done.stderr
 
 
+AFTER_COMPILING = """
+import gymnasium, tac_env
+from tac_env.cli.compiling import compile
+from tac_env.jit.progress import _PROGRESS
+
+def in_use():
+    return {(kernel.py_func, each) for kernel in _PROGRESS.kernels for each in kernel.signatures}
+
+compile()
+before = in_use()
+tac_env.play("roxybot,ace,ppo-zero,ppo,ppo-direct,amu,be", seed=0)
+tac_env.benchmark("greedy", suite="travel-bench-v2", games=1, workers=0)
+for form in ("dict", "flat", "direct", "compact", "informed"):
+    forms = {"observation_form": form, "action_form": form}
+    env = gymnasium.make_vec("tac/Travel-v0", 2, opponents="war", **forms)
+    env.reset(seed=0)
+    for _ in range(55):
+        env.step(env.action_space.sample())
+assert len(before) > 60 and not in_use() - before, in_use() - before
+"""
+
+
 @pytest.mark.slow
-@posix_only
-def test_after_tac_compile_nothing_is_compiled_even_if_nothing_can_be_written(tmp_path):
-    variables = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT)}
-    for folder in (x for name in cache._PACKAGES for x in (ROOT / name).rglob("__pycache__/tac*")):
-        shutil.copytree(folder, tmp_path / folder.name)  # to save time
-    done = python("-m", "tac_env", "compile", env=variables, timeout=1800)
+def test_tac_compile_covers_a_game_a_benchmark_and_vector_environments():
+    done = python("-c", AFTER_COMPILING, timeout=1800)
     assert done.returncode == 0, done.stderr
-    script = (
-        "import gymnasium, tac_env\n"
-        "tac_env.play('roxybot,ace,ppo-zero,ppo,ppo-direct,amu,be', seed=0)\n"
-        "for form in ('dict', 'flat', 'direct', 'compact', 'informed'):\n"
-        "    forms = {'observation_form': form, 'action_form': form}\n"
-        "    env = gymnasium.make_vec('tac/Travel-v0', 2, opponents='war', **forms)\n"
-        "    env.reset(seed=0)\n"
-        "    for _ in range(55): env.step(env.action_space.sample())\n"
-    )
-    suite = "-m tac_env benchmark --suite travel-bench-v2 --agents greedy --games 1"
-    for arguments in (["-c", script], suite.split()):
-        assert "Compiling" not in run_read_only(tmp_path, *arguments, **variables).stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("variables", "said"),
+    [
+        ({"NUMBA_DISABLE_JIT": "1"}, "nothing can be compiled"),
+        ({"NUMBA_CACHE_DIR": str(ROOT / "README.md" / "cache")}, "nowhere to keep"),
+    ],
+)
+def test_tac_compile_does_not_claim_what_it_cannot_do(variables, said):
+    done = python("-m", "tac_env", "compile", env=variables)
+    assert done.returncode == 2 and said in done.stderr and not done.stdout
 
 
 @pytest.mark.slow
@@ -300,12 +319,14 @@ def test_a_cache_that_is_pruned_under_a_running_process_is_made_again(load, tmp_
     assert max(len(str(x.relative_to(tmp_path))) for x in tmp_path.rglob("*.nbc")) < 160
 
 
-def test_a_full_disk_only_loses_the_cache(load, monkeypatch):
+def test_a_full_disk_only_loses_the_cache_and_says_so(load, monkeypatch, caplog):
     def full(*_):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(os, "replace", full)
+    monkeypatch.setattr(cache, "failures", [])
     assert load().answer(1) == 13
+    assert caplog.text.count("could not be kept") == 1 and "No space" in cache.failures[0]
 
 
 def test_a_users_own_numba_function_can_call_a_routine_that_prints(capsys):

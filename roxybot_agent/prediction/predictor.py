@@ -108,7 +108,9 @@ class Predictor:
 
     def _catch_up(self, observation: dict[str, Array]) -> int:
         """Take in the observation's fares, if `observe` has not, and give its time."""
-        time = int(observation["time"][0])
+        if not hasattr(self, "flights"):
+            raise RuntimeError("there is no game yet: call reset() first")
+        time, fares = int(observation["time"][0]), observation["flight_ticks"]
         behind = min(time // TICK_SECONDS, N_TICKS - 1) - self.flights.tick
         if behind < 0:
             raise ValueError(
@@ -116,7 +118,11 @@ class Predictor:
                 "call reset() to go back, or to start another game"
             )
         if behind:
-            self.flights.observe(time, observation["flight_ticks"])
+            self.flights.observe(time, fares)
+        elif time < GAME_SECONDS and not np.array_equal(fares[-1], self.flights.prices):
+            raise ValueError(
+                f"other fares have been seen at {time} seconds: call reset() to start another game"
+            )
         return time
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numba
 import numpy as np
 import typer
 
@@ -32,7 +33,10 @@ def compile(as_json: AsJson = False) -> None:
 
     Otherwise each part is compiled when it is first used. Run this as you build a container image.
     """
-    if not cache.can_keep(Path(step.__file__)):
+    if numba.config.DISABLE_JIT:
+        raise ValueError("NUMBA_DISABLE_JIT is set, so nothing can be compiled")
+    folder, chosen = cache.folder_for(Path(step.__file__)), numba.config.CACHE_DIR
+    if folder is None or (chosen and folder.parent.name != Path(chosen).resolve().name):
         raise ValueError(
             "there is nowhere to keep compiled code: set NUMBA_CACHE_DIR to a folder that you can "
             "write to, both now and when you play"
@@ -45,11 +49,15 @@ def compile(as_json: AsJson = False) -> None:
     with progress_bar("Compiling", len(jobs)) as advance, compiling_ahead():
         for name, job in jobs.items():
             job()
+            if cache.failures:
+                raise ValueError(f"compiled code could not be kept in {cache.failures[0]}")
             advance(name)
+    beside_source = folder.parent.name == "__pycache__"
+    place = Path(tac_env.__file__).parents[1] if beside_source else folder.parent
     if as_json:
-        print_json({"compiled": list(jobs)})
+        print_json({"compiled": list(jobs), "folder": str(place)})
     else:
-        typer.echo("Everything is compiled, and is kept for next time.")
+        typer.echo(f"Everything is compiled, and is kept under {place}.")
 
 
 def _use_the_market() -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from tac_env.envs.batch.env import SingleSeatVectorEnv
 from tac_env.envs.chooser import Chooser
+from tac_env.envs.deals import Dealer, digest_of
 from tac_env.envs.keywords import RowOptions
 from tac_env.envs.opponents import entrants_of
 from tac_env.envs.seeds import seat_seeds
@@ -17,6 +18,7 @@ from tac_env.jit import Array
 from tac_env.policies.observation import Observation
 from tac_env.policies.randomness import seeded_globals
 from tac_env.rules.config import as_count
+from tac_env.rules.deal import Deal
 from tac_env.rules.streams import as_seed, derive_seed
 
 
@@ -38,9 +40,18 @@ class LearningCurve:
         self.game_seeds = [derive_seed(as_seed(seed), "curve", game) for game in range(count)]
         self.steps: list[int] = []
         self.scores: Array = np.empty((0, count))
-        self._options = options
         if options.get("opponents") is None and options.get("opponent_pool") is None:
-            self._options = options | {"opponents": "sparring"}
+            options["opponents"] = "sparring"
+        deals = options.pop("deals", None)
+        self._env = SingleSeatVectorEnv(count, **options)  # kept, so that its opponents stay
+        self._deals: list[Deal] | None = None
+        self._deal_numbers: Array = np.arange(count)
+        if deals is not None:
+            dealer = Dealer(deals, self._env.config.n_agents)
+            keys = range(count) if dealer.listed else self.game_seeds
+            self._deals = [dealer.repeatable(key) for key in keys]
+            digests = [digest_of(deal) for deal in self._deals]
+            self._deal_numbers = np.unique(digests, return_inverse=True)[1]
         self._fingerprint = self.scores_of("greedy").tolist()
         """It tells whether two curves are of the same games, however their options were given."""
 
@@ -69,20 +80,17 @@ class LearningCurve:
 
     def _play(self, model: Any) -> tuple[Array, int | None]:
         """The scores, and the model's training steps. Its training goes on as it would have."""
-        with seeded_globals(self.game_seeds[0]):
-            env = SingleSeatVectorEnv(len(self.game_seeds), **self._options)
-            try:
-                given = ModelPolicy(model) if is_a_librarys(model) else model
-                if len(entrants := entrants_of(given, env.config)) != 1:
-                    raise ValueError(f"each point of a curve is one model, not {len(entrants)}")
-                chooser = Chooser(env.config, entrants, in_a_batch=True)
-                seen, seeds = env.reset(seed=self.game_seeds)[0], self.game_seeds
-                own = seat_seeds(seeds, "policy", env.seats)
-                group = chooser.all_groups(np.zeros_like(own), own, env.spread)[0][1]
-                for _ in range(env.config.n_steps):
-                    seen, *_, infos = env.step(group.act(Observation(**seen), env._who)._asdict())
-            finally:
-                env.close()
+        env, seeds = self._env, self.game_seeds
+        with seeded_globals(seeds[0]):
+            given = ModelPolicy(model) if is_a_librarys(model) else model
+            if len(entrants := entrants_of(given, env.config)) != 1:
+                raise ValueError(f"each point of a curve is one model, not {len(entrants)}")
+            chooser = Chooser(env.config, entrants, in_a_batch=True)
+            seen = env.reset(seed=seeds, options={"deal": self._deals})[0]
+            own = seat_seeds(seeds, "policy", env.seats)
+            group = chooser.all_groups(np.zeros_like(own), own, env.spread)[0][1]
+            for _ in range(env.config.n_steps):
+                seen, *_, infos = env.step(group.act(Observation(**seen), env._who)._asdict())
         return infos["score"], _steps_of(chooser.policy(0))
 
     def __repr__(self) -> str:

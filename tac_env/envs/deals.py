@@ -65,6 +65,15 @@ class Dealer:
             return deal
         return self._checked(deal, f"deals: for the seed {seed}, {self.name} returned")
 
+    def repeatable(self, seed: int) -> Deal:
+        if (deal := self.deal(seed)) != self.deal(seed):
+            raise ValueError(
+                f"deals: {self.name} gave two different deals for the seed {seed}, so the run "
+                "could not be repeated. Take all its randomness from the seed, as with "
+                "numpy.random.default_rng(seed)"
+            )
+        return deal
+
     def _checked(self, deal: Any, source: str) -> Deal:
         if not isinstance(deal, Deal):
             raise ValueError(f"{source} a {type(deal).__name__}, and not a Deal")

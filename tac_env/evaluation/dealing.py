@@ -6,6 +6,10 @@ from tac_env.envs.deals import Dealer, Deals, digest_of, module_of, place_in_lis
 from tac_env.evaluation.changes.sources import afresh
 from tac_env.evaluation.entrants import importable_name
 from tac_env.rules.deal import Deal
+from tac_env.rules.streams import derive_seed
+
+_DEALS_IN_A_NAME = 64
+"""A closure or a notebook's function may keep its name and change, so its deals tell it apart."""
 
 
 class RunDeals:
@@ -24,23 +28,17 @@ class RunDeals:
         dealer = self._dealer
         if dealer.listed:
             return dealer.listed[place_in_list(game, len(dealer.listed), dealer.n_agents)]
-        if (deal := dealer.deal(seed)) != dealer.deal(seed):
-            raise ValueError(
-                f"deals: {dealer.name} gave two different deals for the seed {seed}, so the run "
-                "could not be repeated. Take all its randomness from the seed, as with "
-                "numpy.random.default_rng(seed)"
-            )
-        return deal
+        return dealer.repeatable(seed)
 
     def settings(self, first_seed: int) -> dict[str, Any]:
         """What a folder keeps. `spec` is how a command names them, if one can."""
         dealer, given = self._dealer, self._dealer.given
-        first = self._repeatable(0, first_seed)
+        self._repeatable(0, first_seed)  # a bad function fails before a folder is made
         if dealer.listed:
             listed = {"count": len(dealer.listed), "digest": digest_of(*dealer.listed)}
             logs = {"spec": dealer.name, "files": dealer.files, "skipped": dealer.n_skipped}
             return {"name": dealer.name} | listed | (logs if dealer.files else {})
         if spec := given if isinstance(given, str) else importable_name(given):
             return {"name": spec, "spec": spec}
-        is_unique = getattr(given, "__qualname__", "").isidentifier()  # unlike a lambda's name
-        return {"name": dealer.name + f" {digest_of(first)[:7]}" * (not is_unique)}
+        samples = (dealer.deal(derive_seed(0, "name", n)) for n in range(_DEALS_IN_A_NAME))
+        return {"name": f"{dealer.name} {digest_of(*samples)[:7]}"}

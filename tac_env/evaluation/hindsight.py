@@ -22,6 +22,8 @@ def would_bid(log: GameLog, policy: PolicyOrModel, agent: str | int, time: int) 
     It is shown all that the seat saw until then, so it inherits that agent's goods and standing
     bids. Its own earlier bids are not played. It gets the seed that the seat's policy had.
     """
+    if not isinstance(log, GameLog):
+        raise ValueError(f"would_bid takes a log from tac_env.load_log, not a {type(log).__name__}")
     config, seat, seed = log.config, log._seat(agent), log.seed or 0
     interval = config.bid_interval
     last = (config.n_steps - 1) * interval

@@ -9,6 +9,7 @@ A user's kernel could read anything, so it is not cached at all.
 import contextlib
 import functools
 import hashlib
+import logging
 import os
 import re
 import secrets
@@ -42,6 +43,9 @@ _OLDER_KEPT = 2
 _TAKES_LOCATORS = hasattr(numba.config, "CACHE_LOCATOR_CLASSES")
 being_kept: set[Any] = set()
 """The dispatchers that are compiling into a cache now."""
+failures: list[str] = []
+"""Why compiled code was not kept, each time that writing it failed."""
+_LOG = logging.getLogger("tac_env")
 _IMPORT = re.compile(
     rb"^from ((?:tac_env|roxybot_agent|baselines)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
 )
@@ -58,8 +62,9 @@ def is_ours(source: Path) -> bool:
     return any(source.resolve().is_relative_to(_ROOT / package) for package in _PACKAGES)
 
 
-def can_keep(source: Path) -> bool:
-    return _cache_folders(source.resolve())[0] is not None
+def folder_for(source: Path) -> Path | None:
+    """Where a file's kernels are kept, or None if there is nowhere to write."""
+    return _cache_folders(source.resolve())[0]
 
 
 def keep(dispatcher: Any, variant: str) -> None:
@@ -75,14 +80,15 @@ def keep(dispatcher: Any, variant: str) -> None:
         with global_compiler_lock:
             if signature not in dispatcher.overloads and not _edited(source):
                 warm = next((root / name for root in read_only if _seal(root / name)), None)
-                if writable:
-                    with (
-                        contextlib.suppress(OSError),
-                        _guarded(writable / name, warm),
-                        _caching(dispatcher, writable / name),
-                    ):
-                        being_kept.add(dispatcher)
-                        return compile_or_load(signature)
+                try:
+                    if writable:
+                        with _guarded(writable / name, warm), _caching(dispatcher, writable / name):
+                            being_kept.add(dispatcher)
+                            return compile_or_load(signature)
+                except OSError as error:
+                    if not failures:
+                        _LOG.warning("Compiled code could not be kept in %s: %s", writable, error)
+                    failures.append(f"{writable}: {error}")
                 if warm and _TAKES_LOCATORS:
                     with contextlib.suppress(OSError), _caching(dispatcher, warm):
                         return compile_or_load(signature)
@@ -147,8 +153,10 @@ def _guarded(folder: Path, warm: Path | None) -> Iterator[None]:
         if not (before := _seal(folder)):
             for file in _cached_files(folder):
                 file.unlink(missing_ok=True)
-            for file in _cached_files(warm) if warm else ():
-                shutil.copyfile(file, folder / file.name)
+            if warm:
+                for file in _cached_files(warm):
+                    (copy := folder / file.relative_to(warm)).parent.mkdir(exist_ok=True)
+                    shutil.copyfile(file, copy)
         yield
         if (after := _checksum(folder)) != before:
             (folder / "checksum").write_bytes(after)

@@ -67,9 +67,9 @@ def _fate(dispatcher: Any) -> str:
         return "It is kept for next time."
     if not cache.is_ours(source := Path(dispatcher.py_func.__code__.co_filename)):
         return ""
-    if not cache.can_keep(source):
+    if not cache.folder_for(source):
         return "There is nowhere to keep it: set NUMBA_CACHE_DIR to a folder that you can write to."
-    return "It cannot be kept, as its source has just changed or the disk is full."
+    return "It cannot be kept, as its source has just changed or writing has failed."
 
 
 def _resume_collecting() -> None:

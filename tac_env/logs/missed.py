@@ -7,9 +7,9 @@ import numpy as np
 
 from tac_env.jit import Array
 from tac_env.logs.ours.format import describe_trip
-from tac_env.logs.rows import records, unit_prices
+from tac_env.logs.rows import MAX_QUANTITY, records, unit_prices
 from tac_env.market.events import Kind
-from tac_env.rules.goods import DOLLAR, GOOD_NAMES, N_CLIENTS, is_flight
+from tac_env.rules.goods import DOLLAR, GOOD_NAMES, is_flight
 from tac_env.rules.trips import ARRIVAL, DEPARTURE, TRIP_USES, TRIPS, Trip, trip_values
 
 
@@ -17,23 +17,22 @@ class Lack(NamedTuple):
     good: str
     held: int
     """Units that the agent had, all of which went to its other clients."""
-    bid: tuple[float, ...]
-    """The highest prices of its last bid to buy, preferring one that was accepted."""
-    time: int | None
-    """Of that bid, or None if it never bid."""
-    accepted: bool
+    unfilled: tuple[int, float] | None
+    """The time and the best unfilled price of its last accepted bid to buy."""
+    rejected: tuple[int, float] | None
+    """The time and the best price of its last bid to buy, if that was rejected."""
     price: float
     """The last ask: a hotel's closing price, or a flight's last fare."""
 
     def __str__(self) -> str:
-        had = f"its {self.held} went to other clients; " if self.held else ""
-        bid = "it never bid"
-        if self.time is not None:
-            prices = ", ".join(f"{price:,.0f}" for price in self.bid)
-            fate = "" if self.accepted else ", and was rejected"
-            bid = f"it last bid {prices} at {self.time} s{fate}"
+        said = [f"its {self.held} went to other clients"] * bool(self.held)
+        for bid, fate in ((self.unfilled, "was not filled"), (self.rejected, "was rejected")):
+            if bid:
+                said.append(f"its bid of {bid[1]:,.0f} at {bid[0]} s {fate}")
+        if not (self.unfilled or self.rejected):
+            said.append("it bid for no more" if self.held else "it never bid")
         what = "fare" if is_flight(GOOD_NAMES.index(self.good)) else "price"
-        return f"{self.good} ({had}{bid}; the last {what} was {self.price:,.0f})"
+        return f"{self.good} ({'; '.join(said)}; the last {what} was {self.price:,.0f})"
 
 
 class MissedTrip(NamedTuple):
@@ -76,12 +75,16 @@ def missed_trips(
 
 
 def _lack(events: Array, seat: int, good: int, seen: dict[str, Array]) -> Lack:
-    held, price = int(seen["holdings"][good]), round(float(seen["ask"][good]), 2)
-    found = Lack(GOOD_NAMES[good], held, (), None, False, price)
+    since, standing, rejected = 0, list[int](), None
     own = events[(events["agent"] == seat) & (events["good"] == good)]
-    for _, ((time, kind, *_), *points) in records(own):
-        counts = kind == Kind.ACCEPTED or (kind == Kind.REJECTED and not found.accepted)
-        if counts and (buys := unit_prices(points, N_CLIENTS)[0]):
-            bid = tuple(each / DOLLAR for each in buys)
-            found = found._replace(bid=bid, time=time, accepted=kind == Kind.ACCEPTED)
-    return found
+    for _, ((time, kind, _, _, quantity, *_), *points) in records(own):
+        buys = unit_prices(points, MAX_QUANTITY)[0]
+        if kind == Kind.TRADED:
+            standing = standing[quantity:]
+        elif kind == Kind.ACCEPTED and buys:
+            since, standing, rejected = time, buys, None
+        elif kind == Kind.REJECTED and buys:
+            rejected = time, buys[0] / DOLLAR
+    unfilled = (since, standing[0] / DOLLAR) if standing else None
+    held, price = int(seen["holdings"][good]), round(float(seen["ask"][good]), 2)
+    return Lack(GOOD_NAMES[good], held, unfilled, rejected, price)

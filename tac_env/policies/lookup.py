@@ -205,6 +205,8 @@ def as_entrant(policy: PolicySpec) -> Entrant:
     if point := _entry_points().get(name):
         return Entrant(label(policy), None, point.module, point.attr, options, registered=True)
     module, colon, attribute = name.partition(":")
+    if not colon and "=" in name:
+        raise ValueError(f"unknown policy {name!r}: only evaluate and benchmark take name=policy")
     if not colon:
         raise ValueError(
             f"unknown policy {name!r}: use one of {', '.join(policy_names())}, "

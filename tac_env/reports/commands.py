@@ -64,10 +64,11 @@ def field_of(opponents: Sequence[str]) -> str | None:
 
 
 def field_names(settings: Settings) -> list[str]:
-    """Those that a run's games take in turn. It has one, "", if its opponents are no field's."""
+    """Those that a run's games take in turn. Other opponents than a field's go by their names."""
     if settings.get("benchmark"):
         return [field.name for field in find_suite(settings["benchmark"]).fields]
-    return [field_of(settings["opponents"] or ()) or ""]
+    opponents = settings["opponents"] or ()
+    return [field_of(opponents) or ",".join(opponents)]
 
 
 def repeat_command(settings: Settings, n_games: int) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from tac_env.envs.curve import LearningCurve
 from tac_env.files import PathLike, check_writable, write_atomically
-from tac_env.reports.statistics import estimate
+from tac_env.reports.statistics import by_deal, estimate
 
 Runs = LearningCurve | Sequence[LearningCurve]
 
@@ -46,7 +46,8 @@ def plot_curves(
     axes, labels = figure.subplots(), []
     for name, runs in methods.items():
         by_seed = np.array([curve.scores.mean(axis=1) for curve in runs]).T
-        samples, order = by_seed if len(runs) > 1 else runs[0].scores, np.argsort(runs[0].steps)
+        by_game = by_deal(runs[0].scores.T, first._deal_numbers).T
+        samples, order = by_seed if len(runs) > 1 else by_game, np.argsort(runs[0].steps)
         mean, low, high = np.array([estimate(each) for each in samples[order]]).T
         (line,) = axes.plot(steps := np.sort(runs[0].steps), mean, marker=".")
         axes.fill_between(steps, low, high, color=line.get_color(), alpha=0.2, linewidth=0)

@@ -214,6 +214,8 @@ class Findings:
             seed, seat, seated = self.tally.table(games[place], candidate.rows[member])
             failure = self.tally.failure_in(int(games[place]), candidate.rows[member], seat)
             replay = self.tally.settings, seed, seated, seat, int(games[place])
+            gap = gaps[place, member]
+            netted = {name: sum(gap[COLUMN_OF[x]] for x in each) for name, each in NETTED.items()}
             worst.append(
                 WorstGame(
                     policy=seated[seat],
@@ -227,6 +229,7 @@ class Findings:
                     command=replay_command(*replay),
                     failure=failure.cause if failure else None,
                     python=replay_call(*replay),
+                    netted_cause=min(netted, key=netted.__getitem__),
                 )
             )
         return worst

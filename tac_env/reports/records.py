@@ -83,6 +83,8 @@ class WorstGame:
     """The error, if the policy failed in this game and passed from then on."""
     python: str = ""
     """A Python call that plays the game again."""
+    netted_cause: str = ""
+    """The one that cost most, after netting the causes that trade against each other."""
 
 
 @dataclass(frozen=True)

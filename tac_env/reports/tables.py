@@ -282,7 +282,8 @@ def rejections(report: ReportData) -> Table:
 
 def describe_game(game: WorstGame) -> str:
     field = f" in the field {game.field}" if game.field else ""
-    cause = f", most of all from {title(game.cause).lower()}" if game.difference < 0 else ""
+    largest = title(game.netted_cause or game.cause).lower()
+    cause = f", most of all from {largest}" if game.difference < 0 else ""
     where = f"Seed {game.seed}{field}, {game.policy} in seat {game.seat}"
     failure = f". It failed in this game: {game.failure}" if game.failure else cause
     return f"{where}: {game.difference:+z,.0f}{failure}"

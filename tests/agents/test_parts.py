@@ -53,6 +53,8 @@ def test_nothing_else_is_broadcast_into_a_wrong_answer(problem):
         problem.at(problem.prices.scenarios(slice(0)))
     with pytest.raises(ValueError, match="a row of bids for each"):
         roxy.plan_value(problem, roxy.Plan(np.full(8, 100.0), np.zeros(28, int), np.zeros(28, int)))
+    with pytest.raises(ValueError, match=r"sell_now must have the shape \(28,\), not \(1,\)"):
+        roxy.plan_value(problem, roxy.Plan(np.zeros((8, 8)), np.zeros(28, int), np.ones(1, int)))
     with pytest.raises(ValueError, match="must have one shape"):
         roxy.euclidean_distance(np.ones((5, 8)), np.ones(8))
     with pytest.raises(ValueError, match="the 8 hotels' prices"):
@@ -73,6 +75,8 @@ def test_a_prediction_starts_from_its_own_observations_fares(seen, last_observed
     assert market.flight_prices == pytest.approx(predictors[0].lowest_fares(170, 540))
     with pytest.raises(ValueError, match="later fares have been seen"):
         predictors[0].predict(seen[3], 2)
+    with pytest.raises(ValueError, match="other fares have been seen"):
+        predictors[0].predict(seen[17] | {"flight_ticks": seen[17]["flight_ticks"] + 1}, 2)
 
 
 def test_help_gives_the_shapes():

@@ -19,7 +19,7 @@ def test_it_is_small_is_well_past_greedy_and_had_no_help():
     report = tac_env.evaluate("ppo-zero", "greedy", "greedy", games=1, workers=0, progress=False)
     agent = report.agents[0]
     assert (agent.track, agent.kind, agent.teacher_status) == ("unassisted", "neither", "declared")
-    assert agent.declaration.cpu_seconds < 2 * 2 * 3600
+    assert agent.declaration.cpu_seconds < 2 * 3600
 
 
 @pytest.fixture

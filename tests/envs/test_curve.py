@@ -80,6 +80,29 @@ def test_curves_that_cannot_be_compared_are_not_drawn(other, said):
         tac_env.plot_curves([curve_of("pass"), other()])
 
 
+def test_its_games_stay_the_same_whatever_becomes_of_the_options():
+    pool, shift = ["greedy"], [0]
+    options = {"opponents": None, "opponent_pool": pool}
+    curve = curve_of(
+        "greedy", deals=lambda seed: tac_env.Deal.from_seed(seed + shift[0]), **options
+    )
+    pool.append("pass")
+    shift[0] = 1
+    curve = pickle.loads(pickle.dumps(curve))
+    curve.add("greedy", 100)
+    assert curve.scores.tolist() == [curve_of("greedy").scores[0].tolist()] * 2
+    with pytest.raises(ValueError, match="two different deals"):
+        curve_of(deals=lambda _, seeds=iter(range(9)): tac_env.Deal.from_seed(next(seeds)))  # noqa: B008
+
+
+def test_a_deal_that_repeats_counts_once_in_the_band():
+    curve = curve_of("greedy", games=8, deals=[tac_env.Deal.from_seed(seed) for seed in (1, 2)])
+    assert curve.scores[0].tolist() == curve.scores[0, :2].tolist() * 4
+    band = tac_env.plot_curves(curve, reference=None).axes[0].collections[0].get_paths()[0]
+    expected = stats.ttest_1samp(curve.scores[0, :2], 0).confidence_interval()
+    assert [band.vertices[:, 1].min(), band.vertices[:, 1].max()] == pytest.approx(expected)
+
+
 @pytest.mark.torch
 @pytest.mark.filterwarnings("ignore:The model's spaces are right")
 def test_the_callback_scores_the_live_model_and_leaves_training_alone(tmp_path):
@@ -96,5 +119,5 @@ def test_the_callback_scores_the_live_model_and_leaves_training_alone(tmp_path):
     alone.save(tmp_path / "last.zip")
     again = tac_env.learning_curve([tmp_path / "last.zip"], **SMALL)
     assert again.steps == [108] and np.array_equal(again.scores[0], callback.curve.scores[-1])
-    with pytest.raises(ValueError, match="already holds a longer run"):
+    with pytest.raises(ValueError, match="already holds another run"):
         trained(callback)

@@ -61,6 +61,11 @@ def test_the_same_training_seeds_in_both_runs_are_paired_too(run):
     assert found.difference.estimate == (0, 0, 0) and not found.differs_in
 
 
+def test_the_order_of_a_methods_training_seeds_does_not_matter(run):
+    found = tac_env.compare(run("ours=sparring+greedy"), run("ours=greedy+sparring"))
+    assert (found.difference.ci95, found.differs_in) == ((0, 0), {})
+
+
 def test_repeated_deals_in_either_run_count_once(run):
     three, two = ([flat(seed) for seed in range(n)] for n in (3, 2))
     (a, one), (b, other), (c, third) = run(), run(deals=three), run(deals=two)

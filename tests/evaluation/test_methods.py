@@ -95,6 +95,11 @@ def test_the_tidy_table_has_each_game_of_each_policy_and_of_the_stored_reference
     assert len(both) == 32 and np.allclose(both.score_x, both.score_y)
 
 
+def test_a_method_with_the_references_name_is_not_mixed_with_it():
+    report = tac_env.benchmark("roxybot=greedy", suite=SUITE, games=1, **HERE)
+    assert set(report.table["method"]) == {"roxybot", "roxybot (stored)"}
+
+
 def test_a_tournaments_table_has_each_policys_mean_in_each_game():
     report = tac_env.tournament("sparring,greedy", games=3, bid_interval=60, **HERE)
     rows = pd.DataFrame(report.table).query("method == 'greedy'")

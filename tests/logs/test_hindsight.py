@@ -12,12 +12,22 @@ def test_a_missed_trip_names_the_room_that_was_lost_and_the_bid_that_lost_it():
     table.bid(0, "cheap_1", [40, 30]).bid(0, "good_1", [1])
     for seat in (1, 2):
         table.bid(seat, "cheap_1", [90] * 8).bid(seat, "good_1", [90] * 8)
-    table.until(60).bid(0, "cheap_1", [500]).until(540)  # too late, as it has closed
+    table.until(60).bid(0, "good_1", [50]).until(540)  # it is below the ask by then
     missed = table.env.log.missed_trips("agent_0")
     assert [each.client for each in missed] == list(range(8))
     assert {each.trip[:3] for each in missed} == {(1, 2, True)}  # every premium is above 0
-    assert "lacked good_1 (it last bid 1 at 0 s; the last price was 90)." in str(missed[0])
+    assert str(missed[0]).endswith(
+        "lacked good_1 (its bid of 1 at 0 s was not filled; its bid of 50 at 60 s was rejected; "
+        "the last price was 90)."
+    )
     assert all("it never bid" in str(each) for each in table.env.log.missed_trips(1))
+
+
+def test_a_bid_that_was_filled_is_not_blamed():
+    table = Table().bid(0, "in_1", [400]).bid(0, "out_2", [400, 400]).bid(0, "cheap_1", [9, 9])
+    missed = table.until(540).env.log.missed_trips(0)
+    assert len(missed) == 7
+    assert "in_1 (its 1 went to other clients; it bid for no more;" in str(missed[0])
 
 
 def test_what_was_lacking_would_have_sent_that_client_too(game):
@@ -32,9 +42,11 @@ def test_what_was_lacking_would_have_sent_that_client_too(game):
             assert each.lacking and (np.bincount(used, minlength=28)[:16] <= held[:16]).all()
             for lack in each.lacking:
                 own = offers[(offers["agent"] == seat) & (offers["good"] == lack.good)]
-                assert set(lack.bid) == set(own["price"][own["time"] == lack.time])
-                assert (lack.time is None) == (len(own) == 0)
-                count += lack.time is not None
+                for bid, accepted in ((lack.unfilled, True), (lack.rejected, False)):
+                    sent = own[own["accepted"] == accepted][["time", "price"]].tolist()
+                    assert bid is None or (bid in sent and bid[0] == sent[-1][0])
+                    count += bid is not None
+                assert ("never bid" in str(lack)) == (len(own) == 0)
     assert count > 3
 
 

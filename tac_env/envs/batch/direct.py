@@ -79,6 +79,8 @@ class DirectCodec(Codec):
     def step(self, choices: Any, leading: tuple[int, ...]) -> tuple[Array, Array]:
         """Play what `bids` has checked, and return the observations and rewards."""
         games, view = self._games, _with_vectors(self._learners)
+        if games.seated.n_called:  # a model among them may write in the array that it came from
+            choices = choices.copy()
         bids = games.seated.places, choices, games.call_opponents()
         return view.vectors.reshape(*leading, -1), games.step_by(_step_games, bids, view)
 

@@ -37,9 +37,12 @@ class CurveCallback(_callbacks.BaseCallback):
             config = config_of(self.model.observation_space)
             settings = dataclasses.asdict(config) if config else {}
             self.curve = learning_curve(**settings | self._options)
-        elif self.curve.steps and self.model.num_timesteps < self.curve.steps[-1]:
+            self._watched = self.model
+        elif self.model is not self._watched or self.model.num_timesteps < max(
+            [0, *self.curve.steps]
+        ):
             raise ValueError(
-                "this CurveCallback already holds a longer run: give each run its own, or go on "
+                "this CurveCallback already holds another run: give each model its own, and go on "
                 "with learn(reset_num_timesteps=False)"
             )
 

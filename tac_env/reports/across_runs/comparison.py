@@ -85,7 +85,11 @@ class Side:
         return {(int(tally.seeds[game]), int(tally.own_seats[game])): game for game in played}
 
     def identity(self, candidate: Candidate) -> list[Any]:
-        return [self._identity(self.tally.names[row]) for row in candidate.rows]
+        return [self._identity(self.tally.names[row]) for row in self.rows(candidate)]
+
+    def rows(self, candidate: Candidate) -> list[int]:
+        """Its training seeds, in an order that does not depend on how they were listed."""
+        return sorted(candidate.rows, key=lambda row: str(self._identity(self.tally.names[row])))
 
     def _identity(self, name: str) -> Any:
         """A file is known by its bytes, and a user's code by its name and its digest."""
@@ -173,8 +177,8 @@ class ComparisonFindings:
 
         Each is a separate sample of training seeds. So the same seeds in both runs make one term.
         """
-        own = self.a.tally.figures[self.in_a[:, None], one.rows]
-        theirs = self.b.tally.figures[self.in_b[:, None], other.rows]
+        own = self.a.tally.figures[self.in_a[:, None], self.a.rows(one)]
+        theirs = self.b.tally.figures[self.in_b[:, None], self.b.rows(other)]
         return [own - theirs] if self.a.identity(one) == self.b.identity(other) else [own, -theirs]
 
     def _estimate(self, terms: Sequence[Array], columns: list[int]) -> Estimate:

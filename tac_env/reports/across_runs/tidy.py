@@ -10,7 +10,10 @@ from tac_env.reports.tally import COLUMN_OF, FIGURES, SCORE, Tally
 
 def tidy_table(tally: Tally, reference: Candidate | None) -> dict[str, Array]:
     """By column. A policy with several seats in a game has one row, with their mean."""
-    methods = [*tally.candidates, *filter(None, [tally.shipped])]
+    methods = list(tally.candidates)
+    if stored := tally.shipped:
+        is_taken = stored.name in [each.name for each in methods]
+        methods.append(stored._replace(name=stored.name + " (stored)" * is_taken))
     method_of = {row: name for name, rows in methods for row in rows}
     scored = np.array(list(method_of), int)
     places, games = np.nonzero(~np.isnan(tally.figures[:, scored, SCORE].T))

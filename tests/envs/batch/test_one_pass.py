@@ -71,3 +71,21 @@ def test_masks_allow_each_choice_up_to_the_highest(sizes):
         [c <= h for h, n in zip(row, sizes, strict=True) for c in range(n)] for row in highest
     ]
     assert end_to_end(highest, np.array(sizes)).tolist() == expected
+
+
+def test_an_opponent_that_reuses_the_learners_array_does_not_change_its_action():
+    def scores(shared):
+        buffer = np.zeros((2, 80), np.int64)
+
+        def model(seen):
+            buffer[:] = 0
+            return buffer
+
+        opponent = tac_env.ModelPolicy(model, batched=True, **DIRECT)
+        batch = tac_env.batch_env(2, n_agents=2, learners=1, opponents=opponent, **DIRECT)
+        batch.reset(seed=0)
+        buffer[:, 0] = 3
+        batch.step((buffer if shared else buffer.copy())[:, None])
+        return batch.score_parts()[..., 0].tolist()
+
+    assert scores(True) == scores(False) < [[-750], [-750]]
