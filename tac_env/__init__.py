@@ -8,7 +8,7 @@ from tac_env.envs.curve import LearningCurve, learning_curve
 from tac_env.envs.demonstrations import Demonstrations, demonstrations
 from tac_env.envs.factories import batch_env, env, fork, parallel_env
 from tac_env.envs.factories import register as _register
-from tac_env.evaluation.hindsight import would_bid
+from tac_env.envs.hindsight import would_bid
 from tac_env.evaluation.match import play
 from tac_env.evaluation.results import compare, load_results
 from tac_env.evaluation.runs import benchmark, evaluate, population, tournament
@@ -26,7 +26,7 @@ from tac_env.policies.compiled import CompiledPolicy
 from tac_env.policies.lookup import Policy, make_policy, policy_names
 from tac_env.policies.observation import Rejection
 from tac_env.reports.across_runs.comparison import Comparison
-from tac_env.reports.curves import plot_curves
+from tac_env.reports.across_runs.curves import plot_curves
 from tac_env.reports.population.report import PopulationReport
 from tac_env.reports.report import Report
 from tac_env.rules.config import Config

@@ -34,6 +34,9 @@ def test_play_replay_and_audit_agree(tac, tmp_path):
     status, replayed, _ = tac("replay g.jsonl.gz --html g.html --json")
     assert (status, replayed["agents"], replayed["complete"]) == (0, played["agents"], True)
     assert (tmp_path / "g.html").stat().st_size > 10**6
+    at_home = [agent["trips"].count(None) for agent in played["agents"]]
+    assert [len(each) for each in replayed["missed_trips"]] == at_home and any(at_home)
+    assert "had no trip" in tac("replay g.jsonl.gz")[1]
     status, audited, _ = tac("audit g.jsonl.gz --json")
     assert (status, audited["ok"], audited["mismatches"], audited["ambiguous"]) == (0, True, [], [])
 

@@ -10,20 +10,25 @@ import numba
 import numpy as np
 import typer
 
-import tac_env
 from tac_env.cli.options import AsJson
 from tac_env.cli.output import print_json
+from tac_env.envs.demonstrations import demonstrations
+from tac_env.envs.factories import batch_env, fork, parallel_env
 from tac_env.evaluation.compiling import compiling_ahead
+from tac_env.evaluation.match import play
 from tac_env.evaluation.progress import progress_bar
 from tac_env.forms import FORMS
 from tac_env.forms.model_policy import draw_noise
 from tac_env.jit import cache
+from tac_env.logs.audit import audit
 from tac_env.logs.audit.referee import Question, ask
 from tac_env.market import step
 from tac_env.market.live import LiveGame
 from tac_env.policies.lookup import as_entrants, policy_names
+from tac_env.rules.deal import Deal
 from tac_env.rules.goods import FIRST_HOTEL
 from tac_env.rules.streams import draws, new_stream
+from tac_env.solver.allocation import allocate
 
 _SMALL: dict[str, Any] = {"n_agents": 2, "bid_interval": 60}
 
@@ -53,7 +58,7 @@ def compile(as_json: AsJson = False) -> None:
                 raise ValueError(f"compiled code could not be kept in {cache.failures[0]}")
             advance(name)
     beside_source = folder.parent.name == "__pycache__"
-    place = Path(tac_env.__file__).parents[1] if beside_source else folder.parent
+    place = Path(__file__).parents[2] if beside_source else folder.parent
     if as_json:
         print_json({"compiled": list(jobs), "folder": str(place)})
     else:
@@ -61,12 +66,12 @@ def compile(as_json: AsJson = False) -> None:
 
 
 def _use_the_market() -> None:
-    log = tac_env.play("greedy", seed=0, **_SMALL).log
-    tac_env.audit(log)
-    env = tac_env.fork(log, 1)
+    log = play("greedy", seed=0, **_SMALL).log
+    audit(log)
+    env = fork(log, 1)
     seen, _ = env.reset()
     env.step({})
-    tac_env.allocate(seen["agent_0"]["clients"], seen["agent_0"]["holdings"])
+    allocate(seen["agent_0"]["clients"], seen["agent_0"]["holdings"])
     server = LiveGame(log.config, log.deal.clients)
     server.open(log.deal)
     server.bid(0, 0, [(1, 100)])
@@ -79,8 +84,8 @@ def _use_form(form: Any) -> None:
     """With itself and with the dict forms, in every kind of environment."""
     for sees, acts in {(form, form), (form, "dict"), ("dict", form)}:
         forms: dict[str, Any] = {"observation_form": sees, "action_form": acts}
-        batch = tac_env.batch_env(2, learners=1, opponents="pass", **forms, **_SMALL)
-        batch.reset(seed=0, options={"deal": tac_env.Deal.from_seed(0, 2)})
+        batch = batch_env(2, learners=1, opponents="pass", **forms, **_SMALL)
+        batch.reset(seed=0, options={"deal": Deal.from_seed(0, 2)})
         actions = batch.action_space.sample()
         batch.step(actions)
         if acts == "dict":
@@ -89,16 +94,16 @@ def _use_form(form: Any) -> None:
         batch.close()
         tables: list[dict[str, Any]] = [{}, {"learners": 1, "opponents": "greedy"}]
         for table in tables:
-            env = tac_env.parallel_env(**table, **forms, **_SMALL)
+            env = parallel_env(**table, **forms, **_SMALL)
             env.reset(seed=0)
             env.step({agent: env.action_space(agent).sample() for agent in env.agents})
             env.state()
             env.step({})
-        tac_env.demonstrations("greedy", 1, **forms, **_SMALL)
+        demonstrations("greedy", 1, **forms, **_SMALL)
 
 
 def _use_agent(name: str) -> None:
     """Seat by seat, and then in a batch, where its seats may bid together."""
-    if failures := tac_env.play([name, "greedy"], seed=0, **_SMALL).failures:
+    if failures := play([name, "greedy"], seed=0, **_SMALL).failures:
         raise RuntimeError(f"{name} could not play:\n{failures[0].traceback}")
-    tac_env.demonstrations(name, 1, opponents=name, **_SMALL)
+    demonstrations(name, 1, opponents=name, **_SMALL)

@@ -118,9 +118,8 @@ def replay(
     results = list(game.results().values())
     if as_json:
         seats = describe_agents(game.names, results)
-        for seat, each in enumerate(seats):
-            each["missed_trips"] = [missed.to_json() for missed in game.missed_trips(seat)]
-        print_json({"seed": game.seed, **log_status(game), "agents": seats})
+        why = [[each.to_json() for each in game.missed_trips(n)] for n in range(len(seats))]
+        print_json({"seed": game.seed, **log_status(game), "agents": seats, "missed_trips": why})
         return
     _print_scores(str(log) if game.complete else "Scores had the game ended there", game, results)
     print_notes(game)

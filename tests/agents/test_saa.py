@@ -77,7 +77,10 @@ def test_plans_cover_the_hqw_sell_only_what_is_held_and_repeat(problems, solver)
 
 
 def test_the_numba_solver_refuses_arrays_of_the_wrong_size(problems):
-    for change, message in (({"holdings": np.zeros(27)}, "28 holdings"), ({"hqw": [0]}, "an HQW")):
+    for change, message in (
+        ({"holdings": np.zeros(27)}, r"holdings .*\(28,"),
+        ({"hqw": [0]}, "hqw"),
+    ):
         with pytest.raises(ValueError, match=message):
             SAA(solver="hedging")(dataclasses.replace(problems[0][0], **change))
 

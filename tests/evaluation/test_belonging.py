@@ -2,7 +2,9 @@
 
 import json
 import shutil
+import sys
 import zipfile
+from types import SimpleNamespace
 
 import pytest
 
@@ -115,7 +117,8 @@ def test_a_run_whose_folder_has_gone_stops_and_writes_nothing_more(how, tmp_path
 
 
 def test_a_call_in_this_process_says_why_a_set_may_differ(monkeypatch, capsys):
-    monkeypatch.setattr(hashing.sys, "flags", type("Flags", (), {"hash_randomization": 1}))
+    flags = SimpleNamespace(hash_randomization=1)
+    monkeypatch.setattr(hashing, "sys", SimpleNamespace(**vars(sys) | {"flags": flags}))
     for agent, says in (("pass", False), (Pass, True)):
         hashing._explain.cache_clear()
         tac_env.play(agent, seed=0, n_agents=2, mode="one_shot")

@@ -62,7 +62,7 @@ def test_the_same_training_seeds_in_both_runs_are_paired_too(run):
 
 
 def test_the_order_of_a_methods_training_seeds_does_not_matter(run):
-    found = tac_env.compare(run("ours=sparring+greedy"), run("ours=greedy+sparring"))
+    found = tac_env.compare(run("ours=sparring+greedy")[0], run("ours=greedy+sparring")[0])
     assert (found.difference.ci95, found.differs_in) == ((0, 0), {})
 
 

@@ -1,1 +1,1 @@
-"""For a study of several runs: a table that joins them, and the difference between two."""
+"""For a study of several runs: a table that joins them, their differences and their curves."""

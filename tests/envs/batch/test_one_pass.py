@@ -42,7 +42,8 @@ def test_it_gives_the_same_bits_as_single_environments(options):
         masks = stacked(-1, lambda info: np.concatenate(info["action_mask"]))
         assert np.array_equal(batch.action_masks(), masks)
         if step % 7 == 3:
-            assert np.array_equal(batch.state(), [env.state() for env in singles])
+            by_seat = batch.state().reshape(2, batch.config.n_agents, -1)
+            assert np.array_equal(by_seat[:, batch.seats], seen)
             batch = pickle.loads(pickle.dumps(batch))
         actions = batch.action_space.sample() * (rng.random(batch.action_space.shape) < 0.6)
         seen, rewards, *_ = batch.step(actions.astype([np.int64, np.int8, np.float32][step % 3]))
