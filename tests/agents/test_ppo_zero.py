@@ -8,9 +8,9 @@ from baselines.ppo_zero import SHIPPED
 from tests.support import mean_score
 
 
-def test_its_play_is_frozen():
-    played = tac_env.play("ppo-zero,sparring", seed=2, n_agents=2)
-    assert hashlib.sha256(played.log.events.tobytes()).hexdigest()[:16] == "TODO"
+def test_its_file_is_frozen():
+    """And so is its play, but for the rounding of ONNX Runtime, which depends on the processor."""
+    assert hashlib.sha256(SHIPPED.read_bytes()).hexdigest()[:16] == "7c13cc837cf04007"
 
 
 def test_it_is_small_is_well_past_greedy_and_had_no_help():
