@@ -18,7 +18,7 @@ import tac_env
 from benchmarks.measuring import Row, Setup
 from benchmarks.processes import HERE
 
-_TURNS = 5
+_TURNS = 3
 _SIZES, _PEERS_SIZES = (32, 128, 1024), (128, 1024, 8192)
 _FORMS: dict[str, Any] = {"observation_form": "direct", "action_form": "direct"}
 Timed = dict[int, tuple[float, int, str]]

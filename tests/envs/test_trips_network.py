@@ -65,10 +65,12 @@ def test_a_client_wants_no_event_twice_and_none_while_away():
     in_town[:, 1] = 1  # everyone stays for the second night alone
     held = torch.zeros(3, 4, 1)
     learned = torch.stack([held - 1.6, held - 2])  # the price starts at 0, and hardly rises
-    demand = EventChoice()(scaled, in_town, held, learned, torch.tensor([0.2])).features[0, ..., 0]
+    features = EventChoice()(scaled, in_town, held, learned, torch.tensor([0.2])).features[..., 0]
+    demand, dollars = features[0], 50 * features[2, :, 1].numpy() + 80
     assert not demand[:, [0, 2, 3]].any() and 7 < demand[:, 1].sum() <= 8
-    favourites = np.bincount(clients[:, 3:].argmax(1), minlength=3)
-    assert demand[:, 1].tolist() == pytest.approx(favourites, abs=1)
+    weights = np.exp((clients[:, 3:] - dollars) / 20)  # with one night, it is a plain logit choice
+    chances = weights / (1 + weights.sum(1, keepdims=True))
+    assert demand[:, 1].tolist() == pytest.approx(chances.sum(0).tolist(), abs=1e-3)
 
 
 def test_it_reads_the_observation_in_the_units_that_the_layout_gives():
