@@ -28,22 +28,24 @@ def end_to_end(highest: Array, n_choices: Array = N_CHOICES, spread: Spread = in
 @kernel
 def _write_words(highest: Array, first: int, stop: int, words: Any, out: Array) -> None:
     """Eight booleans at a time. Any too many are covered by the next entry's."""
-    places, entries, kinds, table = words
+    places, entries, rows, table = words
     for seat in range(first, stop):
         most, own = highest[seat], out[seat]
         for word in range(len(places)):
-            own[places[word]] = table[kinds[word], np.uint8(most[entries[word]])]
+            own[places[word]] = table[rows[word] + np.uint8(most[entries[word]])]
 
 
 @functools.cache
 def _words(counts: bytes) -> tuple[Array, ...]:
-    """Each word's place in a mask, its entry and its first choice; words by [first, highest]."""
+    """Each word's place in a mask, its entry and its row of a table, which has 256 columns."""
     entries, choices, _ = _tables(counts)
     places = np.flatnonzero(choices[:-_WORD] % _WORD == 0)  # so that none runs past the end
     any_byte = np.arange(256).astype(np.int8)[:, None]
     table = np.arange(choices.max() + 1)[:, None, None] + np.arange(_WORD) <= any_byte
-    columns = (x.astype(np.uint32) for x in (places, entries[places], choices[places]))
-    return *columns, table.view(np.uint64)[..., 0].copy()
+    columns = (
+        x.astype(np.uint32) for x in (places, entries[places], 256 * choices[places].astype(int))
+    )
+    return *columns, table.view(np.uint64).ravel()
 
 
 def by_entry(highest: Array, n_choices: Array = N_CHOICES) -> list[tuple[Array, ...]]:

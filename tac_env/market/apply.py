@@ -94,8 +94,7 @@ def apply(market: Market, event: Record) -> None:
                 _count_offers(market, event.agent, good, side, 0)
         elif kind == Kind.OFFERED:
             side = BUY if event.quantity > 0 else SELL
-            for _ in range(abs(event.quantity)):
-                _insert_offer(market, event.agent, good, side, event.price)
+            _insert_offers(market, event.agent, good, side, event.price, abs(event.quantity))
         elif kind == Kind.REJECTED:
             agent.rejected[good] = event.detail
         elif kind == Kind.TRADED:
@@ -144,10 +143,11 @@ def _settle(market: Market, seat: int, side: int, trade: Record) -> None:
 
 
 @routine
-def _insert_offer(market: Market, seat: int, good: int, side: int, price: int) -> None:
+def _insert_offers(market: Market, seat: int, good: int, side: int, price: int, units: int) -> None:
     count: Any = np.int64(market.agents[seat].n_offers[good, side])
-    insert_offer(market.offers[:, side, good, seat], count, side, price)
-    _count_offers(market, seat, good, side, count + 1)
+    for unit in range(units):
+        insert_offer(market.offers[:, side, good, seat], count + unit, side, price)
+    _count_offers(market, seat, good, side, count + units)
 
 
 @routine

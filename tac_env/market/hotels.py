@@ -25,7 +25,11 @@ def clearing_prices(market: Market, hotel: int) -> tuple[int, int]:
 
     With no 17th, the server repeats its last bid quote.
     """
-    ask, price, units = 0, _ABOVE_ALL, 0
+    ask, price, units, offered = 0, _ABOVE_ALL, 0, 0
+    for seat in range(len(market.agents)):
+        offered += market.agents[seat].n_offers[hotel, BUY]
+    if offered < ROOMS:
+        return 0, market.game.bid[hotel] if market.game.server_rules else 0
     while units <= ROOMS:
         price, count = _next_price_down(market, hotel, price)
         if count == 0:

@@ -18,6 +18,9 @@ from tac_env.rules.goods import (
 )
 from tac_env.rules.trips import CLIENT_FIELDS
 
+_TO_DOLLARS = 1 / DOLLAR
+"""Multiplying is quicker than dividing, and gives the same float32 for any price of a bid."""
+
 
 @routine
 def observe(market: Market, seat: int, out: Observation) -> None:
@@ -82,7 +85,7 @@ def copy_order(market: Market, seat: int, good: int, side: int, out: Array) -> N
     for unit in range(len(out)):
         out[unit] = 0
     for unit in range(min(count, len(out))):
-        out[unit] = market.offers[unit, side, good, seat] / DOLLAR
+        out[unit] = market.offers[unit, side, good, seat] * _TO_DOLLARS
 
 
 @routine
@@ -90,10 +93,10 @@ def copy_best_offers(market: Market, seat: int, out: Observation) -> None:
     """Only the first unit of each bid for rooms or tickets."""
     counts = market.agents[seat].n_offers
     for good in range(FIRST_HOTEL, N_GOODS):
-        out.buy[good, 0] = market.offers[0, BUY, good, seat] * (counts[good, BUY] > 0) / DOLLAR
+        out.buy[good, 0] = market.offers[0, BUY, good, seat] * (counts[good, BUY] > 0) * _TO_DOLLARS
     for good in range(FIRST_TICKET, N_GOODS):
         best = market.offers[0, SELL, good, seat] * (counts[good, SELL] > 0)
-        out.sell[good - FIRST_TICKET, 0] = best / DOLLAR
+        out.sell[good - FIRST_TICKET, 0] = best * _TO_DOLLARS
 
 
 @routine

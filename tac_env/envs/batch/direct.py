@@ -21,9 +21,9 @@ from tac_env.forms.direct.observation import (
     encode_seat,
     remember_market,
 )
-from tac_env.forms.form import for_kernels
 from tac_env.jit import Array, kernel, record_type, routine, shared_routine
 from tac_env.jit.bits import lowest_bit
+from tac_env.jit.prefetch import prefetch
 from tac_env.market.observation import copy_best_offers, copy_fares, copy_order, glance
 from tac_env.market.state import Market, Markets, select
 from tac_env.policies.actions import BUY, SELL, Action, action_row, zero
@@ -35,6 +35,8 @@ _CLIENTS = record_type(
 )
 """What `count_clients` fills in, in a third of the memory."""
 _ONE_CLIENT = np.float32(1 / N_CLIENTS)
+_USUAL_ORDERS, _USUAL_UNITS = 6, 3
+"""Of a seat in a step, and of a standing bid. They only decide what is prefetched."""
 
 
 class _View(NamedTuple):
@@ -73,14 +75,13 @@ class DirectCodec(Codec):
         return self._learners.highest.copy()
 
     def _decoded(self, vectors: Array) -> Any:
-        self.last_chosen = for_kernels(vectors, np.int64)
+        """It is a copy, as an opponent that is the same model may write in the user's array."""
+        self.last_chosen = vectors.astype(np.int8, order="C")
         return self.last_chosen
 
     def step(self, choices: Any, leading: tuple[int, ...]) -> tuple[Array, Array]:
         """Play what `bids` has checked, and return the observations and rewards."""
         games, view = self._games, _with_vectors(self._learners)
-        if games.seated.n_called:  # a model among them may write in the array that it came from
-            choices = choices.copy()
         bids = games.seated.places, choices, games.call_opponents()
         return view.vectors.reshape(*leading, -1), games.step_by(_step_games, bids, view)
 
@@ -149,14 +150,15 @@ def _step_games(
             return game, seat
         for seat, index in enumerate(places.learners[game]):
             if index != ABSENT:
-                _decode_seat(market, seat, choices[index], scratch)
+                _decode_seat(market, seat, choices[index], scratch, view.vectors[index])
         step_game(markets, game, places.learners, scratch, ledgers, rewards)
         _see_game(markets, game, scratch.sees, view)
     return ABSENT, ABSENT
 
 
 @routine
-def _decode_seat(market: Market, seat: int, choices: Array, scratch: Scratch) -> None:
+def _decode_seat(market: Market, seat: int, choices: Array, scratch: Scratch, out: Array) -> None:
+    """`out` is where its next observation will go."""
     seen, bids = glance(market, seat, scratch.sees), scratch.does
     target, goods = action_row(scratch.actions, seat), goods_ordered(choices)
     zero(target.submit)
@@ -164,7 +166,10 @@ def _decode_seat(market: Market, seat: int, choices: Array, scratch: Scratch) ->
         zero(bids.buy)
         zero(bids.sell)
         zero(bids.submit)
+    part = 0
     while goods:
+        prefetch(out, part, _USUAL_ORDERS)
+        part += 1
         good = lowest_bit(goods)
         goods &= goods - 1
         if is_ticket(good):
@@ -177,6 +182,7 @@ def _decode_seat(market: Market, seat: int, choices: Array, scratch: Scratch) ->
 @shared_routine
 def _see_game(markets: Markets, game: int, spare: Observation, view: _View) -> None:
     market, memory, is_first = select(markets, game), view.memories[game], True
+    following, n_seats = select(markets, min(game + 1, len(view.rows) - 1)), len(market.agents)
     for seat, index in enumerate(view.rows[game]):
         if index == ABSENT:
             continue
@@ -189,8 +195,14 @@ def _see_game(markets: Markets, game: int, spare: Observation, view: _View) -> N
         clients, out = view.clients[index], view.vectors[index]
         for entry in range(FIRST_CLIENT):  # one of the two is always 0
             out[entry] = memory.lasting[entry] + np.float32(clients.counts[entry]) * _ONE_CLIENT
-        for entry in range(OBSERVATION_SIZE - FIRST_CLIENT):
-            out[FIRST_CLIENT + entry] = clients.rows[entry]
+        own = out[FIRST_CLIENT:]
+        for entry in range(len(own)):
+            own[entry] = clients.rows[entry]
+        prefetch(following.agents, seat, n_seats)
         copy_best_offers(market, seat, spare)
+        prefetch(view.clients[index + 1 : index + 2], 0, 1)
+        prefetch(markets.games[game + 1 : game + 2], seat, n_seats)
         encode_seat(seen, market.agents[seat].n_offers, out)
+        prefetch(following.offers[:_USUAL_UNITS], seat, n_seats)
         find_highest(seen, market.game.bid_interval, view.highest[index])
+        prefetch(view.memories[game + 1 : game + 2], seat, n_seats)

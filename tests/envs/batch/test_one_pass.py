@@ -7,6 +7,8 @@ import pytest
 
 import tac_env
 from tac_env.forms.masks import end_to_end
+from tac_env.market.observation import _TO_DOLLARS
+from tac_env.rules.goods import DOLLAR, MAX_PRICE
 
 DIRECT = {"observation_form": "direct", "action_form": "direct"}
 
@@ -90,3 +92,8 @@ def test_an_opponent_that_reuses_the_learners_array_does_not_change_its_action()
         return batch.score_parts()[..., 0].tolist()
 
     assert scores(True) == scores(False) < [[-750], [-750]]
+
+
+def test_multiplying_gives_the_same_float32_as_dividing_for_every_price_in_cents():
+    prices = np.arange(MAX_PRICE * 100 + 1) * (DOLLAR // 100)
+    assert np.array_equal(np.float32(prices * _TO_DOLLARS), np.float32(prices / DOLLAR))
