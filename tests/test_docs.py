@@ -107,7 +107,7 @@ class Reader:
                 assert not wanted or set(wanted.split(",")) <= set(extras["optional-dependencies"])
             case _:  # .ci/run does the like of these
                 setting_up = "python3 -m venv .venv", ". .venv/bin/activate", "pytest -n auto"
-                assert command in setting_up or command.startswith("git worktree add ../")
+                assert command in setting_up or "../jax" in command
 
     def offers(self, program, words):
         self.run(*program, "--help", cwd=ROOT)
@@ -131,6 +131,8 @@ def test_every_code_block_works(page, tmp_path):
             (tmp_path / name[1]).write_text(smaller(text), "utf-8")
         elif language == "python":
             program, is_due = program + smaller(text), True
+        elif language == "dockerfile":  # tests/test_jit.py tries what it does
+            assert "tac compile" in text
         elif language == "text":
             assert all(" ".join(line.split()) in reader.printed for line in text.splitlines())
         else:
