@@ -131,8 +131,12 @@ def test_every_code_block_works(page, tmp_path):
             (tmp_path / name[1]).write_text(smaller(text), "utf-8")
         elif language == "python":
             program, is_due = program + smaller(text), True
-        elif language == "dockerfile":  # tests/test_jit.py tries what it does
-            assert "tac compile" in text
+        elif language == "dockerfile":  # a small kernel, in a cache of its own
+            settings = dict(re.findall(r'(NUMBA_\w+)="?([^\s"]*)', text))
+            settings["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
+            script = "import tac_env; tac_env.Deal.from_seed(0)"
+            said = [python("-c", script, env=settings).stderr for _ in range(2)]
+            assert "is kept" in said[0] and not said[1]
         elif language == "text":
             assert all(" ".join(line.split()) in reader.printed for line in text.splitlines())
         else:

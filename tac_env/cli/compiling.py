@@ -41,7 +41,7 @@ def compile(as_json: AsJson = False) -> None:
     if numba.config.DISABLE_JIT:
         raise ValueError("NUMBA_DISABLE_JIT is set, so nothing can be compiled")
     folder, chosen = cache.folder_for(Path(step.__file__)), numba.config.CACHE_DIR
-    if folder is None or (chosen and folder.parent.name != Path(chosen).resolve().name):
+    if folder is None or (chosen and not _is_in(folder, Path(chosen))):
         raise ValueError(
             "there is nowhere to keep compiled code: set NUMBA_CACHE_DIR to a folder that you can "
             "write to, both now and when you play"
@@ -63,6 +63,10 @@ def compile(as_json: AsJson = False) -> None:
         print_json({"compiled": list(jobs), "folder": str(place)})
     else:
         typer.echo(f"Everything is compiled, and is kept under {place}.")
+
+
+def _is_in(folder: Path, parent: Path) -> bool:
+    return parent.is_dir() and parent.samefile(folder.parent)
 
 
 def _use_the_market() -> None:

@@ -30,7 +30,7 @@ class Lack(NamedTuple):
             if bid:
                 said.append(f"its bid of {bid[1]:,.0f} at {bid[0]} s {fate}")
         if not (self.unfilled or self.rejected):
-            said.append("it bid for no more" if self.held else "it never bid")
+            said.append("its last bid was for no more" if self.held else "it never bid")
         what = "fare" if is_flight(GOOD_NAMES.index(self.good)) else "price"
         return f"{self.good} ({'; '.join(said)}; the last {what} was {self.price:,.0f})"
 

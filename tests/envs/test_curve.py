@@ -121,3 +121,7 @@ def test_the_callback_scores_the_live_model_and_leaves_training_alone(tmp_path):
     assert again.steps == [108] and np.array_equal(again.scores[0], callback.curve.scores[-1])
     with pytest.raises(ValueError, match="already holds another run"):
         trained(callback)
+    resumed = CurveCallback()
+    resumed.curve = pickle.loads(pickle.dumps(callback.curve))
+    alone.learn(36, callback=resumed, reset_num_timesteps=False)
+    assert resumed.curve.steps == [0, 72, 108, 144]

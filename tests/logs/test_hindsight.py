@@ -27,7 +27,7 @@ def test_a_bid_that_was_filled_is_not_blamed():
     table = Table().bid(0, "in_1", [400]).bid(0, "out_2", [400, 400]).bid(0, "cheap_1", [9, 9])
     missed = table.until(540).env.log.missed_trips(0)
     assert len(missed) == 7
-    assert "in_1 (its 1 went to other clients; it bid for no more;" in str(missed[0])
+    assert "in_1 (its 1 went to other clients; its last bid was for no more;" in str(missed[0])
 
 
 def test_what_was_lacking_would_have_sent_that_client_too(game):

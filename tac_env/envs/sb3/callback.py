@@ -27,6 +27,7 @@ class CurveCallback(_callbacks.BaseCallback):
     """
 
     curve: LearningCurve
+    _watched: Any = None
 
     def __init__(self, every: int = 50_000, **options: Any) -> None:
         super().__init__()
@@ -37,13 +38,12 @@ class CurveCallback(_callbacks.BaseCallback):
             config = config_of(self.model.observation_space)
             settings = dataclasses.asdict(config) if config else {}
             self.curve = learning_curve(**settings | self._options)
-            self._watched = self.model
-        elif self.model is not self._watched or self.model.num_timesteps < max(
-            [0, *self.curve.steps]
-        ):
+        self._watched = self._watched or self.model
+        is_earlier = self.model.num_timesteps < max([0, *self.curve.steps])
+        if self.model is not self._watched or is_earlier:
             raise ValueError(
-                "this CurveCallback already holds another run: give each model its own, and go on "
-                "with learn(reset_num_timesteps=False)"
+                "this CurveCallback already holds another run. To resume one, set a new callback's "
+                "curve to the old one's, and call learn(reset_num_timesteps=False)"
             )
 
     def _on_rollout_start(self) -> None:

@@ -91,7 +91,7 @@ def test_an_opponent_that_reuses_the_learners_array_does_not_change_its_action()
         batch.step((buffer if shared else buffer.copy())[:, None])
         return batch.score_parts()[..., 0].tolist()
 
-    assert scores(True) == scores(False) < [[-750], [-750]]
+    assert scores(True) == scores(False) and np.max(scores(True)) <= -3 * 250
 
 
 def test_multiplying_gives_the_same_float32_as_dividing_for_every_price_in_cents():
