@@ -206,7 +206,8 @@ class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
         self._threads.spread(work, n_rows)
 
     def close_extras(self, **_: Any) -> None:
-        self._threads.close()
+        if "_threads" in vars(self):  # Gymnasium 1.2 also closes one that failed to be made
+            self._threads.close()
 
     def _check_ready(self) -> None:
         if self._unready:
