@@ -123,9 +123,13 @@ def replay(
         return
     _print_scores(str(log) if game.complete else "Scores had the game ended there", game, results)
     print_notes(game)
-    if missed := game.missed_trips(seat := seat_of_interest(game)):
+    left_home = [seat for seat, result in enumerate(results) if None in result.trips]
+    if left_home:
+        seat = first if (first := seat_of_interest(game)) in left_home else left_home[0]
         print(printable(f"Why some clients of {game.names[seat]}, in seat {seat}, stayed at home:"))
-        print(*missed, "The page and --json say the same for every seat.", sep="\n")
+        print(
+            *game.missed_trips(seat), "The page and --json say the same for every seat.", sep="\n"
+        )
     if html:
         print(printable(f"The page is {html}"))
 
