@@ -1,5 +1,6 @@
 """A learning curve, taken as Stable-Baselines3 trains."""
 
+import copy
 import dataclasses
 from typing import Any
 
@@ -19,6 +20,8 @@ class CurveCallback(_callbacks.BaseCallback):
 
     Args:
         every: The steps between points. Each is taken at the first update after it falls due.
+        resume: An earlier curve of this run, to go on with in the same games. Its points from
+            after the model's checkpoint are left out. It is not changed.
         options: Those of `tac_env.learning_curve`. The game's own settings, such as `bid_interval`,
             are by default those of training, but the opponents and the deals are not.
 
@@ -29,22 +32,41 @@ class CurveCallback(_callbacks.BaseCallback):
     curve: LearningCurve
     _watched: Any = None
 
-    def __init__(self, every: int = 50_000, **options: Any) -> None:
+    def __init__(
+        self, every: int = 50_000, *, resume: LearningCurve | None = None, **options: Any
+    ) -> None:
         super().__init__()
-        self._every, self._options = as_count("every", every, 1), options
+        if resume is not None and not isinstance(resume, LearningCurve):
+            raise TypeError(f"resume takes a LearningCurve, not a {type(resume).__name__}")
+        if resume is not None and options:
+            raise ValueError(f"a resumed curve keeps its games, so it takes no {min(options)}")
+        self._every, self._options, self._resume = as_count("every", every, 1), options, resume
 
     def _on_training_start(self) -> None:
-        if not hasattr(self, "curve"):
+        steps = self.model.num_timesteps
+        if self._watched is None:
+            self.curve = self._first_curve(steps)
+            self._watched = self.model
+        elif self.model is not self._watched or steps < max([0, *self.curve.steps]):
+            raise ValueError(
+                "this CurveCallback already holds another run. Make a new one. To go on from a "
+                "checkpoint, give it resume=curve, and call learn(reset_num_timesteps=False)"
+            )
+
+    def _first_curve(self, steps: int) -> LearningCurve:
+        if self._resume is None:
             config = config_of(self.model.observation_space)
             settings = dataclasses.asdict(config) if config else {}
-            self.curve = learning_curve(**settings | self._options)
-        self._watched = self._watched or self.model
-        is_earlier = self.model.num_timesteps < max([0, *self.curve.steps])
-        if self.model is not self._watched or is_earlier:
+            return learning_curve(**settings | self._options)
+        if steps == 0 and any(self._resume.steps):
             raise ValueError(
-                "this CurveCallback already holds another run. To resume one, set a new callback's "
-                "curve to the old one's, and call learn(reset_num_timesteps=False)"
+                "a curve cannot resume with a model whose count of steps is 0. Load the "
+                "checkpoint again, and call learn(reset_num_timesteps=False)"
             )
+        curve = copy.copy(self._resume)
+        kept = [point for point, taken in enumerate(curve.steps) if taken <= steps]
+        curve.steps, curve.scores = [curve.steps[point] for point in kept], curve.scores[kept]
+        return curve
 
     def _on_rollout_start(self) -> None:
         self._score(self._every)
