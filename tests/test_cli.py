@@ -46,6 +46,14 @@ def test_play_replay_and_audit_agree(tac, tmp_path):
     assert "Trip penalty" in table
 
 
+def test_replay_explains_a_seat_whose_clients_stayed_at_home(tac):
+    tac("play --agents tmu,pass,pass --n-agents 3 --seed 4 --log g.jsonl.gz")
+    seats = tac("replay g.jsonl.gz --json")[1]["agents"]
+    assert [seat["trips"].count(None) for seat in seats] == [0, 8, 8]
+    said = tac("replay g.jsonl.gz")[1]
+    assert "clients of pass, in seat 1, stayed" in said and said.count("had no trip") == 8
+
+
 def test_play_takes_an_official_logs_deal(tac, game, tmp_path):
     write(tmp_path / "real.log", official_lines(game))
     assert tac("play --agents pass --deal real.log --seed 99 --log again")[0] == 0

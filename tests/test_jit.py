@@ -167,6 +167,7 @@ def test_tac_compile_covers_a_game_a_benchmark_and_vector_environments():
     [
         ({"NUMBA_DISABLE_JIT": "1"}, "nothing can be compiled"),
         ({"NUMBA_CACHE_DIR": str(ROOT / "README.md" / "cache")}, "nowhere to keep"),
+        ({"NUMBA_CACHE_DIR": str(ROOT / ("too long" * 40))}, "nowhere to keep"),
     ],
 )
 def test_tac_compile_does_not_claim_what_it_cannot_do(variables, said):

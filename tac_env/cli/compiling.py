@@ -66,7 +66,10 @@ def compile(as_json: AsJson = False) -> None:
 
 
 def _is_in(folder: Path, parent: Path) -> bool:
-    return parent.is_dir() and parent.samefile(folder.parent)
+    try:
+        return parent.samefile(folder.parent)
+    except OSError:
+        return False
 
 
 def _use_the_market() -> None:

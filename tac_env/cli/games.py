@@ -127,9 +127,7 @@ def replay(
     if left_home:
         seat = first if (first := seat_of_interest(game)) in left_home else left_home[0]
         print(printable(f"Why some clients of {game.names[seat]}, in seat {seat}, stayed at home:"))
-        print(
-            *game.missed_trips(seat), "The page and --json say the same for every seat.", sep="\n"
-        )
+        print(*game.missed_trips(seat), "--html and --json give every seat's reasons.", sep="\n")
     if html:
         print(printable(f"The page is {html}"))
 

@@ -1,4 +1,5 @@
 import copy
+import gc
 import pickle
 import tracemalloc
 
@@ -265,3 +266,11 @@ def test_seeds_worked_out_together_are_those_worked_out_alone():
     games, seats = [0, 7, 2**64 - 1], [0, 3, 63]
     expected = [[derive_seed(game, "policy", seat) for seat in seats] for game in games]
     assert seat_seeds(games, "policy", seats).tolist() == expected
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_batch_that_failed_to_be_made_is_dropped_quietly():
+    """Gymnasium 1.2 closes a vector environment as it is collected."""
+    with pytest.raises(ValueError, match="nobody"):
+        gymnasium.make_vec(ID, 2, opponents="nobody")
+    gc.collect()
