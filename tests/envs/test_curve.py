@@ -126,13 +126,15 @@ def test_the_callback_scores_the_live_model_and_leaves_training_alone(tmp_path):
 @pytest.mark.torch
 @pytest.mark.filterwarnings("ignore:The model's spaces are right")
 def test_a_curve_resumes_from_a_checkpoint_that_is_older_than_its_last_point(tmp_path):
+    from stable_baselines3.common.callbacks import CheckpointCallback
+
     from tac_env.envs.sb3 import CurveCallback, TravelVecEnv, make_ppo
 
     env = TravelVecEnv(4, bid_interval=60, **DIRECT)
     first = CurveCallback(every=36, games=3, opponents="greedy")
-    model = make_ppo(env, seed=1, n_steps=9, batch_size=36).learn(36, callback=first)
-    model.save(tmp_path / "checkpoint.zip")
-    model.learn(72, callback=first, reset_num_timesteps=False)
+    model = make_ppo(env, seed=1, n_steps=9, batch_size=36)
+    model.learn(108, callback=[first, CheckpointCallback(9, tmp_path)])
+    checkpoint = tmp_path / "rl_model_36_steps.zip"  # saved just before the first update
     stored = pickle.loads(pickle.dumps(first.curve))
 
     with pytest.raises(ValueError, match="takes no games"):
@@ -141,8 +143,10 @@ def test_a_curve_resumes_from_a_checkpoint_that_is_older_than_its_last_point(tmp
         CurveCallback(resume="curve.pickle")
     resumed = CurveCallback(resume=stored)
     with pytest.raises(ValueError, match="Load the checkpoint again"):
-        model.load(tmp_path / "checkpoint.zip", env).learn(36, callback=resumed)
-    model = model.load(tmp_path / "checkpoint.zip", env)
+        model.load(checkpoint, env).learn(36, callback=resumed)
+    model = model.load(checkpoint, env)
     model.learn(36, callback=resumed, reset_num_timesteps=False)
     assert (resumed.curve.steps, stored.steps) == ([0, 36, 72], [0, 36, 72, 108])
-    assert np.array_equal(resumed.curve.scores, [*stored.scores[:2], stored.scores_of(model)])
+    untrained, updated = stored.scores[:2]
+    assert not np.array_equal(untrained, updated)
+    assert np.array_equal(resumed.curve.scores, [untrained, untrained, stored.scores_of(model)])

@@ -40,7 +40,9 @@ class CurveCallback(_callbacks.BaseCallback):
             raise TypeError(f"resume takes a LearningCurve, not a {type(resume).__name__}")
         if resume is not None and options:
             raise ValueError(f"a resumed curve keeps its games, so it takes no {min(options)}")
-        self._every, self._options, self._resume = as_count("every", every, 1), options, resume
+        self._every, self._options = as_count("every", every, 1), options
+        if resume is not None:
+            self.curve = resume
 
     def _on_training_start(self) -> None:
         steps = self.model.num_timesteps
@@ -54,18 +56,20 @@ class CurveCallback(_callbacks.BaseCallback):
             )
 
     def _first_curve(self, steps: int) -> LearningCurve:
-        if self._resume is None:
+        if not hasattr(self, "curve"):
             config = config_of(self.model.observation_space)
             settings = dataclasses.asdict(config) if config else {}
             return learning_curve(**settings | self._options)
-        if steps == 0 and any(self._resume.steps):
+        if steps == 0 and any(self.curve.steps):
             raise ValueError(
                 "a curve cannot resume with a model whose count of steps is 0. Load the "
                 "checkpoint again, and call learn(reset_num_timesteps=False)"
             )
-        curve = copy.copy(self._resume)
-        kept = [point for point, taken in enumerate(curve.steps) if taken <= steps]
+        curve = copy.copy(self.curve)
+        kept = [point for point, taken in enumerate(curve.steps) if taken < steps]
         curve.steps, curve.scores = [curve.steps[point] for point in kept], curve.scores[kept]
+        if steps in self.curve.steps:  # the checkpoint may be from before that point's update
+            curve.add(self.model, steps)
         return curve
 
     def _on_rollout_start(self) -> None:
