@@ -28,17 +28,15 @@ def clearing_prices(market: Market, hotel: int) -> tuple[int, int]:
     ask, price, units, offered = 0, _ABOVE_ALL, 0, 0
     for seat in range(len(market.agents)):
         offered += market.agents[seat].n_offers[hotel, BUY]
-    if offered < ROOMS:
-        return 0, market.game.bid[hotel] if market.game.server_rules else 0
-    while units <= ROOMS:
+    while offered >= ROOMS and units <= ROOMS:
         price, count = _next_price_down(market, hotel, price)
         if count == 0:
             break
         if units < ROOMS <= units + count:
             ask = price
         units += count
-    if units <= ROOMS and market.game.server_rules:
-        price = market.game.bid[hotel]
+    if units <= ROOMS:
+        price = market.game.bid[hotel] if market.game.server_rules else 0
     return ask, price
 
 
