@@ -15,10 +15,9 @@ from typing import Any
 import numpy as np
 
 import tac_env
-from benchmarks.measuring import Row, Setup
+from benchmarks.measuring import TURNS, Row, Setup
 from benchmarks.processes import HERE
 
-_TURNS = 3
 _SIZES, _PEERS_SIZES = (32, 128, 1024), (128, 1024, 8192)
 _FORMS: dict[str, Any] = {"observation_form": "direct", "action_form": "direct"}
 Timed = dict[int, tuple[float, int, str]]
@@ -39,7 +38,7 @@ def direct_batch(setup: Setup) -> list[Row]:
                 contenders["peer"] = setup.peer.absolute(), folder, "jax", actions, *_PEERS_SIZES
             turns = [
                 {name: _time(cores, *each) for name, each in contenders.items()}
-                for _ in range(setup.size(_TURNS))
+                for _ in range(setup.size(TURNS))
             ]
             best = {
                 name: {size: min(turn[name][size] for turn in turns) for size in turns[0][name]}

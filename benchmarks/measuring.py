@@ -5,6 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+TURNS = 3
+"""How often each contender is timed, where they take turns and each keeps its best."""
+
 
 class Setup(NamedTuple):
     quick: bool

@@ -8,11 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import tac_env
-from benchmarks.measuring import Row, Setup, seconds
+from benchmarks.measuring import TURNS, Row, Setup, seconds
 from tac_env.rules.config import Config
 from tac_env.solver.welfare import optimum_of
-
-_TURNS = 3
 
 
 def _cpu() -> float:
@@ -28,7 +26,7 @@ def _beside_a_tournament(setup: Setup, agents: str, games: int) -> Row:
         lambda: tac_env.population(agents, games=games, **options),
         lambda: tac_env.tournament(agents, games=games * n_profiles, **options),
     ]
-    turns = [[seconds(run, clock=_cpu) for run in runs] for _ in range(setup.size(_TURNS))]
+    turns = [[seconds(run, clock=_cpu) for run in runs] for _ in range(setup.size(TURNS))]
     ours, theirs = map(min, zip(*turns, strict=True))
     what = f"`population` of {agents.replace(',', ', ')}, CPU time"
     return Row(what, ours, theirs, beside="a tournament of as many games")

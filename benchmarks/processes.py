@@ -12,10 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import Row, Setup, seconds
+from benchmarks.measuring import TURNS, Row, Setup, seconds
 
 HERE = Path(__file__).resolve().parent.parent
-_TURNS = 3
 _FIRST_STEP = "import tac_env; env = tac_env.parallel_env(); env.reset(seed=0); env.step({})"
 _ROXYBOT = """
 import numpy, tac_env
@@ -67,7 +66,7 @@ def _python(script: str, checkout: Path = HERE) -> list[float]:
 def _beside(setup: Setup, measure: Callable[[Path], list[float]], *names: str) -> list[Row]:
     """The two checkouts take turns, and each keeps its least figures, as noise only adds time."""
     checkouts = [HERE, *filter(None, [setup.against])]
-    turns = setup.size(_TURNS if setup.against else 1)
+    turns = setup.size(TURNS if setup.against else 1)
     found = [[measure(each) for each in checkouts] for _ in range(turns)]
     ours, *theirs = np.min(found, axis=0).tolist()
     return [
@@ -164,5 +163,5 @@ def shared_cluster(setup: Setup) -> list[Row]:
                     lambda: list(threads.map(lambda _: run_python(HERE, *command), range(count)))
                 )
 
-        two, one = np.min([[runs(2), runs(1)] for _ in range(setup.size(_TURNS))], axis=0)
+        two, one = np.min([[runs(2), runs(1)] for _ in range(setup.size(TURNS))], axis=0)
     return [Row("Two runs that share a cluster, as a multiple of one", two / one, unit="x")]

@@ -10,7 +10,7 @@ import numpy as np
 
 import tac_env
 from benchmarks.market import STEPS
-from benchmarks.measuring import Row, Setup, seconds
+from benchmarks.measuring import TURNS, Row, Setup, seconds
 from tac_env.jit import Array
 
 _COMPACT: dict[str, Any] = {"observation_form": "compact", "action_form": "compact"}
@@ -46,7 +46,7 @@ def several_learners(setup: Setup) -> list[Row]:
     tables: list[dict[str, Any]] = [{"learners": n, "opponents": "sparring"} for n in (3, 1)]
     turns = [
         [_game_step(tac_env.batch_env(setup.size(128, 2), **x, **options)) for x in (*tables, {})]
-        for _ in range(setup.size(3))
+        for _ in range(setup.size(TURNS))
     ]
     mixed, one, eight = np.min(turns, axis=0).tolist()
     what = "Game-step of three learners among five `sparring`, direct forms, one thread"
