@@ -8,10 +8,9 @@ keeps no memory, so `greedy_bids` also runs inside other kernels.
 import numpy as np
 
 from tac_env.jit import Record, kernel, record_type, routine
-from tac_env.policies.actions import BUY, Action, insert_offer
-from tac_env.policies.bidding import lift_to_quote
+from tac_env.planning.bidding import lift_to_quote
 from tac_env.policies.compiled import CompiledPolicy
-from tac_env.policies.observation import Observation
+from tac_env.rules.actions import BUY, Action, insert_offer
 from tac_env.rules.goods import (
     FIRST_HOTEL,
     FIRST_TICKET,
@@ -26,6 +25,7 @@ from tac_env.rules.goods import (
     is_hotel,
     ticket,
 )
+from tac_env.rules.observation import Observation
 from tac_env.rules.trips import (
     BARE_PACKAGE,
     DATES,

@@ -12,12 +12,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from tac_env.jit import Array, Record, kernel, routine
-from tac_env.policies.actions import Action
+from tac_env.planning.orders import buy_flights, quote_ticket, send_room_bid
+from tac_env.planning.outlook import OUTLOOK, hotels_open, look, rooms_due
+from tac_env.planning.plan import DESK
 from tac_env.policies.compiled import CompiledPolicy
-from tac_env.policies.observation import Observation
-from tac_env.policies.orders import buy_flights, quote_ticket, send_room_bid
-from tac_env.policies.outlook import OUTLOOK, hotels_open, look, rooms_due
-from tac_env.policies.planning import DESK
+from tac_env.rules.actions import Action
 from tac_env.rules.goods import (
     FIRST_HOTEL,
     FIRST_TICKET,
@@ -28,6 +27,7 @@ from tac_env.rules.goods import (
     N_HOTELS,
     TICKET_QUOTE_SECONDS,
 )
+from tac_env.rules.observation import Observation
 from tac_env.rules.streams import draw
 
 _RANGES = {

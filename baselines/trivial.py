@@ -3,7 +3,7 @@
 import numpy as np
 
 from tac_env.jit import Array, kernel
-from tac_env.policies.actions import empty_action
+from tac_env.rules.actions import empty_action
 from tac_env.rules.config import Config
 from tac_env.rules.goods import FIRST_TICKET, N_GOODS, is_flight, is_hotel
 from tac_env.rules.streams import draw, new_stream

@@ -12,7 +12,7 @@ import tac_env
 from experiments.harness import Experiment, panels, plot_intervals
 from roxybot_agent import Equilibrium, HotelMarket, Predictor
 from tac_env.jit import Array
-from tac_env.policies.lookup import policy_seed
+from tac_env.policies.policy import policy_seed
 from tac_env.reports.statistics import estimate
 from tac_env.rules.streams import derive_seed, draws, new_stream
 

@@ -7,8 +7,8 @@ from baselines import Ace
 from experiments.harness import Experiment, panels, plot_intervals
 from tac_env.forms import direct
 from tac_env.jit import Array
-from tac_env.policies.actions import Action
 from tac_env.policies.groups import no_bids, one_row
+from tac_env.rules.actions import Action
 
 
 class RoundedAce(Ace):

@@ -8,9 +8,8 @@ import numpy as np
 from roxybot_agent.prediction.predictor import Predictor, stage_end
 from roxybot_agent.problem import Bidder, Plan, Posed, Problem, in_cents
 from tac_env.jit import Array, Record, kernel, record_type, routine
-from tac_env.policies.actions import Action, empty_action
-from tac_env.policies.bidding import lift_to_quote
-from tac_env.policies.observation import Observation, as_arrays
+from tac_env.planning.bidding import lift_to_quote
+from tac_env.rules.actions import Action, empty_action
 from tac_env.rules.config import MAX_UNITS, Config
 from tac_env.rules.goods import (
     FIRST_HOTEL,
@@ -25,6 +24,7 @@ from tac_env.rules.goods import (
     N_HOTELS,
     N_TICKETS,
 )
+from tac_env.rules.observation import Observation, as_arrays
 from tac_env.rules.trips import EVENT_VALUE, N_TRIPS, NIGHTS, TRIP_USES, trip_value
 
 NEAR_TICKET = 5.0

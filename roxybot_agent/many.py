@@ -15,10 +15,9 @@ from roxybot_agent.problem import Posed, in_cents
 from roxybot_agent.saa.extremes import add_extremes
 from roxybot_agent.saa.hedging import hedged_plan
 from tac_env.jit import Array, kernel
-from tac_env.policies.actions import Action, action_row
-from tac_env.policies.bidding import hotels_open
+from tac_env.planning.bidding import hotels_open
 from tac_env.policies.groups import Spread, Who, no_bids
-from tac_env.policies.observation import Observation, row
+from tac_env.rules.actions import Action, action_row
 from tac_env.rules.config import Config
 from tac_env.rules.goods import (
     FIRST_HOTEL,
@@ -29,6 +28,7 @@ from tac_env.rules.goods import (
     N_GOODS,
     N_HOTELS,
 )
+from tac_env.rules.observation import Observation, row
 from tac_env.rules.trips import N_TRIPS, TRIP_USES
 
 _METHOD, _STEP = METHODS.index(Equilibrium.method), round(Equilibrium.step * SCALE)

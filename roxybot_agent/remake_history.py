@@ -20,7 +20,7 @@ from roxybot_agent.prediction.tickets import (
 )
 from tac_env.evaluation.match import play
 from tac_env.evaluation.progress import progress_bar
-from tac_env.policies.lookup import PolicySpec
+from tac_env.lookup.entrant import PolicySpec
 from tac_env.rules.config import Config
 from tac_env.rules.streams import derive_seed
 from tac_env.suites import Field, find_field, round_the_table

@@ -19,14 +19,14 @@ GOOD = {name: index for index, name in enumerate(GOOD_NAMES)}
 class Table:
     """A game to be scripted by hand: `bid` collects bids, and `step` sends them."""
 
-    def __init__(self, n_agents=3, fares=None, **options):
+    def __init__(self, n_agents=3, fares=None, endowments=0, **options):
         """Fares stay at 300 unless given, hotels close in order, and agents act in seat order."""
         deal = dataclasses.replace(
             tac_env.Deal.from_seed(0, n_agents),
             flight_prices=np.full((54, 8), 300) if fares is None else fares,
             closing_order=np.arange(8),
             turn_order=np.tile(np.arange(n_agents), (54, 1)),
-            endowments=np.zeros((n_agents, 12)),
+            endowments=np.full((n_agents, 12), endowments),
         )
         self.env = tac_env.parallel_env(n_agents=n_agents, **options)
         self.seen, _ = self.env.reset(options={"deal": deal})

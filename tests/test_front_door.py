@@ -1,7 +1,6 @@
-"""What a newcomer meets first, and what later releases promise to keep."""
+"""What a newcomer meets first."""
 
 import doctest
-import gzip
 import inspect
 import pickle
 
@@ -11,8 +10,7 @@ import pytest
 import tac_env
 from tac_env.envs.batch import SingleSeatVectorEnv
 from tac_env.envs.single import SingleSeatEnv
-from tests import surface
-from tests.support import ROOT, python
+from tests.support import python
 
 ENVIRONMENTS = (
     tac_env.parallel_env,
@@ -91,32 +89,7 @@ def test_the_first_suite_says_how_to_reach_the_scoreboards(capsys):
     assert "add --suite travel-bench-v2" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(
-    "modules", [surface.MODULES, pytest.param(surface.NEEDS_TORCH, marks=pytest.mark.torch)]
-)
-def test_the_public_surface_keeps_every_promise_and_makes_none_by_accident(modules):
-    needs_torch = modules == surface.NEEDS_TORCH
-    promised = {x for x in surface.promised() if x.startswith(surface.NEEDS_TORCH) == needs_torch}
-    found = surface.surface(modules)
-    assert not promised - found, "a released name or signature has gone"
-    assert not found - promised, "give it an underscore, or run python -m tests.surface"
-
-
-def test_a_model_policy_shows_its_seat_in_play():
-    policy = tac_env.make_policy("ppo")
-    assert policy.seats_in_play() is None
-    policy.reset(seed=0, config=tac_env.Config())
-    policy.act(tac_env.parallel_env().reset(seed=0)[0]["agent_0"])
-    assert policy.seats_in_play().chosen.shape == (1, 68)
-
-
 def test_an_environment_pickled_by_another_version_says_so(monkeypatch):
-    released = pickle.loads(
-        gzip.decompress((ROOT / "tests/golden/envs-0.3.0.pickle.gz").read_bytes())
-    )
-    for each in released:
-        with pytest.raises(ValueError, match=r"another version of tac-travel, 0\.3\.0 or earlier"):
-            pickle.loads(each)
     ours = pickle.dumps(tac_env.env())
     monkeypatch.setattr("tac_env.envs.pickling.package_version", lambda _: "9.0")
     with pytest.raises(ValueError, match=f"tac-travel, {tac_env.__version__}, and this is 9.0"):

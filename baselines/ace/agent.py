@@ -11,13 +11,12 @@ from baselines.ace import forecast, scenarios
 from baselines.ace.knobs import KNOBS, SCHEDULES, TIMES
 from baselines.ace.scenarios import MAX_SCENARIOS, imagine
 from tac_env.jit import Array, Record, kernel, record_type, routine
-from tac_env.policies.actions import Action
+from tac_env.planning.fares import FARES, watch_fares
+from tac_env.planning.orders import buy_flights, quote_ticket, send_room_bid, unit_worth
+from tac_env.planning.outlook import ASKS, TICKET_PRICE, hotels_open, rooms_due, watch_asks
+from tac_env.planning.plan import DESK
 from tac_env.policies.compiled import CompiledPolicy
-from tac_env.policies.fares import FARES, watch_fares
-from tac_env.policies.observation import Observation
-from tac_env.policies.orders import buy_flights, quote_ticket, send_room_bid, unit_worth
-from tac_env.policies.outlook import ASKS, TICKET_PRICE, hotels_open, rooms_due, watch_asks
-from tac_env.policies.planning import DESK
+from tac_env.rules.actions import Action
 from tac_env.rules.config import as_count
 from tac_env.rules.goods import (
     FIRST_HOTEL,
@@ -28,6 +27,7 @@ from tac_env.rules.goods import (
     N_GOODS,
     N_HOTELS,
 )
+from tac_env.rules.observation import Observation
 
 FITTED = Path(__file__).with_name("fitted.json")
 _TIMES = np.array(TIMES)

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from tac_env.jit import Array, Record, routine
-from tac_env.policies.fares import lowest_fare
-from tac_env.policies.observation import Observation
-from tac_env.policies.outlook import hotels_open
+from tac_env.planning.fares import lowest_fare
+from tac_env.planning.outlook import hotels_open
 from tac_env.rules.goods import FIRST_HOTEL, N_CLIENTS, N_DAYS, N_HOTELS, flight_in, flight_out
+from tac_env.rules.observation import Observation
 from tac_env.rules.trips import ARRIVAL, DEPARTURE
 
 N_STAGES, N_SIGNS = 4, 19

@@ -20,9 +20,9 @@ from tac_env.envs.factories import batch_env
 from tac_env.files import write_atomically
 from tac_env.jit import Array
 from tac_env.policies.groups import no_bids
-from tac_env.policies.lookup import policy_seed
-from tac_env.policies.observation import Observation
+from tac_env.policies.policy import policy_seed
 from tac_env.rules.goods import HOTELS, MINUTE
+from tac_env.rules.observation import Observation
 from tac_env.rules.streams import derive_seed
 
 Fit = dict[str, Any]

@@ -6,11 +6,11 @@ import numpy as np
 
 from baselines.ace.forecast import forecast_rises
 from tac_env.jit import Record, routine
-from tac_env.policies.fares import lowest_fare
-from tac_env.policies.observation import Observation
-from tac_env.policies.outlook import holdings_changed, hotels_open, rooms_due
-from tac_env.policies.planning import PLAN, appraise, replan, set_price, value_rooms
+from tac_env.planning.fares import lowest_fare
+from tac_env.planning.outlook import holdings_changed, hotels_open, rooms_due
+from tac_env.planning.plan import PLAN, appraise, replan, set_price, value_rooms
 from tac_env.rules.goods import FIRST_HOTEL, FIRST_TICKET, GAME_SECONDS, MINUTE, N_FLIGHTS, N_GOODS
+from tac_env.rules.observation import Observation
 from tac_env.rules.streams import draw
 from tac_env.solver.simplex import MAX_USE, restart, set_clients
 

@@ -11,8 +11,8 @@ from baselines.perceptrons import save_weights as save_weights
 from tac_env.files import PathLike
 from tac_env.forms.informed.action import ACTION_SIZE, N_CHOICES
 from tac_env.forms.informed.observation import N_COLUMNS, N_GENERAL, PROSPECT
-from tac_env.forms.model_policy import ModelPolicy
 from tac_env.jit import Array, kernel, routine
+from tac_env.models.policy import ModelPolicy
 from tac_env.rules.goods import FIRST_HOTEL, FIRST_TICKET, GOOD_HOTEL, N_DAYS, N_GOODS
 
 SHIPPED = Path(__file__).with_name("weights.npz")

@@ -10,8 +10,8 @@ from baselines.perceptrons import layer, load_network
 from tac_env.files import PathLike
 from tac_env.forms.direct.action import ACTION_SIZE, FIRST_ENTRY, N_CHOICES
 from tac_env.forms.direct.observation import N_COLUMNS, N_GENERAL, SPENT
-from tac_env.forms.model_policy import ModelPolicy
 from tac_env.jit import Array, kernel, routine
+from tac_env.models.policy import ModelPolicy
 from tac_env.rules.goods import N_DAYS, N_GOODS, is_hotel, is_ticket
 
 SHIPPED = Path(__file__).with_name("weights.npz")

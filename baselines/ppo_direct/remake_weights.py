@@ -16,20 +16,20 @@ from baselines.perceptrons import save_weights
 from baselines.ppo_direct.network import SHIPPED, WIDTH, Weights
 from baselines.remake_loop import train_in_rounds
 from baselines.rivals import rivals
-from tac_env.envs.demonstrations import demonstrations
 from tac_env.envs.factories import batch_env
 from tac_env.extras import require
 from tac_env.forms.direct.action import BUY_UNITS, FIRST_ENTRY, ROOMS
 from tac_env.forms.direct.observation import DUE
-from tac_env.forms.model_policy import ModelPolicy
 from tac_env.jit import Array
+from tac_env.models.policy import ModelPolicy
 from tac_env.networks import TravelNetwork
 from tac_env.networks.goods import KIND
 from tac_env.networks.travel import for_entries
-from tac_env.policies.actions import Action
-from tac_env.policies.observation import Observation
+from tac_env.rules.actions import Action
 from tac_env.rules.goods import FIRST_HOTEL, FIRST_TICKET, N_DAYS
+from tac_env.rules.observation import Observation
 from tac_env.rules.streams import derive_seed
+from tac_env.training.demonstrations import demonstrations
 
 torch: Any = require("torch", "train", "training")
 

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from tac_env.policies.lookup import Policy, make_policy
+from tac_env.lookup.entrant import make_policy
+from tac_env.policies.policy import Policy
 
 SHIPPED = Path(__file__).with_name("agent.onnx")
 

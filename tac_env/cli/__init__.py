@@ -13,7 +13,7 @@ from tac_env.cli.output import only_json_on_stdout
 from tac_env.cli.restarting import MustRestart, restart
 from tac_env.evaluation.supervisor import RunError
 from tac_env.extras import MissingExtraError
-from tac_env.policies.lookup import policy_names
+from tac_env.lookup.entrant import policy_names
 from tac_env.versions import package_version
 from tac_env.views.text import IN_ASCII, printable
 

@@ -13,8 +13,8 @@ from tac_env.cli.reports import show
 from tac_env.cli.restarting import play_as_a_worker
 from tac_env.evaluation import runs
 from tac_env.evaluation.folder import Folder
-from tac_env.policies.spelling import file_named, parse_option
-from tac_env.reports.candidates import named
+from tac_env.evaluation.methods import named
+from tac_env.lookup.spelling import file_named, parse_option
 from tac_env.reports.exports import PAGE
 from tac_env.reports.kinds import AnyReport
 from tac_env.suites import DEFAULT_SUITE, suites

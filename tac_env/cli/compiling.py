@@ -12,23 +12,23 @@ import typer
 
 from tac_env.cli.options import AsJson
 from tac_env.cli.output import print_json
-from tac_env.envs.demonstrations import demonstrations
 from tac_env.envs.factories import batch_env, fork, parallel_env
 from tac_env.evaluation.compiling import compiling_ahead
 from tac_env.evaluation.match import play
 from tac_env.evaluation.progress import progress_bar
 from tac_env.forms import FORMS
-from tac_env.forms.model_policy import draw_noise
 from tac_env.jit import cache
 from tac_env.logs.audit import audit
 from tac_env.logs.audit.referee import Question, ask
+from tac_env.lookup.entrant import as_entrants, policy_names
 from tac_env.market import step
 from tac_env.market.live import LiveGame
-from tac_env.policies.lookup import as_entrants, policy_names
+from tac_env.models.policy import draw_noise
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import FIRST_HOTEL
 from tac_env.rules.streams import draws, new_stream
 from tac_env.solver.allocation import allocate
+from tac_env.training.demonstrations import demonstrations
 
 _SMALL: dict[str, Any] = {"n_agents": 2, "bid_interval": 60}
 

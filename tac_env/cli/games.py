@@ -19,10 +19,11 @@ from tac_env.files import check_writable
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.load import load_log, read_log
 from tac_env.logs.ours.format import describe_trip
+from tac_env.lookup.entrant import as_entrants
+from tac_env.lookup.hashing import may_depend
+from tac_env.lookup.spelling import listed
 from tac_env.market.results import Result
-from tac_env.policies.hashing import may_depend
-from tac_env.policies.lookup import as_entrants, fill_seats
-from tac_env.policies.spelling import listed
+from tac_env.policies.policy import fill_seats
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import as_seed, fresh_seed

@@ -19,7 +19,8 @@ from tac_env.cli.output import print_json, print_table
 from tac_env.evaluation.entrants import admit
 from tac_env.evaluation.progress import tell
 from tac_env.evaluation.supervisor import RunError
-from tac_env.policies.lookup import Entrant, fill_seats
+from tac_env.lookup.entrant import Entrant
+from tac_env.policies.policy import fill_seats
 from tac_env.protocol.client import Conduct, RemoteGame, TcpLink, play_games
 from tac_env.protocol.client.policy_process import PolicyError, PolicyProcess
 from tac_env.protocol.wire import WireError

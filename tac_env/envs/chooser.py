@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from tac_env.forms.model_policy import ModelPolicy
 from tac_env.jit import Array
-from tac_env.policies.actions import Action, checked_action
+from tac_env.lookup.entrant import Entrant
+from tac_env.models.policy import ModelPolicy
 from tac_env.policies.compiled import CompiledPolicy, CompiledSeats
 from tac_env.policies.groups import SeatGroup, Spread, Who, in_one_go, no_bids, plays_as
-from tac_env.policies.lookup import Entrant
 from tac_env.policies.native import as_bytes
-from tac_env.policies.observation import Observation, as_dicts
+from tac_env.rules.actions import Action, checked_action
 from tac_env.rules.config import Config
+from tac_env.rules.observation import Observation, as_dicts
 
 Groups = list[tuple[Array, SeatGroup]]
 """Each with the seats that it plays, as indices into the arrays that the chooser was given."""

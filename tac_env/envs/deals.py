@@ -14,8 +14,8 @@ import cloudpickle
 
 from tac_env.files import PathLike, from_home
 from tac_env.logs.load import files_under, may_be_log, read_quietly
-from tac_env.policies.lookup import label, search_here
-from tac_env.policies.spelling import as_module, is_dotted, parse_option, split_names
+from tac_env.lookup.entrant import label, search_here
+from tac_env.lookup.spelling import as_module, is_dotted, parse_option, split_names
 from tac_env.rules.deal import Deal
 from tac_env.views.text import printable
 

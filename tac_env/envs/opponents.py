@@ -8,11 +8,13 @@ import numpy as np
 
 from tac_env.envs.chooser import Chooser
 from tac_env.envs.seeds import seat_seeds
-from tac_env.forms.model_policy import ModelPolicy
 from tac_env.jit import Array
+from tac_env.lookup.entrant import Entrant, PolicySpec, as_entrant, copies_of
+from tac_env.lookup.spelling import listed
+from tac_env.models.policy import ModelPolicy
+from tac_env.models.wrappers.inside import LeftOutOfTrials
 from tac_env.policies.compiled import CompiledPolicy
-from tac_env.policies.lookup import Entrant, PolicySpec, as_entrant, copies_of, fill_seats
-from tac_env.policies.spelling import listed
+from tac_env.policies.policy import fill_seats
 from tac_env.rules.config import Config, as_count, check_choice
 from tac_env.rules.streams import SEED_BITS
 from tac_env.suites import fields, with_fields
@@ -36,7 +38,7 @@ class Lineup(NamedTuple):
     """Each opponent's place in the `opponents` or `opponent_pool` that you gave, or -1."""
 
 
-class Opponents:
+class Opponents(LeftOutOfTrials):
     """A fixed line-up, repeated to fill the seats; or a pool to draw from.
 
     An *entry* of either list is one policy, or several: a field's name, or a list in the pool.
@@ -74,6 +76,10 @@ class Opponents:
         if in_a_batch:
             for index in range(len(self.entrants)):
                 self.chooser.policy(index)  # a factory that fails does so now
+
+    def stand_in(self) -> tuple[Any, tuple[Any, ...]]:
+        """The default opponents."""
+        return Opponents, (self.config, self.learners, self.in_a_batch)
 
     def reweighted(self, weights: Weights | None, draw: Draw) -> "Opponents":
         """The same pool, whose files and factories are not loaded again."""

@@ -2,7 +2,6 @@
 
 import dataclasses
 import difflib
-import warnings
 from collections.abc import Callable, Mapping
 from operator import attrgetter
 from typing import Any
@@ -46,8 +45,6 @@ class AmongOpponents(Versioned):
     """Who was in the games that last ended, and every seat's score. Before any has, None."""
     _opponents: Opponents
     _dealer: Dealer | None = None
-    _steps_taken = 0
-    """By all its learners, in all its games."""
 
     def set_opponents(
         self,
@@ -134,20 +131,12 @@ def _guard(name: str) -> property:
         return _FIXED[name](env) if name in _FIXED else getattr(env.config, name)
 
     def put(env: Any, value: Any) -> None:
-        is_ours = type(env).__module__.startswith("tac_env.")
-        has_opponents = hasattr(env, "_opponents") and bool(getattr(env._opponents, "seats", 0))
-        if name in (OPPONENT_OPTIONS if is_ours else OPPONENT_OPTIONS[:2] * has_opponents):
-            if value is None and name == "opponent_weights":
-                env._change_opponents(env._opponents.reweighted(None, env.opponent_draw))
-            else:
-                env.set_opponents(**{name: value})
-        elif not is_ours:  # a subclass may use the name itself
-            vars(env)[name] = value
-            if name in OPPONENT_OPTIONS and has_opponents and env._opponents.opponent_pool:
-                said = f"On a subclass, setting {name} changes no game: call set_opponents()"
-                warnings.warn(said, stacklevel=2)
-        else:
+        if name not in OPPONENT_OPTIONS:
             raise ValueError(f"{name} cannot be changed: make a new environment with it")
+        if value is None and name == "opponent_weights":
+            env._change_opponents(env._opponents.reweighted(None, env.opponent_draw))
+        else:
+            env.set_opponents(**{name: value})
 
     return property(get, put)
 

@@ -28,10 +28,11 @@ from tac_env.logs.fork import live_game
 from tac_env.logs.game_log import GameLog
 from tac_env.market.game import Game
 from tac_env.market.results import Result
-from tac_env.policies.actions import Action, check_fields, passes
-from tac_env.policies.observation import Observation, as_dicts
+from tac_env.models.wrappers.inside import Games
+from tac_env.rules.actions import Action, check_fields, passes
 from tac_env.rules.config import ENV_ID, check_choice
 from tac_env.rules.deal import Deal
+from tac_env.rules.observation import Observation, as_dicts
 from tac_env.rules.streams import derive_seed
 from tac_env.views.render import RENDER_MODES, Renderer
 
@@ -40,7 +41,7 @@ Infos = dict[str, dict[str, Any]]
 _fields_of = operator.itemgetter(*Action._fields)
 
 
-class TravelEnv(AmongOpponents, ParallelEnv):
+class TravelEnv(AmongOpponents, Games, ParallelEnv):
     """One game, as a PettingZoo Parallel environment. `help(tac_env.parallel_env)` describes it."""
 
     metadata: ClassVar[dict[str, Any]] = {

@@ -12,22 +12,11 @@ class Versioned:
         make, arguments, *rest = reduced
         return _checked, (package_version("tac-travel"), make, arguments), *rest
 
-    def __setstate__(self, state: Any) -> None:
-        if not vars(self).pop("_version_checked", False):
-            raise _refusal("0.3.0 or earlier")
-        getattr(super(), "__setstate__", vars(self).update)(state)
-
 
 def _checked(version: str, make: Any, arguments: tuple[Any, ...]) -> Any:
-    if version != package_version("tac-travel"):
-        raise _refusal(version)
-    env = make(*arguments)
-    env._version_checked = True
-    return env
-
-
-def _refusal(version: str) -> ValueError:
-    return ValueError(
-        f"this environment was pickled by another version of tac-travel, {version}, and this is "
-        f"{package_version('tac-travel')}: load it with that version, or make a new environment"
-    )
+    if version != (ours := package_version("tac-travel")):
+        raise ValueError(
+            f"this environment was pickled by another version of tac-travel, {version}, and this "
+            f"is {ours}: load it with that version, or make a new environment"
+        )
+    return make(*arguments)

@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 
 from tac_env.jit import Array
-from tac_env.policies.observation import (
+from tac_env.rules.config import Config
+from tac_env.rules.observation import (
     Observation,
     as_dicts,
     empty_observations,
     observation_layout,
 )
-from tac_env.rules.config import Config
 
 _ArrayObject = ctypes.c_char * np.ndarray.__basicsize__
 

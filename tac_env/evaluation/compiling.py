@@ -10,7 +10,7 @@ import numpy as np
 from tac_env.child import Child, Send, available_cores
 from tac_env.jit import progress
 from tac_env.market.game import Game, step_is_ready
-from tac_env.policies.actions import passes
+from tac_env.rules.actions import passes
 from tac_env.rules.config import Config
 from tac_env.rules.goods import N_CLIENTS
 from tac_env.rules.trips import CLIENT_FIELDS

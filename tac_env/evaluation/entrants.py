@@ -10,7 +10,7 @@ import cloudpickle
 from tac_env.evaluation.changes.fingerprint import identified
 from tac_env.evaluation.changes.sources import load_afresh
 from tac_env.evaluation.loading import refuse_slow_files
-from tac_env.policies.lookup import Entrant, Policies, as_entrants
+from tac_env.lookup.entrant import Entrant, Policies, as_entrants
 from tac_env.rules.config import Config
 
 

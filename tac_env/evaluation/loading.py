@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from tac_env.child import Child, Send
 from tac_env.evaluation import supervisor
-from tac_env.policies.lookup import Entrant
+from tac_env.lookup.entrant import Entrant
 from tac_env.rules.config import Config
 
 

@@ -17,20 +17,21 @@ from tac_env.envs.parallel import TravelEnv
 from tac_env.evaluation.changes.sources import afresh, load_afresh
 from tac_env.evaluation.compiling import compiling_ahead
 from tac_env.evaluation.progress import Patience, Tell, tell
-from tac_env.forms.model_policy import track_and_declaration
 from tac_env.logs.game_log import GameLog, PolicyFailure
+from tac_env.lookup.entrant import Entrant, Policies, as_entrants
+from tac_env.lookup.hashing import explain_if_other
+from tac_env.lookup.spelling import listed
 from tac_env.market.game import Game
 from tac_env.market.results import Result
-from tac_env.policies.actions import checked_action
-from tac_env.policies.hashing import explain_if_other
-from tac_env.policies.lookup import Entrant, Policies, Policy, as_entrants, fill_seats, policy_seed
-from tac_env.policies.observation import Observation
+from tac_env.models.policy import track_and_declaration
+from tac_env.policies.policy import Policy, fill_seats, policy_seed
 from tac_env.policies.randomness import seed_globals, seeded_globals
-from tac_env.policies.spelling import listed
 from tac_env.reports.outcomes import Failure, count_bids, idleness_notes
 from tac_env.reports.page import game_fragment
+from tac_env.rules.actions import checked_action
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.deal import Deal
+from tac_env.rules.observation import Observation
 from tac_env.rules.streams import as_seed, derive_seed, fresh_seed
 from tac_env.suites import opponents_of, round_the_table
 

@@ -19,13 +19,14 @@ from tac_env.evaluation.dealing import RunDeals
 from tac_env.evaluation.entrants import enter, packed
 from tac_env.evaluation.executors import Executor
 from tac_env.evaluation.folder import MAX_GAMES, Folder
+from tac_env.evaluation.methods import Method, Named, named, named_methods
 from tac_env.evaluation.progress import progress_bar, tell
 from tac_env.evaluation.schedule import Schedule
 from tac_env.evaluation.task import Task
 from tac_env.files import PathLike
-from tac_env.policies.hashing import explain_if_other, order_here
-from tac_env.policies.lookup import Policies
-from tac_env.reports.candidates import Method, Named, candidates_of, named, named_methods
+from tac_env.lookup.entrant import Policies
+from tac_env.lookup.hashing import explain_if_other, order_here
+from tac_env.reports.candidates import candidates_of
 from tac_env.reports.exports import export
 from tac_env.reports.kinds import report_on, so_far
 from tac_env.reports.outcomes import Failure

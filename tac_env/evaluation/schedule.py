@@ -10,7 +10,8 @@ import numpy as np
 
 from tac_env.evaluation.dealing import RunDeals
 from tac_env.evaluation.entrants import importable_name
-from tac_env.policies.lookup import Entrant, fill_seats
+from tac_env.lookup.entrant import Entrant
+from tac_env.policies.policy import fill_seats
 from tac_env.reports.population.profiles import Counts, seating
 from tac_env.rules.config import ENV_ID, Config
 from tac_env.rules.streams import derive_seed, draws, new_stream

@@ -10,7 +10,7 @@ from tac_env.evaluation.changes.sources import Sources
 from tac_env.evaluation.match import Match, Played, Watcher
 from tac_env.evaluation.progress import Tell, tell
 from tac_env.logs.ours.writer import log_bytes
-from tac_env.policies.lookup import Entrant
+from tac_env.lookup.entrant import Entrant
 from tac_env.reports.outcomes import Outcome, describe_seats
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal

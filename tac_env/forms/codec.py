@@ -8,9 +8,9 @@ from tac_env.forms import Forms
 from tac_env.forms.form import for_kernels
 from tac_env.forms.masks import end_to_end
 from tac_env.jit import Array
-from tac_env.policies.actions import Action
 from tac_env.policies.groups import Spread, Who, in_one_go, no_bids, one_row, rows_of
-from tac_env.policies.observation import Observation
+from tac_env.rules.actions import Action
+from tac_env.rules.observation import Observation
 
 
 class Codec:

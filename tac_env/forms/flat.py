@@ -8,10 +8,10 @@ from tac_env.forms.form import Form
 from tac_env.forms.naming import Block, Column, Layout, Scale, client_columns, count
 from tac_env.forms.raw import Raw
 from tac_env.jit import Array, kernel
-from tac_env.policies.actions import Action, checked_action
-from tac_env.policies.observation import Observation, Rejection, observation_layout
+from tac_env.rules.actions import Action, checked_action
 from tac_env.rules.config import Config
 from tac_env.rules.goods import GAME_SECONDS, MAX_PRICE, N_GOODS, N_TICKETS, ROOMS
+from tac_env.rules.observation import Observation, Rejection, observation_layout
 
 _PRICE_SCALE = 1000
 _SCALES: dict[str, Any] = {
@@ -118,4 +118,4 @@ def in_cents(prices: Array) -> Array:
 def encode_actions(actions: Action) -> Array:
     cents = np.hstack([in_cents(prices).reshape(len(prices), -1) for prices in actions[:2]])
     prices = np.where(cents > 0, np.sqrt(cents / 100 / MAX_PRICE), -1)
-    return np.hstack([prices, 2 * actions.submit - 1], dtype=np.float32)
+    return np.hstack([prices, np.where(actions.submit, 1, -1)], dtype=np.float32)

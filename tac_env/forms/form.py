@@ -7,10 +7,10 @@ from gymnasium.spaces import Box, MultiDiscrete, Space
 
 from tac_env.forms.naming import Block, Layout
 from tac_env.jit import Array
-from tac_env.policies.actions import Action, numbers
 from tac_env.policies.groups import Spread, Who
-from tac_env.policies.observation import Observation
+from tac_env.rules.actions import Action, numbers
 from tac_env.rules.config import Config
+from tac_env.rules.observation import Observation
 
 
 class Form:

@@ -7,10 +7,9 @@ from gymnasium import spaces
 
 from tac_env.forms.form import Form, for_kernels
 from tac_env.jit import Array, kernel
-from tac_env.policies import actions
-from tac_env.policies.actions import Action
 from tac_env.policies.groups import Spread, Who, no_bids, rows_of
-from tac_env.policies.observation import Observation, Rejection, observation_layout
+from tac_env.rules import actions
+from tac_env.rules.actions import Action
 from tac_env.rules.config import Config
 from tac_env.rules.flight_walk import MAX_FARE
 from tac_env.rules.goods import (
@@ -23,6 +22,7 @@ from tac_env.rules.goods import (
     N_TICKETS,
     ROOMS,
 )
+from tac_env.rules.observation import Observation, Rejection, observation_layout
 from tac_env.rules.trips import MAX_EVENT_VALUE
 
 
@@ -101,7 +101,8 @@ class Raw(Form):
         money = np.float32 if given.buy.dtype == given.sell.dtype == np.float32 else np.float64
         submit, verdicts = given.submit, []
         if submit.dtype != np.int8:
-            submit = (submit != 0).view(np.int8)
+            with np.errstate(invalid="ignore"):  # a NaN is refused below
+                submit = submit.astype(np.int8)
             verdicts.append(np.array_equal(submit, given.submit))
         buy, sell = (for_kernels(prices, money) for prices in given[:2])
         bids = Action(buy, sell, for_kernels(submit, np.int8))

@@ -19,8 +19,8 @@ from numba.extending import is_jitted
 
 from tac_env.jit import cache
 
-_BIDDING_HELPERS = {f"tac_env.policies.{x}" for x in ("orders", "bidding", "planning", "fares")}
-"""They index arrays by what a user gives them, so they are checked too."""
+_CHECKED_FOLDER = "planning"
+"""Our helpers there index arrays by what a user gives them, so they are checked too."""
 _copies: dict[tuple[Any, bool], tuple[list[Any], Any]] = {}
 
 
@@ -41,9 +41,8 @@ def _source(function: Any) -> Any:
 def _is_copied(value: Any) -> bool:
     if not (is_jitted(value) or (inspect.isfunction(value) and "is_routine" in vars(value))):
         return False
-    source = _source(value)
-    ours = cache.is_ours(Path(source.__code__.co_filename))
-    return not ours or source.__module__ in _BIDDING_HELPERS
+    file = Path(_source(value).__code__.co_filename)
+    return not cache.is_ours(file) or file.parent.name == _CHECKED_FOLDER
 
 
 def _may_hold_helpers(value: Any) -> bool:

@@ -8,10 +8,10 @@ import numpy as np
 from tac_env.jit import Array
 from tac_env.logs.rows import BID_POINTS, records, unit_prices
 from tac_env.market.events import Kind
-from tac_env.policies.actions import Action, passes
-from tac_env.policies.observation import Rejection
+from tac_env.rules.actions import Action, passes
 from tac_env.rules.config import Config
 from tac_env.rules.goods import DOLLAR, FIRST_TICKET, GOOD_NAMES, MAX_PRICE, is_ticket
+from tac_env.rules.observation import Rejection
 
 _BIDS = (Kind.ACCEPTED, Kind.REJECTED)
 

@@ -8,7 +8,7 @@ from tac_env.jit import Record, routine
 from tac_env.market.book import units_at
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.state import ASK, BID, LAST_PRICE, Market
-from tac_env.policies.actions import BUY, SELL, insert_offer
+from tac_env.rules.actions import BUY, SELL, insert_offer
 from tac_env.rules.goods import (
     DOLLAR,
     FIRST_HOTEL,

@@ -7,8 +7,8 @@ from tac_env.market.flights import decide_purchase
 from tac_env.market.hotels import beats_quote
 from tac_env.market.state import Market, decide
 from tac_env.market.tickets import decide_ticket_quote, decide_ticket_trade
-from tac_env.policies.observation import Rejection
 from tac_env.rules.goods import is_flight, is_hotel, is_ticket
+from tac_env.rules.observation import Rejection
 
 
 @routine

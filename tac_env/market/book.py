@@ -4,7 +4,7 @@ from tac_env.jit import routine
 from tac_env.jit.bits import lowest_bit
 from tac_env.market.events import NOBODY
 from tac_env.market.state import Market
-from tac_env.policies.actions import BUY
+from tac_env.rules.actions import BUY
 
 
 @routine

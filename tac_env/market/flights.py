@@ -4,7 +4,7 @@ from tac_env.jit import routine
 from tac_env.market.book import best_offer, units_at
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.state import Market, decide
-from tac_env.policies.actions import BUY
+from tac_env.rules.actions import BUY
 
 
 @routine

@@ -14,17 +14,17 @@ from tac_env.market.results import Result, tally, totals
 from tac_env.market.scoring import LEDGER, pay_reward
 from tac_env.market.state import Markets, new_markets, select
 from tac_env.market.step import WORKSPACE, step
-from tac_env.policies.actions import Action, well_formed
-from tac_env.policies.observation import (
+from tac_env.rules.actions import Action, well_formed
+from tac_env.rules.config import Config
+from tac_env.rules.deal import Deal
+from tac_env.rules.goods import GAME_SECONDS, N_CLIENTS, N_GOODS, TICK_SECONDS
+from tac_env.rules.observation import (
     Observation,
     as_dicts,
     empty_observations,
     observation_layout,
     row,
 )
-from tac_env.rules.config import Config
-from tac_env.rules.deal import Deal
-from tac_env.rules.goods import GAME_SECONDS, N_CLIENTS, N_GOODS, TICK_SECONDS
 
 _Plain = tuple[Array, ...]
 """A named tuple without its names, which Numba would take a microsecond to read at each call."""

@@ -4,7 +4,7 @@ from tac_env.jit import Array, routine
 from tac_env.market.book import units_at
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.state import Market, decide
-from tac_env.policies.actions import BUY
+from tac_env.rules.actions import BUY
 from tac_env.rules.goods import DOLLAR, FIRST_HOTEL, ROOMS
 
 _ABOVE_ALL = 2**62

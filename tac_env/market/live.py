@@ -10,10 +10,10 @@ from tac_env.market.bids import decide_bid, place_bid
 from tac_env.market.events import Kind, most_lines
 from tac_env.market.game import Game
 from tac_env.market.state import Markets, select
-from tac_env.policies.actions import passes
-from tac_env.policies.observation import Rejection
+from tac_env.rules.actions import passes
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.goods import DOLLAR, GAME_SECONDS, N_FLIGHTS, N_GOODS, TICK_SECONDS, is_hotel
+from tac_env.rules.observation import Rejection
 
 MAX_BID_UNITS = 1000
 """On each side of a bid."""

@@ -3,8 +3,7 @@
 from tac_env.jit import Array, inlined, routine
 from tac_env.jit.bits import lowest_bit
 from tac_env.market.state import ASK, BID, LAST_PRICE, Market
-from tac_env.policies.actions import BUY, SELL, zero
-from tac_env.policies.observation import Observation
+from tac_env.rules.actions import BUY, SELL, zero
 from tac_env.rules.goods import (
     DOLLAR,
     FIRST_HOTEL,
@@ -16,6 +15,7 @@ from tac_env.rules.goods import (
     N_TICKS,
     TICK_SECONDS,
 )
+from tac_env.rules.observation import Observation
 from tac_env.rules.trips import CLIENT_FIELDS
 
 _TO_DOLLARS = 1 / DOLLAR

@@ -10,7 +10,7 @@ from tac_env.market.bids import place_bid
 from tac_env.market.clock import advance
 from tac_env.market.scoring import score_game
 from tac_env.market.state import Market
-from tac_env.policies.actions import BUY, SELL, Action, insert_offer
+from tac_env.rules.actions import BUY, IF_STILL_HELD, SELL, Action, insert_offer
 from tac_env.rules.config import MAX_UNITS
 from tac_env.rules.goods import (
     DOLLAR,
@@ -42,6 +42,8 @@ def step(market: Market, actions: Action, workspace: Record) -> None:
             n_buys, n_sells = _read_offers(actions.buy[seat, good], BUY, buys), 0
             if is_ticket(good):
                 n_sells = _read_offers(actions.sell[seat, good - FIRST_TICKET], SELL, sells)
+                if actions.submit[seat, good] == IF_STILL_HELD:
+                    n_sells = min(n_sells, max(market.agents[seat].holdings[good], 0))
             place_bid(market, seat, good, buys[:n_buys], sells[:n_sells])
     advance(market)
     if market.game.n_open == 0:

@@ -1,1 +1,1 @@
-"""What a player is: what it sees, what it sends, how it is found by name, and help with bids."""
+"""What a policy is, and how several seats bid in one call."""

@@ -8,12 +8,12 @@ import numpy as np
 
 from tac_env.jit import Array, record_type
 from tac_env.jit.copies import up_to_date
-from tac_env.policies.actions import Action, empty_action
 from tac_env.policies.groups import Spread, Who, no_bids, plays_as, rows_of
 from tac_env.policies.native import address, as_bytes, decide_each
-from tac_env.policies.observation import Observation, as_arrays
 from tac_env.policies.one_seat import OneSeat
+from tac_env.rules.actions import Action, empty_action
 from tac_env.rules.config import Config
+from tac_env.rules.observation import Observation, as_arrays
 from tac_env.rules.streams import as_seed
 
 COMMON_FIELDS = {

@@ -6,10 +6,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from tac_env.jit import Array
-from tac_env.policies.actions import Action
-from tac_env.policies.observation import Observation, as_arrays
+from tac_env.rules.actions import Action
 from tac_env.rules.config import Config
 from tac_env.rules.goods import N_GOODS, N_TICKETS
+from tac_env.rules.observation import Observation, as_arrays
 
 Spread = Callable[[Callable[[int, int], None], int], None]
 """Calls `work(first, stop)` on ranges that cover so many rows, perhaps on several threads."""

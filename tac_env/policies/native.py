@@ -8,9 +8,9 @@ import numpy as np
 from numba.extending import intrinsic
 
 from tac_env.jit import Array, kernel
-from tac_env.policies.actions import Action, action_row, empty_action
-from tac_env.policies.observation import Observation, empty_observations, observation_layout, row
+from tac_env.rules.actions import Action, action_row, empty_action
 from tac_env.rules.config import Config
+from tac_env.rules.observation import Observation, empty_observations, observation_layout, row
 
 
 def as_bytes(memories: Array) -> Array:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from tac_env.market.results import TABLE_6
-from tac_env.policies.observation import WHY_REJECTED
 from tac_env.rules.goods import N_CLIENTS
+from tac_env.rules.observation import WHY_REJECTED
 from tac_env.rules.trips import TRIP_VALUE
 
 CAUSES = {

@@ -11,8 +11,8 @@ import numpy as np
 from tac_env.logs.game_log import GameLog
 from tac_env.market.events import Kind
 from tac_env.market.results import Result
-from tac_env.policies.observation import Rejection
 from tac_env.reports.statistics import control_variates
+from tac_env.rules.observation import Rejection
 
 Outcome = dict[str, Any]
 """A line of games.jsonl; and under "log", if it was asked for, the gzipped log."""

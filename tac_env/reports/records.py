@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tac_env.forms.declaration import Declaration
 from tac_env.jit import Array
+from tac_env.models.declaration import Declaration
 from tac_env.reports.explanation import title
 from tac_env.reports.outcomes import Failure
 from tac_env.reports.statistics import Estimate

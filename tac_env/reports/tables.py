@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from tac_env.forms.declaration import UNNAMED, Declaration
+from tac_env.models.declaration import UNNAMED, Declaration
 from tac_env.reports import efficiency
 from tac_env.reports.explanation import CAUSES, REASONS, title
 from tac_env.reports.records import (

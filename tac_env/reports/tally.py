@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from tac_env.envs.deals import digest_of
-from tac_env.forms.declaration import Declaration, joined, read_declaration
 from tac_env.jit import Array
 from tac_env.market.results import BREAKDOWN
+from tac_env.models.declaration import Declaration, joined, read_declaration
 from tac_env.reports.candidates import Candidate, candidates_of
 from tac_env.reports.efficiency import welfare_of
 from tac_env.reports.explanation import CAUSES, NOT_RECORDED, split_score

@@ -8,8 +8,9 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from tac_env.policies.lookup import fill_seats, policy_names
-from tac_env.policies.spelling import listed
+from tac_env.lookup.entrant import policy_names
+from tac_env.lookup.spelling import listed
+from tac_env.policies.policy import fill_seats
 from tac_env.rules.config import Config, check_choice
 
 DEFAULT_SUITE, SCOREBOARD_SUITE = "travel-bench-v1", "travel-bench-v2"

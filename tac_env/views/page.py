@@ -13,8 +13,8 @@ from tac_env.logs.ours.format import describe_trip
 from tac_env.logs.queries import rejection_reasons
 from tac_env.market.events import Kind
 from tac_env.market.results import TABLE_6
-from tac_env.policies.observation import WHY_REJECTED
 from tac_env.rules.goods import EVENT_NAMES, GOOD_NAMES, TICK_SECONDS
+from tac_env.rules.observation import WHY_REJECTED
 from tac_env.rules.trips import utility_of
 
 

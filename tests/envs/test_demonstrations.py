@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import tac_env
-from tac_env.envs.demonstrations import demonstrations
-from tac_env.policies.lookup import policy_seed
+from tac_env.policies.policy import policy_seed
+from tac_env.training.demonstrations import demonstrations
 
 QUICK = {"n_agents": 3, "bid_interval": 60}
 
@@ -48,7 +48,7 @@ def test_exact_actions_replay_their_games(policy, observation, action):
 
 
 def test_they_are_the_games_that_play_gives_in_any_number_of_rounds(monkeypatch):
-    monkeypatch.setattr("tac_env.envs.demonstrations._GAMES_AT_ONCE", 2)
+    monkeypatch.setattr("tac_env.training.demonstrations._GAMES_AT_ONCE", 2)
     shown = demonstrations("random", 3, seed=7, per_seat=True, **QUICK)
     games = [tac_env.play("random", seed=seed, **QUICK) for seed in (7, 8, 9)]
     assert shown.rewards.sum(1).tolist() == [each.score for game in games for each in game.results]

@@ -17,7 +17,7 @@ from tac_env.envs.single import SingleSeatEnv
 from tac_env.forms import BY_NAME
 from tac_env.forms.form import Form
 from tac_env.policies.compiled import CompiledPolicy
-from tac_env.policies.lookup import policy_seed
+from tac_env.policies.policy import policy_seed
 
 ID, QUICK = "tac/Travel-v0", {"bid_interval": 60}
 SEATS, OUTSIDE = [6, 1, 4], ["greedy", "sparring[noise=0.3]", "random"]

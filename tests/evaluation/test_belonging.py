@@ -11,7 +11,7 @@ import pytest
 import tac_env
 from baselines import Pass
 from tac_env.evaluation.supervisor import RunError
-from tac_env.policies import hashing
+from tac_env.lookup import hashing
 from tests.evaluation.faulty import TINY
 from tests.support import python
 

@@ -12,11 +12,11 @@ import pytest
 import tac_env
 from baselines import ppo, ppo_direct
 from tac_env.cli.reports import show
-from tac_env.forms.declaration import Declaration
-from tac_env.forms.model_policy import track_and_declaration
-from tac_env.policies import lookup
-from tests.agent_files.test_playing import model as graph
+from tac_env.lookup import entrant as lookup
+from tac_env.models.declaration import Declaration
+from tac_env.models.policy import track_and_declaration
 from tests.evaluation.test_scoreboard import QUICK, V2, Meddling
+from tests.models.test_playing import model as graph
 from tests.reports.test_page import Parsed
 
 BUDGET = {"training_steps": 1_234_567, "cpu_seconds": 750}

@@ -10,8 +10,8 @@ import tac_env
 from baselines import Sparring
 from roxybot_agent import RoxyBot
 from tac_env.evaluation.match import Match
+from tac_env.lookup.entrant import as_entrants
 from tac_env.policies.compiled import CompiledSeats
-from tac_env.policies.lookup import as_entrants
 from tests.support import python
 
 FEW, FEWER = "roxybot-fast[scenarios=3]", "roxybot-fast[scenarios=2,field=war]"

@@ -7,7 +7,7 @@ import pytest
 
 import tac_env
 from baselines import Greedy
-from tac_env.reports.candidates import named_methods
+from tac_env.evaluation.methods import named_methods
 from tac_env.reports.explanation import CAUSES
 from tac_env.reports.statistics import estimate
 from tac_env.suites import reference_results

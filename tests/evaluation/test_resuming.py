@@ -18,7 +18,7 @@ from tac_env import evaluate, tournament
 from tac_env.evaluation.changes.fingerprint import identified
 from tac_env.evaluation.changes.sources import differing
 from tac_env.evaluation.folder import Folder
-from tac_env.policies import lookup
+from tac_env.lookup import entrant as lookup
 from tests.evaluation.faulty import FLYER, TINY, Faulty, Flyer, flights_bought
 from tests.support import ROOT
 

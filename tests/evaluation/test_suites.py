@@ -10,8 +10,8 @@ import pytest
 import tac_env
 from roxybot_agent.prediction.tickets import field_history
 from roxybot_agent.remake_history import history_in
-from tac_env.forms.model_policy import track_and_declaration
-from tac_env.policies.lookup import as_entrant
+from tac_env.lookup.entrant import as_entrant
+from tac_env.models.policy import track_and_declaration
 from tac_env.suites import find_field, find_suite, reference_file, reference_results, suites
 from tests.support import ROOT, python
 

@@ -3,7 +3,8 @@ import pytest
 from scipy import stats
 
 import tac_env
-from tac_env.reports.candidates import candidates_of, methods_of
+from tac_env.evaluation.methods import named_methods
+from tac_env.reports.candidates import candidates_of
 from tac_env.reports.contrasts import contrast, over_fields
 from tac_env.reports.statistics import estimate
 
@@ -75,6 +76,9 @@ def test_one_broken_or_repeated_seed_is_not_hidden():
 
 
 def test_a_plus_joins_seeds_except_inside_options():
+    def methods_of(agents):
+        return [method.seeds for method in named_methods(agents)]
+
     assert methods_of("a[x=1e+3,y='+,'] + b,c") == [["a[x=1e+3,y='+,']", "b"], ["c"]]
     assert methods_of([["a", "b"], "c+d", len]) == [["a", "b"], ["c", "d"], [len]]
     settings = {"rows": ["a[1]", "a[2]", "a[3]", "a[4]", "b", "b #2"], "seeds": [2, 2, 2]}

@@ -252,8 +252,28 @@ def test_demonstrations_keep_to_the_mask_and_buy_the_same_flights():
     assert shown.actions.dtype == np.int64 and ours.sum() > 1 and np.array_equal(ours, theirs)
 
 
+@pytest.mark.parametrize("observation_form", ["direct", "dict"])
+def test_random_seats_are_never_short_of_a_ticket(observation_form):
+    env = tac_env.batch_env(16, observation_form=observation_form, action_form="direct")
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    for _ in range(54):
+        *_, infos = env.step(env.action_space.sample())
+    assert not infos["penalty"].any()
+
+
+@pytest.mark.parametrize(("held", "offered"), [(1, 0), (2, 1)])
+def test_a_new_offer_is_left_out_only_if_its_ticket_has_just_been_sold(held, offered):
+    table = Table(endowments=held)
+    table.bid(1, "museum_1", sell=[100]).step()
+    table.actions["agent_1"] = bids(choices(museum_1=[0, 0, 1, 20]), table.seen["agent_1"])
+    table.bid(0, "museum_1", buy=[100]).step()
+    assert table.see(1, "holdings", "museum_1") == held - 1
+    assert table.see(1, "sell", "museum_1")[:2] == [15 * offered, 0]
+
+
 def test_no_planner_is_behind_the_forms():
-    graph = import_graph(ROOT, ("tac_env",))
+    graph = import_graph()
 
     def behind(form):
         files = list((ROOT / "tac_env" / "forms" / form).glob("*.py"))
@@ -261,7 +281,7 @@ def test_no_planner_is_behind_the_forms():
             files += graph[file] - set(files)
         return {file.parent.name for file in files} | {file.stem for file in files}
 
-    planners = {"solver", "planning", "outlook", "fares"}
+    planners = {"solver", "plan", "outlook", "fares"}
     assert not planners & behind("direct") and planners <= behind("informed")
 
 

@@ -8,8 +8,8 @@ import pytest
 
 import tac_env
 from baselines import Greedy
-from tac_env.policies.actions import Action, passes
-from tac_env.policies.observation import as_arrays
+from tac_env.rules.actions import Action, passes
+from tac_env.rules.observation import as_arrays
 from tac_env.rules.streams import draw
 from tests.support import ROOT, python
 

@@ -6,9 +6,9 @@ import pytest
 
 import tac_env
 from roxybot_agent import FlightPredictor
-from tac_env.policies.fares import FARES, lowest_fare, watch_fares
-from tac_env.policies.observation import as_arrays
-from tac_env.policies.planning import DESK, PLAN, appraise, replan, set_price, value_rooms
+from tac_env.planning.fares import FARES, lowest_fare, watch_fares
+from tac_env.planning.plan import DESK, PLAN, appraise, replan, set_price, value_rooms
+from tac_env.rules.observation import as_arrays
 from tac_env.rules.trips import PACKAGES, utility_of
 from tac_env.solver.simplex import restart, set_clients
 

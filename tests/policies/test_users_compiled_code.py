@@ -9,7 +9,7 @@ import pytest
 
 import tac_env
 from tac_env.jit import kernel, routine
-from tac_env.policies.orders import buy_flights
+from tac_env.planning.orders import buy_flights
 from tests.support import python
 
 PRICE, PRICES = 10.0, np.array([0.0])

@@ -6,7 +6,6 @@ import math
 import re
 
 import tac_env
-from tac_env.policies.actions import checked_action
 from tac_env.protocol.client import play_games
 from tac_env.protocol.client.link import TcpLink
 from tac_env.protocol.clock import Clock
@@ -14,6 +13,7 @@ from tac_env.protocol.server import Server
 from tac_env.protocol.server.accounts import Accounts
 from tac_env.protocol.server.archive import Archive
 from tac_env.protocol.server.series import Series
+from tac_env.rules.actions import checked_action
 
 HOST = "127.0.0.1"
 

@@ -196,7 +196,7 @@ def test_no_score_is_given_for_a_game_whose_server_has_gone(run, tmp_path):
 
 @pytest.mark.torch
 def test_a_module_with_every_input_plays_over_the_network_as_its_file_does(run, tmp_path):
-    from tests.agent_files.test_modules import DIRECT, with_all_three
+    from tests.models.test_modules import DIRECT, with_all_three
 
     live = tac_env.ModelPolicy(with_all_three(), **DIRECT)
     path = tac_env.save_agent(live.model, tmp_path / "mine.onnx", **DIRECT)

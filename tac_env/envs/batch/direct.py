@@ -26,9 +26,9 @@ from tac_env.jit.bits import lowest_bit
 from tac_env.jit.prefetch import prefetch
 from tac_env.market.observation import copy_best_offers, copy_fares, copy_order, glance
 from tac_env.market.state import Market, Markets, select
-from tac_env.policies.actions import BUY, SELL, Action, action_row, zero
-from tac_env.policies.observation import Observation
+from tac_env.rules.actions import BUY, SELL, Action, action_row, zero
 from tac_env.rules.goods import FIRST_TICKET, N_CLIENTS, is_ticket
+from tac_env.rules.observation import Observation
 
 _CLIENTS = record_type(
     counts=(np.int8, FIRST_CLIENT), rows=(np.float32, OBSERVATION_SIZE - FIRST_CLIENT)

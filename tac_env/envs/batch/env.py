@@ -23,12 +23,13 @@ from tac_env.envs.seeds import Seeds, checked_deal, deal_among
 from tac_env.forms import FormName, Forms
 from tac_env.forms.codec import Codec
 from tac_env.jit import Array
-from tac_env.policies.observation import Observation
+from tac_env.models.wrappers.inside import Games
 from tac_env.rules.config import as_count, check_choice
+from tac_env.rules.observation import Observation
 from tac_env.rules.streams import as_seed
 
 
-class BatchEnv(GuardedOptions, VectorEnv[Any, Any, Any]):
+class BatchEnv(GuardedOptions, Games, VectorEnv[Any, Any, Any]):
     """Arrays lead with (game, learner). `help(tac_env.batch_env)` describes it."""
 
     def __init__(

@@ -15,12 +15,12 @@ from tac_env.jit import Array
 from tac_env.market.results import score_parts, totals
 from tac_env.market.scoring import LEDGER
 from tac_env.market.state import new_markets
-from tac_env.policies.actions import Action, check_values
 from tac_env.policies.groups import no_bids
-from tac_env.policies.observation import Observation
+from tac_env.rules.actions import Action, check_values
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import TICKETS
+from tac_env.rules.observation import Observation
 
 
 class BatchGames:
@@ -127,10 +127,11 @@ class BatchGames:
 def _sent(bids: Action) -> Action:
     """Only the prices of the rows that are submitted, which are few."""
     sent = bids.submit != 0
-    return Action(bids.buy[sent], bids.sell[sent[:, TICKETS]], sent)
+    return Action(bids.buy[sent], bids.sell[sent[:, TICKETS]], bids.submit.copy())
 
 
 def _filled_in(sent: Action, config: Config) -> Action:
     bids = no_bids(config, len(sent.submit), sent.buy.dtype)
-    bids.buy[sent.submit], bids.sell[sent.submit[:, TICKETS]], bids.submit[:] = sent
+    rows = sent.submit != 0
+    bids.buy[rows], bids.sell[rows[:, TICKETS]], bids.submit[:] = sent
     return bids

@@ -10,12 +10,12 @@ from tac_env.market.observation import observe
 from tac_env.market.scoring import pay_reward
 from tac_env.market.state import Markets, select
 from tac_env.market.step import WORKSPACE, step
-from tac_env.policies.actions import Action, action_row, empty_action, passes, well_formed, zero
 from tac_env.policies.native import decide_at
-from tac_env.policies.observation import Observation, empty_observations, observation_layout, row
+from tac_env.rules.actions import Action, action_row, empty_action, passes, well_formed, zero
 from tac_env.rules.config import Config
 from tac_env.rules.deal import draw_deal
 from tac_env.rules.goods import FIRST_TICKET, N_GOODS, is_ticket
+from tac_env.rules.observation import Observation, empty_observations, observation_layout, row
 
 ABSENT = -1
 

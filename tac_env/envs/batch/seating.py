@@ -10,13 +10,14 @@ from tac_env.envs.batch.kernels import ABSENT, Places
 from tac_env.envs.opponents import Opponents
 from tac_env.envs.seeds import seat_seeds
 from tac_env.jit import Array
+from tac_env.models.wrappers.inside import LeftOutOfTrials
 from tac_env.policies.compiled import CompiledSeats
 from tac_env.policies.groups import SeatGroup, Spread, Who, no_bids, rows_of
 from tac_env.policies.native import as_bytes
-from tac_env.policies.observation import Observation
+from tac_env.rules.observation import Observation
 
 
-class SeatedOpponents:
+class SeatedOpponents(LeftOutOfTrials):
     """A compiled opponent has a memory, and plays inside the kernel.
 
     Any other is *called*: it has a row in `bids`, which `ask` fills in before the step.

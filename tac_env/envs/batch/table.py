@@ -9,9 +9,9 @@ from tac_env.envs.recycling import Recycler
 from tac_env.jit import Array
 from tac_env.market.game import Game
 from tac_env.market.state import Markets
-from tac_env.policies.actions import Action, check_values
 from tac_env.policies.groups import in_one_go
-from tac_env.policies.observation import Observation
+from tac_env.rules.actions import Action, check_values
+from tac_env.rules.observation import Observation
 
 
 class Table:

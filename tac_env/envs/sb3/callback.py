@@ -4,10 +4,10 @@ import copy
 import dataclasses
 from typing import Any
 
-from tac_env.envs.curve import LearningCurve, learning_curve
 from tac_env.extras import require
 from tac_env.forms import config_of
 from tac_env.rules.config import as_count
+from tac_env.training.curve import LearningCurve, learning_curve
 
 _callbacks: Any = require("stable_baselines3.common.callbacks", "train", "a callback")
 

@@ -44,6 +44,9 @@ class TravelVecEnv(_VecEnv):
         threads, max_episode_steps: As for `tac_env.batch_env`.
     """
 
+    shows_games_as_they_are = True
+    """So a model that is trained straight on this class has no wrappers to be tried."""
+
     def __init__(
         self,
         num_envs: int,

@@ -5,7 +5,7 @@ import json
 from typing import Any
 
 from tac_env.evaluation.schedule import Schedule
-from tac_env.policies.lookup import Entrant
+from tac_env.lookup.entrant import Entrant
 from tac_env.reports.outcomes import Outcome
 from tac_env.rules.config import Config
 from tac_env.suites import DEFAULT_SUITE

@@ -22,8 +22,8 @@ import numpy as np
 from numba.extending import is_jitted
 
 from tac_env.evaluation.changes.sources import is_library, users_sources
-from tac_env.policies.lookup import Entrant, as_entrant, policy_names
-from tac_env.policies.spelling import file_named
+from tac_env.lookup.entrant import Entrant, as_entrant, policy_names
+from tac_env.lookup.spelling import file_named
 
 _PLAIN = (int, float, complex, str, bytes, type(None), np.generic, os.PathLike)
 _DEPTH = 8

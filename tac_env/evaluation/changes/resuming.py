@@ -16,8 +16,8 @@ from tac_env.evaluation.folder import Folder
 from tac_env.evaluation.progress import progress_bar, tell
 from tac_env.evaluation.supervisor import was_stopped
 from tac_env.evaluation.task import Task
+from tac_env.lookup.hashing import may_depend
 from tac_env.market.results import BREAKDOWN
-from tac_env.policies.hashing import may_depend
 from tac_env.reports.outcomes import Outcome
 
 FEW_GAMES = 3

@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from tac_env.policies.lookup import Entrant, search_here
+from tac_env.lookup.entrant import Entrant, search_here
 from tac_env.rules.config import Config
 
 PROJECT = ("tac_env", "roxybot_agent", "baselines")

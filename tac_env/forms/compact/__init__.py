@@ -6,8 +6,8 @@ from tac_env.forms.compact import action, approximation, observation
 from tac_env.forms.compact.names import ACTION, OBSERVATION
 from tac_env.forms.form import Form
 from tac_env.jit import Array
-from tac_env.policies.actions import Action
-from tac_env.policies.observation import Observation
+from tac_env.rules.actions import Action
+from tac_env.rules.observation import Observation
 
 
 class Compact(Form):

@@ -7,9 +7,8 @@ bids for it are always legal and never sell short.
 import numpy as np
 
 from tac_env.jit import Array, Record, kernel, record_type, routine
-from tac_env.policies.actions import BUY, Action, action_row, insert_offer
-from tac_env.policies.bidding import lift_to_quote
-from tac_env.policies.observation import Observation, row
+from tac_env.planning.bidding import lift_to_quote
+from tac_env.rules.actions import BUY, Action, action_row, insert_offer
 from tac_env.rules.goods import (
     FIRST_HOTEL,
     FIRST_TICKET,
@@ -24,6 +23,7 @@ from tac_env.rules.goods import (
     is_hotel,
     is_ticket,
 )
+from tac_env.rules.observation import Observation, row
 from tac_env.rules.trips import MAX_EVENT_VALUE, PACKAGE_USES
 from tac_env.solver.completion import units_used
 from tac_env.solver.search import SOLVER, solve

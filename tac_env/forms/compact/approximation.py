@@ -8,9 +8,9 @@ import numpy as np
 
 from tac_env.forms.compact import action as compact
 from tac_env.jit import Array
-from tac_env.policies.actions import Action
-from tac_env.policies.observation import Observation
+from tac_env.rules.actions import Action
 from tac_env.rules.goods import FLIGHTS, HOTELS, MINUTE, TICKETS
+from tac_env.rules.observation import Observation
 from tac_env.rules.trips import MAX_EVENT_VALUE
 
 _USUAL_RISE = compact.HIGHEST_RISE / 4

@@ -3,7 +3,6 @@
 import numpy as np
 
 from tac_env.jit import Array, kernel
-from tac_env.policies.observation import Observation
 from tac_env.rules.goods import (
     FIRST_HOTEL,
     FIRST_TICKET,
@@ -16,6 +15,7 @@ from tac_env.rules.goods import (
     N_TICKETS,
     is_flight,
 )
+from tac_env.rules.observation import Observation
 from tac_env.rules.trips import ARRIVAL, DEPARTURE, EVENT_VALUE, PREMIUM
 
 # Where each part starts.

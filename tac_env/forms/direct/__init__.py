@@ -18,9 +18,9 @@ from tac_env.forms.direct.names import ACTION, OBSERVATION
 from tac_env.forms.direct.observation import OBSERVATION_SIZE
 from tac_env.forms.form import Form, for_kernels
 from tac_env.jit import Array
-from tac_env.policies.actions import Action
 from tac_env.policies.groups import Who
-from tac_env.policies.observation import Observation
+from tac_env.rules.actions import Action
+from tac_env.rules.observation import Observation
 
 
 class Direct(Form):

@@ -8,10 +8,9 @@ import functools
 import numpy as np
 
 from tac_env.jit import Array, kernel, routine
-from tac_env.policies.actions import Action, action_row
-from tac_env.policies.bidding import rooms_due
-from tac_env.policies.observation import Observation, empty_observations, observation_layout, row
-from tac_env.policies.orders import send_room_bid
+from tac_env.planning.bidding import rooms_due
+from tac_env.planning.orders import send_room_bid
+from tac_env.rules.actions import IF_STILL_HELD, Action, action_row
 from tac_env.rules.config import Config
 from tac_env.rules.goods import (
     FIRST_HOTEL,
@@ -23,6 +22,7 @@ from tac_env.rules.goods import (
     N_HOTELS,
     N_TICKETS,
 )
+from tac_env.rules.observation import Observation, empty_observations, observation_layout, row
 
 # A flight has one entry: the units to buy now, at the ask. A hotel has three, and a ticket four.
 ROOMS, FIRST_PRICE, LAST_PRICE = range(3)
@@ -172,6 +172,8 @@ def _order_tickets(
         action.sell[ticket, unit] = offer
         if (bid != seen.buy[good, unit]) | (offer != seen.sell[ticket, unit]):
             action.submit[good] = 1
+    if action.submit[good] and seen.sell[ticket, 0] and action.sell[ticket, 0]:
+        action.submit[good] = IF_STILL_HELD
 
 
 @kernel

@@ -6,9 +6,8 @@ A count is divided by 8. An amount of money x is x / (|x| + h), so it is 0.5 at 
 import numpy as np
 
 from tac_env.jit import Array, Record, kernel, record_type, routine
-from tac_env.policies.actions import BUY, SELL
-from tac_env.policies.bidding import hotels_open, rooms_due
-from tac_env.policies.observation import Observation, row
+from tac_env.planning.bidding import hotels_open, rooms_due
+from tac_env.rules.actions import BUY, SELL
 from tac_env.rules.goods import (
     CHEAP_HOTEL,
     FIRST_HOTEL,
@@ -27,6 +26,7 @@ from tac_env.rules.goods import (
     TICK_SECONDS,
     TICKET_QUOTE_SECONDS,
 )
+from tac_env.rules.observation import Observation, row
 from tac_env.rules.trips import ARRIVAL, CLIENT_FIELDS, DEPARTURE, EVENT_VALUE, PREMIUM
 
 TIME, ENDGAME, DUE, LAST_STEP, HOTELS_LEFT, SPENT = range(6)

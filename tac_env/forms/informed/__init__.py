@@ -6,8 +6,8 @@ from tac_env.forms.informed.action import ACTION_SIZE, approximate, decode
 from tac_env.forms.informed.names import ACTION, OBSERVATION
 from tac_env.forms.informed.observation import OBSERVATION_SIZE
 from tac_env.jit import Array
-from tac_env.policies.actions import Action
-from tac_env.policies.observation import Observation
+from tac_env.rules.actions import Action
+from tac_env.rules.observation import Observation
 
 
 class Informed(Form):

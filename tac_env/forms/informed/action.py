@@ -3,10 +3,9 @@
 import numpy as np
 
 from tac_env.jit import Array, Record, kernel, routine
-from tac_env.policies.actions import Action, action_row
-from tac_env.policies.observation import Observation, row
-from tac_env.policies.orders import buy_flights, quote_ticket, send_room_bid, unit_worth
-from tac_env.policies.outlook import rooms_due
+from tac_env.planning.orders import buy_flights, quote_ticket, send_room_bid, unit_worth
+from tac_env.planning.outlook import rooms_due
+from tac_env.rules.actions import Action, action_row
 from tac_env.rules.goods import (
     FIRST_HOTEL,
     FIRST_TICKET,
@@ -16,6 +15,7 @@ from tac_env.rules.goods import (
     N_HOTELS,
     N_TICKETS,
 )
+from tac_env.rules.observation import Observation, row
 
 # Each flight has one choice: the share of the lacking units to buy now, with none at 0 or less.
 # Each hotel and each ticket then has three.

@@ -3,10 +3,9 @@
 import numpy as np
 
 from tac_env.jit import Array, Record, kernel, routine
-from tac_env.policies.observation import Observation, row
-from tac_env.policies.orders import unit_worth
-from tac_env.policies.outlook import OUTLOOK, hotels_open, look, rooms_due
-from tac_env.policies.planning import DESK
+from tac_env.planning.orders import unit_worth
+from tac_env.planning.outlook import OUTLOOK, hotels_open, look, rooms_due
+from tac_env.planning.plan import DESK
 from tac_env.rules.goods import (
     FIRST_HOTEL,
     FIRST_TICKET,
@@ -19,6 +18,7 @@ from tac_env.rules.goods import (
     is_flight,
     is_hotel,
 )
+from tac_env.rules.observation import Observation, row
 from tac_env.rules.trips import CLIENT_FIELDS, PREMIUM
 
 MEMORY = OUTLOOK

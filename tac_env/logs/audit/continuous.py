@@ -6,7 +6,7 @@ from tac_env.logs.audit.auction import Auction, Bid, Entry, Event, same
 from tac_env.logs.audit.referee import Question
 from tac_env.logs.ours.format import dollars
 from tac_env.market.events import NOBODY, Kind
-from tac_env.policies.actions import BUY, SELL
+from tac_env.rules.actions import BUY, SELL
 
 _PIECES = 200
 """How far to look for the rest of a trade, or for the fare that caused it."""

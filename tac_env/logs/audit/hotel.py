@@ -9,7 +9,7 @@ from tac_env.logs.audit.referee import Question
 from tac_env.logs.ours.format import dollars
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.hotels import SERVER_INCREMENT
-from tac_env.policies.actions import BUY
+from tac_env.rules.actions import BUY
 from tac_env.rules.goods import FIRST_HOTEL
 
 

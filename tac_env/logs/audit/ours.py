@@ -14,9 +14,9 @@ from tac_env.logs.rows import Row, records, unit_prices
 from tac_env.market.events import Kind
 from tac_env.market.game import Game
 from tac_env.market.live import MAX_BID_UNITS, LiveGame
-from tac_env.policies.observation import Rejection
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import TICK_SECONDS
+from tac_env.rules.observation import Rejection
 
 _DEAL_LINE = 2
 _Game = TypeVar("_Game", bound=Game)

@@ -14,10 +14,10 @@ from tac_env.logs.official.deal import deal_as_shown
 from tac_env.logs.opening.text import LogError, Text
 from tac_env.logs.rows import MAX_MONEY, MAX_QUANTITY, MAX_SCORE, Rows, money, whole
 from tac_env.market.events import NOBODY, Kind
-from tac_env.policies.observation import Rejection
 from tac_env.rules import goods
 from tac_env.rules.config import Config
 from tac_env.rules.goods import GAME_SECONDS, N_CLIENTS
+from tac_env.rules.observation import Rejection
 from tac_env.rules.trips import CLIENT_FIELDS, Trip, as_clients
 
 _KIND = re.compile(r"[a-z]\w*")

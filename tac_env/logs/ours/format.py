@@ -9,8 +9,8 @@ from typing import Any
 from tac_env.logs.record import RemoteConduct
 from tac_env.logs.rows import MAX_QUANTITY, MAX_SCORE, Row, Rows, money, whole
 from tac_env.market.events import NOBODY, Kind
-from tac_env.policies.observation import Rejection
 from tac_env.rules.goods import DOLLAR, EVENT_NAMES, GAME_SECONDS, GOOD_NAMES
+from tac_env.rules.observation import Rejection
 from tac_env.rules.trips import PACKAGES, Trip
 
 FORMAT = "tac-travel-log"

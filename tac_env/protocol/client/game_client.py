@@ -6,12 +6,12 @@ import time
 from dataclasses import dataclass, replace
 
 from tac_env.jit import Array
-from tac_env.policies.actions import Action
 from tac_env.protocol.client.link import Link
 from tac_env.protocol.client.orders import Orders
 from tac_env.protocol.client.policy_process import AsyncPolicy, PolicyError
 from tac_env.protocol.client.view import Score, View, expect
 from tac_env.protocol.wire import Status, WireError, message
+from tac_env.rules.actions import Action
 from tac_env.rules.config import Config
 from tac_env.rules.goods import (
     FIRST_HOTEL,

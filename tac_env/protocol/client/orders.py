@@ -3,11 +3,11 @@
 import numpy as np
 
 from tac_env.jit import Array
-from tac_env.policies.actions import Action
-from tac_env.policies.observation import Rejection
 from tac_env.protocol.client.view import CENT, StandingBid, View, expect
 from tac_env.protocol.wire import Message, Reason, Status, as_points, message, write_bid
+from tac_env.rules.actions import Action
 from tac_env.rules.goods import FIRST_HOTEL, FIRST_TICKET
+from tac_env.rules.observation import Rejection
 
 _HOTEL_INCREMENT = 99 * CENT
 """A server lets a bid beat the ask by this much."""

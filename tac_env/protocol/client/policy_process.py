@@ -12,9 +12,9 @@ from typing import Any, Protocol
 from tac_env.child import Child, Send
 from tac_env.envs.parallel import TravelEnv
 from tac_env.jit import Array
-from tac_env.policies.actions import Action, checked_action
-from tac_env.policies.lookup import Entrant, PolicySpec, as_entrant
+from tac_env.lookup.entrant import Entrant, PolicySpec, as_entrant
 from tac_env.policies.randomness import seed_globals
+from tac_env.rules.actions import Action, checked_action
 from tac_env.rules.config import Config
 from tac_env.rules.goods import GAME_SECONDS, MINUTE
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tac_env.jit import Array
-from tac_env.policies.observation import observation_layout
 from tac_env.protocol.client.link import Link
 from tac_env.protocol.wire import (
     CLOSED,
@@ -39,6 +38,7 @@ from tac_env.rules.goods import (
     TICK_SECONDS,
     TICKETS,
 )
+from tac_env.rules.observation import observation_layout
 from tac_env.solver.allocation import allocate
 
 CENT = DOLLAR // 100

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from tac_env.logs.game_log import GameLog, PolicyFailure
 from tac_env.logs.record import RemoteConduct
 from tac_env.market.results import Result
-from tac_env.policies.lookup import policy_seed
+from tac_env.policies.policy import policy_seed
 from tac_env.protocol.client import AsyncPolicy, Conduct, GameClient
 from tac_env.protocol.server.archive import Archive
 from tac_env.protocol.server.connections import Connection, Switchboard

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.live import MAX_BID_PRICE, LiveGame
-from tac_env.policies.observation import Rejection
 from tac_env.protocol.wire import Points, Reason, State, unit_prices, write_bid
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
@@ -18,6 +17,7 @@ from tac_env.rules.goods import (
     N_GOODS,
     TICK_SECONDS,
 )
+from tac_env.rules.observation import Rejection
 
 MAX_UNITS = 256
 """On each side of a bid."""

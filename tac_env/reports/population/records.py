@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from tac_env.forms.declaration import Declaration
 from tac_env.jit import Array
+from tac_env.models.declaration import Declaration
 from tac_env.reports.outcomes import Failure
 from tac_env.reports.records import Tracked
 from tac_env.reports.statistics import Estimate

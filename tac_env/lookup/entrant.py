@@ -1,0 +1,254 @@
+"""An entrant: a policy as a user gave it, from which any process can make new ones."""
+
+import copy
+import dataclasses
+import functools
+import hashlib
+import importlib.util
+import inspect
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any, cast
+
+from tac_env.files import from_home
+from tac_env.lookup.spelling import (
+    QUOTE_IT,
+    as_module,
+    file_named,
+    is_dotted,
+    listed,
+    parse_option,
+    split_names,
+)
+from tac_env.models.files.format import check_size
+from tac_env.models.files.playing import onnx_policy
+from tac_env.models.policy import ModelPolicy
+from tac_env.policies.policy import Policy, PolicyFactory, signature_of
+from tac_env.rules.config import Config
+
+ENTRY_POINT_GROUP = "tac_env.policies"
+_OUR_AGENTS = ("baselines", "roxybot_agent")
+_NOT_A_ZIP = (
+    "a zip is not a policy, as loading one runs its author's code. If you trust it, make env as it "
+    "was in training, with any wrappers, and turn the zip into an agent file with this line:\n"
+    '    tac_env.save_agent(PPO.load({path!r}), "mine.onnx", trained_in=env)'
+)
+_RUNGS = {"roxybot-adapted": "; that stored agent is, for example, roxybot[field=war]"}
+_SHAPE = (
+    "a policy is a class with reset(self, *, seed, config) and act(self, observation), "
+    "or a function that makes such an object"
+)
+
+
+PolicySpec = str | os.PathLike[str] | PolicyFactory | Policy
+Policies = PolicySpec | Sequence[PolicySpec]
+
+
+@functools.cache
+def _entry_points() -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
+
+
+def policy_names() -> list[str]:
+    """The names that `make_policy` knows."""
+    return sorted(_entry_points())
+
+
+def search_here() -> None:
+    """Let `module:factory` find a module in the working directory."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))  # last, so that it shadows nothing
+
+
+@dataclasses.dataclass(frozen=True)
+class Entrant:
+    """A policy as a user gave it, worked out once. Calling it makes a new one, in any process."""
+
+    name: str
+    factory: PolicyFactory | None = None
+    """None for a policy given by name, which is `attribute` of `module`, with these `options`."""
+    module: str = ""
+    attribute: str = ""
+    options: dict[str, Any] = dataclasses.field(default_factory=dict, repr=False)
+    registered: bool = False
+    """Whether its code is a package's, and so can be tried before any game."""
+    file_digest: str = ""
+    """For a saved agent, whose bytes are among its options."""
+    digest: str = ""
+    sources: dict[str, str] = dataclasses.field(default_factory=dict)
+    """In a run, digests: of a user's code and values, and of each module that a worker needs."""
+
+    def __call__(self, **more: Any) -> Policy:
+        policy = self.load(**more)(**copy.deepcopy(self.options) | more)
+        if not isinstance(policy, Policy):
+            made = type(policy).__name__
+            raise ValueError(
+                f"policy {self.name!r} made a {made}, which lacks reset() or act(): {_SHAPE}"
+            )
+        return for_a_seat(policy)
+
+    @property
+    def built_in(self) -> bool:
+        return self.registered and self.module.partition(".")[0] in _OUR_AGENTS
+
+    def check(self, config: Config) -> None:
+        """Raise now if it cannot be loaded, or if it is a file that cannot play such games."""
+        self.load()
+        if self.file_digest:
+            try:
+                with warnings.catch_warnings(record=True, action="always") as said:
+                    self().reset(seed=0, config=config)
+            except ValueError as error:
+                raise ValueError(f"{self.name}: {error}") from None
+            for each in said:
+                warnings.warn(f"{self.name}: {each.message}", each.category, stacklevel=2)
+
+    def load(self, **more: Any) -> PolicyFactory:
+        """The factory, checked against its options."""
+        factory = self._imported() if self.factory is None else self.factory
+        signature = signature_of(factory)
+        try:
+            signature.bind(**self.options | more)
+        except TypeError as error:
+            known, cure = ", ".join(signature.parameters) or "none", ""
+            if not inspect.isclass(factory) and str(error).startswith("missing"):
+                cure = f"; if it maps an observation to an action, put it in a class: {_SHAPE}"
+            if "unexpected" in str(error) and any(
+                isinstance(x, str) for x in self.options.values()
+            ):
+                cure = f"; {QUOTE_IT}"
+            raise ValueError(
+                f"policy {self.name!r}: {error} (its options: {known}){cure}"
+            ) from None
+        return factory
+
+    def _hidden(self) -> str:
+        """What to add if a user's file has the name of one of our packages, which have py.typed."""
+        for top in _OUR_AGENTS if self.module.startswith(_OUR_AGENTS) else ():
+            file = getattr(importlib.util.find_spec(top), "origin", None)
+            if file and not Path(file).with_name("py.typed").exists():
+                return f"; {file} hides the package {top}, so rename it"
+        return ""
+
+    def _imported(self) -> PolicyFactory:
+        if not self.registered:
+            search_here()
+        try:
+            module = importlib.import_module(self.module)
+            factory: Any = functools.reduce(getattr, self.attribute.split("."), module)
+        except (Exception, SystemExit) as error:
+            path = f"{self.module}:{self.attribute}"
+            cure = as_module(path) if self.module.endswith(".py") else self._hidden()
+            raise ValueError(
+                f"cannot load policy {self.name!r}: {type(error).__name__}: {error}{cure}"
+            ) from error
+        if not callable(factory):
+            raise ValueError(f"policy {self.name!r} is not a class or a function")
+        return factory
+
+
+def as_entrant(policy: PolicySpec) -> Entrant:
+    """The one place where a policy's name is read. Nothing is imported yet."""
+    if isinstance(policy, Entrant):
+        return policy
+    if isinstance(policy, os.PathLike):
+        return _saved_agent(os.fspath(policy))
+    if not isinstance(policy, str):
+        if isinstance(policy, ModelPolicy) and (copies := copies_of(policy)):
+            return copies
+        if not inspect.isclass(policy) and (
+            hasattr(policy, "forward") or hasattr(policy, "predict")
+        ):
+            raise ValueError(
+                f"a {type(policy).__name__} is a model, and not yet a policy: give "
+                "ModelPolicy(model, observation_form=..., action_form=...)"
+            )
+        if callable(policy) and (inspect.isclass(policy) or not isinstance(policy, Policy)):
+            return Entrant(label(policy), cast(PolicyFactory, policy))
+        raise ValueError(
+            f"give a policy's name, its class or a function that makes it, not a "
+            f"{type(policy).__name__}: each game needs a new one"
+        )
+    if path := file_named(policy):
+        return _saved_agent(path)
+    name, bracket, inside = policy.strip().partition("[")
+    if bracket and not inside.endswith("]"):
+        raise ValueError(f"policy {policy!r} must be written name[key=value,...]")
+    options = dict(parse_option(part) for part in split_names(inside[:-1]) if part)
+    if point := _entry_points().get(name):
+        return Entrant(label(policy), None, point.module, point.attr, options, registered=True)
+    module, colon, attribute = name.partition(":")
+    if not colon and "=" in name:
+        raise ValueError(f"unknown policy {name!r}: only evaluate and benchmark take name=policy")
+    if not colon:
+        raise ValueError(
+            f"unknown policy {name!r}: use one of {', '.join(policy_names())}, "
+            f"a saved agent's file, or module:factory{as_module(name)}{_RUNGS.get(name, '')}"
+        )
+    if not is_dotted(f"{module}.{attribute}"):
+        raise ValueError(f"policy {name!r} must be written package.module:factory{as_module(name)}")
+    return Entrant(label(policy), None, module, attribute, options)
+
+
+def _saved_agent(path: str) -> Entrant:
+    """An agent file. It is read only now, so every game of a run plays the same bytes."""
+    file = from_home(path)
+    try:
+        if file.suffix.lower() == ".zip":
+            raise ValueError(_NOT_A_ZIP.format(path=path))
+        if file.suffix.lower() != ".onnx":
+            raise ValueError("an agent file's name must end in .onnx")
+        if not file.is_file():
+            raise ValueError("there is no such file")
+        check_size(file.stat().st_size)
+        content = file.read_bytes()
+    except (OSError, ValueError) as error:
+        raise ValueError(f"{path}: {getattr(error, 'strerror', error)}") from None
+    return Entrant(
+        path,
+        module=onnx_policy.__module__,
+        attribute=onnx_policy.__name__,
+        options={"content": content},
+        registered=True,
+        file_digest=hashlib.sha256(content).hexdigest(),
+    )
+
+
+def for_a_seat(policy: Any) -> Any:
+    """A factory may hand out one object again and again, and seats must not share its memory."""
+    return getattr(type(policy), "for_a_seat", lambda same: same)(policy)
+
+
+def copies_of(policy: Any) -> Entrant | None:
+    """An entrant for a policy that is given as an object, if each seat can have a copy."""
+    if (copied := for_a_seat(policy)) is policy:
+        return None
+    return Entrant(label(policy), functools.partial(for_a_seat, copied))
+
+
+def label(policy: Any) -> str:
+    """What to call a policy in a table."""
+    if isinstance(policy, str):
+        return policy.strip()
+    if isinstance(policy, functools.partial):
+        plain = (int, float, str, bool, type(None))
+        options = [f"{k}={v}" for k, v in policy.keywords.items() if isinstance(v, plain)]
+        named = policy.func is make_policy and policy.args
+        name = label(policy.args[0] if named else policy.func)
+        return f"{name}[{','.join(options)}]" if options else name
+    if type(policy) is ModelPolicy:
+        return label(policy.model)
+    return str(getattr(policy, "__name__", type(policy).__name__))
+
+
+def make_policy(name: PolicySpec, /, **options: Any) -> Policy:
+    """A new policy: "roxybot", "roxybot[scenarios=10]", "package.module:factory", or a factory."""
+    return as_entrant(name)(**options)
+
+
+def as_entrants(policies: Policies) -> list[Entrant]:
+    return [as_entrant(each) for each in listed(policies)]

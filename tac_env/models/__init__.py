@@ -1,0 +1,1 @@
+"""A trained network as a policy, live or from an agent file."""

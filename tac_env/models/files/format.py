@@ -1,0 +1,76 @@
+"""What an agent file holds: an ONNX graph with the arrays of a `Signature`, and this metadata."""
+
+import hashlib
+import json
+from typing import Any, NamedTuple
+
+from tac_env.forms import Forms
+from tac_env.models.declaration import Declaration, read_declaration
+from tac_env.models.signature import Signature
+from tac_env.rules.config import Config
+
+KEY, VERSION = "tac_travel_agent", 2
+"""The metadata is one JSON object under this key. Version 2 added the input `noise`."""
+MAX_FILE_BYTES = 50_000_000
+
+
+class Header(NamedTuple):
+    forms: Forms
+    settings: dict[str, int]
+    """The options that a game must have."""
+    notes: dict[str, Any]
+    weights_sha256: str | None
+    trained_at: dict[str, int]
+    declaration: Declaration
+
+
+def check_size(n_bytes: int) -> None:
+    if n_bytes > MAX_FILE_BYTES:
+        raise ValueError(
+            f"it holds {n_bytes / 1e6:,.1f} MB, and an agent file may hold at most "
+            f"{MAX_FILE_BYTES // 10**6} MB"
+        )
+
+
+def weights_digest(graph: Any) -> str:
+    return hashlib.sha256(b"".join(tensor.raw_data for tensor in graph.initializer)).hexdigest()
+
+
+def header_text(
+    signature: Signature,
+    notes: dict[str, Any],
+    trained_at: dict[str, int],
+    declaration: Declaration,
+    graph: Any,
+) -> str:
+    """It has the lowest version that can hold the file, so that older releases may play it."""
+    forms = signature.forms
+    header: dict[str, Any] = {"version": VERSION if signature.noise_size else 1}
+    header |= {"observation_form": forms.observation, "action_form": forms.action}
+    header |= {"settings": forms.needed_settings, "notes": notes}
+    header |= {"trained_at": trained_at} if trained_at else {}
+    header |= {"declaration": declared} if (declared := declaration.keywords()) else {}
+    try:
+        return json.dumps(header | {"weights_sha256": weights_digest(graph)}, allow_nan=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"notes must be plain data that JSON can hold: {error}") from None
+
+
+def read_header(text: str) -> Header:
+    try:
+        header = json.loads(text)
+        if (version := header["version"]) not in range(1, VERSION + 1):
+            newer = isinstance(version, int) and version > VERSION
+            cure = "needs a newer tac-travel" if newer else "does not exist"
+            raise ValueError(f"format version {version!r} {cure}")
+        settings = dict(header.get("settings", {}))
+        forms = Forms(Config(**settings), header["observation_form"], header["action_form"])
+        notes, digest = dict(header.get("notes", {})), header.get("weights_sha256")
+        trained_at = dict(header.get("trained_at", {}))
+        Config(**trained_at)
+        declared = read_declaration(header.get("declaration", {}))
+        return Header(forms, forms.needed_settings | settings, notes, digest, trained_at, declared)
+    except KeyError as error:
+        raise ValueError(f"its metadata has no {error}") from None
+    except (TypeError, RecursionError, json.JSONDecodeError) as error:
+        raise ValueError(f"its metadata is damaged: {error}") from None

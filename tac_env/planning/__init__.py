@@ -1,0 +1,1 @@
+"""Forecasts, plans and legal bids, which the agents and the forms share."""
