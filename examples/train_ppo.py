@@ -33,7 +33,7 @@ if __name__ == "__main__":
     else:
         env = TravelVecEnv(128, opponent_pool=POOL, **FORMS)
     steps, games = (1, 2) if args.quick else (2_400_000 if args.direct else 400_000, 25)
-    model, start = make_ppo(env, seed=args.seed, trips=args.direct, verbose=1), time.process_time()
+    model, start = make_ppo(env, seed=args.seed, verbose=1), time.process_time()
     model.learn(steps, log_interval=10)
     budget: Any = {
         "training_steps": model.num_timesteps,

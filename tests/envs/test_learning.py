@@ -107,14 +107,14 @@ def test_every_leg_of_every_seed_has_its_own_games_and_a_checkpoint_repeats(tmp_
 @pytest.mark.parametrize(
     "option", [{"net_arch": [512]}, {"log_std_init": -3}, {"ortho_init": False}]
 )
-def test_an_option_that_would_do_nothing_is_refused_or_pointed_out(option):
+def test_an_option_that_would_do_nothing_is_refused(option):
     from stable_baselines3 import PPO
 
     from tac_env.envs.sb3 import TravelPolicy, make_ppo
 
     with pytest.raises(ValueError, match=f"which {min(option)} cannot change"):
         make_ppo(games(), policy_kwargs=option)
-    with pytest.warns(UserWarning, match=min(option)):
+    with pytest.raises(ValueError, match=min(option)):
         PPO(TravelPolicy, games(), policy_kwargs=option)
 
 
@@ -128,7 +128,7 @@ def test_it_takes_supersuits_environment_with_its_options_and_a_seed():
         env = tac_env.parallel_env(reward="cashflow", learners=2, bid_interval=60, **forms)
         env = supersuit.pettingzoo_env_to_vec_env_v1(env)
         env = supersuit.concat_vec_envs_v1(env, 2, base_class="stable_baselines3")
-        model = make_ppo(env, seed=seed, n_steps=9, batch_size=36).learn(1)
+        model = make_ppo(env, seed=seed, trips=False, n_steps=9, batch_size=36).learn(1)
         assert not model.policy.network.final_score
         return model.policy.parameters_to_vector()
 
@@ -158,16 +158,43 @@ def test_it_is_an_ordinary_ppo_that_takes_any_environment_and_other_settings(tmp
         PPO(TravelPolicy, VecNormalize(games()), n_steps=16).learn(1)
 
 
-def test_a_few_thousand_steps_already_teach_it():
+@pytest.mark.parametrize("seed", [None, 0])
+def test_a_checkpoint_says_whether_it_was_last_trained_without_wrappers(seed, tmp_path):
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import VecCheckNan
+
     from tac_env.envs.sb3 import make_ppo
-    from tests.support import mean_score
 
-    def gain(seed):
-        model = make_ppo(games(count=64, opponents="sparring"), seed=seed)
-        before = mean_score(tac_env.ModelPolicy(model), 32)
-        return mean_score(tac_env.ModelPolicy(model.learn(50_000)), 32) - before
+    short = {"seed": seed, "n_steps": 2, "batch_size": 8}
+    assert not make_ppo(VecCheckNan(games()), **short).trained_without_wrappers
+    make_ppo(games(), **short).save(tmp_path / "bare")
+    assert PPO.load(tmp_path / "bare").trained_without_wrappers
+    PPO.load(tmp_path / "bare", env=VecCheckNan(games())).learn(1).save(tmp_path / "wrapped")
+    assert not PPO.load(tmp_path / "wrapped").trained_without_wrappers
 
-    assert np.median([gain(seed) for seed in range(3)]) > 500  # as a run can diverge
+
+@pytest.mark.parametrize(
+    ("name", "value", "log_prob"),
+    [("plain", 481.068, -236.737), ("trips", 3956.161, -238.926), ("net-arch", 473.120, -236.654)],
+)
+def test_a_released_checkpoint_loads_as_it_was_and_resumes(name, value, log_prob, tmp_path):
+    """The numbers are the released code's. The last file holds a net_arch, which did nothing."""
+    import torch
+    from stable_baselines3 import PPO
+
+    from tests.support import ROOT
+
+    env = games(count=1, bid_interval=60)
+    model = PPO.load(ROOT / "tests" / "golden" / "released-checkpoints" / name, env, device="cpu")
+    env.seed(0)
+    found = model.policy.evaluate_actions(torch.as_tensor(env.reset()), torch.zeros(1, 80))
+    assert [found[0].item(), found[1].item()] == pytest.approx([value, log_prob], rel=1e-4)
+
+    before = model.policy.parameters_to_vector()
+    model.learn(9, reset_num_timesteps=False).save(tmp_path / "again")
+    again = PPO.load(tmp_path / "again")
+    assert again.num_timesteps == 18
+    assert not np.array_equal(before, again.policy.parameters_to_vector())
 
 
 def test_the_manuals_league_never_reseeds_its_learner(tmp_path, monkeypatch):

@@ -123,7 +123,7 @@ def test_make_ppo_trains_it_and_the_model_loads_and_goes_on(tmp_path):
     def games():
         return TravelVecEnv(8, per_seat=True, bid_interval=60, **DIRECT)
 
-    model = make_ppo(games(), seed=0, trips=True)
+    model = make_ppo(games(), seed=0)
     before = mean_score(tac_env.ModelPolicy(model), 16)
     model.learn(60_000).save(tmp_path / "model")
     assert mean_score(tac_env.ModelPolicy(model), 16) > before + 1000
@@ -136,8 +136,27 @@ def test_what_it_cannot_serve_is_refused():
     from tac_env.envs.sb3 import TravelVecEnv, make_ppo
 
     informed = TravelVecEnv(2, observation_form="informed", action_form="informed")
-    for env in (informed, TravelVecEnv(2, reward="cashflow", **DIRECT)):
-        with pytest.raises(ValueError, match='trips=True needs the "direct" forms'):
-            make_ppo(env, trips=True)
+    with pytest.raises(ValueError, match='trips=True needs the "direct" forms'):
+        make_ppo(informed, trips=True)
+    with pytest.raises(ValueError, match='needs reward="score" and gamma=1'):
+        make_ppo(TravelVecEnv(2, reward="cashflow", **DIRECT))
+    with pytest.raises(ValueError, match='needs reward="score" and gamma=1'):
+        make_ppo(TravelVecEnv(2, **DIRECT), gamma=0.99)
+    with pytest.raises(ValueError, match="disagrees"):
+        make_ppo(TravelVecEnv(2, **DIRECT), trips=True, policy_kwargs={"trips": False})
     with pytest.raises(ValueError, match="takes no other policy"):
         make_ppo(TravelVecEnv(2, **DIRECT), trips=True, policy="MlpPolicy")
+
+
+def test_it_is_the_default_on_the_direct_forms_and_only_there():
+    from tac_env.envs.sb3 import TravelVecEnv, make_ppo
+
+    def trained(forms=DIRECT, **options):
+        env = TravelVecEnv(2, bid_interval=60, **forms)
+        return make_ppo(env, seed=0, n_steps=9, batch_size=9, **options).learn(1).policy
+
+    usual, asked = trained(), trained(trips=True)
+    assert usual.network.trips
+    assert np.array_equal(usual.parameters_to_vector(), asked.parameters_to_vector())
+    assert not trained(trips=False).network.trips
+    assert not trained(dict.fromkeys(DIRECT, "informed")).network.trips

@@ -1,13 +1,16 @@
-"""`TravelNetwork` as a policy of Stable-Baselines3, and a PPO with settings that suit it."""
+"""`TravelNetwork` as a policy of Stable-Baselines3, and a PPO with settings that suit it.
 
-import contextlib
+Users' checkpoints name `TravelPolicy` and `_collect_rollouts` in this module, so neither may move.
+"""
+
 import inspect
 import math
-import warnings
-from typing import Any
+import traceback
+from typing import Any, Literal
 
 import gymnasium
 
+from tac_env.envs.sb3.vec_env import TravelVecEnv
 from tac_env.extras import require
 from tac_env.forms import Forms, config_of
 from tac_env.networks import TravelNetwork, soap
@@ -20,16 +23,32 @@ _ActorCriticPolicy: Any = _sb3.common.policies.ActorCriticPolicy
 
 _LEAST_GAMES = 64
 """Each update learns from at least so many games' worth of steps."""
-_SETTINGS: dict[str, dict[str, Any]] = {
-    # The clipping is wide, as the ratio is a product over many entries.
-    "direct": {"batch_size": 16 * N_TICKS, "n_epochs": 6, "gae_lambda": 0.9, "clip_range": 0.5},
+
+# PPO's settings, and its first learning rate, for each form and for the network with trips.
+# On the direct forms the clipping is wide, as the ratio is a product over many entries.
+_RECIPES: dict[str, dict[str, Any]] = {
     "informed": {"batch_size": 4 * N_TICKS, "n_epochs": 3, "gae_lambda": 0.8, "clip_range": 0.3},
+    "direct": {"batch_size": 16 * N_TICKS, "n_epochs": 6, "gae_lambda": 0.9, "clip_range": 0.5},
+    "trips": {
+        "batch_size": 8 * N_TICKS,
+        "n_epochs": 1,
+        "gae_lambda": 0.9,
+        "clip_range": 0.5,
+        "vf_coef": 3e-5,
+        "max_grad_norm": 5.0,
+    },
 }
-_FIRST_RATES = {"direct": 5e-3, "informed": 3e-3}
-_WITH_TRIPS = {"batch_size": 8 * N_TICKS, "n_epochs": 1, "vf_coef": 3e-5, "max_grad_norm": 5.0}
-_RATE_WITH_TRIPS = 2e-3
-_USED = {"observation_space", "action_space", "lr_schedule", "use_sde"}
-_USED |= {"optimizer_class", "optimizer_kwargs", "width", "final_score", "max_units", "trips"}
+_FIRST_RATES = {"informed": 3e-3, "direct": 5e-3, "trips": 2e-3}
+
+_INHERITED_OPTIONS = (
+    "observation_space",
+    "action_space",
+    "lr_schedule",
+    "use_sde",
+    "optimizer_class",
+    "optimizer_kwargs",
+)
+"""The options of a plain policy that `TravelPolicy` uses. The others shape a plain network."""
 _RAW_ONLY = "TravelPolicy needs observations and rewards as they are: take off VecNormalize"
 
 
@@ -37,31 +56,35 @@ class TravelPolicy(_ActorCriticPolicy):
     """For PPO or A2C, on the direct or the informed forms. Its `network` is a `TravelNetwork`.
 
     It reads the action mask from the observation, so it needs no `MaskablePPO`. Give the network's
-    `width`, `final_score`, `max_units` and `trips` in `policy_kwargs`.
+    `width`, `final_score`, `max_units` and `trips` in `policy_kwargs`, or let `make_ppo` choose
+    them. The options of a plain network, such as `net_arch`, are refused.
     """
 
     def __init__(
         self,
-        *args: Any,
+        observation_space: Any,
+        action_space: Any,
+        lr_schedule: Any,
+        *,
         width: int = 32,
         final_score: bool = True,
         max_units: int = 8,
         trips: bool = False,
         **kwargs: Any,
     ) -> None:
+        if not _is_loading_a_checkpoint():
+            _refuse_options_of_a_plain_network(kwargs)
         self._options: dict[str, Any] = {
             "width": width,
             "final_score": final_score,
             "max_units": max_units,
             "trips": trips,
         }
-        if "lr_schedule" not in kwargs and (unused := _unused(kwargs)):  # `load` gives every one
-            warnings.warn(unused, stacklevel=2)  # and no error, so that a saved model still loads
-        super().__init__(*args, **kwargs)
+        super().__init__(observation_space, action_space, lr_schedule, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        kept = super()._get_constructor_parameters().items()
-        return {key: value for key, value in kept if key in _USED} | self._options
+        inherited = super()._get_constructor_parameters()
+        return {name: inherited[name] for name in _INHERITED_OPTIONS} | self._options
 
     def _build(self, lr_schedule: Any) -> None:
         if self.use_sde:
@@ -93,22 +116,28 @@ class TravelPolicy(_ActorCriticPolicy):
         return distribution.mode() if deterministic else distribution.sample()
 
 
-def _unused(options: dict[str, Any]) -> str:
-    """What to say of those options of a plain policy that this one has no use for."""
-    usual = inspect.signature(_ActorCriticPolicy.__init__).parameters
-    names = [
-        k for k, x in options.items() if k not in _USED and k in usual and x != usual[k].default
-    ]
-    said = 'choose its size with width, or pass policy="MlpPolicy" for a plain network'
-    return (
-        f"TravelPolicy has its own network, which {', '.join(names)} cannot change: {said}"
-        if names
-        else ""
-    )
+def _is_loading_a_checkpoint() -> bool:
+    """Whether the caller runs inside `PPO.load`, or another algorithm's `load`.
+
+    A stored checkpoint may hold an option that changed nothing, and it must still open. `load`
+    makes its policy with the same arguments as a new model does, so only the call stack tells.
+    """
+    load = _sb3.common.base_class.BaseAlgorithm.load.__code__
+    return any(frame.f_code is load for frame, _ in traceback.walk_stack(None))
 
 
-def _form_of(observation_space: Any, action_space: Any) -> Any:
-    for form in _SETTINGS:
+def _refuse_options_of_a_plain_network(options: dict[str, Any]) -> None:
+    plain = inspect.signature(_ActorCriticPolicy).parameters
+    useless = [name for name in options if name in plain and name not in _INHERITED_OPTIONS]
+    if useless:
+        raise ValueError(
+            f"TravelPolicy has its own network, which {', '.join(useless)} cannot change: "
+            'choose its size with width, or pass policy="MlpPolicy" for a plain network'
+        )
+
+
+def _form_of(observation_space: Any, action_space: Any) -> Literal["direct", "informed"]:
+    for form in ("direct", "informed"):
         forms = Forms(Config(), form, form)
         if (observation_space, action_space) == (forms.observation_space(), forms.action_space()):
             return form
@@ -119,82 +148,119 @@ def _form_of(observation_space: Any, action_space: Any) -> Any:
     )
 
 
-def make_ppo(env: Any, *, seed: int | None = None, trips: bool = False, **settings: Any) -> Any:
-    """An ordinary PPO with a `TravelPolicy`, and settings that learn in about 400,000 steps.
+def make_ppo(
+    env: Any, *, seed: int | None = None, trips: bool | None = None, **settings: Any
+) -> Any:
+    """Return an ordinary PPO with a `TravelPolicy`, and settings that suit the environment's forms.
 
-    `env` is a `TravelVecEnv`, or any other environment of this game that Stable-Baselines3 takes.
-    Give it the direct or the informed forms, for both observations and actions. Keywords are
-    PPO's, and replace these settings.
+    It learns in about 400,000 steps on the informed forms, and 2,400,000 on the direct ones.
 
-    On the direct forms pass `trips=True`, and train for about 2,400,000 steps. It chooses
-    `TravelNetwork(trips=True)`, the `soap` optimiser, and settings for them. Without it the direct
-    forms learn little, and some seeds diverge.
-
-    Different seeds train on different deals, after `PPO.load` too. For that, the model's own `seed`
-    is the one from which a checkpoint would resume, and it changes with each rollout.
+    Args:
+        env: A `TravelVecEnv`, or any other environment of this game that Stable-Baselines3 takes.
+            Give it the direct or the informed forms, for both observations and actions.
+        seed: Different seeds train on different deals, after `PPO.load` too. For that, the model's
+            own `seed` changes with each rollout. It is the one from which a checkpoint resumes.
+        trips: Whether to use `TravelNetwork(trips=True)`, with the `soap` optimiser and settings
+            for them. The direct forms do by default. Without it they learn little, and can diverge.
+        settings: PPO's keywords. Each replaces one of ours.
     """
-    is_vector = isinstance(env, _sb3.common.vec_env.VecEnv)
-    env = gymnasium.make(env) if isinstance(env, str) else env
+    if isinstance(env, str):
+        env = gymnasium.make(env)
     form = _form_of(env.observation_space, env.action_space)
-    # The rate never falls to 0, at which a short learn() would do nothing.
-    rate = _RATE_WITH_TRIPS if trips else _FIRST_RATES[form]
-    usual = _SETTINGS[form] | {
-        "policy": TravelPolicy,
-        "n_steps": N_TICKS * math.ceil(_LEAST_GAMES / (env.num_envs if is_vector else 1)),
-        "gamma": 1.0,
-        "vf_coef": 1e-5,  # values are in points
-        "learning_rate": _sb3.common.utils.LinearSchedule(rate, rate / 20, 1.0),
-        "device": "cpu",
-    }
-    settings = dict[str, Any](usual) | (_WITH_TRIPS if trips else {}) | settings
-    if trips and settings["policy"] is not TravelPolicy:
+    policy = settings.get("policy", TravelPolicy)
+    is_ours = isinstance(policy, type) and issubclass(policy, TravelPolicy)
+    given = settings.get("policy_kwargs") or {}
+    if trips is None:
+        trips = given.get("trips", is_ours and form == "direct")
+    elif given.get("trips", trips) != trips:
+        raise ValueError(f"trips={trips} disagrees with the trips in policy_kwargs")
+    if trips and not is_ours:
         raise ValueError("trips=True chooses our network, so it takes no other policy")
-    if settings["policy"] is TravelPolicy:
-        normaliser = is_vector and _sb3.common.vec_env.unwrap_vec_normalize(env)
-        if normaliser and (normaliser.norm_obs or normaliser.norm_reward):
-            raise ValueError(_RAW_ONLY)
-        config, given = _config_of(env, is_vector), settings.get("policy_kwargs") or {}
-        if unused := _unused(given):
-            raise ValueError(unused)
-        final_score = config.reward == "score" and settings["gamma"] == 1
-        options: dict[str, Any] = {"final_score": final_score, "max_units": config.max_units}
-        options |= {"trips": True, "optimizer_class": soap} if trips else {}
-        settings["policy_kwargs"] = options | given
-    if seed is None:
-        return _sb3.PPO(env=env, **settings)
-    games_seed, inner = derive_seed(as_seed(seed), "training"), env
-    while isinstance(inner, _sb3.common.vec_env.VecEnvWrapper):
-        inner = inner.venv
-    if is_vector and not hasattr(inner, "seed"):  # SuperSuit's takes a seed only in its reset
-        _sb3.common.utils.set_random_seed(seed)
-        inner.reset(seed=games_seed)
-        return _sb3.PPO(env=env, **settings)
-    model = _sb3.PPO(env=env, seed=seed, **settings)
-    model.get_env().seed(games_seed)  # PPO has given game i `seed + i`, which its neighbours share
+
+    settings = _usual_settings("trips" if trips else form, env) | settings
+    if is_ours:
+        settings["policy_kwargs"] = _policy_options(env, trips, settings["gamma"], given)
+    model = _sb3.PPO(env=env, **settings) if seed is None else _seeded_ppo(env, seed, settings)
     model.collect_rollouts = _collect_rollouts
-    _move_seed_on(model)
+    _keep_ready_to_save(model, model.get_env())
     return model
 
 
-def _config_of(env: Any, is_vector: bool) -> Config:
-    if config := config_of(env.observation_space):
-        return config
-    with contextlib.suppress(AttributeError):
-        if not is_vector:
-            return env.get_wrapper_attr("config")
-        if env.has_attr("config"):
-            return env.get_attr("config", [0])[0]
-    return Config()
+def _is_vector(env: Any) -> bool:
+    return isinstance(env, _sb3.common.vec_env.VecEnv)
+
+
+def _usual_settings(recipe: str, env: Any) -> dict[str, Any]:
+    """PPO's keywords for one of `_RECIPES`."""
+    rows = env.num_envs if _is_vector(env) else 1
+    rate = _FIRST_RATES[recipe]
+    shared = {
+        "policy": TravelPolicy,
+        "n_steps": N_TICKS * math.ceil(_LEAST_GAMES / rows),
+        "gamma": 1.0,
+        "vf_coef": 1e-5,  # values are in points
+        # The rate never falls to 0, at which a short learn() would do nothing.
+        "learning_rate": _sb3.common.utils.LinearSchedule(rate, rate / 20, 1.0),
+        "device": "cpu",
+    }
+    return shared | _RECIPES[recipe]
+
+
+def _policy_options(env: Any, trips: bool, gamma: float, given: dict[str, Any]) -> dict[str, Any]:
+    """The `policy_kwargs` that suit the games of `env`, with the user's own laid over them."""
+    normaliser = _sb3.common.vec_env.unwrap_vec_normalize(env) if _is_vector(env) else None
+    if normaliser is not None and (normaliser.norm_obs or normaliser.norm_reward):
+        raise ValueError(_RAW_ONLY)
+    options: dict[str, Any] = {}
+    config = config_of(env.observation_space)
+    if config is not None:
+        options["final_score"] = config.reward == "score" and gamma == 1
+        options["max_units"] = config.max_units
+    if trips:
+        options |= {"trips": True, "optimizer_class": soap}
+    options |= given
+    if "final_score" not in options or "max_units" not in options:
+        raise ValueError(
+            "a wrapper has replaced the observation space, which carries the game's options. "
+            "Let it keep env.observation_space, or give final_score and max_units in policy_kwargs"
+        )
+    if trips and not options["final_score"]:
+        raise ValueError(
+            'the recipe for the direct forms needs reward="score" and gamma=1. With others, pass '
+            "trips=False for a simpler network, which learns little there and can diverge"
+        )
+    return options
+
+
+def _seeded_ppo(env: Any, seed: int, settings: dict[str, Any]) -> Any:
+    """A PPO whose games are apart from those of any other seed."""
+    games_seed = derive_seed(as_seed(seed), "training")
+    innermost = env
+    while isinstance(innermost, _sb3.common.vec_env.VecEnvWrapper):
+        innermost = innermost.venv
+    if _is_vector(env) and not hasattr(innermost, "seed"):  # SuperSuit's is seeded only by reset
+        _sb3.common.utils.set_random_seed(seed)
+        innermost.reset(seed=games_seed)
+        return _sb3.PPO(env=env, **settings)
+    model = _sb3.PPO(env=env, seed=seed, **settings)
+    model.get_env().seed(games_seed)  # PPO has given game i `seed + i`, which its neighbours share
+    return model
 
 
 def _collect_rollouts(env: Any, callback: Any, *args: Any, **kwargs: Any) -> Any:
-    """It is an attribute of the model, so it is saved, and comes back with a plain `PPO.load`."""
-    _move_seed_on(callback.model)
-    callback.model.observation_space = env.observation_space  # it is equal, and has the options
-    return type(callback.model).collect_rollouts(callback.model, env, callback, *args, **kwargs)
+    """Bring the model's record of its training up to date, and then collect a rollout as usual.
+
+    It is an attribute of the model, so it is saved, and comes back with a plain `PPO.load`.
+    """
+    model = callback.model
+    _keep_ready_to_save(model, env)
+    return type(model).collect_rollouts(model, env, callback, *args, **kwargs)
 
 
-def _move_seed_on(model: Any) -> None:
-    """`PPO.load` seeds the games and the exploration with this, so it must be new every time."""
+def _keep_ready_to_save(model: Any, env: Any) -> None:
+    """Set what a checkpoint must hold, for a model that is about to train in `env`."""
+    model.observation_space = env.observation_space  # it is equal, and has the game's options
+    model.trained_without_wrappers = type(env) is TravelVecEnv
     if model.seed is not None:
+        # `PPO.load` seeds the games and the exploration with this, so it must be new every time.
         model.seed = derive_seed(model.seed, "resuming") % 2**32  # the most that NumPy takes
