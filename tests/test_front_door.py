@@ -84,11 +84,6 @@ def test_mypy_catches_a_misspelt_option_or_choice(tmp_path):
     assert wrong == set(range(4, len(lines) + 1)), said
 
 
-def test_the_first_suite_says_how_to_reach_the_scoreboards(capsys):
-    tac_env.benchmark("pass", games=1, workers=0)
-    assert "add --suite travel-bench-v2" in capsys.readouterr().err
-
-
 def test_an_environment_pickled_by_another_version_says_so(monkeypatch):
     ours = pickle.dumps(tac_env.env())
     monkeypatch.setattr("tac_env.envs.pickling.package_version", lambda _: "9.0")

@@ -32,7 +32,13 @@ def evaluate(
     option: Annotated[
         list[str] | None, typer.Option("--option", "-o", help="An option for AGENT, as key=value.")
     ] = None,
-    reference: Annotated[str, typer.Option(help="The policy to compare it with.")] = "roxybot",
+    reference: Annotated[
+        str | None,
+        typer.Option(
+            help="The policy to compare it with. [default: roxybot, with past ticket prices "
+            "from the same field]"
+        ),
+    ] = None,
     against: Annotated[
         str | None, typer.Option(help="The policies in the other seats. [default: roxybot-fast]")
     ] = None,
@@ -63,7 +69,12 @@ def evaluate(
 def tournament(
     agents: opt.Agents,
     games: opt.Games = 100,
-    seed: opt.Seed = 0,
+    seed: Annotated[
+        int | None,
+        typer.Option(
+            help="The same seed gives the same games. [default: drawn, and shown at the end]"
+        ),
+    ] = None,
     workers: opt.Workers = None,
     scheduler: opt.Scheduler = None,
     out: opt.Out = None,
@@ -118,8 +129,9 @@ def population(
 def benchmark(
     agents: opt.Agents,
     suite: Annotated[
-        str, typer.Option(help=f"The set of games: {' or '.join(suites())}.")
-    ] = DEFAULT_SUITE,
+        str | None,
+        typer.Option(help=f"The set of games: {' or '.join(suites())}. [default: {DEFAULT_SUITE}]"),
+    ] = None,
     games: Annotated[
         int | None, typer.Option(help="Games against each field of opponents. [default: all]")
     ] = None,
@@ -133,10 +145,10 @@ def benchmark(
 ) -> None:
     """Score agents on a benchmark's fixed games.
 
-    With --suite travel-bench-v2, each agent is compared with a ladder of five stored agents, and
-    the verdict compares it with roxybot. With travel-bench-v1, it is compared with the last agent
-    that you list. Write A+B+C to judge several training seeds of one method together, and
-    ours=A+B+C to name it.
+    Each agent is compared with a ladder of five stored agents. The verdict compares it with
+    roxybot-adapted, which is RoxyBot with past ticket prices from each field. With --suite
+    travel-bench-v1, it is compared with the last agent that you list. Write A+B+C to judge several
+    training seeds of one method together, and ours=A+B+C to name it.
     """
     _run(runs.benchmark, **locals())
 

@@ -23,7 +23,7 @@ Rung = Annotated[
     Option(
         help="In travel-bench-v2, the stored agent that the verdict compares with: "
         f"{', '.join(rung.name for rung in find_suite('travel-bench-v2').ladder)}. "
-        "[default: roxybot]"
+        "[default: roxybot-adapted]"
     ),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object in place of tables.")]

@@ -21,6 +21,7 @@ from tac_env.reports.kinds import AnyReport, report_on
 from tac_env.reports.outcomes import Outcome
 from tac_env.reports.tally import Tally, deals_name
 from tac_env.rules.config import Config, as_count
+from tac_env.suites import SELF_TAUGHT, find_suite
 from tac_env.versions import run_versions
 
 FORMAT = "tac-travel-results"
@@ -69,7 +70,14 @@ class Folder:
             ) from None
         if newer:
             raise ValueError(f"{file}: format version {header['version']} needs a newer tac-travel")
+        settings = header["settings"]
+        if settings.get("benchmark") and find_suite(settings["benchmark"]).ladder:
+            settings.setdefault("reference", SELF_TAUGHT)  # version 0.4 left its default out
         return dict(header)
+
+    def stored_settings(self) -> dict[str, Any]:
+        """The settings of the run that the folder holds, or an empty dict if it holds none yet."""
+        return self.read_header()["settings"] if (self.path / SETTINGS).is_file() else {}
 
     def _open_games(self) -> TextIO:
         """As text, in whichever form of Unicode and with whichever line endings it was saved."""

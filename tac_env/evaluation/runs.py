@@ -35,8 +35,15 @@ from tac_env.reports.population.report import PopulationReport
 from tac_env.reports.report import Report
 from tac_env.reports.tally import Tally
 from tac_env.rules.config import Config, GameOptions, as_count
-from tac_env.rules.streams import as_seed
-from tac_env.suites import DEFAULT_SUITE, SCOREBOARD_SUITE, find_suite, opponents_of
+from tac_env.rules.streams import as_seed, fresh_seed
+from tac_env.suites import (
+    DEFAULT_OPPONENTS,
+    DEFAULT_SUITE,
+    SELF_TAUGHT,
+    default_reference,
+    find_suite,
+    opponents_of,
+)
 from tac_env.versions import run_versions
 
 _ESTIMATE_SECONDS = 0.5
@@ -86,7 +93,7 @@ class _RunAndGame(_Run, GameOptions):
 
 def evaluate(
     agent: Method,
-    reference: Method = "roxybot",
+    reference: Method | None = None,
     against: Policies | None = None,
     *,
     field: str | None = None,
@@ -97,6 +104,7 @@ def evaluate(
 ) -> Report:
     """Is `agent` better than `reference`? Each plays the same seat of the same games.
 
+    The default reference is RoxyBot, with past ticket prices from the same field of opponents.
     Either may be a list of one method's training seeds, which are then judged together. To
     name a method, write "ours=a.onnx+b.onnx" or {"ours": [a, b]}.
     The other seats go to `against`, by default "roxybot-fast", or to the opponents of one of the
@@ -104,7 +112,10 @@ def evaluate(
     of logs. `options` are those of `RunOptions` and of the environment.
     """
     run, config = _split(options)
-    against = opponents_of(field, against) or "roxybot-fast"
+    against = opponents_of(field, against) or [DEFAULT_OPPONENTS]
+    if reference is None:
+        began_with = _stored_settings(run).get("contestants", [])[-1:]
+        reference = SELF_TAUGHT if began_with == [SELF_TAUGHT] else default_reference(against)
     methods = [named(agent), named(reference)]
     schedule = _comparison(methods, against, config, as_seed(seed), run)
     return _run(schedule, games, run, deals)
@@ -114,18 +125,24 @@ def tournament(
     agents: Policies,
     *,
     games: int = 100,
-    seed: int = 0,
+    seed: int | None = None,
     efficiency: bool = False,
     deals: Deals | None = None,
     **options: Unpack[_RunAndGame],
 ) -> Report:
     """Play a pool of policies against each other, with balanced seats.
 
+    With no `seed`, one is drawn, so that no entrant can know the deals. The report gives it, and
+    a folder keeps it in order to resume.
     With `efficiency`, the report also says how much of the possible value the games delivered.
     `deals` and `options` are as for `evaluate`.
     """
     run, config = _split(options)
     (pool,) = enter(config, agents, time_limit=run.time_limit)
+    if seed is None:
+        seed = _stored_settings(run).get("seed")
+    if seed is None:
+        seed = fresh_seed()
     schedule = Schedule(config, as_seed(seed), pool, efficiency=bool(efficiency))
     return _run(schedule, games, run, deals)
 
@@ -161,32 +178,31 @@ def population(
 def benchmark(
     agents: Method | Sequence[Method],
     *,
-    suite: str = DEFAULT_SUITE,
+    suite: str | None = None,
     reference: str | None = None,
     games: int | None = None,
     **options: Unpack[_Run],
 ) -> Report:
     """Score each policy on a suite, and compare it with the stored agents of the suite's ladder.
 
-    The scoreboard's suite is "travel-bench-v2", which is not the default.
-    `reference` names the one that gives the verdict. With no ladder, the last policy listed does.
+    `suite` is "travel-bench-v2" by default. `reference` names the stored agent that gives the
+    verdict, by default "roxybot-adapted". In a suite with no ladder, the last policy listed gives
+    it. A folder that is resumed keeps its own suite and reference.
     A list inside `agents` is one method's training seeds, and methods are named as for `evaluate`.
     `games` counts those of each field: fewer than all play the first of its deals. `options` are
     those of `RunOptions`.
     """
     if "deals" in options:
         raise ValueError("a benchmark's deals are fixed: to play others, use evaluate with a field")
+    run = RunOptions(**options)
+    stored = _stored_settings(run)
+    if suite is None:
+        suite = stored.get("benchmark") or DEFAULT_SUITE
     found = find_suite(suite)
     games = as_count("games", found.games if games is None else games, 1, found.games)
-    if reference is not None:
-        found.rung(reference)
-    run = RunOptions(**options)
+    if reference is not None or found.ladder:
+        reference = found.rung(reference or stored.get("reference")).name
     schedule = _comparison(named_methods(agents), found.opponents, Config(), None, run, suite)
-    if suite != SCOREBOARD_SUITE and run.progress:
-        tell(
-            f"This is {suite}. The scoreboard and the comparison with RoxyBot use the other suite: "
-            f'add --suite {SCOREBOARD_SUITE}, or suite="{SCOREBOARD_SUITE}" in Python.'
-        )
     schedule = replace(schedule, reference=reference)
     return _run(schedule, games * len(found.fields), run)
 
@@ -210,6 +226,11 @@ def _comparison(
     if twice := [name for name in names if name and labels.count(name) > 1]:
         raise ValueError(f"two methods are named {twice[0]}: give each a name of its own")
     return schedule
+
+
+def _stored_settings(run: RunOptions) -> dict[str, Any]:
+    """Those of the run that is being resumed, if there is one. They take the place of defaults."""
+    return {} if run.out is None else Folder(run.out).stored_settings()
 
 
 def _split(options: Mapping[str, Any]) -> tuple[RunOptions, Config]:

@@ -70,7 +70,7 @@ class Schedule:
     seeds: list[int] | None = None
     """How many contestants each candidate has, if any has several training seeds."""
     reference: str | None = None
-    """The rung of the suite's ladder that was chosen to give the verdict."""
+    """The rung of the suite's ladder that gives the verdict."""
     profiles: list[Counts] | None = None
     """For each arm of a population, how many seats each contestant has."""
     players: int | None = None

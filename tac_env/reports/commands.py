@@ -1,7 +1,6 @@
 """The commands that repeat a run, or one of its games, worked out from the run's settings."""
 
 import dataclasses
-import itertools
 import re
 import shlex
 import sys
@@ -11,7 +10,7 @@ from typing import Any
 from tac_env.envs.deals import place_in_list
 from tac_env.reports.candidates import SEED_JOINER, candidates_of
 from tac_env.rules.config import Config
-from tac_env.suites import fields, find_suite
+from tac_env.suites import field_of, fields, find_suite
 
 Settings = dict[str, Any]
 Roles = dict[str, list[list[str]]]
@@ -52,15 +51,6 @@ def _replay(
         roles = {"agents": [[seated[seat]]], "against": [[name] for name in opponents]}
         return roles, {"seat": seat, **options}
     return {"agents": [[name] for name in seated]}, options
-
-
-def field_of(opponents: Sequence[str]) -> str | None:
-    """The benchmark's field whose opponents these are, as listed or as they fill the seats."""
-    for field in fields().values():
-        repeated = list(itertools.islice(itertools.cycle(field.opponents), len(opponents)))
-        if len(opponents) >= len(field.opponents) and list(opponents) == repeated:
-            return field.name
-    return None
 
 
 def field_names(settings: Settings) -> list[str]:

@@ -1,6 +1,7 @@
 """The benchmarks as data: named fields of opponents, their seeds, and the ladder's results."""
 
 import functools
+import itertools
 import json
 import tomllib
 from collections.abc import Sequence
@@ -13,7 +14,12 @@ from tac_env.lookup.spelling import listed
 from tac_env.policies.policy import fill_seats
 from tac_env.rules.config import Config, check_choice
 
-DEFAULT_SUITE, SCOREBOARD_SUITE = "travel-bench-v1", "travel-bench-v2"
+DEFAULT_SUITE = "travel-bench-v2"
+DEFAULT_OPPONENTS = "roxybot-fast"
+SELF_TAUGHT = "roxybot"
+"""RoxyBot with the ticket prices of its games against itself. Up to version 0.4, it was the
+reference of every run that named none.
+"""
 _Seated = TypeVar("_Seated")
 
 
@@ -77,7 +83,7 @@ class Suite(NamedTuple):
         if not self.ladder:
             raise ValueError(
                 f"{self.name} has no ladder of stored agents to choose a reference from: list the "
-                "reference last among the agents, or use the suite travel-bench-v2"
+                f"reference last among the agents, or use the suite {DEFAULT_SUITE}"
             )
         rungs = {rung.name: rung for rung in self.ladder}
         check_choice("reference", name := name or str(self.reference), tuple(rungs))
@@ -133,6 +139,28 @@ def opponents_of(field: str | None, against: Any) -> list[Any] | None:
     if field is not None:
         return find_field(field).opponents
     return None if against is None else with_fields(against)
+
+
+def field_of(opponents: Sequence[object]) -> str | None:
+    """The name of the field whose opponents these are, as listed or as they fill the seats."""
+    for field in fields().values():
+        repeated = list(itertools.islice(itertools.cycle(field.opponents), len(opponents)))
+        if len(opponents) >= len(field.opponents) and list(opponents) == repeated:
+            return field.name
+    return None
+
+
+def default_reference(opponents: Sequence[object]) -> str:
+    """RoxyBot as the paper has it, with past ticket prices from games against these opponents.
+
+    Such prices are shipped for each field. The default opponents get those of the field of
+    RoxyBots. Against any others, RoxyBot has only the prices of its games against itself.
+    """
+    are_default = all(opponent == DEFAULT_OPPONENTS for opponent in opponents)
+    field = "roxybots" if are_default else field_of(opponents)
+    if field is None:
+        return SELF_TAUGHT
+    return find_suite(DEFAULT_SUITE).rung().policy_in(find_field(field))
 
 
 def reference_file(suite: Suite, rung: str | None = None) -> Path:
