@@ -15,7 +15,7 @@ from tac_env.evaluation.supervisor import RunError
 from tac_env.files import check_writable
 from tac_env.logs.load import may_be_log
 from tac_env.reports import tables
-from tac_env.reports.across_runs.comparison import conclusions
+from tac_env.reports.across_runs.report import conclusions
 from tac_env.reports.exports import PAGE, csv_tables, export, write_csv
 from tac_env.reports.kinds import AnyReport
 from tac_env.reports.population import tables as population_tables
@@ -89,7 +89,7 @@ def compare(
         for line in conclusions(found):
             print(printable(line))
     if found.difference.withheld:
-        raise RunError(printable(found.difference.verdict))
+        raise RunError(printable(f"{NO_VERDICT}: {found.difference.fault}"))
 
 
 def show(report: AnyReport, as_json: bool, page: Path | None) -> None:
@@ -109,13 +109,6 @@ def show(report: AnyReport, as_json: bool, page: Path | None) -> None:
             print(printable(line))
     if report.fault:
         raise RunError(printable(f"{NO_VERDICT}: {report.fault}"))
-    if not isinstance(report, Report) or report.settings["opponents"] is None:
-        return
-    for agent in report.agents:
-        if agent.difference and agent.difference.withheld:
-            raise RunError(printable(agent.difference.verdict))
-        if agent.failures and agent.failures == agent.games * max(len(agent.seeds), 1):
-            raise RunError(printable(f"{NO_VERDICT}: {agent.name} failed in every game"))
 
 
 def _print_tables(report: Report) -> None:

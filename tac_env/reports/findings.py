@@ -13,19 +13,27 @@ from tac_env.market.results import BREAKDOWN
 from tac_env.reports.across_runs.tidy import tidy_table
 from tac_env.reports.candidates import Candidate
 from tac_env.reports.commands import field_names, repeat_command, replay_call, replay_command
-from tac_env.reports.contrasts import contrast, method_mean, who_is_ahead, with_seeds
+from tac_env.reports.contrasts import Pair, contrast, holm, method_mean, who_is_ahead, with_seeds
 from tac_env.reports.efficiency import efficiency
 from tac_env.reports.explanation import CAUSES, NETTED
+from tac_env.reports.faults import fault_of
 from tac_env.reports.records import (
-    NO_VERDICT,
     Difference,
     FieldResult,
+    Lead,
     Standing,
     StoredAgent,
     WorstGame,
 )
 from tac_env.reports.report import Report
-from tac_env.reports.statistics import UNKNOWN, Estimate, adjusted_estimate, by_deal, verdict
+from tac_env.reports.statistics import (
+    RISK,
+    UNKNOWN,
+    Estimate,
+    adjusted_estimate,
+    by_deal,
+    verdict_on,
+)
 from tac_env.reports.tally import COLUMN_OF, FIGURES, SCORE, VARIATES, Tally
 from tac_env.rules.goods import DOLLAR
 
@@ -36,18 +44,16 @@ WORST_GAMES = 5
 class Findings:
     def __init__(self, tally: Tally) -> None:
         self.tally = tally
-        self.reference = tally.shipped or (tally.candidates[-1] if tally.paired else None)
-        self.compared = [c for c in tally.candidates if self.reference and c is not self.reference]
+        self.reference = tally.reference
         self.field_names = field_names(tally.settings)
         self.fields = np.arange(len(tally.done)) % len(self.field_names)
         self.deals = tally.deals()
-        self.fault = self._fault() if tally.paired else None
 
     def so_far(self) -> str:
         if self.tally.paired and (failures := self.tally.failures()):
             return f"{len(failures)} failures, first by {failures[0].policy}"
-        if self.reference and len(self.compared) == 1:
-            return f"difference {self._lead(self.compared[0], self.reference)}"
+        if self.reference and len(self.tally.compared) == 1:
+            return f"difference {self._lead(self.tally.compared[0], self.reference)}"
         first = self.tally.candidates[0]
         games = self._played_by(first.rows)
         return f"{first.name} {self._mean(first, games)}"
@@ -55,28 +61,32 @@ class Findings:
     def report(self) -> Report:
         tally = self.tally
         agents = [self._standing(candidate) for candidate in tally.candidates]
-        for place, candidate in enumerate(self.compared):
+        fault, between = fault_of(tally), self._between()
+        for place, candidate in enumerate(tally.compared):
             assert self.reference
-            difference = self._difference(candidate, self.reference)
+            if between and not tally.shipped:  # the reference is the last of the listed agents
+                difference = between[place, len(agents) - 1]
+            else:
+                difference = self._difference(candidate, self.reference)
             worst = self._worst_games(candidate)
             agents[place] = dataclasses.replace(
                 agents[place],
                 difference=dataclasses.replace(difference, worst_games=worst),
-                ladder={rung.name: self._lead(candidate, rung) for rung in tally.ladder} or None,
+                ladder=None if difference.withheld else self._ladder(candidate),
             )
         scores = np.column_stack([self._scores(candidate) for candidate in tally.candidates])
-        ahead = [] if tally.paired else who_is_ahead(by_deal(scores, self.deals))
-        for place, others in enumerate(ahead):
-            behind = [agents[other].name for other in others]
-            agents[place] = dataclasses.replace(agents[place], ahead_of=behind)
-        paired = scores[:, : len(self.compared)]
+        if not tally.paired and not fault:
+            for place, others in enumerate(who_is_ahead(by_deal(scores, self.deals))):
+                behind = [agents[other].name for other in others]
+                agents[place] = dataclasses.replace(agents[place], ahead_of=behind)
+        paired = scores[:, : len(tally.compared)]
         return Report(
             settings=tally.settings,
             agents=agents,
             differences=[agent.difference for agent in agents if agent.difference],
             failures=tally.failures(),
             scores=scores,
-            fault=self.fault,
+            fault=fault,
             notes=tally.notes() + self._notes() + tally.notes_on_deals(),
             conditions=tally.conditions(),
             paired=paired - self._scores(self.reference)[:, None] if self.reference else paired,
@@ -89,12 +99,30 @@ class Findings:
                 StoredAgent(name, tally.track(rows), tally.declaration(rows))
                 for name, rows in tally.ladder
             ],
-            between=[
-                self._difference(*pair)
-                for pair in itertools.combinations(tally.candidates if tally.suite else (), 2)
-            ],
+            between=list(between.values()),
             table=tidy_table(tally, self.reference),
         )
+
+    def _between(self) -> dict[Pair, Difference]:
+        """Each of a benchmark's agents against each later one, with verdicts by Holm's method."""
+        candidates = self.tally.candidates if self.tally.suite else []
+        found = {
+            (one, other): self._difference(candidates[one], candidates[other])
+            for one, other in itertools.combinations(range(len(candidates)), 2)
+        }
+
+        def differ(pair: Pair, risk: float) -> bool:
+            lead = self._lead(candidates[pair[0]], candidates[pair[1]], risk)
+            return verdict_on(lead) != "cannot tell yet"
+
+        judged = [pair for pair in found if not found[pair].withheld]
+        for pair in set(judged) - holm(judged, differ):
+            found[pair] = dataclasses.replace(found[pair], verdict="cannot tell yet")
+        return found
+
+    def _ladder(self, candidate: Candidate) -> dict[str, Lead] | None:
+        leads = {rung.name: Lead(*self._lead(candidate, rung)) for rung in self.tally.ladder}
+        return leads or None
 
     def _scores(self, candidate: Candidate) -> Array:
         return self.tally.figures[:, candidate.rows, SCORE].mean(axis=1)
@@ -118,10 +146,10 @@ class Findings:
         fields, own = self._by_deal(games, candidate)
         return method_mean(own[..., SCORE], fields)
 
-    def _lead(self, candidate: Candidate, other: Candidate) -> Estimate:
+    def _lead(self, candidate: Candidate, other: Candidate, risk: float = RISK) -> Estimate:
         games = self._played_by(candidate.rows + other.rows)
         fields, own, theirs = self._by_deal(games, candidate, other)
-        return contrast(own[..., SCORE], theirs[..., SCORE], fields)
+        return contrast(own[..., SCORE], theirs[..., SCORE], fields, risk)
 
     def _notes(self) -> list[str]:
         files = self.tally.settings.get("files", {})
@@ -186,20 +214,14 @@ class Findings:
         def found(columns: list[int]) -> Estimate:
             return contrast(own[..., columns].sum(-1), theirs[..., columns].sum(-1), fields)
 
-        total, (explanation, netted) = found([SCORE]), causes_of(found)
-        values = (self._scores(candidate) - self._scores(other))[games]
-        said = verdict(values, candidate.name, other.name, total, one_deal=len(fields) == 1)
-        return Difference(
-            name=candidate.name,
-            reference=other.name,
+        return difference_of(
+            candidate.name,
+            other.name,
             games=len(games),
-            mean=total.mean,
-            ci95=(total.low, total.high),
-            verdict=self._qualified(said, candidate, other),
-            explanation=explanation,
-            netted=netted,
-            track=self.tally.track(candidate.rows),
-            declaration=self.tally.declaration(candidate.rows),
+            found=found,
+            fault=fault_of(self.tally, candidate.rows + other.rows),
+            tally=self.tally,
+            rows=candidate.rows,
         )
 
     def _worst_games(self, candidate: Candidate) -> list[WorstGame]:
@@ -234,33 +256,36 @@ class Findings:
             )
         return worst
 
-    def _fault(self) -> str | None:
-        tally = self.tally
-        reference = tally.failures(*self.reference.rows) if self.reference and self.compared else []
-        faults = []
-        for role, failures in (("reference", reference), ("opponent", tally.failures(None))):
-            for name in dict.fromkeys(failure.policy for failure in failures):
-                own = [failure for failure in failures if failure.policy == name]
-                games = f"{len({f.seed for f in own})} of {int(tally.done.any(axis=1).sum())} games"
-                faults.append(f"the {role} {name} failed in {games} ({own[0].cause})")
-        return "; ".join(faults) or None
 
-    def _qualified(self, said: str, candidate: Candidate, other: Candidate) -> str:
-        """A verdict with its caveats, or the reason why there is none."""
-        if self.fault:
-            return f"{NO_VERDICT}: {self.fault}"
-        caveats = [f"{track} track"] if (track := self.tally.track(candidate.rows)) else []
-        for row in candidate.rows + other.rows:
-            if failures := self.tally.failures(row):
-                played = int(self.tally.done[:, row].sum())
-                caveats.append(
-                    f"{self.tally.names[row]} failed in {len(failures)} of {played} games"
-                )
-                if len(failures) == played or (
-                    self.tally.is_hopeless(row) and played < len(self.tally.done)
-                ):
-                    return f"{NO_VERDICT}: {caveats[-1]} ({failures[0].cause})"
-        return f"{said} ({'; '.join(caveats)})" if caveats else said
+def difference_of(
+    name: str,
+    reference: str,
+    *,
+    games: int,
+    found: Callable[[list[int]], Estimate],
+    fault: str | None,
+    tally: Tally,
+    rows: list[int],
+) -> Difference:
+    """A paired difference with its causes, and with its verdict unless there is a `fault`.
+
+    `found(columns)` estimates the difference in the sum of those of a tally's figures. The agent
+    `name` is these `rows` of the `tally`, which says what help it had.
+    """
+    total = found([SCORE])
+    return Difference(
+        name=name,
+        reference=reference,
+        games=games,
+        mean=total.mean,
+        ci95=(total.low, total.high),
+        verdict=None if fault else verdict_on(total),
+        explanation={cause: found([column]) for cause, column in COLUMN_OF.items()},
+        netted={net: found([COLUMN_OF[each] for each in parts]) for net, parts in NETTED.items()},
+        fault=fault,
+        track=tally.track(rows),
+        declaration=tally.declaration(rows),
+    )
 
 
 def causes_of(

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from tac_env.envs.deals import digest_of, unless_standard
 from tac_env.files import PathLike
 from tac_env.logs.game_log import GameLog
@@ -25,7 +27,8 @@ class _Game(NamedTuple):
     file: Path
     kind: str
     """Only games of one kind can be pooled."""
-    deal: bytes
+    marks: list[bytes]
+    """Games that share any of these are on one deal."""
     versions: dict[str, str]
     outcome: Outcome
 
@@ -53,8 +56,8 @@ def report_on_logs(
         seat["row"] = names.index(seat["policy"]) if seat["policy"] in names else None
     settings = {"logs": [*map(str, paths)], "rows": names, "opponents": None, "benchmark": None}
     tally = Tally(settings | ({"efficiency": True} if efficiency else {}), len(outcomes))
-    for outcome in outcomes:
-        tally.add(outcome | {"seats": _scored(outcome)})
+    for outcome, deal in zip(outcomes, _deal_labels(games), strict=True):
+        tally.add(outcome | {"seats": _scored(outcome)}, deal)
     report = Findings(tally).report()
 
     notes = list(report.notes)
@@ -63,14 +66,34 @@ def report_on_logs(
             f"{empty} of the games had an empty seat, and their logs do not say who was expected. "
             "So no one is scored for those seats."
         )
-    if (repeats := len(set(tally.deals().tolist())) - len({game.deal for game in games})) > 0:
-        notes.append(
-            f"{repeats} of the games repeat another's deal, so the intervals may be too narrow."
-        )
     versions = list(
         {repr(game.versions): game.versions for game in games if game.versions}.values()
     )
     return dataclasses.replace(report, notes=notes, skipped=skipped, versions=versions), outcomes
+
+
+def _marks_of_deal(log: GameLog) -> list[bytes]:
+    """Digests that a log shares with any other game that had the same luck.
+
+    One is of the deal but for its order of turns, which `tac play --deal` draws anew. The other is
+    of the seed and the clients, which a deal that was altered shares with the one it came from.
+    """
+    marks = [[log.clients]]
+    if deal := log.known_deal:
+        marks = [[deal.clients, deal.endowments, deal.flight_prices, deal.closing_order]]
+    if log.seed is not None:
+        marks.append([np.array(log.seed, np.uint64), log.clients])
+    return [hashlib.sha256(b"".join(each.tobytes() for each in mark)).digest() for mark in marks]
+
+
+def _deal_labels(games: Sequence[_Game]) -> list[str]:
+    """A label for each game, which is the same for all that are on one deal."""
+    from scipy.cluster.hierarchy import DisjointSet  # imported late, as it is slow to import
+
+    deals = DisjointSet(mark for game in games for mark in game.marks)
+    for game in games:
+        deals.merge(game.marks[0], game.marks[-1])
+    return [deals[game.marks[0]].hex() for game in games]
 
 
 def _scored(outcome: Outcome) -> list[dict[str, Any]]:
@@ -102,7 +125,7 @@ def _read(paths: Sequence[PathLike], efficiency: bool) -> tuple[list[_Game], lis
                 raise ValueError(f"it is a copy of {games[digest].file}")
             kind = f"a {log.config.mode} game of {log.config.n_agents} agents"
             outcome = _outcome(log) | ({"optimum": _optimum(log, optima)} if efficiency else {})
-            games[digest] = _Game(file, kind, log.clients.tobytes(), log.versions, outcome)
+            games[digest] = _Game(file, kind, _marks_of_deal(log), log.versions, outcome)
         except (OSError, ValueError) as error:
             why = getattr(error, "strerror", None) or str(error).removeprefix(f"{file}, ")
             skipped.append((str(file), why))

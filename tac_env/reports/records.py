@@ -1,5 +1,6 @@
 """What a run found, as data."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +11,7 @@ from tac_env.jit import Array
 from tac_env.models.declaration import Declaration
 from tac_env.reports.explanation import title
 from tac_env.reports.outcomes import Failure
-from tac_env.reports.statistics import Estimate
+from tac_env.reports.statistics import Estimate, Verdict, verdict_on
 
 NO_VERDICT = "no verdict"
 PLANNER, TEACHER, NEITHER = "planner in play", "teacher in training", "neither"
@@ -66,6 +67,14 @@ class StoredAgent(Tracked):
     declaration: Declaration | None
 
 
+class Lead(Estimate):
+    """An agent's score minus a stored agent's."""
+
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_on(self)
+
+
 @dataclass(frozen=True)
 class WorstGame:
     """A game in which a policy did worst beside the reference."""
@@ -96,8 +105,8 @@ class Difference(Tracked):
     games: int
     mean: float
     ci95: tuple[float, float]
-    verdict: str
-    """It begins "no verdict", and gives the cause, if failures leave the figures meaningless."""
+    verdict: Verdict | None
+    """One of "better", "worse" and "cannot tell yet", or None if there is a `fault`."""
     explanation: dict[str, Estimate] = field(default_factory=dict, hash=False)
     """What each of the eight causes adds to the difference. Their means sum to it."""
     worst_games: list[WorstGame] = field(default_factory=list, hash=False)
@@ -105,6 +114,8 @@ class Difference(Tracked):
     declaration: Declaration | None = None
     netted: dict[str, Estimate] | None = field(default=None, hash=False)
     """The same as five causes: those of hotels are added together, and so are those of tickets."""
+    fault: str | None = None
+    """The failures that leave these figures meaningless, if there were any."""
 
     @property
     def estimate(self) -> Estimate:
@@ -112,7 +123,7 @@ class Difference(Tracked):
 
     @property
     def withheld(self) -> bool:
-        return self.verdict.startswith(NO_VERDICT)
+        return self.fault is not None
 
     @property
     def ranked_causes(self) -> list[tuple[str, Estimate]]:
@@ -134,8 +145,15 @@ class Difference(Tracked):
 
     def __str__(self) -> str:
         if self.withheld:
-            return f"{self.name} - {self.reference}: {self.verdict}"
-        return f"{self.name} - {self.reference} = {self.estimate}: {self.verdict}"
+            return f"There is {NO_VERDICT} on {self.name}: {self.fault}"
+        if self.verdict in ("better", "worse"):
+            said = f"{self.name} is {self.verdict} than {self.reference}"
+            return f"{said}: {self.estimate} points a game"
+        if math.isnan(self.ci95[0]):
+            said = "We cannot tell yet, as an interval needs at least 2 deals in each field"
+        else:
+            said = "We cannot tell yet"
+        return f"{said}: {self.name} minus {self.reference} is {self.estimate} points a game"
 
 
 def _ranked(causes: dict[str, Estimate]) -> list[tuple[str, Estimate]]:
@@ -182,8 +200,8 @@ class Standing(Tracked):
     """If it stands for several training seeds of one method, each one's own results."""
     track: str | None = None
     """For a model, "assisted" if one of its forms plans for it, and otherwise "unassisted"."""
-    ladder: dict[str, Estimate] | None = None
-    """In a suite that has a ladder, its paired difference from each of the stored agents."""
+    ladder: dict[str, Lead] | None = None
+    """Its paired difference from each of a suite's stored agents, if it gets a verdict."""
     ahead_of: list[str] | None = None
     """In a tournament, those that it beats by more than chance. All such claims share the 5%."""
     conduct: dict[str, int] | None = None
@@ -207,7 +225,7 @@ class ReportData:
     scores: Array
     """(games, agents): each one's score in each game, or NaN where it did not play."""
     fault: str | None = None
-    """In a comparison, how the reference or an opponent failed. No figure can then be trusted."""
+    """The failures that leave some or all of the agents with no verdict, if there were any."""
     notes: list[str] = field(default_factory=list)
     """Likely mistakes that are not failures."""
     paired: Array = field(default_factory=lambda: np.empty((0, 0)))
@@ -227,7 +245,7 @@ class ReportData:
     conditions: Sequence[str] = ()
     """A sentence if the deals are not standard, and one if the number of agents is not."""
     between: Sequence[Difference] = ()
-    """In a benchmark, each of its agents against each one that is listed after it."""
+    """In a benchmark, each of its agents against each later one. Their verdicts share the 5%."""
     table: dict[str, Array] = field(default_factory=dict, repr=False)
     """Columns for `pandas.DataFrame`, with a row for each policy's score in each game."""
 

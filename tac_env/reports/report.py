@@ -9,7 +9,7 @@ from tac_env.files import PathLike, write_atomically
 from tac_env.reports import tables
 from tac_env.reports.explanation import title
 from tac_env.reports.page import fragment, whole_page
-from tac_env.reports.records import NO_VERDICT, ReportData, Standing, Tracked
+from tac_env.reports.records import NO_VERDICT, Lead, ReportData, Standing, Tracked
 from tac_env.reports.statistics import Estimate
 from tac_env.views.text import for_stdout
 
@@ -38,7 +38,7 @@ class Report(ReportData):
         for each in self.differences:
             figure = "" if each.withheld else f"{each.estimate}; "
             whose = f" ({each.name} minus {each.reference})" if len(self.differences) > 1 else ""
-            lines.append(f"difference: {figure}{each.verdict}{whose}")
+            lines.append(f"difference: {figure}{each}{whose}")
             if each.reading:
                 causes = (f"{title(cause).lower()} {n}" for cause, n in each.ranked_causes)
                 lines.append(f"causes: {'; '.join(causes)}")
@@ -56,7 +56,9 @@ class Report(ReportData):
 
 
 def plain(value: Any) -> Any:
-    if isinstance(value, Estimate):
+    if isinstance(value, Lead):
+        value = {"mean": value.mean, "ci95": (value.low, value.high), "verdict": value.verdict}
+    elif isinstance(value, Estimate):
         value = {"mean": value.mean, "ci95": (value.low, value.high)}
     elif isinstance(value, Tracked):
         derived = {key: getattr(value, key) for key in ("kind", "teacher_status")}

@@ -1,7 +1,7 @@
 """Means with 95% intervals. The unit is a game, as its seats move together, or else its deal."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from tac_env.rules.trips import (
     PREMIUM,
 )
 
+Verdict = Literal["better", "worse", "cannot tell yet"]
+RISK = 0.05
+"""The chance that an interval misses the truth."""
 N_VARIATES = 4
 MIN_GAMES_TO_ADJUST = 20
 """With fewer, fitting four coefficients adds about as much noise as it removes."""
@@ -40,24 +43,33 @@ class Estimate(NamedTuple):
 UNKNOWN = Estimate(math.nan, math.nan, math.nan)
 
 
-def student_factor(degrees_of_freedom: float) -> float:
-    """How many standard errors a 95% interval reaches to each side."""
+def verdict_on(difference: Estimate) -> Verdict:
+    """Which side of zero a difference is on, if its whole interval is on one side."""
+    if difference.low > 0:
+        return "better"
+    if difference.high < 0:
+        return "worse"
+    return "cannot tell yet"
+
+
+def student_factor(degrees_of_freedom: float, risk: float = RISK) -> float:
+    """How many standard errors an interval reaches to each side."""
     from scipy.special import stdtrit  # imported late, to keep the environment quick to start
 
-    return float(stdtrit(degrees_of_freedom, 0.975))
+    return float(stdtrit(degrees_of_freedom, 1 - risk / 2))
 
 
-def _interval(mean: float, error: float, degrees_of_freedom: int) -> Estimate:
-    margin = student_factor(degrees_of_freedom) * error
+def _interval(mean: float, error: float, degrees_of_freedom: int, risk: float = RISK) -> Estimate:
+    margin = student_factor(degrees_of_freedom, risk) * error
     return Estimate(mean, mean - margin, mean + margin)
 
 
-def estimate(values: Array) -> Estimate:
+def estimate(values: Array, risk: float = RISK) -> Estimate:
     """The mean of one value a game, with Student's interval."""
     if len(values) < 2:
         return UNKNOWN._replace(mean=float(values[0])) if len(values) else UNKNOWN
     error = float(np.std(values, ddof=1)) / math.sqrt(len(values))
-    return _interval(float(np.mean(values)), error, len(values) - 1)
+    return _interval(float(np.mean(values)), error, len(values) - 1, risk)
 
 
 def by_deal(values: Array, deals: Array) -> Array:

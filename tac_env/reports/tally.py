@@ -59,6 +59,11 @@ class Tally:
         """The one of them that is the reference."""
         if self.suite and rungs:
             self.shipped = self.ladder[rungs.index(self.suite.rung(settings.get("reference")))]
+        self.reference = self.shipped or (self.candidates[-1] if self.paired else None)
+        self.compared = [
+            each for each in self.candidates if self.paired and each is not self.reference
+        ]
+        """The candidates that get a verdict against the reference."""
         self._tracks: list[set[str | None]] = [set() for _ in self.names]
         self._tracks += [{rung.track} for rung in rungs]
         self._declarations: list[set[Declaration]] = [set() for _ in self.names]
@@ -85,7 +90,8 @@ class Tally:
         self._active: dict[str, bool] = {}
         """Whether each policy that has played has ever bid, or failed."""
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, outcome: Outcome, deal: str | None = None) -> None:
+        """Count a game. A pooled log gives `deal`, a label that all games on its deal share."""
         game, arm, seats = outcome["game"], outcome["arm"], outcome["seats"]
         if game >= len(self.done) or self.done[game, arm]:
             return
@@ -100,6 +106,8 @@ class Tally:
             self.own_deals[game] = self._digests[game] = str(outcome["deal"])
         elif "deals" in self.settings:  # a list may hold this seed's standard deal, and repeat it
             self._digests[game] = digest_of(Deal.from_seed(outcome["seed"], len(seats)))
+        if deal is not None:
+            self._digests[game] = deal
         self._erratic.update(outcome.get("erratic", ()))
         if game < HOPELESS and any(
             seats[each["seat"]]["row"] == arm for each in outcome["failures"]
@@ -132,6 +140,8 @@ class Tally:
 
     def _add_profile(self, game: int, arm: int, seats: list[dict[str, Any]]) -> None:
         self.seat_rows[game, arm] = [seat["row"] for seat in seats]
+        for seat in seats:
+            self.seats[seat["row"]] += 1
         self.seat_scores[game, arm] = np.asarray_chkfinite([seat["score"] for seat in seats], float)
 
     def _add_table(self, outcome: Outcome) -> None:

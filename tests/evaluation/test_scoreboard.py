@@ -42,8 +42,8 @@ class Meddling(tac_env.ModelPolicy):
 def test_a_models_forms_decide_its_track(agent, track, tmp_path):
     report = tac_env.evaluate(agent, "greedy", "pass", games=2, out=tmp_path, **QUICK)
     assert tac_env.load_results(tmp_path).to_json()["agents"][0]["track"] == track
-    for text in (report.difference.verdict, (tmp_path / "report.html").read_text("utf-8")):
-        assert (f"({track} track" in text) if track else ("assisted" not in text)
+    for text in (str(report), (tmp_path / "report.html").read_text("utf-8")):
+        assert (f" {track} track" in text) if track else ("assisted" not in text)
     for name in ("summary", "differences"):
         assert pd.read_csv(tmp_path / f"{name}.csv", na_filter=False).track[0] == (track or "")
 
@@ -68,7 +68,7 @@ def test_the_ladder_pairs_with_each_rung_and_any_of_them_can_be_the_reference(tm
         assert (found.difference.reference, found.reference.name) == ("ace", "ace")
         causes = sum(cause.mean for cause in found.explanation.values())
         assert causes == pytest.approx(agent["ladder"]["ace"]["mean"])
-    assert tac_env.load_results(tmp_path, reference="ppo").difference.verdict.startswith("no diff")
+    assert tac_env.load_results(tmp_path, reference="ppo").difference.verdict == "cannot tell yet"
 
 
 @pytest.mark.parametrize(

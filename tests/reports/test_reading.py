@@ -86,7 +86,7 @@ def test_a_tournament_says_who_is_ahead_with_its_chart_and_table_in_one_order():
 
 def test_a_tournament_says_who_failed():
     report = tac_env.tournament([lambda: 1 / 0, "random"], games=4, n_agents=2, **HERE)
-    assert "<lambda> failed 4 times in its 4 games" in str(report)
+    assert "no verdict: <lambda> failed in every game" in str(report)
 
 
 def test_two_agents_are_told_apart_just_when_the_paired_t_test_does():

@@ -5,7 +5,7 @@ from scipy import stats
 import tac_env
 from tac_env.market.results import BREAKDOWN
 from tac_env.reports.findings import Findings
-from tac_env.reports.statistics import adjusted_estimate, control_variates, estimate, verdict
+from tac_env.reports.statistics import adjusted_estimate, control_variates, estimate, verdict_on
 from tac_env.reports.tally import Tally
 
 
@@ -71,8 +71,7 @@ def test_the_crowding_variate_has_the_published_mean():
 
 def test_verdicts():
     noise = np.tile([-100.0, 100.0], 50)
-    assert verdict(noise + 50, "A", "B") == "A is better than B"
-    assert verdict(noise - 50, "A", "B") == "A is worse than B"
-    assert verdict(noise + 10, "A", "B").startswith("cannot tell yet; report this interval")
-    assert verdict(0 * noise, "A", "B").startswith("no difference")
-    assert verdict(noise[:1], "A", "B").startswith("cannot tell yet")
+    assert verdict_on(estimate(noise + 50)) == "better"
+    assert verdict_on(estimate(noise - 50)) == "worse"
+    for differences in (noise + 10, 0 * noise, noise[:1], noise[:0]):
+        assert verdict_on(estimate(differences)) == "cannot tell yet"

@@ -7,6 +7,7 @@ import numpy as np
 from tac_env.jit import Array
 from tac_env.reports.commands import repeat_command
 from tac_env.reports.efficiency import efficiency
+from tac_env.reports.faults import fault_of
 from tac_env.reports.population.equilibria import find_equilibria, is_stable
 from tac_env.reports.population.game import SymmetricGame, by_agent, without_luck
 from tac_env.reports.population.profiles import profiles_of
@@ -35,7 +36,7 @@ class PopulationFindings:
         self.samples = by_agent(even, seated, len(self.names))
         self.deals = tally.deals()[self.whole]
         self.game = SymmetricGame.of(self.counts, by_deal(self.samples, self.deals), self.players)
-        self.games, self.fault = len(self.samples), self._fault()
+        self.games, self.fault = len(self.samples), fault_of(tally)
 
     def report(self) -> PopulationReport:
         tally, unknown = self.tally, np.full(self.counts.shape, np.nan)
@@ -108,13 +109,6 @@ class PopulationFindings:
         shares = dict(zip(self.names, mixture.tolist(), strict=True))
         stable = is_stable(self.game, mixture)
         return Equilibrium(shares, self._score(mixture), regret, stable, verdict)
-
-    def _fault(self) -> str | None:
-        for agent, name in enumerate(self.names):
-            failures = self.tally.failures(agent)
-            if failures and len(failures) == (self.tally.seat_rows == agent).sum():
-                return f"{name} failed in every game ({failures[0].cause})"
-        return None
 
     def _notes(self) -> list[str]:
         notes = [
