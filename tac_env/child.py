@@ -27,9 +27,10 @@ HASH_SEED = "0"
 
 
 def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """How many cores this process may use, allowing for its affinity and a container's quota."""
+    from loky import cpu_count  # here, as it takes 50 ms to import
+
+    return int(cpu_count())
 
 
 class Child:
