@@ -11,7 +11,8 @@ from tac_env.cli import options as opt
 from tac_env.cli.games import log_status, print_notes
 from tac_env.cli.output import print_json
 from tac_env.logs import audit as auditing
-from tac_env.logs.load import files_under, load_log, may_be_log
+from tac_env.logs.finding import find_logs
+from tac_env.logs.load import read_quietly
 from tac_env.views.text import printable
 
 _FINDINGS_SHOWN = 50
@@ -23,13 +24,16 @@ def audit(
     ],
     as_json: opt.AsJson = False,
     require_complete: Annotated[
-        bool, typer.Option("--require-complete", help="Also fail if a game is cut short.")
-    ] = False,
+        bool,
+        typer.Option(
+            "--require-complete/--allow-incomplete", help="Whether a game that was cut short fails."
+        ),
+    ] = True,
 ) -> None:
     """Check recorded games, by sending their bids through our market.
 
-    The exit status is 1 on a mismatch, if there is nothing to check, or if one of several logs
-    cannot be read.
+    The exit status is 0 only if there is a log, and every log can be read, holds a whole game
+    and has no mismatch.
     """
     if len(logs) == 1 and not logs[0].is_dir():
         found = _audited(logs[0], require_complete, as_json)
@@ -41,13 +45,14 @@ def audit(
 
 
 def _all_audited(paths: list[Path], require_complete: bool, quiet: bool) -> dict[str, Any]:
+    """Audit every log in these files and folders. One that cannot be read fails."""
+    files = find_logs(*paths)
+    for file in files.others:
+        print(printable(f"Skipped {file}: it is not a game's log"), file=sys.stderr)
     audits: list[dict[str, Any]] = []
-    for file in files_under(paths):
+    for file in files.logs:
         try:
-            if file in paths or may_be_log(file):
-                audits.append({"log": str(file), **_audited(file, require_complete, quiet)})
-            else:
-                print(printable(f"Skipped {file}: it is not a game's log"), file=sys.stderr)
+            audits.append({"log": str(file), **_audited(file, require_complete, quiet)})
         except (OSError, ValueError) as error:
             audits.append({"log": str(file), "ok": False, "error": str(error)})
             print(printable(f"UNREADABLE {error}"), file=sys.stderr if quiet else sys.stdout)
@@ -65,9 +70,9 @@ def _all_audited(paths: list[Path], require_complete: bool, quiet: bool) -> dict
 
 
 def _audited(log: Path, require_complete: bool, quiet: bool) -> dict[str, Any]:
-    game = load_log(log)
-    found = auditing.audit(game)
-    ok = found.ok and (found.complete or not require_complete)
+    """Audit one log, print what was found unless `quiet`, and return it as JSON's data."""
+    game = read_quietly(log)
+    found = auditing.audit(game, require_complete=require_complete)
     if not quiet:
         for title, findings in (("MISMATCH", found.mismatches), ("ambiguous", found.ambiguous)):
             for finding in findings[:_FINDINGS_SHOWN]:
@@ -81,6 +86,9 @@ def _audited(log: Path, require_complete: bool, quiet: bool) -> dict[str, Any]:
         print_notes(game)
         if not found.checked:
             print("The audit fails, as the log has nothing to check.")
-        elif found.ok and not ok:
-            print("The audit fails, as --require-complete asks for a whole game.")
-    return {"ok": ok, **dataclasses.asdict(found), **log_status(game)}
+        elif require_complete and not found.complete:
+            print(
+                "The audit fails, as the game is incomplete. "
+                "--allow-incomplete judges only the part that is there."
+            )
+    return dataclasses.asdict(found) | log_status(game)

@@ -1,5 +1,7 @@
 """Bringing a recorded game back to life."""
 
+import numpy as np
+
 from tac_env.logs.game_log import GameLog
 from tac_env.market.events import Kind
 from tac_env.market.game import Game
@@ -17,13 +19,15 @@ def live_game(log: GameLog, step: int) -> Game:
     if not on_file or (at_end and not log.scored):
         raise ValueError(f"the game is incomplete: its log does not have all of {step} steps")
     game = log.replay(time)
-    is_open = game.markets.games["open"][0]
-    if config.one_shot:
-        closed = set(range(N_GOODS)) - set(range(FIRST_HOTEL, FIRST_HOTEL + N_HOTELS))
+    is_open = set(np.flatnonzero(game.markets.games["open"][0]).tolist())
+    if at_end:
+        should_be_open = set()
+    elif config.one_shot:
+        should_be_open = set(range(FIRST_HOTEL, FIRST_HOTEL + N_HOTELS))
     else:
-        closed = set((FIRST_HOTEL + deal.closing_order[: time // MINUTE]).tolist())
-    due = [not at_end and good not in closed for good in range(N_GOODS)]
-    if game.time != time or is_open.astype(bool).tolist() != due:
+        closed = FIRST_HOTEL + deal.closing_order[: time // MINUTE]
+        should_be_open = set(range(N_GOODS)) - set(closed.tolist())
+    if game.time != time or is_open != should_be_open:
         raise ValueError(f"cannot fork at {time} s: the log's auctions did not close on schedule")
     game.resume(deal)
     log.warn_if_altered("A fork")

@@ -12,6 +12,7 @@ from tac_env.logs.missed import MissedTrip, missed_trips
 from tac_env.logs.ours.writer import write_log
 from tac_env.logs.queries import offers, quotes, recorded_actions, step_starts, trades
 from tac_env.logs.record import GameRecord, PolicyFailure
+from tac_env.logs.replayed import ReplayedGame
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.game import Game
 from tac_env.market.results import Result
@@ -50,10 +51,12 @@ class GameLog(GameRecord):
         return missed_trips(self.events, seat, self.observation(seat), trips)
 
     def _seat(self, agent: str | int) -> int:
-        seats = {name: seat for seat, name in enumerate(self.config.agent_names)}
-        if agent not in seats and agent not in seats.values():
-            raise ValueError(f"unknown agent {agent!r}: the agents are agent_0 to {[*seats][-1]}")
-        return seats[agent] if isinstance(agent, str) else int(agent)
+        names = list(self.config.agent_names)
+        if agent in names:
+            return names.index(str(agent))
+        if agent in range(len(names)):
+            return int(agent)
+        raise ValueError(f"unknown agent {agent!r}: the agents are agent_0 to {names[-1]}")
 
     def state(self, time: float | None = None) -> Array:
         """The environment's `state()` at `time`."""
@@ -83,8 +86,10 @@ class GameLog(GameRecord):
         return offers(self.events)
 
     def empty_game(self) -> Game:
-        units = self.longest_bid
-        return Game(self.config, self.clients, max_units=units, server_rules=self.server_rules)
+        """This game's market before any event."""
+        return ReplayedGame(
+            self.config, self.clients, longest_bid=self.longest_bid, server_rules=self.server_rules
+        )
 
     def replay(self, time: float | None = None) -> Game:
         """The market at `time`, or at the log's end, made by applying events and nothing else."""
@@ -102,6 +107,7 @@ class GameLog(GameRecord):
         return int(units.max(initial=self.config.max_units))
 
     def _until(self, time: float) -> Array:
+        """The events up to `time`, but before the bids of that second."""
         last = GAME_SECONDS if self.complete else self.end_time
         if not isinstance(time, Real) or not 0 <= float(time) <= last:
             raise ValueError(f"time must be from 0 to {last} seconds in this log, not {time!r}")

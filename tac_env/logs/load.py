@@ -1,85 +1,32 @@
 """Opening a log of either kind, by what it holds and not by its name."""
 
-import contextlib
+import itertools
 import logging
-import os
-import tempfile
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import IO
 
-from tac_env.files import PathLike, from_home
+from tac_env.files import PathLike
+from tac_env.logs.finding import find_logs, may_be_log  # noqa: F401
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.official.reader import read_official
-from tac_env.logs.opening.text import MAX_BYTES, LogError, Text
-from tac_env.logs.opening.unpacking import (
-    CHUNK,
-    OFFICIAL_START,
-    is_an_agents_log,
-    starts_a_log,
-    utf8_chunks,
-)
 from tac_env.logs.ours.reader import read_ours
+from tac_env.logs.text import Line, LogError, Text, open_text
 
-_LOG_SUFFIXES = (".log", ".jsonl", ".gz", ".zip")
-_AGENTS_LOG = (
-    "it is an agent's own log, written by AgentWare, and not a record of the whole game. The "
-    "server's log is needed: ask whoever hosted the game for it"
+_OFFICIAL_LINE = re.compile(r"\d+,[a-z]\w*,.*[^,]")
+"""A time, a kind and its fields. The server never pads a line with commas."""
+_SPREADSHEETS_LINE = re.compile(r'"?\d[\d.,E+]*"?[,;\t]"?[a-z]"?[,;\t]|sep=.$')
+"""The same with quotes, padding or another separator, or Excel's line that names the separator."""
+_AGENTS_LINE = re.compile(
+    r"^\d\d/\d\d \d\d:\d\d:\d\d [A-Z]+ \S+\||se\.sics\.tac\.aw\.|<!DOCTYPE log"
 )
-_warn = logging.getLogger("tac_env").warning
-
-
-def log_files(path: PathLike) -> list[Path]:
-    """A folder's logs in name order; or just the file given.
-
-    A file counts if it starts as a log does or is named as one, so a damaged log is not passed by.
-    """
-    path = Path(path)
-    if not path.is_dir():
-        return [path]
-    files = sorted(file for file in path.iterdir() if file.is_file() and file.name[0] != ".")
-    return list(filter(_is_log, files))
-
-
-def files_under(paths: Iterable[PathLike]) -> list[Path]:
-    """The files given, and all unhidden ones in the folders given, however deep, each once."""
-    seen: set[Path] = set()
-
-    def walk(path: Path) -> Iterator[Path]:
-        if (real := Path(os.path.realpath(path))) not in seen:
-            seen.add(real)
-            if not path.is_dir():
-                yield path
-                return
-            for inside in sorted(path.iterdir()):
-                yield from () if inside.name.startswith(".") else walk(inside)
-
-    given = [from_home(path) for path in paths]
-    for path in given:
-        path.stat()  # to say so if it is missing
-    return [file for path in given for file in walk(path)]
-
-
-def may_be_log(path: Path) -> bool:
-    if path.name == "games.jsonl" and path.with_name("settings.json").exists():
-        return False  # it is a result folder's list of outcomes
-    if path.suffix.lower() in _LOG_SUFFIXES:
-        return True
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return starts_a_log(utf8_chunks(file))
-
-
-def _is_log(path: Path) -> bool:
-    found = may_be_log(path)
-    if not found and not path.name.lower().startswith("readme"):
-        _warn("%s is not a game's log, and is left out.", path)
-    return found
+"""AgentWare writes its own lines for each game, and Java's XML or plain text between games."""
+_ZIP_START = "PK\x03\x04"
+_LINES_TO_LOOK_AT = 20
 
 
 def load_log(path: PathLike) -> GameLog:
-    """Read our log or the official server's: plain, gzipped, or alone in a zip.
+    """Read our log or the official server's, plain or gzipped.
 
     A log that is cut short loads up to its last whole event, with `complete` False and a warning.
     One that was changed after it was written loads with `altered` True and a warning.
@@ -87,52 +34,59 @@ def load_log(path: PathLike) -> GameLog:
     """
     log = read_quietly(path)
     if log.altered or not log.complete:
-        _warn("%s: %s", path, log.caveat)
-    return log
-
-
-def read_log(path: PathLike) -> GameLog:
-    """`load_log` for a caller that deals with an incomplete game itself."""
-    log = read_quietly(path)
-    log.warn_if_altered(str(path))
+        logging.getLogger("tac_env").warning("%s: %s", path, log.caveat)
     return log
 
 
 def read_quietly(path: PathLike) -> GameLog:
-    """`load_log` for a caller that says itself whatever is wrong with the game."""
-    with _opened(path) as file:
-        try:
-            return _read(Text(path, file))
-        except LogError:
-            if is_an_agents_log(utf8_chunks(file)):
-                raise LogError(path, None, _AGENTS_LOG) from None
-            raise
+    """Read a log as `load_log` does, but leave it to the caller to say what is wrong with it."""
+    with open_text(path) as file:
+        text = Text(path, file)
+        rest = text.lines()
+        first = next(rest, None)
+        if first is None:
+            cause = "its gzip data stops before the first line" if text.cut_short else "it is empty"
+            raise LogError(path, 1, f"not a TAC Travel log: {cause}")
+        lines = itertools.chain([first], rest)
+        if first.text.startswith("{") and "\0" not in first.text:
+            return read_ours(text, lines)
+        if _OFFICIAL_LINE.fullmatch(first.text):
+            return read_official(text, lines)
+        raise LogError(path, first.number, _why_not_a_log(first, lines))
 
 
-def _read(text: Text) -> GameLog:
-    with contextlib.closing(text.lines()) as lines:
-        first = next(lines, None)
-    if first is None:
-        cause = "the game is incomplete: nothing can be unzipped"
-        raise LogError(
-            text.path, 1, f"not a TAC Travel log: {cause if text.cut_short else 'it is empty'}"
+def _why_not_a_log(first: Line, lines: Iterable[Line]) -> str:
+    """The cause for which a file is refused, and what to do about it."""
+    if first.text.startswith(_ZIP_START):
+        return "it is a zip: unpack it, and give the log or the folder that comes out"
+    if not first.is_text:
+        return (
+            "not a TAC Travel log: it is not UTF-8 text, plain or gzipped. If it is an archive, "
+            "unpack it. If it was saved as UTF-16, save it as UTF-8"
         )
-    if first.text.startswith("{") and (first.utf8 or not text.binary):
-        return read_ours(text)
-    if start := OFFICIAL_START.match(first.text):
-        return read_official(text, separator=start[1])
-    cause = "it is not text" if text.binary else f"it starts {first.text[:30]!r}"
-    raise text.error(first, cause, about="not a TAC Travel log: ")
+    if _SPREADSHEETS_LINE.match(first.text):
+        return (
+            "it seems to have been saved by a spreadsheet, which can change a log's numbers: "
+            "use the file as the server wrote it"
+        )
+    if any(_AGENTS_LINE.search(line.text) for line in itertools.islice(lines, _LINES_TO_LOOK_AT)):
+        return (
+            "it is an agent's own log, written by AgentWare, and not a record of the whole game. "
+            "The server's log is needed: ask whoever hosted the game for it"
+        )
+    return f"not a TAC Travel log: it starts {first.text[:30]!r}"
 
 
-@contextlib.contextmanager
-def _opened(path: PathLike) -> Iterator[IO[bytes]]:
-    """A file that can be read twice, which a pipe cannot."""
-    with Path(path).open("rb") as file:
-        if file.seekable():
-            yield file
-            return
-        with tempfile.SpooledTemporaryFile(MAX_BYTES // 8) as copy:
-            while copy.tell() <= MAX_BYTES and (chunk := file.read(CHUNK)):
-                copy.write(chunk)
-            yield copy
+def log_files(path: PathLike) -> list[Path]:
+    return [file for file in find_logs(path).logs if Path(path) in (file, file.parent)]
+
+
+def files_under(paths: Iterable[PathLike]) -> list[Path]:
+    found = find_logs(*paths)
+    return found.logs + found.others
+
+
+def read_log(path: PathLike) -> GameLog:
+    log = read_quietly(path)
+    log.warn_if_altered(str(path))
+    return log

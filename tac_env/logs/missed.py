@@ -25,7 +25,7 @@ class Lack(NamedTuple):
     """The last ask: a hotel's closing price, or a flight's last fare."""
 
     def __str__(self) -> str:
-        said = [f"its {self.held} went to other clients"] * bool(self.held)
+        said = [f"its {self.held} went to other clients"] if self.held else []
         for bid, fate in ((self.unfilled, "was not filled"), (self.rejected, "was rejected")):
             if bid:
                 said.append(f"its bid of {bid[1]:,.0f} at {bid[0]} s {fate}")
@@ -59,11 +59,12 @@ class MissedTrip(NamedTuple):
 def missed_trips(
     events: Array, seat: int, seen: dict[str, Array], trips: Sequence[Trip | None]
 ) -> list[MissedTrip]:
-    """`seen` is the seat's last observation."""
+    """What each of a seat's clients with no trip lacked. `seen` is the seat's last observation."""
     spare = seen["holdings"].copy()
     for trip in filter(None, trips):
         spare[trip.goods] -= 1
-    short, missed = TRIP_USES * (spare <= 0), []
+    short = np.where(spare <= 0, TRIP_USES, 0)  # the goods that each trip would lack
+    missed = []
     for client, values in enumerate(trip_values(seen["clients"])):
         if trips[client] is None:
             nearest = np.lexsort([-values, short.sum(axis=1)])[0]
@@ -75,16 +76,17 @@ def missed_trips(
 
 
 def _lack(events: Array, seat: int, good: int, seen: dict[str, Array]) -> Lack:
-    since, standing, rejected = 0, list[int](), None
+    standing: list[int] = []
+    since, rejected = 0, None
     own = events[(events["agent"] == seat) & (events["good"] == good)]
-    for _, ((time, kind, _, _, quantity, *_), *points) in records(own):
+    for _, (head, *points) in records(own):
         buys = unit_prices(points, MAX_QUANTITY)[0]
-        if kind == Kind.TRADED:
-            standing = standing[quantity:]
-        elif kind == Kind.ACCEPTED and buys:
-            since, standing, rejected = time, buys, None
-        elif kind == Kind.REJECTED and buys:
-            rejected = time, buys[0] / DOLLAR
+        if head.kind == Kind.TRADED:
+            standing = standing[head.quantity :]
+        elif head.kind == Kind.ACCEPTED and buys:
+            since, standing, rejected = head.time, buys, None
+        elif head.kind == Kind.REJECTED and buys:
+            rejected = head.time, buys[0] / DOLLAR
     unfilled = (since, standing[0] / DOLLAR) if standing else None
     held, price = int(seen["holdings"][good]), round(float(seen["ask"][good]), 2)
     return Lack(GOOD_NAMES[good], held, unfilled, rejected, price)

@@ -1,12 +1,13 @@
 """Reading a stream of events as the environment's steps and actions, or as tables.
 
-Tables are NumPy record arrays in dollars, which `pandas.DataFrame` takes as they are.
+Tables are NumPy record arrays in dollars, which `pandas.DataFrame` takes as they are. The
+official server's "any price" is infinity in them.
 """
 
 import numpy as np
 
 from tac_env.jit import Array
-from tac_env.logs.rows import BID_POINTS, records, unit_prices
+from tac_env.logs.rows import BID_POINTS, MAX_MONEY, records, unit_prices
 from tac_env.market.events import Kind
 from tac_env.rules.actions import Action, passes
 from tac_env.rules.config import Config
@@ -17,9 +18,10 @@ _BIDS = (Kind.ACCEPTED, Kind.REJECTED)
 
 
 def step_starts(events: Array, config: Config) -> list[int]:
-    """A step starts with the first bid at its time, or else with the clock's next tick."""
+    """The index of each step's first event: the first bid at its time, or else the next tick."""
     moves = np.flatnonzero(np.isin(events["kind"], (*_BIDS, Kind.TICKED)))
-    began = events["time"][moves] - (events["kind"][moves] == Kind.TICKED)
+    began = events["time"][moves]
+    began[events["kind"][moves] == Kind.TICKED] -= 1  # a tick ends the step before its time
     first = np.searchsorted(began, np.arange(config.n_steps) * config.bid_interval)
     return list(np.append(moves, len(events))[first].tolist())
 
@@ -27,8 +29,9 @@ def step_starts(events: Array, config: Config) -> list[int]:
 def recorded_actions(events: Array, config: Config) -> Action:
     """The actions nearest to the recorded bids. They are exact for our own logs."""
     actions = passes(config.max_units, config.n_agents)
-    for _, ((_, kind, seat, good, *_), *points) in records(events):
-        if kind in _BIDS:
+    for _, (head, *points) in records(events):
+        if head.kind in _BIDS:
+            seat, good = head.agent, head.good
             buys, sells = unit_prices(points, config.max_units)
             actions.submit[seat, good], actions.buy[seat, good] = 1, 0
             actions.buy[seat, good, : len(buys)] = buys
@@ -45,6 +48,11 @@ def _table(rows: Array, **columns: Array) -> Array:
     return np.rec.fromarrays(list(columns.values()), [(k, v.dtype) for k, v in columns.items()])
 
 
+def _limits(prices: Array) -> Array:
+    """The prices of bids or quotes in dollars."""
+    return np.where(prices < MAX_MONEY * DOLLAR, prices / DOLLAR, np.inf)
+
+
 def trades(events: Array) -> Array:
     rows = events[events["kind"] == Kind.TRADED]
     return _table(
@@ -58,7 +66,7 @@ def trades(events: Array) -> Array:
 
 def quotes(events: Array) -> Array:
     rows = events[events["kind"] == Kind.QUOTED]
-    return _table(rows, ask=rows["price"] / DOLLAR, bid=rows["detail"] / DOLLAR)
+    return _table(rows, ask=_limits(rows["price"]), bid=_limits(rows["detail"]))
 
 
 def offers(events: Array) -> Array:
@@ -66,11 +74,12 @@ def offers(events: Array) -> Array:
 
 
 def rejection_reasons(events: Array) -> list[Rejection]:
-    """For each row of `offers`."""
+    """Why each row of `offers` was rejected, if it was."""
     return [Rejection(reason) for reason in _offers(events)[1].tolist()]
 
 
 def _offers(events: Array) -> tuple[Array, Array]:
+    """The table of offers, and each one's `Rejection`."""
     is_point = np.isin(events["kind"], BID_POINTS)
     head = np.maximum.accumulate(np.where(is_point, 0, np.arange(len(events))))
     sent = is_point & (events["kind"][head] != Kind.STANDING)
@@ -79,7 +88,7 @@ def _offers(events: Array) -> tuple[Array, Array]:
         rows,
         agent=rows["agent"],
         quantity=rows["quantity"],
-        price=rows["price"] / DOLLAR,
+        price=_limits(rows["price"]),
         accepted=rows["kind"] == Kind.OFFERED,
     )
     return table, np.where(bids["kind"] == Kind.REJECTED, bids["detail"], Rejection.NONE)

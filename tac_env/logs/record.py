@@ -52,8 +52,13 @@ class RemoteConduct(NamedTuple):
 
     def counts(self) -> dict[str, int]:
         """What a report adds up over games."""
-        counts = {"absent": self.absent, "disconnected": self.left_at is not None}
-        return counts | {key: getattr(self, key) for key in self._fields[3:]}
+        return {
+            "absent": self.absent,
+            "disconnected": self.left_at is not None,
+            "reconnections": self.reconnections,
+            "rejected": self.rejected,
+            "unreadable": self.unreadable,
+        }
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,7 +83,8 @@ function showBids() {
   const sent = offers.filter((offer) => offer.agent === seat() && (last || offer.time < frame().time));
   fill("bids", ["Time", "Good", "Offer", "Price", ""], sent.reverse().map((offer) => [
     clock(offer.time), offer.good, `${offer.quantity > 0 ? "buy" : "sell"} ${Math.abs(offer.quantity)}`,
-    offer.price.toFixed(2), offer.accepted ? "" : {text: `rejected: ${offer.why}`, style: "poor why"},
+    offer.price === null ? "any price" : offer.price.toFixed(2),
+    offer.accepted ? "" : {text: `rejected: ${offer.why}`, style: "poor why"},
   ]));
 }
 

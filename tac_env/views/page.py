@@ -1,12 +1,14 @@
 """A game as one self-contained web page."""
 
 import json
+import math
 from importlib.resources import files
 from typing import Any
 
 import numpy as np
 
 from tac_env.files import PathLike, write_atomically
+from tac_env.jit import Array
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.missed import missed_trips
 from tac_env.logs.ours.format import describe_trip
@@ -65,12 +67,17 @@ def _page_data(log: GameLog) -> dict[str, Any]:
         "rows": TABLE_6,
         "agents": agents,
         "closings": {GOOD_NAMES[good]: time for time, good in closings[["time", "good"]].tolist()},
-        "quotes": log.quotes().tolist(),
+        "quotes": _rows(log.quotes()),
         "trades": log.trades().tolist(),
-        "offers": log.offers().tolist(),
+        "offers": _rows(log.offers()),
         "rejections": [WHY_REJECTED.get(each) for each in rejection_reasons(log.events)],
         "frames": [_frame(log, time) for time in times],
     }
+
+
+def _rows(table: Array) -> list[list[Any]]:
+    """A table's rows for JSON, which has no infinity, so "any price" becomes null."""
+    return [[None if cell == math.inf else cell for cell in row] for row in table.tolist()]
 
 
 def _source(log: GameLog) -> str:
@@ -80,9 +87,9 @@ def _source(log: GameLog) -> str:
 
 
 def seat_of_interest(log: GameLog) -> int:
-    """The evaluated agent; or else the rarest, as an agent is mostly tried among copies of others.
+    """The seat to show first: the evaluated agent's, or else that of the rarest name.
 
-    The official server's stand-ins are Dummy-1, Dummy-2 and so on.
+    An agent is mostly tried among copies of others, or among the official server's dummies.
     """
     if log.evaluated is not None:
         return log.evaluated

@@ -32,7 +32,8 @@ def test_games_among_student_agents_audit_under_the_servers_rules(student_games)
 def test_real_logs_without_scores_or_an_end(official_logs):
     unscored, cut = (load_log(official_logs / name) for name in ("unscored.log", "cut-short.log"))
     assert (unscored.complete, unscored.scored, audit(unscored).ok) == (True, False, True)
-    assert (cut.complete, cut.end_time, audit(cut).ok) == (False, 190, True)
+    assert (cut.complete, cut.end_time, audit(cut).ok) == (False, 190, False)
+    assert audit(cut, require_complete=False).ok
     with pytest.raises(ValueError, match="incomplete"):
         _ = cut.deal
 

@@ -12,10 +12,8 @@ import pytest
 import tac_env
 from roxybot_agent.prediction.tickets import load_history
 from tac_env import LogError, audit, load_log
-from tac_env.cli import audits
 from tac_env.cli import games as commands
 from tac_env.logs.ours.writer import log_bytes
-from tests.logs.test_reading import zipped
 from tests.official_format import official_lines, write
 from tests.support import ROOT, finished_game
 
@@ -142,17 +140,6 @@ def test_saving_or_forking_does_not_clean_an_altered_log(tmp_path):
         assert "altered" in again.caveat and not again.altered_lines and not audit(again).ok
 
 
-def test_an_audit_fails_on_nothing_and_can_require_a_whole_game(game, tmp_path):
-    def status(lines, **options):
-        with pytest.raises(commands.typer.Exit) as caught:
-            audits.audit([write(tmp_path / "log", lines)], **options)
-        return caught.value.exit_code
-
-    lines = lines_of(game)
-    assert (status(lines[:2]), status(lines[:300])) == (1, 0)
-    assert [status(part, require_complete=True) for part in (lines[:-1], lines)] == [1, 0]
-
-
 ODD = ["null", "true", "-1", "0", "64", "1.5", "1e18", "1e999", "NaN", "9" * 20, "-"]
 ODD += ["[]", "{}", "[[]]", '""', '"x"']
 
@@ -171,11 +158,10 @@ def mutated(data, rng):
 
 def fuzz(samples, count, tmp_path, use=lambda log: log.caveat):
     rng, loaded = random.Random(count), 0
-    packings = [gzip.compress, lambda data: zipped({"game": data})]
     for number in range(count):
         data = samples[number % len(samples)]
         if rng.random() < 0.15:
-            data = rng.choice(packings)(data)
+            data = gzip.compress(data, mtime=0)
         (tmp_path / "log").write_bytes(mutated(data, rng))
         try:
             log = load_log(tmp_path / "log")

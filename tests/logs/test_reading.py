@@ -1,5 +1,6 @@
-"""Files as they really arrive: re-encoded, cut short, damaged, or not logs at all."""
+"""Files as they really arrive: saved again, cut short, damaged, or not logs at all."""
 
+import bz2
 import csv
 import dataclasses
 import gzip
@@ -8,6 +9,7 @@ import os
 import pickle
 import threading
 import zipfile
+import zlib
 
 import numpy as np
 import pandas as pd
@@ -15,8 +17,7 @@ import pytest
 
 import tac_env
 from tac_env import LogError, load_log
-from tac_env.logs import log_files
-from tac_env.logs.opening import text, unpacking
+from tac_env.logs import text
 from tests.official_format import official_lines
 from tests.support import ROOT
 
@@ -40,48 +41,59 @@ def load(tmp_path, data, name="game.log"):
     return load_log(tmp_path / name)
 
 
-def zipped(members):
+def zipped(data):
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, data in members.items():
-            archive.writestr(name, data)
+        archive.writestr("game.log", data)
     return file.getvalue()
 
 
 VARIANTS = {
-    "zip": lambda s: zipped({"a/": "", "a/game": s, "__MACOSX/._game": "\0", "README": "Ours."}),
-    "gzip in a zip": lambda s: zipped({"game.gz": gzip.compress(s.encode("utf-16"))}),
     "crlf": lambda s: s.replace("\n", "\r\n").encode(),
     "cr": lambda s: s.replace("\n", "\r").encode(),
     "bom": lambda s: s.encode("utf-8-sig"),
-    "utf-16": lambda s: s.replace("\n", "\r\n").encode("utf-16"),
-    "utf-16-be, no mark": lambda s: s.encode("utf-16-be"),
-    "utf-32": lambda s: s.encode("utf-32"),
-    "cp1252": lambda s: s.encode("cp1252"),
     "blank lines": lambda s: ("\n \n" + s.replace("\n", " \n\t\n")).encode(),
     "no last newline": lambda s: s.rstrip().encode(),
-    "gzip": lambda s: gzip.compress(s.encode("utf-16")),
+    "gzip": lambda s: gzip.compress(s.encode()),
     "two gzip members": lambda s: gzip.compress(s[:999].encode()) + gzip.compress(s[999:].encode()),
 }
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_any_way_of_saving_gives_the_same_game(source, variant, tmp_path):
+def test_line_endings_and_gzip_give_the_same_game(source, variant, tmp_path):
     log = load(tmp_path, VARIANTS[variant](source), "game.txt" if "gzip" in variant else "game.gz")
     assert log.names[0] == NAME and log.complete and log.caveat is None
     assert np.array_equal(log.events, load(tmp_path, source).events)
 
 
-def test_chunks_may_end_anywhere(source, tmp_path, monkeypatch):
-    clean = load(tmp_path, source)
-    monkeypatch.setattr(unpacking, "CHUNK", 101)
-    log = load(tmp_path, gzip.compress(VARIANTS["utf-16"](source)))
-    assert log.caveat is None and np.array_equal(log.lines, clean.lines)
+@pytest.mark.parametrize(
+    ("save", "cure"),
+    [
+        (zipped, "it is a zip: unpack it"),
+        (lambda s: bz2.compress(s.encode()), "If it is an archive, unpack it"),
+        (lambda s: s.encode("utf-16"), "save it as UTF-8"),
+        (lambda s: s.encode("utf-16-le"), "save it as UTF-8"),
+        (lambda s: gzip.compress(s.encode("utf-16-be")), "save it as UTF-8"),
+    ],
+)
+def test_an_archive_or_a_wide_encoding_is_refused_with_its_cure(source, save, cure, tmp_path):
+    with pytest.raises(LogError, match=cure):
+        load(tmp_path, save(source))
+
+
+def test_a_name_in_another_encoding_is_escaped_in_an_official_log_only(source, tmp_path):
+    if source.startswith("{"):
+        with pytest.raises(LogError, match=r"line 1: .* not UTF-8"):
+            load(tmp_path, source.encode("cp1252"))
+    else:
+        log = load(tmp_path, source.encode("cp1252"))
+        assert log.names[0] == r"Zo\xeb, l'agent" and log.caveat is None
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="it needs a named pipe")
 def test_a_pipe_reads_as_a_file(tmp_path):
-    os.mkfifo(pipe := tmp_path / "pipe")
+    pipe = tmp_path / "pipe"
+    os.mkfifo(pipe)
     threading.Thread(target=pipe.write_bytes, args=[GOLDEN.read_bytes()]).start()
     assert load_log(pipe).complete
 
@@ -111,35 +123,12 @@ def test_version_1_survives_pandas(tmp_path):
 @pytest.mark.parametrize(
     "dialect", [{}, {"quoting": csv.QUOTE_ALL}, {"delimiter": ";"}, {"delimiter": "\t"}]
 )
-def test_an_official_log_survives_a_spreadsheet(game, dialect, tmp_path):
-    lines = official_lines(game, [NAME, *game.names[1:]])
-    rows = [[cell.removesuffix(".0000") for cell in line.split(",")] for line in lines]
-    if dialect.get("delimiter") == ";":
-        rows = [[cell.replace(".", ",") for cell in row] for row in rows]
+def test_an_official_log_that_a_spreadsheet_saved_is_refused(game, dialect, tmp_path):
+    rows = [line.split(",") for line in official_lines(game)]
     sheet = io.StringIO()
-    csv.writer(sheet, **dialect).writerows(row + [""] * (52 - len(row)) for row in [*rows, []])
-    log = load(tmp_path, sheet.getvalue().rstrip("\r\n"))
-    assert log.names[0] == NAME and log.caveat is None
-    assert np.array_equal(log.events, load(tmp_path, "\n".join(lines)).events)
-
-
-def test_a_folders_logs_are_told_from_its_other_files(tmp_path, caplog):
-    for name in ("README.md", "notes.txt", "damaged.log", ".hidden"):
-        (tmp_path / name).write_text("Some games.\n")
-    (tmp_path / "first").write_bytes(gzip.compress(GOLDEN.read_bytes()))
-    assert [path.name for path in log_files(tmp_path)] == ["damaged.log", "first"]
-    assert "notes.txt is not a game's log" in caplog.text and "README" not in caplog.text
-
-
-def test_a_zip_must_hold_one_whole_log(tmp_path):
-    game = GOLDEN.read_text()
-    for data, cause in (
-        (zipped({"a": game, "b": game}), "holds 2 logs"),
-        (zipped({"README": "Nothing."}), "holds 0 logs"),
-        (zipped({"a": game})[:-30], "the zip is damaged"),
-    ):
-        with pytest.raises(LogError, match=cause):
-            load(tmp_path, data)
+    csv.writer(sheet, **dialect).writerows(row + [""] * (52 - len(row)) for row in rows)
+    with pytest.raises(LogError, match=r"line 1: .* saved by a spreadsheet"):
+        load(tmp_path, sheet.getvalue())
 
 
 def test_an_error_never_quotes_binary_junk(source, tmp_path):
@@ -151,7 +140,7 @@ def test_an_error_never_quotes_binary_junk(source, tmp_path):
         assert caught.value.cause.isascii() and "\\" not in caught.value.cause
 
 
-@pytest.mark.parametrize("encode", [str.encode, VARIANTS["utf-16"], VARIANTS["gzip"]])
+@pytest.mark.parametrize("encode", [str.encode, VARIANTS["gzip"]])
 def test_a_log_cut_anywhere_loads_a_prefix_and_says_so(source, encode, tmp_path, caplog):
     whole, data = load(tmp_path, source), encode(source)
     cuts = [
@@ -164,16 +153,22 @@ def test_a_log_cut_anywhere_loads_a_prefix_and_says_so(source, encode, tmp_path,
         log = load(tmp_path, data[:cut])
         assert not log.complete and "The game is incomplete" in caplog.text
         assert len(log.events) and np.array_equal(log.events, whole.events[: len(log.events)])
-        assert encode is not str.encode or tac_env.audit(log).ok
+        assert not tac_env.audit(log).ok and tac_env.audit(log, require_complete=False).ok
 
 
-@pytest.mark.parametrize("ending", ["\r", "\r\n"])
-def test_a_cut_log_that_was_then_given_line_endings_still_loads(source, ending, tmp_path):
+def test_a_gzip_that_was_never_closed_gives_every_line_that_it_holds(source, tmp_path):
+    start = "".join(source.splitlines(keepends=True)[:499])
+    stream = zlib.compressobj(wbits=31)
+    log = load(tmp_path, stream.compress(start.encode()) + stream.flush(zlib.Z_SYNC_FLUSH))
+    assert log.cut_short and log.lines[-1] == 499
+
+
+def test_half_a_line_is_a_cut_only_if_the_file_ends_there(source, tmp_path):
     lines = source.splitlines()
-    log = load(tmp_path, "\r\n".join([*lines[:499], lines[499][:15]]) + ending)
-    assert not log.complete and log.lines[-1] == 499
-    with pytest.raises(LogError, match=f"line {len(lines) + 1}"):
-        load(tmp_path, source + "junk after a whole game\n")
+    cut = "\n".join([*lines[:499], lines[499][:15]])
+    assert load(tmp_path, cut).lines[-1] == 499
+    with pytest.raises(LogError, match="line 500"):
+        load(tmp_path, cut + "\n")
 
 
 def test_a_log_cut_between_lines_is_incomplete_and_stays_so_when_saved(source, tmp_path):
@@ -182,7 +177,7 @@ def test_a_log_cut_between_lines_is_incomplete_and_stays_so_when_saved(source, t
         log = load(tmp_path, "".join(lines[:-dropped]))
         log.save(tmp_path / "again")
         assert not log.complete and not load_log(tmp_path / "again").complete
-        assert tac_env.audit(log).ok
+        assert not tac_env.audit(log) and tac_env.audit(log, require_complete=False)
 
 
 def test_a_log_cut_before_its_deal_says_so(source, tmp_path):
@@ -231,14 +226,7 @@ def test_a_file_that_is_not_a_log_is_refused(data, tmp_path):
         load(tmp_path, data)
 
 
-def twice_zipped(data):
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
-        archive.writestr("aw0.log", data)
-        archive.writestr("aw1.log", data)
-    return file.getvalue()
-
-
-@pytest.mark.parametrize("pack", [bytes, gzip.compress, twice_zipped])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
 @pytest.mark.parametrize(
     "start",
     [
@@ -262,8 +250,11 @@ def test_a_damaged_log_that_mentions_agentware_is_not_taken_for_an_agents(source
 
 def test_damaged_gzip_data_is_not_taken_for_a_cut(source, tmp_path):
     data = bytearray(gzip.compress(source.encode()))
+    data[-6] ^= 0xFF  # in its checksum
+    with pytest.raises(LogError, match="its gzip data is damaged"):
+        load(tmp_path, bytes(data))
     data[len(data) // 2] ^= 0xFF
-    with pytest.raises(LogError, match=r"line \d+: damaged gzip"):
+    with pytest.raises(LogError):
         load(tmp_path, bytes(data))
 
 
@@ -271,19 +262,28 @@ def test_the_size_limit_counts_bytes_after_decompression(tmp_path, source, monke
     bomb = gzip.compress(b"\n" * 2**24) * 100  # 1.6 GB
     with pytest.raises(LogError, match=r"too large.*256 MiB"):
         load(tmp_path, bomb)
-    monkeypatch.setattr(text, "MAX_BYTES", 1000)
+    monkeypatch.setattr(text, "MAX_LENGTH", 1000)
     with pytest.raises(LogError, match="too large"):
         load(tmp_path, source)
 
 
-def test_a_file_past_the_limits_is_refused_before_its_events_are_parsed(source, tmp_path):
-    """What follows the start is junk, so a reader that reached it would say something else."""
+def test_a_file_with_too_long_a_line_or_too_many_lines_is_refused(source, tmp_path):
     start = "".join(source.splitlines(keepends=True)[:3])
-    offers = "[" * 13 if start.startswith("{") else "1," * 26
     for rest, cause in (
         ("x" * 2**21, "line 4: too long"),
-        ("x\n" * 400_000, "of 2 agents may have 400,000 lines"),
-        (f"{offers}\n" * 100_000, "1,200,000 prices"),
+        ("\n" * 400_000, "of up to 2 agents may have 400,000 lines"),
     ):
         with pytest.raises(LogError, match=cause):
             load(tmp_path, gzip.compress((start + rest).encode(), 1))
+
+
+def test_each_price_in_a_bid_counts_towards_the_limit(source, tmp_path, monkeypatch):
+    n_lines = source.count("\n")
+    monkeypatch.setattr(text, "most_lines", lambda n_agents: n_lines)
+    assert load(tmp_path, source).complete
+    if source.startswith("{"):
+        longer = source.replace('"offers": [[', '"offers": [' + "[1, 1], " * 4 * n_lines + "[", 1)
+    else:
+        longer = source.replace(",s,2,", ",s,2," + "1,1.0000," * 4 * n_lines, 1)
+    with pytest.raises(LogError, match=f"{4 * n_lines:,} events and prices bid"):
+        load(tmp_path, longer)

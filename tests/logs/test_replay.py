@@ -61,7 +61,7 @@ def test_a_game_saved_halfway_is_incomplete_and_can_be_taken_up(tmp_path):
         env, _, _ = next(steps)
     env.log.save(tmp_path / "half.jsonl")
     log = load_log(tmp_path / "half.jsonl")
-    assert not log.complete and tac_env.audit(log).ok
+    assert not log.complete and tac_env.audit(log, require_complete=False).ok
     assert (tac_env.fork(log, 10).state() == env.state()).all()
     with pytest.raises(ValueError, match="incomplete"):
         tac_env.fork(log, 11)

@@ -12,23 +12,26 @@ from tac_env.rules.trips import PACKAGE_USES, PACKAGES, utility_of
 __all__ = ["Audit", "Finding", "audit"]
 
 
-def audit(log: GameLog) -> Audit:
+def audit(log: GameLog, *, require_complete: bool = True) -> Audit:
     """Send each recorded bid through the market, and report wherever the record differs.
 
-    After a difference the audit carries on from what the log says.
+    After a difference the audit carries on from what the log says. A game that was cut short
+    fails, unless `require_complete` is False.
     """
     recorder = AuditRecorder(log)
     if log.official:
         checked = audit_by_auction(log, recorder)
+    elif log.server_rules:
+        checked = audit_by_bid(log, recorder)
     else:
-        checked = (audit_by_bid if log.server_rules else audit_by_step)(log, recorder)
+        checked = audit_by_step(log, recorder)
     _check_trips(log, recorder)
     recorder.add_signs_of_change()
-    return recorder.report(checked)
+    return recorder.report(checked, require_complete)
 
 
 def _check_trips(log: GameLog, recorder: AuditRecorder) -> None:
-    """Any allocation will do that is feasible and worth the utility."""
+    """Check that each agent holds the goods for its trips, and that they are worth its utility."""
     events, agents = log.events, log.replay().markets.agents[0]
     trips = np.flatnonzero(events["kind"] == Kind.ALLOCATED)
     _, firsts = np.unique(events[["agent", "quantity"]][trips], return_index=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from tac_env.logs.audit.findings import AuditRecorder
 from tac_env.logs.audit.referee import Question, ask
 from tac_env.logs.game_log import GameLog
-from tac_env.logs.rows import MAX_QUANTITY, Row, unit_prices
+from tac_env.logs.rows import MAX_QUANTITY, MAX_TRADED_OF_A_LONG_BID, Row, unit_prices
 from tac_env.market.events import Kind
 from tac_env.rules.goods import GOOD_NAMES
 
@@ -14,19 +14,11 @@ Bid = tuple[list[int], list[int]]
 """Unit prices to buy and to sell, each side's best first."""
 
 
-class Event(NamedTuple):
-    time: int
-    kind: int
-    agent: int
-    good: int
-    quantity: int
-    price: int
-    detail: int
-
-
 class Entry(NamedTuple):
+    """An event of the log: its index, its row, and its row with those of its offers."""
+
     place: int
-    head: Event
+    head: Row
     rows: list[Row]
 
 
@@ -88,8 +80,9 @@ class Auction:
         entries = self.entries[self.number + 1 : self.number + 1 + most]
         return (entry for entry in entries if entry.head.kind != Kind.STANDING)
 
-    def decided(self, question: Question, seat: int = 0) -> list[Event]:
-        return [Event(*row) for row in ask(self.game, question, self.good, seat)]
+    def decided(self, question: Question, seat: int = 0) -> list[Row]:
+        """The events that our market would decide on now."""
+        return ask(self.game, question, self.good, seat)
 
     def check_quote(self, entry: Entry, decided: Row) -> None:
         if not same(entry.head, decided):
@@ -99,7 +92,7 @@ class Auction:
         seat, accepted = entry.head.agent, entry.head.kind == Kind.ACCEPTED
         bid = unit_prices(entry.rows[1:], MAX_QUANTITY)
         decided = ask(self.game, Question.BID, self.good, seat, bid)
-        if Event(*decided[0]).kind != entry.head.kind and not self.on_the_edge(entry, bid):
+        if decided[0].kind != entry.head.kind and not self.on_the_edge(entry, bid):
             if not accepted and seat in self.outdated and seat != self.replacing:
                 message = (
                     f"agent {seat}'s bid for {self.name} was rejected, as a replaceBid of an "
@@ -116,8 +109,11 @@ class Auction:
 
     def _check_standing(self, entry: Entry) -> None:
         if self.game.markets.games["open"][0, self.good]:
-            buys, sells = book = self.game.standing(entry.head.agent, self.good)
-            if unit_prices(entry.rows[1:], MAX_QUANTITY) != book:
+            buys, sells = self.game.standing(entry.head.agent, self.good)
+            held = MAX_QUANTITY
+            if self.log.longest_bid > MAX_QUANTITY:  # the market holds only such a bid's best units
+                held -= MAX_TRADED_OF_A_LONG_BID
+            if unit_prices(entry.rows[1:], held) != (buys[:held], sells[:held]):
                 points = [(1, price) for price in buys] + [(-1, price) for price in sells]
                 rows = [entry.head._replace(quantity=units, price=price) for units, price in points]
                 self.recorder.differ(entry.place, entry.rows, [entry.head, *rows])

@@ -2,9 +2,10 @@
 
 from functools import cached_property
 
-from tac_env.logs.audit.auction import Auction, Bid, Entry, Event, same
+from tac_env.logs.audit.auction import Auction, Bid, Entry, same
 from tac_env.logs.audit.referee import Question
 from tac_env.logs.ours.format import dollars
+from tac_env.logs.rows import Row
 from tac_env.market.events import NOBODY, Kind
 from tac_env.rules.actions import BUY, SELL
 
@@ -13,12 +14,12 @@ _PIECES = 200
 
 
 class _Continuous(Auction):
-    def due_of_new_bid(self) -> Event | None:
+    def due_of_new_bid(self) -> Row | None:
         if self.bidder is None:
             return None
         return next(iter(self.decided(Question.TRADE_OF_NEW_BID, self.bidder)), None)
 
-    def check_trade(self, entry: Entry, due: Event | None) -> None:
+    def check_trade(self, entry: Entry, due: Row | None) -> None:
         trade = entry.head
         for later in self.later(_PIECES):  # the server logs a trade for each point of a bid
             if not due or trade.quantity >= due.quantity:
@@ -30,8 +31,8 @@ class _Continuous(Auction):
             self.recorder.differ(entry.place, entry.rows, [due] if due else None)
             self.bidder = None
 
-    def report_missing(self, entry: Entry, due: Event, ask: int, ambiguity: str) -> None:
-        """A trade did not happen. That is possible if the prices differed in unlogged digits."""
+    def report_missing(self, entry: Entry, due: Row, ask: int, ambiguity: str) -> None:
+        """Report a trade that did not happen: as ambiguous, if unlogged digits could explain it."""
         if self.game.standing(due.agent, self.good)[BUY][0] == ask:
             message = f"a bid for {self.name} met the quote of {dollars(ask)} but did not cross"
             self.recorder.ambiguity(entry.place, ambiguity, message)
@@ -56,8 +57,8 @@ class FlightAuction(_Continuous):
             self.report_missing(entry, due, fare, "flight_cross")
         self.bidder, self.fare_moved = None, entry.head.kind == Kind.QUOTED
 
-    def _filled_by_next_fare(self, trade: Event) -> bool:
-        """The server logs the fills of standing bids, in any order, before the fare's move."""
+    def _filled_by_next_fare(self, trade: Row) -> bool:
+        """Whether the next fare explains a trade. The server logs such trades before the fare."""
         cause = next((e.head for e in self.later(_PIECES) if e.head.kind != Kind.TRADED), None)
         if cause is None:
             fell = self.log.cut_short
@@ -99,7 +100,7 @@ class TicketAuction(_Continuous):
                 self.recorder.differ(entry.place, None, [quote])
         self.bidder, self.unquoted = None, kind == Kind.ACCEPTED
 
-    def _won_a_tie(self, trade: Event, due: Event) -> bool:
+    def _won_a_tie(self, trade: Row, due: Row) -> bool:
         """Whether the trade went to another offer at the same price, as unlogged digits can make
         it, and the server's reports of what is left of the two bids bear that out.
         """
@@ -117,7 +118,7 @@ class TicketAuction(_Continuous):
 
     @cached_property
     def _logs_every_change(self) -> bool:
-        """The server does, and so reports on old bids. A converted record may do neither."""
+        """Whether each change of a quote is logged, as in a log that reports on standing bids."""
         return bool((self.log.events["kind"] == Kind.STANDING).any())
 
     def on_the_edge(self, entry: Entry, bid: Bid) -> bool:

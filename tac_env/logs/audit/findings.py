@@ -30,14 +30,16 @@ class Audit:
     ambiguous: list[Finding]
     """Outcomes that no log can settle, where the record differs from our market and is accepted."""
     complete: bool
+    """Whether the log holds a whole game."""
+    ok: bool
+    """Whether something was checked, with no mismatch, and the game is complete if it must be."""
 
-    @property
-    def ok(self) -> bool:
-        """Whether something was checked, with no mismatch. An incomplete game can be ok."""
-        return self.checked > 0 and not self.mismatches
+    def __bool__(self) -> bool:
+        return self.ok
 
 
 def describe(record: list[Row] | None) -> str:
+    """An event in words, for a message."""
     if not record:
         return "nothing"
     line = encode(record)
@@ -74,7 +76,7 @@ class AuditRecorder:
         return any(finding.event == index for finding in self._mismatches)
 
     def add_signs_of_change(self) -> None:
-        """What reading the file showed, unless a mismatch is already reported at that line."""
+        """Add the wrong checksums and flaws that reading found, at lines with no mismatch yet."""
         log, known = self._log, {finding.line for finding in self._mismatches}
         changed = "the line was changed after it was written, or does not follow the one before"
         signs = [(line, "checksum", changed) for line in log.altered_lines]
@@ -86,6 +88,8 @@ class AuditRecorder:
             header = None if log.lines is None else 1
             self._mismatches.append(Finding(header, 0, 0, "checksum", str(log.alteration)))
 
-    def report(self, checked: int) -> Audit:
+    def report(self, checked: int, require_complete: bool) -> Audit:
         self._mismatches.sort(key=lambda finding: (finding.line or 0, finding.event))
-        return Audit(checked, self._mismatches, self._ambiguous, self._log.complete)
+        complete = self._log.complete
+        ok = checked > 0 and not self._mismatches and (complete or not require_complete)
+        return Audit(checked, self._mismatches, self._ambiguous, complete, ok)

@@ -4,9 +4,10 @@ import itertools
 
 import numpy as np
 
-from tac_env.logs.audit.auction import Auction, Bid, Entry, Event
+from tac_env.logs.audit.auction import Auction, Bid, Entry
 from tac_env.logs.audit.referee import Question
 from tac_env.logs.ours.format import dollars
+from tac_env.logs.rows import Row
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.hotels import SERVER_INCREMENT
 from tac_env.rules.actions import BUY
@@ -14,7 +15,7 @@ from tac_env.rules.goods import FIRST_HOTEL
 
 
 class HotelAuction(Auction):
-    closing_quote: Event | None = None
+    closing_quote: Row | None = None
     """Set once the hotel has begun to hand out its rooms."""
 
     def check(self, entry: Entry) -> None:
@@ -25,7 +26,8 @@ class HotelAuction(Auction):
             quote, *hqws = self.decided(Question.HOTEL_QUOTE)
             self.check_quote(entry, quote)
             later = self.later(self.game.config.n_agents)
-            if told := list(itertools.takewhile(lambda e: e.head.kind == Kind.HQW, later)):
+            told = list(itertools.takewhile(lambda e: e.head.kind == Kind.HQW, later))
+            if told:
                 self._check_winners(entry, told, hqws, quote.price)
         elif kind in (Kind.TRADED, Kind.CLOSED) and not self.closing_quote:
             self.closing_quote = self.decided(Question.HOTEL_QUOTE)[0]
@@ -46,7 +48,7 @@ class HotelAuction(Auction):
         return True
 
     def _check_winners(
-        self, whole: Entry | None, told: list[Entry], decided: list[Event], price: int
+        self, whole: Entry | None, told: list[Entry], decided: list[Row], price: int
     ) -> None:
         """Compare HQWs or closing trades. `whole` marks a list that the log has in full."""
         n_agents = self.game.config.n_agents

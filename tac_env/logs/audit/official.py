@@ -4,21 +4,22 @@ That server keeps no fixed timetable, and interleaves its auctions. So each reco
 compared with what our market decides, under the server's rules, from the state of its own auction.
 """
 
-from tac_env.logs.audit.auction import Auction, Entry, Event
+from tac_env.logs.audit.auction import Auction, Entry
 from tac_env.logs.audit.continuous import FlightAuction, TicketAuction
 from tac_env.logs.audit.findings import AuditRecorder
 from tac_env.logs.audit.hotel import HotelAuction
 from tac_env.logs.audit.official_deal import check_deal
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.record import SCORE_TOLERANCE
-from tac_env.logs.rows import records
+from tac_env.logs.rows import Row, records
 from tac_env.market.events import NOBODY, Kind
 from tac_env.rules.goods import DOLLAR, FIRST_TICKET, N_GOODS, is_flight, is_hotel
 
 
 def audit_by_auction(log: GameLog, recorder: AuditRecorder) -> int:
+    """Check the deal, each auction and the scores, and return how many events were checked."""
     check_deal(log, recorder)
-    entries = [Entry(index, Event(*rows[0]), rows) for index, rows in records(log.events)]
+    entries = [Entry(index, rows[0], rows) for index, rows in records(log.events)]
     by_good: dict[int, list[Entry]] = {good: [] for good in range(NOBODY, N_GOODS)}
     for entry in _with_its_fork(entries):
         for good in range(N_GOODS) if entry.head.kind == Kind.FORKED else [entry.head.good]:
@@ -30,7 +31,7 @@ def audit_by_auction(log: GameLog, recorder: AuditRecorder) -> int:
 
 
 def _with_its_fork(entries: list[Entry]) -> list[Entry]:
-    """A version 1 file does not say where a fork left the server's rules, so mark the place.
+    """The entries with a mark where a fork left the server's rules, which version 1 did not log.
 
     Only the server reports on standing bids, and only our clock quotes all tickets in a row.
     """
@@ -42,12 +43,14 @@ def _with_its_fork(entries: list[Entry]) -> list[Entry]:
     tickets = list(range(FIRST_TICKET, N_GOODS))
     if all(quoted[n : n + len(tickets)] != tickets for n in range(len(quoted))):
         return entries
-    fork = Event(before[-1].head.time, Kind.FORKED, NOBODY, NOBODY, 0, 0, 0)
+    fork = Row(before[-1].head.time, Kind.FORKED, NOBODY, NOBODY, 0, 0, 0)
     return [*before, Entry(before[-1].place, fork, [fork]), *after]
 
 
 def _auction(good: int) -> type[Auction]:
-    return FlightAuction if is_flight(good) else HotelAuction if is_hotel(good) else TicketAuction
+    if is_flight(good):
+        return FlightAuction
+    return HotelAuction if is_hotel(good) else TicketAuction
 
 
 def _check_scores(log: GameLog, entries: list[Entry], recorder: AuditRecorder) -> None:

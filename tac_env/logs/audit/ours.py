@@ -34,7 +34,7 @@ def audit_by_step(log: GameLog, recorder: AuditRecorder) -> int:
 
 
 def audit_by_bid(log: GameLog, recorder: AuditRecorder) -> int:
-    """The same for a live game, in which each bid and each move of the clock stands alone."""
+    """Send a served game's bids and clock ticks one at a time, each from the recorded state."""
     empty = LiveGame(log.config, log.clients, max_units=log.longest_bid)
     causes = (Kind.ACCEPTED, Kind.REJECTED, Kind.TICKED, Kind.FORKED)
     starts = np.flatnonzero(np.isin(log.events["kind"], causes)).tolist()
@@ -61,7 +61,7 @@ def _audit_parts(
             play(live, number - 1, events[start:end])
         last = end == len(events)
         _compare(told, live, start, recorder, may_stop=last and not log.complete)
-        checked += sum(record[0][1] != Kind.TICKED for _, record in told)
+        checked += sum(record[0].kind != Kind.TICKED for _, record in told)
         recorded.apply(events[start:end])
         if last:
             break
@@ -69,6 +69,7 @@ def _audit_parts(
 
 
 def _repeat_cause(live: LiveGame, _: int, events: Array) -> None:
+    """Make the live game do what began these events: a bid, a tick of the clock or a fork."""
     (time, kind, seat, good, _, _, reason), *points = next(records(events))[1]
     if kind == Kind.FORKED:
         live.mark(Kind.FORKED, time)
@@ -98,8 +99,8 @@ def _compare(
 
     Trips are checked apart, as several allocations can be optimal.
     """
-    entries = [(index, record) for index, record in told if record[0][1] != Kind.ALLOCATED]
-    decided = (record for _, record in records(live.events) if record[0][1] != Kind.ALLOCATED)
+    entries = [(index, record) for index, record in told if record[0].kind != Kind.ALLOCATED]
+    decided = (record for _, record in records(live.events) if record[0].kind != Kind.ALLOCATED)
     past_end = told[-1][0] + len(told[-1][1]) if told else 0
     for entry, expected in itertools.zip_longest(entries, decided):
         if entry is None and may_stop:

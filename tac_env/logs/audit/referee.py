@@ -30,10 +30,11 @@ def ask(
     seat: int = 0,
     bid: tuple[list[int], list[int]] = ([], []),
 ) -> list[Row]:
+    """The events that the market would decide on, in answer to a question about one auction."""
     buys, sells = (np.array(prices, np.int64) for prices in bid)
     game.reserve(2 + game.config.n_agents + len(buys) + len(sells))
     start, end = _decide(game.markets, int(question), good, seat, buys, sells)
-    return list(game.markets.journal[0, start:end].tolist())
+    return [Row(*event) for event in game.markets.journal[0, start:end].tolist()]
 
 
 @kernel

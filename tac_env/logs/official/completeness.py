@@ -23,7 +23,7 @@ class OnceOnlyLines:
             self._repeats.append(Flaw(line, _KINDS[letter], f"it repeats line {first}"))
 
     def flaws(self) -> tuple[Flaw, ...]:
-        """Each missing line is reported at a later one that should have followed it."""
+        """The repeated lines and the missing ones, each at a line that should have followed it."""
         closings, ends, trips, scores = self._lines.values()
         flaws = list(self._repeats)
         if after := [*ends.values(), *trips.values(), *scores.values()]:

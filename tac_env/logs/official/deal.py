@@ -10,7 +10,10 @@ from tac_env.rules.goods import DOLLAR, N_GOODS, TICK_SECONDS
 
 
 def deal_as_shown(clients: Array, events: Array, closed: list[int]) -> Deal | None:
-    """A quote that the server skipped repeats the one before."""
+    """The deal that a game's events show, or None if they stop early or break the rules.
+
+    Where the server skipped a flight's quote, the price before it is repeated.
+    """
     if len(closed) < N_GOODS:
         return None
     endowments = np.zeros((len(clients), N_GOODS), np.int64)

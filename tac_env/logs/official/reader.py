@@ -1,9 +1,8 @@
 """Reading the logs of the official server, SICS TAC Classic, into our events."""
 
-import contextlib
-import csv
 import re
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -11,17 +10,26 @@ from tac_env.jit import Array
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.official.completeness import OnceOnlyLines
 from tac_env.logs.official.deal import deal_as_shown
-from tac_env.logs.opening.text import LogError, Text
-from tac_env.logs.rows import MAX_MONEY, MAX_QUANTITY, MAX_SCORE, Rows, money, whole
+from tac_env.logs.rows import (
+    MAX_MONEY,
+    MAX_QUANTITY,
+    MAX_SCORE,
+    Rows,
+    UnplayableError,
+    money,
+    whole,
+)
+from tac_env.logs.text import Line, LogError, Text
 from tac_env.market.events import NOBODY, Kind
 from tac_env.rules import goods
 from tac_env.rules.config import Config
-from tac_env.rules.goods import GAME_SECONDS, N_CLIENTS
+from tac_env.rules.goods import DOLLAR, GAME_SECONDS, N_CLIENTS
 from tac_env.rules.observation import Rejection
 from tac_env.rules.trips import CLIENT_FIELDS, Trip, as_clients
 
 _KIND = re.compile(r"[a-z]\w*")
-_INTEGER = re.compile(r"(-?\d{1,18})(?:\.0+)?")
+_INTEGER = re.compile(r"-?\d{1,18}")
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 _FIRST_GOODS = (
     (goods.FLIGHT_IN, 1),
     (goods.FLIGHT_OUT, 2),
@@ -31,73 +39,52 @@ _FIRST_GOODS = (
 )
 """For each of the server's types of auction, our first good of that kind and its day."""
 _AUCTIONEER = "auction"
+_LAST_LINES = {"s": 8, "x": 4}
+"""The kinds of line that can end a log, and their fields. Their last field is never read."""
 
 
-class _NoScoresError(ValueError):
-    pass
-
-
-def read_official(text: Text, separator: str = ",") -> GameLog:
+def read_official(text: Text, lines: Iterable[Line]) -> GameLog:
+    """The game in the lines of one of the official server's logs."""
     reader = _Reader()
-    for source in text.lines():
+    for source in lines:
         reader.rows.line = source.number
-        if not (fields := _fields(source.text, separator)):
-            continue
-        # Only a score or the end can be a log's last line, and nothing reads their last fields.
-        if not source.ended and (fields[1:2], len(fields)) not in ((["s"], 8), (["x"], 4)):
+        fields = source.text.split(",")
+        kind = fields[1] if len(fields) > 1 else ""
+        if not source.ended and len(fields) != _LAST_LINES.get(kind):
             text.cut_short = True
             break
         try:
-            if len(fields) < 2 or not _KIND.fullmatch(fields[1]):
+            if not _KIND.fullmatch(kind):
                 raise ValueError("it does not start with a time and a kind")
-            reader.read(_integer(fields[0]), fields[1], fields[2:])
-        except _NoScoresError as error:
+            reader.read(_integer(fields[0]), kind, fields[2:])
+        except UnplayableError as error:
             raise text.error(source, str(error)) from None
         except ValueError as error:
-            if not source.may_be_cut(reader.rows.stop_mid_game(reader.n_agents)):
-                raise text.error(source, str(error), about="damaged line: ") from None
-            text.cut_short = True
-            break
+            raise text.error(source, f"damaged line: {error}") from None
         reader.rows.keep()
-        if fields[1] == "g":
-            text.check_length(reader.n_agents)
+        if kind == "g":
+            text.limit_to(reader.n_agents)
+        text.check_events(len(reader.rows))
     try:
         return reader.finish(text.cut_short).with_books_checked()
     except ValueError as error:
         raise LogError(text.path, reader.rows.line, str(error)) from None
 
 
-def _fields(line: str, separator: str) -> list[str]:
-    """A spreadsheet pads short rows, may quote, and with semicolons may write a decimal comma."""
-    line = line.rstrip(separator)
-    cells = line.split(separator)
-    if '"' in line:
-        with contextlib.suppress(csv.Error):  # then the quote is only part of a name
-            cells = next(csv.reader([line], delimiter=separator, strict=True))
-    while cells and not cells[-1].strip():
-        cells.pop()
-    if len(cells) > 3 and cells[1].strip() == "a":  # a name may have commas in it
-        cells[2:-1] = [",".join(cells[2:-1])]
-    elif separator == ";":
-        cells = [cell.replace(",", ".") for cell in cells]
-    return [cell.strip() for cell in cells]
-
-
 def _integer(field: str) -> int:
-    if not (number := _INTEGER.fullmatch(field)):
+    if not _INTEGER.fullmatch(field):
         raise ValueError(f"{field[:40]!r} is not an integer")
-    return int(number[1])
+    return int(field)
 
 
 def _number(field: str) -> float:
-    try:
-        return float(field)
-    except ValueError:
-        raise ValueError(f"{field[:40]!r} is not a number") from None
+    if not _NUMBER.fullmatch(field):
+        raise ValueError(f"{field[:40]!r} is not a number")
+    return float(field)
 
 
 def _limit(price: str) -> int:
-    """Some agents say "any price" with the largest number that they can write, and it is quoted."""
+    """The price in a bid or a quote. The server writes "any price" as 922337203685477.5807."""
     return money(min(_number(price), MAX_MONEY))
 
 
@@ -117,6 +104,7 @@ def _by_client(fields: list[str]) -> list[list[int]]:
 class _Reader:
     def __init__(self) -> None:
         self.rows = Rows()
+        self.rows.official = True
         self.start: int | None = None
         self.n_agents = 0
         self.once_only = OnceOnlyLines()
@@ -126,6 +114,7 @@ class _Reader:
         self.clients: dict[int, Array] = {}
         self.goods: dict[int, int] = {}
         self.closed: list[int] = []
+        self.spent: Counter[int] = Counter()
         self.readers: dict[str, tuple[int, Callable[..., None]]] = {
             "g": (6, self._game),
             "v": (1, self._version),
@@ -152,7 +141,7 @@ class _Reader:
             time = min(stamp - self.start, GAME_SECONDS)
             if time > self.rows.time:
                 self.rows.tick(time)
-        elif kind not in "gv":
+        elif kind not in ("g", "v"):
             raise ValueError("the game's 'g' line must come first")
         reader(*fields)
 
@@ -177,11 +166,12 @@ class _Reader:
     def _version(self, version: str, *_: str) -> None:
         self.versions["server"] = version
 
-    def _agent(self, name: str, agent: str) -> None:
+    def _agent(self, *fields: str) -> None:
+        name, agent = ",".join(fields[:-1]), fields[-1]  # a name may have commas in it
         if _integer(agent) in self.seats or len(self.seats) == self.n_agents:
             raise ValueError(f"agent {agent} is named twice, or is one too many")
         self.seats[_integer(agent)] = len(self.names)
-        self.names.append(name)
+        self.names.append(name.strip())
 
     def _clients(self, _game: str, agent: str, *fields: str) -> None:
         self.clients[self._seat(agent)] = as_clients(_by_client(list(fields)))
@@ -212,13 +202,14 @@ class _Reader:
             self.rows.bid(Kind.ACCEPTED, seat, good, [])  # as an empty bid withdraws
 
     def _reason(self, good: int, points: list[tuple[int, int]]) -> Rejection:
-        """The server gives no reason, so name the one rule that could apply. The audit tests it."""
+        """The one rule that could have rejected a bid. The log names none; the audit tests it."""
         if good in self.closed:
             return Rejection.CLOSED
-        sides = {units > 0 for units, _ in points}
+        buys = any(units > 0 for units, _ in points)
+        sells = any(units < 0 for units, _ in points)
         if goods.is_ticket(good):
-            return Rejection.CROSSES_ITSELF if len(sides) == 2 else Rejection.UNEXPLAINED
-        if False in sides:
+            return Rejection.CROSSES_ITSELF if buys and sells else Rejection.UNEXPLAINED
+        if sells:
             return Rejection.NO_RESALE
         return Rejection.BELOW_QUOTE if goods.is_hotel(good) else Rejection.UNEXPLAINED
 
@@ -231,8 +222,8 @@ class _Reader:
     def _trade(
         self, buyer: str, seller: str, auction: str, units: str, price: str, *_: str
     ) -> None:
-        if _number(price) > MAX_MONEY:
-            raise _NoScoresError(
+        if _number(price) >= MAX_MONEY:
+            raise UnplayableError(
                 f"a trade at the price {price[:40]} left the game without true scores"
             )
         good, paid = self._good(auction), money(_number(price))
@@ -242,6 +233,8 @@ class _Reader:
         else:
             other = NOBODY if seller == _AUCTIONEER else self._seat(seller)
             self.rows.trade(self._seat(buyer), other, good, _integer(units), paid)
+            self.spent[self._seat(buyer)] += _integer(units) * paid
+            self.spent[other] -= _integer(units) * paid
 
     def _close(self, auction: str, *_: str) -> None:
         good = self._good(auction)
@@ -265,9 +258,12 @@ class _Reader:
     def _score(
         self, _game: str, agent: str, score: str, penalty: str, utility: str, *_: str
     ) -> None:
-        points = money(_number(score), MAX_SCORE)
-        self.rows.score(self._seat(agent), points, _number(utility), _number(penalty))
-        self.once_only.saw("s", self._seat(agent), self.rows.line)
+        seat, points = self._seat(agent), money(_number(score), MAX_SCORE)
+        due = (_number(utility) - _number(penalty)) * DOLLAR - self.spent[seat]
+        if 0 < points < DOLLAR and due < 0:
+            points = -points  # the server's formatter drops the sign of a loss of under a dollar
+        self.rows.score(seat, points, _number(utility), _number(penalty))
+        self.once_only.saw("s", seat, self.rows.line)
 
     def finish(self, cut_short: bool) -> GameLog:
         if not self.n_agents or len(self.clients) < self.n_agents:

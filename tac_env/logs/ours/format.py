@@ -35,7 +35,7 @@ def checksum(content: list[Any], before: str = "") -> str:
 
 
 def header_crc(facts: Mapping[str, Any], n_lines: int) -> str:
-    """`facts` are a log's fields, by name."""
+    """The header's checksum. `facts` are a log's fields, by name."""
     content = [
         dataclasses.asdict(facts["config"]),
         facts["seed"],
@@ -50,12 +50,12 @@ def header_crc(facts: Mapping[str, Any], n_lines: int) -> str:
 
 
 def conduct_crc(conduct: Sequence[RemoteConduct]) -> str:
-    """It is apart from the header's, so that a reader that knows no conduct finds no fault."""
+    """The checksum of a served game's conduct, which the header's checksum does not cover."""
     return _crc(json.dumps(conduct))
 
 
 def missing_crc(missing: Sequence[tuple[int, str]]) -> str:
-    """It is apart from the conduct's, for the same reason."""
+    """The checksum of a served game's missing users, which no other checksum covers."""
     return _crc(json.dumps(missing))
 
 
@@ -64,6 +64,7 @@ def _crc(text: str) -> str:
 
 
 def dollars(amount: int) -> int | float:
+    """An amount in ten-thousandths as dollars: an integer if it is whole."""
     return amount / DOLLAR if amount % DOLLAR else amount // DOLLAR
 
 
@@ -74,7 +75,7 @@ def encode(record: list[Row]) -> dict[str, Any]:
     line: dict[str, Any]
     if kind in _BID_NAMES:
         line = {"kind": _BID_NAMES[kind], "agent": agent, "good": good}
-        line["offers"] = [[units, dollars(limit)] for *_, units, limit, _ in points]
+        line["offers"] = [[point.quantity, dollars(point.price)] for point in points]
         if kind == Kind.REJECTED:
             line["reason"] = Rejection(detail).name.lower()
     elif kind == Kind.QUOTED:
@@ -89,9 +90,8 @@ def encode(record: list[Row]) -> dict[str, Any]:
     elif kind == Kind.CLOSED:
         line = {"kind": "close", "good": good}
     elif kind == Kind.ALLOCATED:
-        line = {"kind": "trip", "agent": agent, "client": quantity} | describe_trip(
-            PACKAGES[detail]
-        )
+        line = {"kind": "trip", "agent": agent, "client": quantity}
+        line |= describe_trip(PACKAGES[detail])
     elif kind == Kind.SCORED:
         line = {"kind": "score", "agent": agent, "score": dollars(price)}
         line |= {"utility": quantity, "penalty": detail}
@@ -101,6 +101,7 @@ def encode(record: list[Row]) -> dict[str, Any]:
 
 
 def describe_trip(trip: Trip | None) -> dict[str, Any]:
+    """A trip's fields as a log has them, or no fields for no trip."""
     if trip is None:
         return {}
     return {

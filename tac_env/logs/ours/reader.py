@@ -3,12 +3,12 @@
 import dataclasses
 import json
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from tac_env.logs.game_log import GameLog
-from tac_env.logs.opening.text import Line, LogError, Text
 from tac_env.logs.ours.format import (
     FORMAT,
     SERVER_RULES,
@@ -21,6 +21,7 @@ from tac_env.logs.ours.format import (
 )
 from tac_env.logs.record import RemoteConduct
 from tac_env.logs.rows import Rows, whole
+from tac_env.logs.text import Line, LogError, Text
 from tac_env.rules.config import ENV_ID, Config, check_choice
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import GAME_SECONDS
@@ -31,20 +32,21 @@ _EXACT = 2**53
 """A whole number below this survives being held as a float."""
 
 
-def read_ours(text: Text) -> GameLog:
+def read_ours(text: Text, lines: Iterable[Line]) -> GameLog:
+    """The game in the lines of one of our logs."""
     reader = _Reader(text)
-    for source in text.lines():
+    for source in lines:
         reader.rows.line = source.number
         try:
             line = json.loads(source.text)
         except (ValueError, RecursionError) as error:
-            whole_line = source.ended and source.text.rstrip(",").endswith("}")
-            if whole_line or not source.may_be_cut(reader.rows.stop_mid_game(reader.n_agents)):
-                cause = getattr(error, "msg", "it is nested too deeply or has too many digits")
-                raise text.error(source, f"not a line of JSON: {cause}") from None
-            text.cut_short = True
-            break
+            if not source.ended:
+                text.cut_short = True
+                break
+            cause = getattr(error, "msg", "it is nested too deeply or has too many digits")
+            raise text.error(source, f"not a line of JSON: {cause}") from None
         reader.read(source, line)
+        text.check_events(len(reader.rows))
     return reader.finish()
 
 
@@ -54,9 +56,11 @@ class _Reader:
         self.facts: dict[str, Any] = {}
         self.n_agents = 0
         self.chained = False
+        """Whether each checksum covers the one before it, as from version 2."""
         self.links = [""]
         """The last line's checksum as found and, if it differs, as it should be."""
         self.lines_due = 0
+        """How many more lines the header promises."""
         self.altered: list[int] = []
 
     def read(self, source: Line, line: Any) -> None:
@@ -70,8 +74,6 @@ class _Reader:
             else:
                 decode(line, self.rows, self.n_agents)
                 self._check(line, self.rows.keep())
-        except LogError:
-            raise
         except KeyError as error:
             raise self.text.error(source, f"the field {error} is missing") from None
         except (TypeError, OverflowError, RecursionError) as error:
@@ -84,7 +86,10 @@ class _Reader:
         self._link(line["crc"], [checksum(content, link) for link in self.links])
 
     def _link(self, found: Any, due: list[str]) -> None:
-        """Carry on from either checksum, so that one change is reported at one line."""
+        """Note the line as altered unless its checksum is one of those due.
+
+        After a wrong one, the next line may follow from either, so one change shows at one line.
+        """
         if found not in due:
             self.altered.append(self.rows.line)
         if self.chained:
@@ -103,7 +108,7 @@ class _Reader:
             raise ValueError(f"the game is {line['env']!r}, and this release knows only {ENV_ID!r}")
         config = Config(**{key: _as_int(value) for key, value in dict(line["config"]).items()})
         self.n_agents = config.n_agents
-        self.text.check_length(self.n_agents)
+        self.text.limit_to(self.n_agents)
         if not isinstance(line["policies"], list) or len(line["policies"]) != config.n_agents:
             raise ValueError(f"policies must be a list of {config.n_agents} names")
         self.facts = {
@@ -113,12 +118,14 @@ class _Reader:
             "versions": {str(key): str(value) for key, value in dict(line["versions"]).items()},
             **{flag: bool(line[flag]) for flag in ("dealt_from_seed", "official", "cut_short")},
         }
+        self.rows.official = self.facts["official"]
         if self.facts["seed"] is None and line.get("seed") is not None:
             self.facts["dealt_from_seed"] = False
         if version > 1:
-            self._covered_header(line)
+            self._version_2_header(line)
 
-    def _covered_header(self, line: dict[str, Any]) -> None:
+    def _version_2_header(self, line: dict[str, Any]) -> None:
+        """Add the fields that version 2 brought, and check the header's checksums."""
         check_choice("rules", line["rules"], (ENV_ID, SERVER_RULES))
         if line["rules"] == SERVER_RULES and self.facts["config"].one_shot:
             raise ValueError("the server's rules have no one-shot game")
@@ -186,9 +193,16 @@ def _as_int(value: Any) -> Any:
 
 
 def _seed(line: dict[str, Any]) -> int | None:
-    """None if there was none, or if it was rounded on its way through a table."""
+    """The header's seed, or None if it has none that is exact.
+
+    pandas holds a column with gaps as floats, which rounds a large seed. `seed_hex` keeps it whole.
+    """
     seed = line.get("seed")
-    if isinstance(seed, float) and seed >= _EXACT:
-        exact = line.get("seed_hex") and as_seed(int(line["seed_hex"], 16))
-        return exact if exact and math.isclose(seed, exact) else None
-    return None if seed is None else as_seed(_as_int(seed))
+    if seed is None:
+        return None
+    if not isinstance(seed, float) or seed < _EXACT:
+        return as_seed(_as_int(seed))
+    if not line.get("seed_hex"):
+        return None
+    exact = as_seed(int(line["seed_hex"], 16))
+    return exact if math.isclose(seed, exact) else None

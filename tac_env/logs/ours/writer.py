@@ -19,7 +19,7 @@ from tac_env.logs.ours.format import (
     missing_crc,
 )
 from tac_env.logs.record import GameRecord
-from tac_env.logs.rows import BID_POINTS, records
+from tac_env.logs.rows import records
 from tac_env.rules.config import ENV_ID
 
 
@@ -35,7 +35,8 @@ def log_bytes(log: GameRecord, *, compressed: bool) -> bytes:
 
 
 def _lines(log: GameRecord) -> Iterator[dict[str, Any]]:
-    n_lines = 2 + len(log.events) - sum(int((log.events["kind"] == k).sum()) for k in BID_POINTS)
+    event_lines = [record for _, record in records(log.events)]
+    n_lines = 2 + len(event_lines)
     crc = header_crc(vars(log), n_lines)
     conduct: dict[str, Any] = {
         "conduct": [x._asdict() for x in log.conduct],
@@ -69,6 +70,6 @@ def _lines(log: GameRecord) -> Iterator[dict[str, Any]]:
     deal = {name: array.tolist() for name, array in arrays.items()}
     crc = checksum(list(deal.values()), crc)
     yield {"kind": "deal", **deal, "crc": crc}
-    for _, record in records(log.events):
-        crc = checksum(record, crc)
+    for record in event_lines:
+        crc = checksum([tuple(row) for row in record], crc)
         yield {**encode(record), "crc": crc}
