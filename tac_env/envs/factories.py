@@ -5,12 +5,17 @@ from typing import Any, Unpack
 
 import gymnasium
 import pettingzoo
-from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from tac_env.envs.batch.env import BatchEnv, PerSeatEnv
 from tac_env.envs.described import described
-from tac_env.envs.keywords import BatchOptions, ParallelOptions
-from tac_env.envs.parallel import TravelAECEnv, TravelEnv
+from tac_env.envs.keywords import (
+    BatchOptions,
+    ForkOptions,
+    ParallelOptions,
+    check_options,
+    options_of,
+)
+from tac_env.envs.parallel import InOrder, TravelAECEnv, TravelEnv
 from tac_env.logs.game_log import GameLog
 from tac_env.rules.config import ENV_ID
 
@@ -38,6 +43,7 @@ def parallel_env(**options: Unpack[ParallelOptions]) -> TravelEnv:
         render_mode: None, "ansi", "rgb_array" or "human".
         mask_in_info: If False, the direct action's mask is left out of the infos.
     """
+    check_options("tac_env.parallel_env", options, options_of(parallel_env))
     return TravelEnv(**options)
 
 
@@ -56,7 +62,8 @@ def env(**options: Unpack[ParallelOptions]) -> Any:
     Bids reach the market together, after the last agent's turn, so no one sees another's. It takes
     the options of `parallel_env`, and `env.unwrapped` is that environment.
     """
-    return OrderEnforcingWrapper(TravelAECEnv(TravelEnv(**options)))
+    check_options("tac_env.env", options, options_of(env))
+    return InOrder(TravelAECEnv(TravelEnv(**options)))
 
 
 @described
@@ -75,31 +82,38 @@ def batch_env(
     >>> rewards.shape, bool(terminated.all()), env.final_scores.shape
     ((4, 3), True, (4, 8))
 
-    `reset(seed=s)` gives game i the seed s + i, and `reset()` deals new games. All games end
-    together. `state()` gives every seat's observation, for a centralised critic.
+    `reset(seed=s)` gives game i the seed s + i, and `reset()` deals new games, which no other seed
+    shares. All games end together. `state()` gives every seat's observation, for a centralised
+    critic.
 
     Its own options:
         num_envs: How many games.
         learners: The seats that you play: a count of the first ones, or a list. By default, all.
         per_seat: Arrays lead with (game, learner). If True they have one row for each learner.
-        threads: How many cores to use. By default it is all of them. It never changes a result.
+        threads: How many cores to use. By default, all that it may. It never changes a result.
         autoreset_mode: With "NextStep", the default, the step after a game's last only deals new
             games. With "SameStep" the last step does so too. "Disabled" leaves it to you.
         max_episode_steps: Truncates the games, which then have no score.
+        render_mode: It can only be None, as a batch draws nothing.
     """
-    return (PerSeatEnv if per_seat else BatchEnv)(num_envs, **options)
+    check_options("tac_env.batch_env", options, options_of(batch_env))
+    if per_seat:
+        return PerSeatEnv(num_envs, **options)
+    return BatchEnv(num_envs, **options)
 
 
-def fork(log: GameLog, step: int, **options: Any) -> TravelEnv:
+def fork(log: GameLog, step: int, **options: Unpack[ForkOptions]) -> TravelEnv:
     """A live Parallel environment after `step` steps of a recorded game. Start with `observe()`.
 
     `options` can set the forms, the reward and the render mode; the rest is the log's.
     """
-    settings = dataclasses.asdict(log.config)
-    for key in settings.keys() & options.keys() - {"reward"}:
-        if options[key] != settings[key]:
-            raise ValueError(f"a fork keeps its game's {key}, which is {settings[key]!r}")
-    forked = TravelEnv(**settings | options)
+    check_options("tac_env.fork", options, options_of(fork))
+    logged = dataclasses.asdict(log.config)
+    settings: dict[str, Any] = logged | dict(options)
+    for key, value in logged.items():
+        if key != "reward" and settings[key] != value:
+            raise ValueError(f"a fork keeps its game's {key}, which is {value!r}")
+    forked = TravelEnv(**settings)
     forked.resume(log, step)
     return forked
 

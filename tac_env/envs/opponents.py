@@ -1,12 +1,14 @@
 """Who holds each seat of an environment's games: a learner, or an opponent."""
 
 import copy
+import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
 from tac_env.envs.chooser import Chooser
+from tac_env.envs.labels import has_labels, in_order
 from tac_env.envs.seeds import seat_seeds
 from tac_env.jit import Array
 from tac_env.lookup.entrant import Entrant, PolicySpec, as_entrant, copies_of
@@ -22,7 +24,7 @@ from tac_env.suites import fields, with_fields
 PolicyOrModel = PolicySpec | ModelPolicy | CompiledPolicy
 PoliciesOrModels = PolicyOrModel | Sequence[PolicyOrModel]
 Pool = PolicyOrModel | Sequence[PoliciesOrModels] | Mapping[Any, float]
-Weights = Sequence[float] | Array
+Weights = Sequence[float] | Array | Mapping[Any, float]
 Draw = Literal["seat", "game"]
 Learners = int | Sequence[int] | Array
 LEARNER = -1
@@ -56,19 +58,23 @@ class Opponents(LeftOutOfTrials):
     ) -> None:
         if opponents is not None and pool is not None:
             raise ValueError("give opponents or an opponent_pool, not both")
-        if isinstance(opponents, Mapping):
+        if _maps_to_weights(opponents):
             raise ValueError("opponents is a list, in seat order: weights go with an opponent_pool")
-        if isinstance(pool, Mapping):
+        if _maps_to_weights(pool):
             if weights is not None:
                 raise ValueError("an opponent_pool that is a dict has its weights: give no others")
-            weights, pool = list(pool.values()), list(pool)
+            weighted: Any = pool
+            pool = list(weighted.keys())
+            weights = [weight for _, weight in weighted.items()]
+        opponents, pool = _as_plain(opponents, "opponents"), _as_plain(pool, "opponent_pool")
         self.config, self.opponents, self.opponent_pool = config, opponents, pool
         self.learners, self.in_a_batch = learners, in_a_batch
         self.seats = [seat for seat in range(config.n_agents) if seat not in learners]
         given = opponents if pool is None else pool
         self._given = listed("greedy" if given is None else given)
-        entries = [with_fields([each] if isinstance(each, str) else each) for each in self._given]
+        entries = [_members(entry) for entry in self._given]
         self._entry = np.repeat(np.arange(len(entries)), [len(each) for each in entries])
+        """For each of `entrants`, the entry that it belongs to."""
         members = [policy for each in entries for policy in each]
         self.entrants = entrants_of(members, config) if self.seats or given else []
         self._weigh(weights, draw)
@@ -78,7 +84,7 @@ class Opponents(LeftOutOfTrials):
                 self.chooser.policy(index)  # a factory that fails does so now
 
     def stand_in(self) -> tuple[Any, tuple[Any, ...]]:
-        """The default opponents."""
+        """How to make the default opponents, which take the place of these in a trial."""
         return Opponents, (self.config, self.learners, self.in_a_batch)
 
     def reweighted(self, weights: Weights | None, draw: Draw) -> "Opponents":
@@ -93,8 +99,11 @@ class Opponents(LeftOutOfTrials):
         if weights is not None and self.opponent_pool is None:
             raise ValueError("opponent_weights need an opponent_pool to draw from")
         sizes, everyone = np.bincount(self._entry), np.arange(len(self._entry))
+        if has_labels(weights):
+            weights = in_order(weights, "opponent_weights", self._labels(weights))
         self.opponent_weights = None if weights is None else _checked_weights(weights, len(sizes))
-        self.opponent_draw, self._chances = draw, np.array(self.opponent_weights or [1.0])
+        self.opponent_draw = draw
+        self._chances = np.array(self.opponent_weights or [1.0])
         if self.opponent_pool is None:
             tables = [self._filled(everyone, self._given)]
         elif draw == "game":
@@ -106,15 +115,28 @@ class Opponents(LeftOutOfTrials):
                 self._chances = (self._chances / sizes)[self._entry]
         self._tables = np.array(tables, int)
 
+    def _labels(self, weights: Any) -> list[Any]:
+        """What labelled weights call each entry: the entry itself, or its name in a line-up."""
+        used, labels = list(weights.keys()), list(self._given)
+        for place, entry in enumerate(self._given):
+            members = np.flatnonzero(self._entry == place)
+            if entry not in used and len(members) == 1 and self.entrants:
+                labels[place] = self.entrants[members[0]].name
+        return labels
+
     def _filled(self, indices: Array, given: list[Any]) -> list[int]:
-        """A field gives as many of its opponents as there are seats. Any other list must fit."""
+        """The entrant in each seat: `indices`, repeated to fill the seats.
+
+        A field gives as many of its opponents as there are seats. Any other list must fit.
+        """
         is_field = len(given) == 1 and isinstance(given[0], str) and given[0] in fields()
         kept = indices[: len(self.seats)] if is_field else indices
         return fill_seats(kept.tolist(), len(self.seats)) if self.seats else []
 
     def drawn(self, game_seeds: Sequence[int]) -> Array:
         """(games, agents): for each seat an index into `entrants`, or `LEARNER`."""
-        drawn, tables = np.full((len(game_seeds), self.config.n_agents), LEARNER), np.array(0)
+        drawn = np.full((len(game_seeds), self.config.n_agents), LEARNER)
+        tables = np.array(0)  # the only table, unless there are several to draw from
         if len(self._tables) > 1 and self.seats:
             each_seat = self.opponent_draw == "seat"
             lots = seat_seeds(game_seeds, "opponent", self.seats if each_seat else [LEARNER])
@@ -132,8 +154,33 @@ class Opponents(LeftOutOfTrials):
         return Lineup(names[drawn], np.append(self._entry, LEARNER)[drawn])
 
 
+def _maps_to_weights(given: Any) -> bool:
+    """Whether it is a dict, or a Series of numbers."""
+    if isinstance(given, Mapping):
+        return True
+    return _is_a_series(given) and all(isinstance(each, numbers.Real) for each in given)
+
+
+def _is_a_series(given: Any) -> bool:
+    return has_labels(given) and hasattr(given, "to_numpy")
+
+
+def _as_plain(policies: Any, what: str) -> Any:
+    """An array or a Series of policies as a list, and anything else as it is."""
+    if isinstance(policies, np.ndarray):
+        return policies.tolist()
+    return in_order(policies, what) if _is_a_series(policies) else policies
+
+
+def _members(entry: Any) -> list[Any]:
+    """The policies that an entry stands for."""
+    if isinstance(entry, str):
+        return with_fields([entry])
+    return with_fields(_as_plain(entry, "an entry of opponent_pool"))
+
+
 def learners_seats(learners: Learners | None, n_agents: int) -> list[int]:
-    """From a count of the first seats, or a list of seats. None means all of them."""
+    """The seats, from a count of the first ones or a list. None means all of them."""
     if learners is None:
         return list(range(n_agents))
     if isinstance(learners, str | Mapping):
@@ -162,7 +209,7 @@ def _checked_weights(weights: Weights, count: int) -> tuple[float, ...]:
 
 
 def entrants_of(given: PoliciesOrModels, config: Config) -> list[Entrant]:
-    """As `as_entrants`, and loaded. A `CompiledPolicy` too may be given as an object."""
+    """An entrant for each policy, loaded and checked. A `CompiledPolicy` may be an object."""
     entrants = [copies_of(each) or as_entrant(each) for each in listed(given)]
     for each in entrants:
         each.check(config)

@@ -1,42 +1,75 @@
 """What every environment does with its options: opponents can change, and the rest are fixed."""
 
-import dataclasses
-import difflib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from operator import attrgetter
-from typing import Any
+from typing import Any, Unpack
 
-from tac_env.envs.deals import Dealer
-from tac_env.envs.keywords import ParallelOptions
-from tac_env.envs.opponents import (
-    Draw,
-    Learners,
-    Lineup,
-    Opponents,
-    PoliciesOrModels,
-    Pool,
-    Weights,
-    learners_seats,
-)
+from tac_env.envs.deals import Dealer, Deals
+from tac_env.envs.keywords import PoolOptions, check_options, options_of
+from tac_env.envs.opponents import Learners, Lineup, Opponents, PoliciesOrModels, learners_seats
 from tac_env.envs.pickling import Versioned
 from tac_env.jit import Array
-from tac_env.rules.config import Config, GameOptions, as_count
+from tac_env.rules.config import Config, as_count
+from tac_env.rules.deal import Deal
 
-OPPONENT_OPTIONS = ("opponents", "opponent_pool", "opponent_weights", "opponent_draw")
-_FIXED: dict[str, Callable[[Any], Any]] = {
-    "learners": lambda env: tuple(env._opponents.learners),
-    "deals": lambda env: env._dealer and env._dealer.given,
-    "observation_form": attrgetter("_forms.observation"),
-    "action_form": attrgetter("_forms.action"),
-    "seat": attrgetter("_seat"),
-    "threads": attrgetter("_threads.count"),
-    "max_episode_steps": attrgetter("_max_steps"),
-}
-"""Each can be read, as Gymnasium's wrappers set only an attribute that they can find."""
+_OPPONENT_OPTIONS = ("opponents", *PoolOptions.__annotations__)
+_NO_SEATS = "every seat is a learner's, which leaves none for opponents: give learners, such as 3"
+_PETTINGZOOS_PROBE = {"options": 1}
+"""PettingZoo's own API test resets an environment with these options, which ask for nothing."""
+
+
+class _Fixed:
+    """An option that is read from `path` in the environment, and cannot be assigned.
+
+    It must be readable, as Gymnasium's wrappers set only an attribute that they can find.
+    """
+
+    def __init__(self, path: str) -> None:
+        self._read = attrgetter(path)
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, env: Any, owner: type | None = None) -> Any:
+        return self if env is None else self._read(env)
+
+    def __set__(self, env: Any, value: Any) -> None:
+        raise ValueError(f"{self._name} cannot be changed: make a new environment with it")
+
+
+class _Changeable(_Fixed):
+    """An option of the opponents. Assigning to it calls `set_opponents`."""
+
+    def __set__(self, env: Any, value: Any) -> None:
+        env.set_opponents(**{self._name: value})
 
 
 class AmongOpponents(Versioned):
-    """An environment whose learners hold some seats, and opponents the rest."""
+    """An environment whose learners hold some seats, and opponents the rest.
+
+    Each option is also an attribute. Assigning to one takes effect or is refused, never ignored.
+    """
+
+    opponents = _Changeable("_opponents.opponents")
+    opponent_pool = _Changeable("_opponents.opponent_pool")
+    opponent_weights = _Changeable("_opponents.opponent_weights")
+    opponent_draw = _Changeable("_opponents.opponent_draw")
+    n_agents = _Fixed("config.n_agents")
+    bid_interval = _Fixed("config.bid_interval")
+    mode = _Fixed("config.mode")
+    max_units = _Fixed("config.max_units")
+    reward = _Fixed("config.reward")
+    observation_form = _Fixed("forms.observation")
+    action_form = _Fixed("forms.action")
+    learners = _Fixed("_learners")
+    deals = _Fixed("_deals")
+    # Only some environments have these. In the others, reading one raises an AttributeError.
+    seat = _Fixed("_seat")
+    per_seat = _Fixed("_per_seat")
+    threads = _Fixed("_threads.count")
+    autoreset_mode = _Fixed("_autoreset_mode")
+    max_episode_steps = _Fixed("_max_steps")
+    mask_in_info = _Fixed("_mask_in_info")
 
     lineup: Lineup | None = None
     """Who is in the games in play."""
@@ -44,71 +77,83 @@ class AmongOpponents(Versioned):
     final_scores: Array | None = None
     """Who was in the games that last ended, and every seat's score. Before any has, None."""
     _opponents: Opponents
-    _dealer: Dealer | None = None
+    _dealer: Dealer | None
+
+    @property
+    def _deals(self) -> Deals | None:
+        return self._dealer.given if self._dealer else None
+
+    @property
+    def _learners(self) -> tuple[int, ...]:
+        return tuple(self._opponents.learners)
 
     def set_opponents(
-        self,
-        opponents: PoliciesOrModels | None = None,
-        *,
-        opponent_pool: Pool | None = None,
-        opponent_weights: Weights | None = None,
-        opponent_draw: Draw | None = None,
+        self, opponents: PoliciesOrModels | None = None, **options: Unpack[PoolOptions]
     ) -> None:
         """Change the opponents, from the next games on which no step has been played.
 
-        `opponent_weights` alone keeps the pool. `opponent_draw` stays as it is unless you give it.
+        The options are `opponent_pool`, `opponent_weights` and `opponent_draw`. Weights alone keep
+        the pool, and weights of None give equal chances. A new pool drops the old weights.
+        `opponent_draw` stays as it is unless you give it.
         """
+        check_options("set_opponents", options, options_of(AmongOpponents.set_opponents))
         old = self._opponents
         if not old.seats:
             raise ValueError(_NO_SEATS)
-        draw = old.opponent_draw if opponent_draw is None else opponent_draw
-        keeps_pool = opponents is None and opponent_pool is None
-        if keeps_pool and opponent_weights is not None:
-            new = old.reweighted(opponent_weights, draw)
-        elif keeps_pool and opponent_draw is not None:
-            new = old.reweighted(old.opponent_weights, draw)
+        pool = options.get("opponent_pool")
+        draw = options.get("opponent_draw") or old.opponent_draw
+        if opponents is not None or pool is not None:
+            weights = options.get("opponent_weights")
+            new = Opponents(
+                old.config, old.learners, old.in_a_batch, opponents, pool, weights, draw
+            )
+        elif "opponent_weights" in options or "opponent_draw" in options:
+            new = old.reweighted(options.get("opponent_weights", old.opponent_weights), draw)
         else:
-            given = opponents, opponent_pool, opponent_weights, draw
-            new = Opponents(old.config, old.learners, old.in_a_batch, *given)
+            raise ValueError('name the new opponents, such as "greedy", or give an opponent_pool')
         self._change_opponents(new)
-
-    def _let_a_subclass_choose(self) -> None:
-        """A constructor's last step, for a subclass that has its own `set_opponents`."""
-        if type(self).set_opponents is not AmongOpponents.set_opponents:
-            given = self._opponents
-            self.set_opponents(given.opponents, opponent_pool=given.opponent_pool)
-            if given.opponent_weights:
-                AmongOpponents.set_opponents(self, opponent_weights=given.opponent_weights)
 
     def _change_opponents(self, opponents: Opponents) -> None:
         """Keep them for later games, and seat them now if no step has been played."""
         raise NotImplementedError
 
 
-_NO_SEATS = "every seat is a learner's, which leaves none for opponents: give learners, such as 3"
+class PassesOptionsOn:
+    """An adapter whose options, read or assigned, are those of the environment in its `env`."""
+
+
+def _passed_on(name: str) -> property:
+    return property(
+        lambda adapter: getattr(adapter.env, name),
+        lambda adapter, value: setattr(adapter.env, name, value),
+    )
+
+
+for _name, _attribute in vars(AmongOpponents).items():
+    if isinstance(_attribute, _Fixed):
+        setattr(PassesOptionsOn, _name, _passed_on(_name))
 
 
 def split_options(
     learners: Learners | None, options: Mapping[str, Any], in_a_batch: bool
 ) -> tuple[Config, Opponents]:
-    given: list[Any] = [options.get(name) for name in OPPONENT_OPTIONS]
-    game = {key: value for key, value in options.items() if key not in OPPONENT_OPTIONS}
-    if unknown := game.keys() - GameOptions.__annotations__.keys():
-        near = difflib.get_close_matches(min(unknown), [*ParallelOptions.__annotations__, *_FIXED])
-        cure = f"did you mean {near[0]!r}?" if near and near[0] not in unknown else "see its help()"
-        raise TypeError(
-            f"this environment got an unexpected keyword argument {min(unknown)!r}: {cure}"
-        )
-    config = Config(**game)
-    if learners is None and any(each is not None for each in given):
+    """The game's settings and its opponents, from `TableOptions`."""
+    config = Config(**{key: x for key, x in options.items() if key not in _OPPONENT_OPTIONS})
+    if learners is None and any(options.get(name) is not None for name in _OPPONENT_OPTIONS):
         raise ValueError(_NO_SEATS)
-    opponents, pool, weights, draw = given
-    seats = learners_seats(learners, config.n_agents)
-    return config, Opponents(config, seats, in_a_batch, opponents, pool, weights, draw or "seat")
+    return config, Opponents(
+        config,
+        learners_seats(learners, config.n_agents),
+        in_a_batch,
+        options.get("opponents"),
+        options.get("opponent_pool"),
+        options.get("opponent_weights"),
+        options.get("opponent_draw") or "seat",
+    )
 
 
-def one_seat(seat: int, options: dict[str, Any]) -> int:
-    """That of the learner, in an environment that has only one."""
+def one_seat(seat: int, options: Mapping[str, Any]) -> int:
+    """The learner's seat, checked, for an environment that has only one learner."""
     if "learners" in options:
         raise ValueError(
             "this environment has one learner, whose seat you may give. For several, use "
@@ -118,30 +163,23 @@ def one_seat(seat: int, options: dict[str, Any]) -> int:
     return as_count("seat", seat, 0, n_agents - 1)
 
 
-class GuardedOptions(AmongOpponents):
-    """Setting `opponents` changes them. Setting any other option is refused, and never ignored."""
+def deal_among(options: Mapping[str, Any] | None, *also_known: str) -> Any:
+    """The `deal` among the options of a reset, or None. An unknown option is refused."""
+    if options is None or options == _PETTINGZOOS_PROBE:
+        return None
+    if not isinstance(options, Mapping):
+        raise ValueError(
+            f"the options of reset are a dict, such as {{'deal': deal}}, "
+            f"not a {type(options).__name__}"
+        )
+    check_options("reset", options, ("deal", *also_known))
+    return options.get("deal")
 
 
-def _guard(name: str) -> property:
-    def get(env: Any) -> Any:
-        if name in vars(env):
-            return vars(env)[name]
-        if name in OPPONENT_OPTIONS:
-            return getattr(env._opponents, name)
-        return _FIXED[name](env) if name in _FIXED else getattr(env.config, name)
-
-    def put(env: Any, value: Any) -> None:
-        if name not in OPPONENT_OPTIONS:
-            raise ValueError(f"{name} cannot be changed: make a new environment with it")
-        if value is None and name == "opponent_weights":
-            env._change_opponents(env._opponents.reweighted(None, env.opponent_draw))
-        else:
-            env.set_opponents(**{name: value})
-
-    return property(get, put)
-
-
-for _name in (*OPPONENT_OPTIONS, "learners", "deals"):
-    setattr(AmongOpponents, _name, _guard(_name))
-for _name in (*_FIXED, *(field.name for field in dataclasses.fields(Config))):
-    setattr(GuardedOptions, _name, _guard(_name))
+def checked_deal(deal: Any, config: Config) -> Deal | None:
+    """The deal that a reset was given for one game, if it is None or suits that game."""
+    if deal is not None and not isinstance(deal, Deal):
+        raise ValueError(f"options['deal'] must be a Deal, not a {type(deal).__name__}")
+    if deal is not None and deal.n_agents != config.n_agents:
+        raise ValueError(f"the deal is for {deal.n_agents} agents, not {config.n_agents}")
+    return deal

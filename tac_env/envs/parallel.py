@@ -11,18 +11,26 @@ import numpy as np
 from gymnasium.spaces import Space
 from pettingzoo import ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from tac_env.envs.batch.table import Table
 from tac_env.envs.deals import Dealer, Deals, unless_standard
-from tac_env.envs.keywords import RenderMode, TableOptions
+from tac_env.envs.keywords import RenderMode, TableOptions, check_options, options_of
+from tac_env.envs.labels import ActionReader
 from tac_env.envs.opponents import Learners, Opponents
-from tac_env.envs.options import AmongOpponents, split_options
+from tac_env.envs.options import (
+    AmongOpponents,
+    PassesOptionsOn,
+    checked_deal,
+    deal_among,
+    split_options,
+)
 from tac_env.envs.recycling import Recycler
-from tac_env.envs.seeds import Seeds, checked_deal, deal_among
+from tac_env.envs.seeds import Seeds
+from tac_env.envs.state import GameState
 from tac_env.forms import FormName, Forms
 from tac_env.forms.codec import Codec
 from tac_env.forms.masks import by_entry
-from tac_env.forms.raw import Raw
 from tac_env.jit import Array
 from tac_env.logs.fork import live_game
 from tac_env.logs.game_log import GameLog
@@ -33,12 +41,14 @@ from tac_env.rules.actions import Action, check_fields, passes
 from tac_env.rules.config import ENV_ID, check_choice
 from tac_env.rules.deal import Deal
 from tac_env.rules.observation import Observation, as_dicts
-from tac_env.rules.streams import derive_seed
+from tac_env.rules.streams import as_seed, derive_seed
 from tac_env.views.render import RENDER_MODES, Renderer
 
 Observations = dict[str, Any]
 Infos = dict[str, dict[str, Any]]
 _fields_of = operator.itemgetter(*Action._fields)
+_ONLY_ARRAYS = {np.ndarray}
+_NO_GAME = "there is no game yet: call reset() first"
 
 
 class TravelEnv(AmongOpponents, Games, ParallelEnv):
@@ -62,13 +72,15 @@ class TravelEnv(AmongOpponents, Games, ParallelEnv):
         deals: Deals | None = None,
         **options: Unpack[TableOptions],
     ) -> None:
-        check_choice("render_mode", render_mode, (None, *RENDER_MODES))
+        check_options("TravelEnv", options, options_of(TravelEnv))
+        self._renderer: Renderer | None = None
+        self.render_mode = render_mode
         self.config, self._opponents = split_options(learners, options, in_a_batch=False)
         self._dealer = None if deals is None else Dealer(deals, self.config.n_agents)
         self.forms = Forms(self.config, observation_form, action_form)
-        self.render_mode = render_mode
+        self._mask_in_info = mask_in_info
         self._masks = mask_in_info and self.forms.acts.n_choices is not None
-        self._renderer = Renderer(render_mode) if render_mode else None
+        self._reader = ActionReader(self.forms.acts)
         self.possible_agents = [f"agent_{seat}" for seat in self._opponents.learners]
         self.agents: list[str] = []
         self._nobody_acts = dict.fromkeys(self.possible_agents)
@@ -77,6 +89,17 @@ class TravelEnv(AmongOpponents, Games, ParallelEnv):
         self._table: Table | None = None
         self._seeds = Seeds()
         self._game: Game | None = None
+
+    @property
+    def render_mode(self) -> str | None:
+        return self._renderer.mode if self._renderer else None
+
+    @render_mode.setter
+    def render_mode(self, mode: RenderMode | None) -> None:
+        check_choice("render_mode", mode, (None, *RENDER_MODES))
+        if self._renderer:
+            self._renderer.close()
+        self._renderer = Renderer(mode) if mode else None
 
     # Spaces take longer to build than a game does to play, so they wait until someone asks.
 
@@ -90,7 +113,7 @@ class TravelEnv(AmongOpponents, Games, ParallelEnv):
 
     @cached_property
     def state_space(self) -> Space[Any]:
-        return Raw(self.config).state_space()
+        return self.forms.sees.state_space()
 
     @cached_property
     def _recycler(self) -> Recycler:
@@ -113,10 +136,12 @@ class TravelEnv(AmongOpponents, Games, ParallelEnv):
     ) -> tuple[Observations, Infos]:
         """Deal a game: that of `seed`, the next after the last seed given, or `options["deal"]`."""
         deal = checked_deal(deal_among(options), self.config)
-        seed = self._seeds.next(seed)
+        [seed] = self._seeds.next(None if seed is None else as_seed(seed))
         if deal is None and self._dealer:
             deal = unless_standard(self._dealer.deal(seed), seed)
-        deal, from_seed = deal or Deal.from_seed(seed, self.config.n_agents), deal is None
+        from_seed = deal is None
+        if deal is None:
+            deal = Deal.from_seed(seed, self.config.n_agents)
         game = Game(self.config, deal.clients)
         game.open(deal)
         names, events = tuple(self.config.agent_names), game.events[:0].copy()
@@ -125,8 +150,6 @@ class TravelEnv(AmongOpponents, Games, ParallelEnv):
 
     def resume(self, log: GameLog, step: int) -> None:
         """Take up a game with these settings after `step` of its steps. See `tac_env.fork`."""
-        if self._opponents.learners != list(range(self.config.n_agents)):
-            raise ValueError("a fork takes no learners: you play all its seats")
         log = dataclasses.replace(log, config=self.config, lines=None, altered_lines=(), conduct=())
         game, seconds = live_game(log, step), self.config.bid_interval
         earlier = (log.replay(number * seconds) for number in range(step))
@@ -138,6 +161,7 @@ class TravelEnv(AmongOpponents, Games, ParallelEnv):
         self._header, self._started = header, False
         self._seat_opponents(self._opponents)
         self._game, self._codec = game, Codec(self.forms, len(self.possible_agents))
+        self._state = GameState(self.forms)
         if self.forms.remembers:
             for moment in earlier:
                 self._codec.remember(moment.observation_arrays())
@@ -168,15 +192,19 @@ class TravelEnv(AmongOpponents, Games, ParallelEnv):
         self, actions: Mapping[str, Any]
     ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         self.check_playing()
-        game, agents, bids = self.game, self.possible_agents, self._read(actions)
+        game, agents = self.game, self.possible_agents
+        bids = self._read(actions)
         if self._table:
             self._started = True
-            (seen, rewards), dicts = self._table.step(game, bids), None
-        elif (earned := game.step(bids)) is None:
-            self._checked(actions)
-            raise AssertionError("well-formed actions were refused")
+            seen, rewards = self._table.step(game, bids)
+            dicts = None
         else:
-            (seen, dicts), rewards = self._look(), earned
+            earned = game.step(bids)
+            if earned is None:  # a price is malformed, and this raises the error that says whose
+                self._checked(actions)
+                raise AssertionError("well-formed actions were refused")
+            rewards = earned
+            seen, dicts = self._look()
         self._codec.remember(seen)
         infos, over = self.finish_step(), game.over
         return (
@@ -188,8 +216,8 @@ class TravelEnv(AmongOpponents, Games, ParallelEnv):
         )
 
     def finish_step(self) -> Infos:
-        """What follows a step of `game`."""
-        self._seeds.mark_played()
+        """Note that `game` has been stepped, and return the infos."""
+        self._seeds.was_stepped = True
         self._steps_taken += len(self.possible_agents)
         if self.render_mode == "human":
             self.render()
@@ -206,42 +234,63 @@ class TravelEnv(AmongOpponents, Games, ParallelEnv):
                 info["action_mask"] = mask
         return infos
 
-    def _read(self, actions: Mapping[str, Any], may_retry: bool = True) -> Action:
-        """The learners' raw actions. With no opponents, the market checks prices as it steps."""
+    def _learners_masks(self) -> Array:
+        """(learners, choices): which choices of the direct action are allowed now."""
+        if self._game is None:
+            raise RuntimeError(_NO_GAME)
+        return self._codec.masks()
+
+    def _read(self, actions: Mapping[str, Any]) -> Action:
+        """The learners' raw bids. With no opponents, the market checks prices as it steps."""
         if type(actions) is not dict and not isinstance(actions, Mapping):
             raise ValueError(f"actions must be a dict by agent, not a {type(actions).__name__}")
         agents, by_seat = self.possible_agents, {**self._nobody_acts, **actions}
         if len(by_seat) > len(agents):
+            unknown = next(agent for agent in actions if agent not in agents)
             known = ", ".join(agents) if self._table else f"agent_0 to {agents[-1]}"
-            raise ValueError(f"unknown agent {[*by_seat][len(agents)]!r}: the agents are {known}")
-        given = [self._stand_in if action is None else action for action in by_seat.values()]
+            raise ValueError(f"unknown agent {unknown!r}: the agents are {known}")
+        read = self._read_vectors if self.forms.acts.is_vector else self._read_dicts
         try:
-            if self.forms.acts.is_vector:
-                bids = self._codec.bids(given, "the agents", agents.__getitem__)
-                for row, action in enumerate(by_seat.values()):
-                    if action is None:
-                        bids.submit[row] = 0
-                if self._table:
-                    return bids
-                self._bids.buy[:], self._bids.sell[:], self._bids.submit[:] = bids
-                return self._bids
-            for action in given:
-                if type(action) is not dict or len(action) != len(Action._fields):
-                    check_fields(action, "an agent")
-            columns = zip(*map(_fields_of, given), strict=False)
-            for target, column in zip(self._bids, columns, strict=False):
-                if {*map(len, column)} != {target.shape[1]}:
-                    raise ValueError
-                np.concatenate(column, out=target.reshape(-1, *target.shape[2:]))
-            return self._codec.bids(self._bids._asdict(), "", str) if self._table else self._bids
+            return read(by_seat)
         except (ValueError, KeyError, TypeError, RuntimeError):
-            if not may_retry:
-                raise
-        return self._read(self._checked(actions), may_retry=False)
+            pass  # the careful way below reads any other input, or says what is wrong with it
+        return read(self._checked(by_seat))
+
+    def _read_vectors(self, by_seat: dict[str, Any]) -> Action:
+        """The quick way, for actions in a vector form."""
+        given = [self._stand_in if action is None else action for action in by_seat.values()]
+        if {*map(type, given)} != _ONLY_ARRAYS:
+            given = list(map(self._reader.plain, given, by_seat))
+        bids = self._codec.bids(given, "the agents", self.possible_agents.__getitem__)
+        for row, action in enumerate(by_seat.values()):
+            if action is None:
+                bids.submit[row] = 0
+        if self._table:
+            return bids
+        self._bids.buy[:], self._bids.sell[:], self._bids.submit[:] = bids
+        return self._bids
+
+    def _read_dicts(self, by_seat: dict[str, Any]) -> Action:
+        """The quick way, for actions that are dicts of arrays, or None."""
+        given = [self._stand_in if action is None else action for action in by_seat.values()]
+        for action in given:
+            if type(action) is not dict or len(action) != len(Action._fields):
+                check_fields(action, "an agent")
+        columns = zip(*map(_fields_of, given), strict=False)
+        for target, column in zip(self._bids, columns, strict=False):
+            if {*map(type, column)} != _ONLY_ARRAYS or {*map(len, column)} != {target.shape[1]}:
+                raise ValueError("these are not arrays of the right length")
+            np.concatenate(column, out=target.reshape(-1, *target.shape[2:]))
+        if self._table:
+            return self._codec.bids(self._bids._asdict(), "the agents", str)
+        return self._bids
 
     def _checked(self, actions: Mapping[str, Any]) -> dict[str, Any]:
-        """As plain arrays, or a ValueError that says whose action is malformed, and how."""
-        return {agent: self.forms.checked(action, agent) for agent, action in actions.items()}
+        """Copies as plain arrays, or a ValueError that says whose action is malformed, and how."""
+        return {
+            agent: self.forms.checked(self._reader.plain(action, agent), agent)
+            for agent, action in actions.items()
+        }
 
     def _look(self) -> tuple[Observation, Any]:
         """The learners' present observations: as arrays, and as dicts if those are at hand."""
@@ -250,8 +299,9 @@ class TravelEnv(AmongOpponents, Games, ParallelEnv):
             arrays, dicts = self._recycler.take_with_dicts(count)
             return self.game.observation_arrays(arrays), dicts
         seen = self.game.observation_arrays(self._recycler.take(count))
-        own = self._opponents.learners
-        return Observation(*[x.take(own, 0) for x in seen]) if self._table else seen, None
+        if self._table:
+            seen = Observation(*[array.take(self._opponents.learners, 0) for array in seen])
+        return seen, None
 
     def observe(self) -> Observations:
         """Every agent's present observation."""
@@ -263,8 +313,11 @@ class TravelEnv(AmongOpponents, Games, ParallelEnv):
         return dict(zip(self.possible_agents, shown, strict=False))
 
     def state(self) -> Array:
-        """All agents' observations in one vector, for a centralised critic. It has no future."""
-        return self.game.state()
+        """Every seat's observation, in seat order, as one vector in the observation's form."""
+        seen = self.game.observation_arrays()
+        if self._table is None and self.forms.sees.is_vector:
+            return self._codec.vectors(seen).ravel()
+        return self._state.vector(self.game, seen, lambda: self.log)
 
     def results(self) -> dict[str, Result]:
         """Each agent's score, its breakdown and its clients' trips, once the game is over."""
@@ -275,7 +328,7 @@ class TravelEnv(AmongOpponents, Games, ParallelEnv):
     @property
     def game(self) -> Game:
         if self._game is None:
-            raise RuntimeError("there is no game yet: call reset() first")
+            raise RuntimeError(_NO_GAME)
         return self._game
 
     @property
@@ -298,7 +351,7 @@ class TravelEnv(AmongOpponents, Games, ParallelEnv):
             self._renderer.close()
 
 
-class TravelAECEnv(parallel_to_aec_wrapper):
+class TravelAECEnv(PassesOptionsOn, parallel_to_aec_wrapper):
     """Bids reach the market together, after the last agent's turn, so no one sees another's."""
 
     def observe(self, agent: str) -> Any:
@@ -308,5 +361,12 @@ class TravelAECEnv(parallel_to_aec_wrapper):
         """Check and copy the action now, so that a malformed one fails on its own agent's turn."""
         agent = self.agent_selection
         if not self.terminations[agent]:
-            action = self.env.forms.checked(action, agent)
+            action = self.env._checked({agent: action})[agent]
         super().step(action)
+
+
+class InOrder(PassesOptionsOn, OrderEnforcingWrapper):
+    """PettingZoo's check that `reset` comes first. An option that is assigned reaches the game."""
+
+    def __str__(self) -> str:
+        return str(self.env)

@@ -1,14 +1,15 @@
 """The Gymnasium environment: one seat against other policies."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium
 
 from tac_env.envs.described import described
-from tac_env.envs.opponents import Opponents, PoliciesOrModels, Pool
-from tac_env.envs.options import GuardedOptions, one_seat
+from tac_env.envs.keywords import RenderMode, SingleOptions, check_options, options_of
+from tac_env.envs.opponents import Opponents, PoliciesOrModels
+from tac_env.envs.options import AmongOpponents, one_seat
 from tac_env.envs.parallel import TravelEnv
-from tac_env.forms import FormName
+from tac_env.envs.seeds import SeededAsInGymnasium
 from tac_env.jit import Array
 from tac_env.logs.game_log import GameLog
 from tac_env.market.results import Result
@@ -16,7 +17,7 @@ from tac_env.rules.streams import as_seed
 
 
 @described
-class SingleSeatEnv(GuardedOptions, gymnasium.Env[Any, Any]):
+class SingleSeatEnv(AmongOpponents, SeededAsInGymnasium, gymnasium.Env[Any, Any]):
     """One game as a Gymnasium environment, with one learner among opponents.
 
     >>> env = gymnasium.make("tac/Travel-v0", opponents="greedy", action_form="direct")
@@ -27,8 +28,8 @@ class SingleSeatEnv(GuardedOptions, gymnasium.Env[Any, Any]):
     >>> reward, env.unwrapped.final_scores.shape
     (0.0, (8,))
 
-    On `env.unwrapped`, `action_masks()` gives the direct action's mask, `log` the game's record,
-    and `results()` each agent's trips once the game is over.
+    On `env.unwrapped`, `action_masks()` gives the direct action's mask, `state()` every seat's
+    observation, `log` the game's record, and `results()` each agent's trips once the game is over.
 
     Its own options:
         seat: The learner's. It is 0 by default.
@@ -41,28 +42,36 @@ class SingleSeatEnv(GuardedOptions, gymnasium.Env[Any, Any]):
         self,
         opponents: PoliciesOrModels | None = None,
         *,
-        opponent_pool: Pool | None = None,
         seat: int = 0,
-        observation_form: FormName = "dict",
-        action_form: FormName = "dict",
-        **options: Any,
+        **options: Unpack[SingleOptions],
     ) -> None:
         self._seat = one_seat(seat, options)
-        options |= {"opponents": opponents, "opponent_pool": opponent_pool, "mask_in_info": False}
-        options |= {"observation_form": observation_form, "action_form": action_form}
-        self._env = env = TravelEnv(learners=[self._seat], **options)
-        self.config, self.render_mode, self._forms = env.config, env.render_mode, env.forms
+        check_options("gymnasium.make", options, {*options_of(SingleSeatEnv), "max_episode_steps"})
+        env = TravelEnv(learners=[self._seat], opponents=opponents, mask_in_info=False, **options)
+        self._env, self.config, self.forms = env, env.config, env.forms
+        self._opponents, self._dealer, self._seeds = env._opponents, env._dealer, env._seeds
         self.agent = env.possible_agents[0]
         self.observation_space = env.observation_space(self.agent)
         self.action_space = env.action_space(self.agent)
-        self._opponents, self._dealer = env._opponents, env._dealer
-        self._let_a_subclass_choose()
+
+    @property
+    def render_mode(self) -> str | None:  # type: ignore[override]
+        return self._env.render_mode
+
+    @render_mode.setter
+    def render_mode(self, mode: RenderMode | None) -> None:
+        self._env.render_mode = mode
+
+    @property
+    def state_space(self) -> gymnasium.Space[Any]:
+        return self._env.state_space
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        super().reset(seed=None if seed is None else as_seed(seed))
-        observations, _ = self._env.reset(seed=seed, options=options)
+        observations, _ = self._env.reset(seed=self._seed_of_reset(seed), options=options)
+        if seed is not None:
+            self._seed_generator(as_seed(seed))
         self.lineup = self._env.lineup
         return observations[self.agent], {}
 
@@ -78,8 +87,11 @@ class SingleSeatEnv(GuardedOptions, gymnasium.Env[Any, Any]):
 
     def action_masks(self) -> Array:
         """Which choices of the direct action matter now, entry after entry, for `MaskablePPO`."""
-        _ = self._env.game  # which says so if there is none yet
-        return self._env._codec.masks()[0]
+        return self._env._learners_masks()[0]
+
+    def state(self) -> Array:
+        """Every seat's observation, in seat order, as one vector in the observation's form."""
+        return self._env.state()
 
     def results(self) -> dict[str, Result]:
         return self._env.results()

@@ -12,8 +12,6 @@ from pettingzoo import test as api
 
 import tac_env
 from baselines import Pass, Sparring
-from tac_env.envs.batch import SingleSeatVectorEnv
-from tac_env.envs.single import SingleSeatEnv
 from tac_env.forms import BY_NAME
 from tac_env.forms.form import Form
 from tac_env.policies.compiled import CompiledPolicy
@@ -257,7 +255,7 @@ TWO = {"learners": 2, "opponent_pool": ["pass", "greedy"]}
         (TWO | {"opponent_weights": [1, np.nan]}, "finite and not negative, unlike nan"),
         (TWO | {"opponent_weights": [0, 0]}, "all zero"),
         (TWO | {"opponent_weights": [1]}, "a list of 2 weights"),
-        (TWO | {"opponent_weights": {"pass": 1, "greedy": 1}}, "a list of 2 weights"),
+        (TWO | {"opponent_weights": {"pass": 1}}, "nothing is given for 'greedy'"),
         (TWO | {"opponent_draw": "step"}, "opponent_draw must be one of 'seat', 'game'"),
     ],
 )
@@ -266,13 +264,12 @@ def test_bad_seats_and_weights_are_named(make, options, said):
         make(**options)
 
 
-def test_what_has_no_room_for_learners_or_opponents_says_so(game):
+def test_what_has_no_room_for_learners_or_opponents_says_so():
     for attempt, said in (
         (lambda: gymnasium.make(ID, learners=2), "For several, use parallel_env"),
         (lambda: gymnasium.make_vec(ID, 2, learners=2), "For several, use parallel_env"),
         (lambda: tac_env.parallel_env().set_opponents("pass"), "leaves none for opponents"),
         (lambda: setattr(tac_env.parallel_env(), "learners", 2), "cannot be changed"),
-        (lambda: tac_env.fork(game, 3, learners=2), "a fork takes no learners"),
     ):
         with pytest.raises(ValueError, match=said):
             attempt()
@@ -315,20 +312,6 @@ def test_a_game_whose_opponent_has_raised_needs_a_reset():
         env.step({})
 
 
-@pytest.mark.parametrize("base", [SingleSeatEnv, SingleSeatVectorEnv])
-def test_a_subclass_keeps_its_own_names_and_its_own_choice_of_opponents(base):
-    class Mine(base):
-        def set_opponents(self, opponents=None, *, opponent_pool=None):
-            super().set_opponents(opponents or "pass")
-
-    env = Mine()
-    env.opponent_weights = "its own"
-    env.reset(seed=0)
-    assert set(env.lineup.names.flat) == {"learner", "pass"} and env.opponent_weights == "its own"
-    with pytest.warns(UserWarning, match="changes no game: call set_opponents"):
-        type("Plain", (base,), {})(opponent_pool="pass,greedy").opponent_weights = [0, 1]
-
-
 def test_a_batch_calls_python_opponents_policy_by_policy():
     calls = []
 
@@ -339,21 +322,3 @@ def test_a_batch_calls_python_opponents_policy_by_policy():
     env.reset(seed=0)
     env.step(env.action_space.sample())
     assert calls == ["a", "a", "b", "b"] and env.learners == (0,)
-
-
-@pytest.mark.parametrize(
-    "make",
-    [
-        tac_env.parallel_env,
-        tac_env.env,
-        tac_env.batch_env,
-        lambda: gymnasium.make("tac/Travel-v0"),
-        lambda: gymnasium.make_vec("tac/Travel-v0", 1),
-    ],
-)
-def test_a_reset_warns_of_an_option_that_it_ignores(make):
-    env, deal = make(), tac_env.Deal.from_seed(1)
-    with pytest.warns(UserWarning, match="ignores the option 'deals'"):
-        env.reset(seed=0, options={"deals": [deal]})
-    with warnings.catch_warnings(action="error"):
-        env.reset(seed=0, options={"deal": deal})

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import tac_env
-from tac_env.forms import Forms, direct, informed
+from tac_env.forms import Forms, direct
+from tac_env.forms.informed import observation as informed
 from tac_env.policies.groups import no_bids
 
 ID, SEED, GAME = "tac/Travel-v0", 4, {"n_agents": 3, "bid_interval": 30}
@@ -23,7 +24,7 @@ def game(request):
     env, rng = tac_env.parallel_env(**forms, **GAME), np.random.default_rng(0)
     seen, actions = [list(env.reset(seed=SEED)[0].values())], []
     while env.agents:
-        actions.append(rng.uniform(-0.5, 0.5, (3, env.forms.action_size)).astype(np.float32))
+        actions.append(rng.uniform(-0.5, 0.5, (3, env.forms.acts.action_size)).astype(np.float32))
         if forms["action_form"] == "direct":
             actions[-1] = rng.integers(0, direct.N_CHOICES, (3, 80)) * (rng.random((3, 80)) < 0.4)
         seen.append(list(step(env, actions[-1])))
@@ -59,7 +60,7 @@ def test_the_parallel_env_calls_the_kernels_once_for_each_observation(game):
         informed.remember(arrays, 30, memories)
         if forms["observation_form"] == "informed":
             np.testing.assert_equal(informed.encode(arrays, 30, memories), expected)
-        Forms(raw.config, action=forms["action_form"]).decode(chosen, arrays, memories, bids)
+        Forms(raw.config, action=forms["action_form"]).acts.decode(chosen, arrays, memories, bids)
         step(raw, [{key: x[seat] for key, x in bids._asdict().items()} for seat in range(3)])
     assert np.array_equal(raw.log.events, log.events)
 
@@ -123,3 +124,23 @@ def test_a_state_is_the_same_whenever_it_is_first_asked_for(form):
             assert np.array_equal(late.state(), expected)
         for env in (always, late):
             env.step(np.full(env.action_space.shape, now / 20))
+
+
+@pytest.mark.parametrize("form", ["dict", "compact", "informed", "direct"])
+@pytest.mark.parametrize("game", [{"bid_interval": 60}, {"mode": "one_shot"}], ids=str)
+def test_a_state_is_the_same_in_every_environment(form, game):
+    options = {"observation_form": form, "action_form": "compact", "n_agents": 3, **game}
+    batch = gymnasium.make_vec(ID, 1, seat=1, **options)
+    single = gymnasium.make(ID, seat=1, **options).unwrapped
+    parallel = tac_env.parallel_env(learners=[1], **options)
+    action, last = np.full(37, 0.3), batch.config.n_steps
+    for env in (batch, single, parallel):
+        env.reset(seed=SEED)
+    for now in range(1, last + 1):
+        batch.step([action]), single.step(action), parallel.step({"agent_1": action})
+        expected = batch.state()[0]
+        np.testing.assert_equal([parallel.state(), parallel.state()], [expected] * 2)
+        if now in (4, last):
+            fork = tac_env.fork(single.log, now, observation_form=form)
+            np.testing.assert_equal([single.state(), fork.state()], [expected] * 2)
+    assert batch.state_space == single.state_space == parallel.state_space

@@ -47,10 +47,10 @@ def test_batched_models_play_as_they_do_seat_by_seat(seating):
         models = Model(), Recurrent()
         return {seating: [*(ModelPolicy(m, batched=batched, **FORMS) for m in models), "greedy"]}
 
-    expected = play(gymnasium.make_vec(ID, 2, "sync", **players(False), **QUICK))
+    expected = play(gymnasium.make_vec(ID, 2, "sync", **players(False), **QUICK), seed=[0, 1])
     for batched in (True, False):
         vector = gymnasium.make_vec(ID, 2, threads=2, **players(batched), **QUICK)
-        np.testing.assert_equal(play(vector), expected)
+        np.testing.assert_equal(play(vector, seed=[0, 1]), expected)
 
 
 @pytest.mark.parametrize(

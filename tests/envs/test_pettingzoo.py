@@ -84,7 +84,7 @@ def test_seeds_differ_and_unseeded_resets_follow_the_last_seed():
     a, b = tac_env.parallel_env(), tac_env.parallel_env()
     games = [first_clients(a, seed=1), first_clients(a), first_clients(a), first_clients(a, seed=2)]
     assert len(set(map(str, games))) == 4
-    assert [first_clients(b, seed=1, options={"not ours": 1}), first_clients(b)] == games[:2]
+    assert [first_clients(b, seed=1), first_clients(b)] == games[:2]
     assert first_clients(a, seed=b.game_seed) == games[1]
 
 

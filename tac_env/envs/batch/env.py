@@ -1,6 +1,6 @@
 """The batch environments: Gymnasium vector environments that step all their games in Numba."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Unpack
 
@@ -10,27 +10,33 @@ from gymnasium.spaces import Space
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from tac_env.child import available_cores
 from tac_env.envs.batch.direct import DirectCodec
 from tac_env.envs.batch.games import BatchGames
 from tac_env.envs.batch.state import GlobalState
 from tac_env.envs.batch.threads import Threads
 from tac_env.envs.deals import Dealer, Deals
 from tac_env.envs.described import described
-from tac_env.envs.keywords import Autoreset, TableOptions
-from tac_env.envs.opponents import Learners, Opponents, PoliciesOrModels, Pool
-from tac_env.envs.options import GuardedOptions, one_seat, split_options
-from tac_env.envs.seeds import Seeds, checked_deal, deal_among
+from tac_env.envs.keywords import Autoreset, TableOptions, VectorOptions, check_options, options_of
+from tac_env.envs.labels import ActionReader, in_order
+from tac_env.envs.opponents import Learners, Opponents
+from tac_env.envs.options import AmongOpponents, checked_deal, deal_among, one_seat, split_options
+from tac_env.envs.seeds import Seed, SeededAsInGymnasium, Seeds
 from tac_env.forms import FormName, Forms
 from tac_env.forms.codec import Codec
 from tac_env.jit import Array
+from tac_env.market.state import new_markets
+from tac_env.memory import check_fits
 from tac_env.models.wrappers.inside import Games
 from tac_env.rules.config import as_count, check_choice
-from tac_env.rules.observation import Observation
-from tac_env.rules.streams import as_seed
+from tac_env.rules.deal import Deal
+from tac_env.rules.observation import Observation, empty_observations, observation_layout
 
 
-class BatchEnv(GuardedOptions, Games, VectorEnv[Any, Any, Any]):
+class BatchEnv(AmongOpponents, SeededAsInGymnasium, Games, VectorEnv[Any, Any, Any]):
     """Arrays lead with (game, learner). `help(tac_env.batch_env)` describes it."""
+
+    _per_seat = False
 
     def __init__(
         self,
@@ -46,37 +52,51 @@ class BatchEnv(GuardedOptions, Games, VectorEnv[Any, Any, Any]):
         render_mode: None = None,
         **options: Unpack[TableOptions],
     ) -> None:
+        check_options("BatchEnv", options, options_of(BatchEnv))
         check_choice("a batch's render_mode", render_mode, (None,))
         mode = getattr(autoreset_mode, "value", autoreset_mode)
         check_choice("autoreset_mode", mode, tuple(each.value for each in AutoresetMode))
-        self.autoreset_mode = AutoresetMode(mode)
-        self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
+        self._autoreset_mode = AutoresetMode(mode)
+        self.metadata = {"autoreset_mode": self._autoreset_mode, "render_modes": []}
         if max_episode_steps is not None:
             max_episode_steps = as_count("max_episode_steps", max_episode_steps, 1)
         self._max_steps = max_episode_steps
         self.n_games = as_count("num_envs", num_envs, 1)
         self.config, self._opponents = split_options(learners, options, in_a_batch=True)
         self._dealer = None if deals is None else Dealer(deals, self.config.n_agents)
-        self._forms = Forms(self.config, observation_form, action_form)
-        n_threads = numba.config.NUMBA_NUM_THREADS if threads is None else threads
-        self._threads = Threads(min(as_count("threads", n_threads, 1), self.n_games))
+        self.forms = Forms(self.config, observation_form, action_form)
         self.seats = list(self._opponents.learners)
         """Those of each game whose actions `step` takes."""
+        check_fits(
+            self.n_games * _least_bytes_a_game(self.forms, len(self.seats)),
+            f"a batch of {self.n_games:,} games",
+            "play fewer games at a time",
+        )
+        if threads is None:
+            threads = min(available_cores(), numba.config.NUMBA_NUM_THREADS)
+        self._threads = Threads(min(as_count("threads", threads, 1), self.n_games))
         self._games = BatchGames(self.config, self.n_games, self._threads, self.seats)
         self.num_envs = self._leading[0]
-        self._seeds = [Seeds() for _ in range(self.n_games)]
+        self._seeds = Seeds(self.n_games)
         self.game_seeds: list[int] = []
         """Each game's own seed. Give one to a single environment's `reset` to get that deal."""
         self._unready: str | None = "there are no games yet"
         """Why the games need a reset, if they do."""
         self._in_one_pass = observation_form == action_form == "direct"
-        self._state = GlobalState(self._forms, self._games)
-        self._games.records &= not self._in_one_pass
-        self.single_observation_space = self._for_one_env(self._forms.observation_space())
-        self.single_action_space = self._for_one_env(self._forms.acts.action_space())
+        self._state = GlobalState(self.forms, self._games)
+        if self._in_one_pass:
+            self._games.records = False  # its codec gives the state, with no replay
+        self._last_score_parts: Array | None = None
+        """Those of the games that have just ended, if that step has already dealt others."""
+        agents = [f"agent_{seat}" for seat in self.seats]
+        by_agent = len(self._leading) > 1
+        self._reader = ActionReader(self.forms.acts, [(), agents] if by_agent else [()])
+        self.single_observation_space = self._for_one_env(self.forms.observation_space())
+        self.single_action_space = self._for_one_env(self.forms.acts.action_space())
 
     @property
     def _leading(self) -> tuple[int, ...]:
+        """The axes with which its arrays begin."""
         return self.n_games, len(self.seats)
 
     def _for_one_env(self, space: Space[Any]) -> Space[Any]:
@@ -94,44 +114,38 @@ class BatchEnv(GuardedOptions, Games, VectorEnv[Any, Any, Any]):
 
     @cached_property
     def single_state_space(self) -> Space[Any]:
-        return self._forms.sees.state_space()
+        return self.forms.sees.state_space()
 
     @cached_property
     def state_space(self) -> Space[Any]:
-        return batch_space(self.single_state_space, self.num_envs)
+        """That of one row of `state()`, as in PettingZoo, and as skrl reads it."""
+        return self.single_state_space
 
     def reset(
-        self,
-        *,
-        seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
+        self, *, seed: Seed = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Game i gets `seed + i`, or `seed[i]`, and goes on as a single environment would.
+        """Deal new games. Game i gets the seed `seed + i` or `seed[i]`, or else its next.
 
-        `options["deal"]` is a deal for all games, or a list with a deal or None for each.
+        After one seed, the later games are shared with no other seed. After a list, each game goes
+        on as a single environment would. `options["deal"]` is a deal for all the games, or a list
+        with a deal or None for each.
         """
-        if not np.all((options or {}).get("reset_mask", True)):
-            raise ValueError("a batch deals all its games together: reset all of them or none")
-        if seed is not None and not np.iterable(seed):
-            seed = range(as_seed(seed), as_seed(seed) + self.n_games)
-        seeds = [None if each is None else as_seed(each) for each in self._each(seed, "seeds")]
-        deals = self._each(deal_among(options, "reset_mask"), "deals")
-        deals = [checked_deal(deal, self.config) for deal in deals]
-        if seeds[0] is not None:
-            super().reset(seed=seeds[0])
-        self._unready = "the last reset failed"
-        self.game_seeds = [
-            series.next(each) for series, each in zip(self._seeds, seeds, strict=True)
-        ]
-        if dealer := self._dealer:
-            deals = [x or dealer.deal(s) for x, s in zip(deals, self.game_seeds, strict=True)]
+        deals = self._deals_among(options)
+        self.game_seeds = self._seeds.next(self._seed_of_reset(seed))
+        if seed is not None:
+            self._seed_generator(self.game_seeds[0])
+        self._unready, self._last_score_parts = "the last reset failed", None
+        if self._dealer:
+            pairs = zip(deals, self.game_seeds, strict=True)
+            deals = [deal or self._dealer.deal(game_seed) for deal, game_seed in pairs]
         self._games.deal(self.game_seeds, deals)
         self._seat_opponents(self._opponents)
         if self._in_one_pass:
-            self._codec: Codec = DirectCodec(self._forms, self._games)
+            self._codec: Codec = DirectCodec(self.forms, self._games)
         else:
-            self._codec = Codec(self._forms, self._games.n_learners, self._threads.spread)
-        observations, self._unready = self._see(self._games.observe_learners()), None
+            self._codec = Codec(self.forms, self._games.n_learners, self._threads.spread)
+        observations = self._see(self._games.observe_learners())
+        self._unready = None
         return observations, {}
 
     def _seat_opponents(self, opponents: Opponents) -> None:
@@ -143,41 +157,48 @@ class BatchEnv(GuardedOptions, Games, VectorEnv[Any, Any, Any]):
             self._seat_opponents(opponents)
         self._opponents = opponents
 
-    def _each(self, given: Any, what: str) -> list[Any]:
-        """One for each game."""
-        items = list(given) if np.iterable(given) else [given] * self.n_games
-        if len(items) != self.n_games:
-            raise ValueError(f"{self.n_games} games need as many {what}, not {len(items)}")
-        return items
+    def _deals_among(self, options: dict[str, Any] | None) -> list[Deal | None]:
+        """For each game, the deal that a reset's options give it, or None."""
+        given = deal_among(options, "reset_mask")
+        if options and not np.all(options.get("reset_mask", True)):
+            raise ValueError("a batch deals all its games together: reset all of them or none")
+        if not np.iterable(given):
+            return [checked_deal(given, self.config)] * self.n_games
+        deals = in_order(given, "options['deal']")
+        if len(deals) != self.n_games:
+            raise ValueError(f"{self.n_games} games need as many deals, not {len(deals)}")
+        return [checked_deal(deal, self.config) for deal in deals]
 
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         """Play every learner's action: observations, rewards, terminations, truncations, infos."""
         self._check_ready()
         never = np.zeros(self._leading, bool)
         if any(self._ended()):
-            if self.autoreset_mode == AutoresetMode.DISABLED:
+            if self._autoreset_mode == AutoresetMode.DISABLED:
                 raise RuntimeError("the games are over: call reset() to start others")
             return self.reset()[0], np.zeros(self._leading), never, never.copy(), {}
+        actions = self._reader.plain(actions, "the batch")
         bids = self._codec.bids(actions, "the batch", self._who, self._leading)
-        if self._games.steps_played == 0:
-            for series in self._seeds:
-                series.mark_played()
+        self._seeds.was_stepped, self._last_score_parts = True, None
         self._unready = "the last step stopped part-way"
         if isinstance(self._codec, DirectCodec):
             observations, rewards = self._codec.step(bids, self._leading)
         else:
             seen, rewards = self._games.step(bids)
             observations = self._see(seen)
-        self._steps_taken, self._unready = self._steps_taken + len(rewards), None
+        self._steps_taken += len(rewards)
+        self._unready = None
         over, truncated = self._ended()
         infos = self._finish(over) if over or truncated else {}
-        if (over or truncated) and self.autoreset_mode == AutoresetMode.SAME_STEP:
+        if (over or truncated) and self._autoreset_mode == AutoresetMode.SAME_STEP:
             infos = self._masked({"final_obs": self._by_env(observations), "final_info": infos})
+            parts = self.score_parts()
             observations = self.reset()[0]
+            self._last_score_parts = parts
         return observations, rewards.reshape(self._leading), never | over, never | truncated, infos
 
     def state(self) -> Array:
-        """For each env, all its game's observations in seat order, as one vector in their form."""
+        """For each env, every seat's observation in seat order, as one vector in their form."""
         self._check_ready()
         codec = self._codec
         vectors = codec.state() if isinstance(codec, DirectCodec) else self._state.vectors(codec)
@@ -198,8 +219,12 @@ class BatchEnv(GuardedOptions, Games, VectorEnv[Any, Any, Any]):
         The first 28 are the goods', in the usual order: what sales brought in, less what was paid.
         When the game ends, a ticket's also gains the fun that it gave and loses any penalty for
         overselling, and the 29th becomes the utility of the trips without their tickets.
+
+        They are those of the games that the last step played, even if "SameStep" has dealt others.
         """
         self._check_ready()
+        if self._last_score_parts is not None:
+            return self._last_score_parts.copy()
         return self._games.score_parts().reshape(*self._leading, -1)
 
     def spread(self, work: Callable[[int, int], None], n_rows: int) -> None:
@@ -220,6 +245,7 @@ class BatchEnv(GuardedOptions, Games, VectorEnv[Any, Any, Any]):
         return played == self.config.n_steps, played == self._max_steps
 
     def _who(self, row: int) -> str:
+        """What an error calls the learner in this row."""
         game, place = divmod(row, len(self.seats))
         return f"game {game}, agent_{self.seats[place]}"
 
@@ -239,6 +265,7 @@ class BatchEnv(GuardedOptions, Games, VectorEnv[Any, Any, Any]):
         return infos | {f"_{key}": np.ones(self.num_envs, bool) for key in infos}
 
     def _by_env(self, observations: Any) -> Array:
+        """An array of objects with each env's observation, as Gymnasium's `final_obs` is."""
         envs = np.empty(self.num_envs, object)
         for env in range(self.num_envs):
             if isinstance(observations, dict):
@@ -248,11 +275,25 @@ class BatchEnv(GuardedOptions, Games, VectorEnv[Any, Any, Any]):
         return envs
 
 
-class PerSeatEnv(BatchEnv):
+def _least_bytes_a_game(forms: Forms, n_learners: int) -> int:
+    """The memory for a game's market and its learners' observations. Opponents add to it."""
+    market = sum(array.nbytes for array in new_markets(forms.config, 1))
+    seen = sum(array.nbytes for array in empty_observations(observation_layout(forms.config), 1))
+    if forms.sees.is_vector:
+        seen += forms.sees.observation_size * np.dtype(np.float32).itemsize
+    return market + n_learners * seen
+
+
+# skrl knows an environment by its class's direct bases, so each class below names VectorEnv again.
+
+
+class PerSeatEnv(BatchEnv, VectorEnv[Any, Any, Any]):
     """The same games with one row a seat, game by game, as single-agent code expects.
 
     Its `num_envs` counts the rows, and `n_games` the games.
     """
+
+    _per_seat = True
 
     @property
     def _leading(self) -> tuple[int, ...]:
@@ -260,7 +301,7 @@ class PerSeatEnv(BatchEnv):
 
 
 @described
-class SingleSeatVectorEnv(BatchEnv):
+class SingleSeatVectorEnv(BatchEnv, VectorEnv[Any, Any, Any]):
     """Many games in one Gymnasium vector environment, with one learner in each.
 
     >>> forms = {"observation_form": "direct", "action_form": "direct"}
@@ -283,15 +324,12 @@ class SingleSeatVectorEnv(BatchEnv):
         self,
         num_envs: int = 1,
         *,
-        opponents: PoliciesOrModels | None = None,
-        opponent_pool: Pool | None = None,
         seat: int = 0,
-        **options: Any,
+        **options: Unpack[VectorOptions],
     ) -> None:
         self._seat = one_seat(seat, options)
-        options |= {"opponents": opponents, "opponent_pool": opponent_pool}
+        check_options("gymnasium.make_vec", options, options_of(SingleSeatVectorEnv))
         super().__init__(num_envs, learners=[self._seat], **options)
-        self._let_a_subclass_choose()
 
     @property
     def _leading(self) -> tuple[int, ...]:

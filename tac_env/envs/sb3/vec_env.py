@@ -8,13 +8,15 @@ from gymnasium.spaces import MultiDiscrete
 
 from tac_env.envs.batch.env import PerSeatEnv, SingleSeatVectorEnv
 from tac_env.envs.described import described
-from tac_env.envs.keywords import RowOptions
-from tac_env.envs.opponents import Draw, Lineup, PoliciesOrModels, Pool, Weights
-from tac_env.envs.seeds import deal_among
+from tac_env.envs.keywords import PoolOptions, RowOptions, check_options, options_of
+from tac_env.envs.labels import in_order
+from tac_env.envs.opponents import Lineup, PoliciesOrModels
+from tac_env.envs.options import PassesOptionsOn, deal_among
 from tac_env.extras import require
 from tac_env.forms import FormName, Forms
 from tac_env.jit import Array
 from tac_env.rules.config import Config
+from tac_env.rules.deal import Deal
 
 _VecEnv: Any = require("stable_baselines3.common.vec_env", "train", "training").VecEnv
 _Monitor: Any = require("stable_baselines3.common.monitor", "train", "training").Monitor
@@ -22,10 +24,15 @@ _Monitor: Any = require("stable_baselines3.common.monitor", "train", "training")
 
 class _Options(RowOptions, total=False):
     max_episode_steps: int | None
+    render_mode: None
+
+
+_BY_ROW = ("state", "action_masks", "score_parts")
+"""The methods whose result has a row for each env."""
 
 
 @described
-class TravelVecEnv(_VecEnv):
+class TravelVecEnv(PassesOptionsOn, _VecEnv):
     """Many games as a `VecEnv` of Stable-Baselines3.
 
     >>> forms = {"observation_form": "direct", "action_form": "direct"}
@@ -56,6 +63,7 @@ class TravelVecEnv(_VecEnv):
         per_seat: bool = False,
         **options: Unpack[_Options],
     ) -> None:
+        check_options("TravelVecEnv", options, options_of(TravelVecEnv))
         if not Forms(Config(), action=action_form).acts.is_vector:
             raise ValueError("Stable-Baselines3 takes no Dict action: use a form that is a vector")
         if per_seat and "seat" in options:
@@ -64,24 +72,35 @@ class TravelVecEnv(_VecEnv):
         batch: Any = PerSeatEnv if per_seat else SingleSeatVectorEnv
         self.env = env = batch(num_envs, autoreset_mode="SameStep", **forms, **options)
         self._rows_a_game, self._made = env.num_envs // env.n_games, time.time()
+        self._seed: int | None = None
+        """For the next reset."""
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
     def seed(self, seed: int | None = None) -> list[int]:
-        """Game i gets `seed + i` at the next reset."""
-        first = super().seed(seed)[0]
-        self._seeds = [first + row // self._rows_a_game for row in range(self.num_envs)]
-        return self._seeds
+        """Give game i the seed `seed + i` at the next reset. No other seed shares later games."""
+        self._seed = first = super().seed(seed)[0]
+        return [first + row // self._rows_a_game for row in range(self.num_envs)]
 
     def reset(self) -> Any:
-        if len(self._options) != self.num_envs:
-            raise ValueError(f"{self.num_envs} envs need as many options, not {len(self._options)}")
-        deals = [deal_among(each) for each in self._options][:: self._rows_a_game]
-        seeds = self._seeds[:: self._rows_a_game]
-        observations, _ = self.env.reset(seed=seeds, options={"deal": deals})
-        self._reset_seeds()
+        observations, _ = self.env.reset(seed=self._seed, options={"deal": self._deals_to_play()})
+        self._seed = None
         self._reset_options()
         self._returns, self._length = np.zeros(self.num_envs), 0
         return observations
+
+    def _deals_to_play(self) -> list[Deal | None]:
+        """For each game, the deal that `set_options` gave any of its rows, or None."""
+        options = in_order(self._options, "the options")
+        if len(options) != self.num_envs:
+            raise ValueError(f"{self.num_envs} envs need as many options, not {len(options)}")
+        deals: list[Deal | None] = [None] * self.env.n_games
+        for row, deal in enumerate(map(deal_among, options)):
+            game = row // self._rows_a_game
+            if deals[game] is None:
+                deals[game] = deal
+            elif deal is not None and deal != deals[game]:
+                raise ValueError(f"the rows of game {game} were given different deals")
+        return deals
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
@@ -99,7 +118,8 @@ class TravelVecEnv(_VecEnv):
 
     def _end_episodes(self, infos: list[dict[str, Any]], last: dict[str, Any]) -> None:
         """Add the games' last infos, and what a `Monitor` would."""
-        totals = {key: x.tolist() for key, x in last["final_info"].items() if key[0] != "_"}
+        final = last["final_info"]
+        totals = {key: final[key].tolist() for key in final if not key.startswith("_")}
         seconds = round(time.time() - self._made, 6)
         for row, (info, earned) in enumerate(zip(infos, self._returns.tolist(), strict=True)):
             info |= {key: values[row] for key, values in totals.items()}
@@ -108,16 +128,10 @@ class TravelVecEnv(_VecEnv):
         self._returns, self._length = np.zeros(self.num_envs), 0
 
     def set_opponents(
-        self,
-        opponents: PoliciesOrModels | None = None,
-        *,
-        opponent_pool: Pool | None = None,
-        opponent_weights: Weights | None = None,
-        opponent_draw: Draw | None = None,
+        self, opponents: PoliciesOrModels | None = None, **options: Unpack[PoolOptions]
     ) -> None:
         """Change the opponents, from the next games on which no step has been played."""
-        drawing = {"opponent_weights": opponent_weights, "opponent_draw": opponent_draw}
-        self.env.set_opponents(opponents, opponent_pool=opponent_pool, **drawing)
+        self.env.set_opponents(opponents, **options)
 
     @property
     def lineup(self) -> Lineup | None:
@@ -140,6 +154,10 @@ class TravelVecEnv(_VecEnv):
     def action_masks(self) -> Array:
         return self.env.action_masks()
 
+    def score_parts(self) -> Array:
+        """For each row, 29 amounts that add up to its score in the game that it last stepped."""
+        return self.env.score_parts()
+
     def close(self) -> None:
         self.env.close()
 
@@ -150,9 +168,8 @@ class TravelVecEnv(_VecEnv):
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         """An attribute that the games share. A space is one row's."""
-        value = getattr(
-            self.env, f"single_{attr_name}" if attr_name.endswith("_space") else attr_name
-        )
+        is_a_space = attr_name.endswith("_space") and not attr_name.startswith("single_")
+        value = getattr(self.env, f"single_{attr_name}" if is_a_space else attr_name)
         return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
@@ -160,13 +177,30 @@ class TravelVecEnv(_VecEnv):
         setattr(self.env, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
-        """Call a method of the batch, once. These two have a result for each row."""
-        if method_name in ("state", "action_masks"):
+        """Call a method of the batch once, and return a result for each row."""
+        if method_name in _BY_ROW:
             return list(getattr(self, method_name)()[list(self._get_indices(indices))])
+        if method_name in ("get_wrapper_attr", "has_wrapper_attr", "set_wrapper_attr"):
+            # Each of Gymnasium's single environments has these, but a vector environment has none.
+            return getattr(self, f"_{method_name}")(indices, *args, **kwargs)
         if method_name in ("reset", "step"):
             raise ValueError(f"all games move together: call this VecEnv's own {method_name}()")
         self._check_all(indices, f"call {method_name}")
         return [getattr(self.env, method_name)(*args, **kwargs)] * self.num_envs
+
+    def _get_wrapper_attr(self, indices: Any, name: str) -> list[Any]:
+        return self.get_attr(name, indices)
+
+    def _has_wrapper_attr(self, indices: Any, name: str) -> list[bool]:
+        return [self.has_attr(name) for _ in self._get_indices(indices)]
+
+    def _set_wrapper_attr(
+        self, indices: Any, name: str, value: Any, *, force: bool = True
+    ) -> list[bool]:
+        is_set = force or self.has_attr(name)
+        if is_set:
+            self.set_attr(name, value, indices)
+        return [is_set for _ in self._get_indices(indices)]
 
     def _check_all(self, indices: Any, what: str) -> None:
         if set(self._get_indices(indices)) != set(range(self.num_envs)):

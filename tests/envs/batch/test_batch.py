@@ -63,7 +63,7 @@ def test_the_vector_env_equals_single_envs_across_episodes(options, threads, mod
     assert type(native).__module__.startswith("tac_env")
     assert native.metadata["autoreset_mode"] == native.autoreset_mode == mode
     assert native.action_space == singles.action_space
-    np.testing.assert_equal(native.reset(seed=40), singles.reset(seed=40))
+    np.testing.assert_equal(native.reset(seed=[40, 41, 42]), singles.reset(seed=40))
     native.action_space.seed(0)
     for _ in range(native.config.n_steps + 3):
         actions = native.action_space.sample()
@@ -93,9 +93,8 @@ def test_a_batch_equals_parallel_envs_across_episodes(forms, threads):
     for _ in range(12):
         ours = by_seat(observations, batch.observation_space, batch.single_observation_space)
         np.testing.assert_equal(ours, [list(seen.values()) for seen in expected])
-        states = [env.state() for env in envs] if not forms else observations.reshape(3, -1)
-        np.testing.assert_equal(batch.state(), states)
-        assert batch.state_space.contains(batch.state())
+        np.testing.assert_equal(batch.state(), [env.state() for env in envs])
+        assert all(batch.state_space.contains(row) for row in batch.state())
         actions = batch.action_space.sample()
         if not forms:
             lively = [[lively_action(rng, batch.config) for _ in range(4)] for _ in envs]

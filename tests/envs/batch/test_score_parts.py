@@ -55,3 +55,26 @@ def test_a_tickets_fun_goes_to_that_ticket():
 def test_it_needs_a_reset():
     with pytest.raises(RuntimeError, match="call reset"):
         tac_env.batch_env(1).score_parts()
+
+
+def test_the_parts_are_the_same_in_every_autoreset_mode():
+    def parts_of_two_games(mode):
+        options = {"n_agents": 2, "bid_interval": 60, "action_form": "compact"}
+        env, parts = tac_env.batch_env(2, autoreset_mode=mode, **options), []
+        env.reset(seed=0)
+        for _ in range(2):
+            for _ in range(env.config.n_steps):
+                env.step(np.full((2, 2, 37), 0.5))
+                parts.append(env.score_parts())
+            assert env.final_scores.all() and parts[-1].sum(-1) == pytest.approx(env.final_scores)
+            if mode == "NextStep":
+                env.step(np.zeros((2, 2, 37)))
+            elif mode == "Disabled":
+                env.reset()
+        env.reset()
+        assert not env.score_parts().any()
+        return parts
+
+    expected = parts_of_two_games("Disabled")
+    np.testing.assert_equal(parts_of_two_games("SameStep"), expected)
+    np.testing.assert_equal(parts_of_two_games("NextStep"), expected)
