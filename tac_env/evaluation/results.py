@@ -8,7 +8,8 @@ from pathlib import Path
 from tac_env.evaluation.folder import GAMES, SETTINGS, Folder
 from tac_env.files import PathLike
 from tac_env.logs.load import files_under, may_be_log, read_quietly
-from tac_env.reports.across_runs.comparison import Comparison, ComparisonFindings, Side
+from tac_env.reports.across_runs.comparison import ComparisonFindings, Side
+from tac_env.reports.across_runs.report import Comparison
 from tac_env.reports.kinds import AnyReport
 from tac_env.reports.outcomes import Outcome
 from tac_env.reports.pooling import report_on_logs

@@ -2,57 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from tac_env.jit import Array
+from tac_env.reports.across_runs.report import Comparison
 from tac_env.reports.candidates import Candidate
 from tac_env.reports.contrasts import over_fields, with_seeds
-from tac_env.reports.findings import Findings, causes_of
-from tac_env.reports.records import NO_VERDICT, Difference
-from tac_env.reports.report import plain
-from tac_env.reports.statistics import Estimate, by_deal, verdict
+from tac_env.reports.faults import fault_of
+from tac_env.reports.findings import Findings, difference_of
+from tac_env.reports.records import Difference
+from tac_env.reports.statistics import Estimate, by_deal
 from tac_env.reports.tally import SCORE, Tally
-from tac_env.views.text import for_stdout
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
-    """What `compare` found. Each figure is run A's less run B's."""
-
-    pairs: int
-    difference: Difference
-    """In the agents' scores."""
-    lead_change: Estimate | None
-    """In the agent's lead over its reference, if the runs differ in deals or settings."""
-    differs_in: dict[str, tuple[Any, Any]]
-    """A's and B's value of each thing that is not the same in both."""
-    notes: list[str]
-
-    @property
-    def explanation(self) -> dict[str, Estimate]:
-        """What each of the eight causes adds to the difference."""
-        return self.difference.explanation
-
-    def to_json(self) -> dict[str, Any]:
-        """Plain data, with None for a figure that there are too few games to give."""
-        return dict(plain(vars(self) | {"explanation": self.explanation}))
-
-    def __repr__(self) -> str:
-        return for_stdout("\n".join(conclusions(self)))
-
-
-def conclusions(found: Comparison) -> list[str]:
-    said = [f"{found.pairs:,} pair{'s' * (found.pairs != 1)} of games, by seed and seat."]
-    for key, (a, b) in found.differs_in.items():
-        how = f": {a} in A, and {b} in B" if a != b else f", although both have the name {a}"
-        said.append(f"The runs differ in {key}{how}.")
-    said.append(f"{found.difference}. {found.difference.reading}".strip())
-    if found.lead_change:
-        said.append(f"The lead over the reference in A, less that in B, is {found.lead_change}.")
-    return said + found.notes
 
 
 class Side:
@@ -107,12 +69,7 @@ class Side:
         } | {key: (value, value) for key, value in rest.items()}
 
     def fault(self) -> str | None:
-        (own,) = (each for each in self.report.agents if each.name == self.agent.name)
-        if own.difference and own.difference.withheld:
-            return own.difference.verdict.removeprefix(f"{NO_VERDICT}: ")
-        if own.failures and own.failures >= own.games * len(self.agent.rows):
-            return f"{own.name} failed in every game"
-        return self.report.fault
+        return fault_of(self.tally, self.agent.rows)
 
     def notes(self, n_pairs: int) -> list[str]:
         notes = [*self.report.notes, *self.report.conditions]
@@ -155,21 +112,18 @@ class ComparisonFindings:
     def _difference(self) -> Difference:
         a, b = self.a, self.b
         agents = self._terms(a.agent, b.agent)
-        total = self._estimate(agents, [SCORE])
-        explanation, netted = causes_of(lambda columns: self._estimate(agents, columns))
-        name, other = (
-            side.agent.name + f" in {side.place}" * (a.agent.name == b.agent.name)
-            for side in (a, b)
-        )
-        values = np.sum([term[..., SCORE].mean(axis=1) for term in agents], axis=0)
-        said = verdict(values, name, other, total, one_deal=not a.tally.suite)
-        if faults := [f"in {side.place}, {fault}" for side in (a, b) if (fault := side.fault())]:
-            said = f"{NO_VERDICT}: {'; '.join(faults)}"
-        return Difference(
-            *(name, other, len(values), total.mean, (total.low, total.high), said, explanation),
-            track=a.tally.track(a.agent.rows),
-            declaration=a.tally.declaration(a.agent.rows),
-            netted=netted,
+        name, other = a.agent.name, b.agent.name
+        if name == other:
+            name, other = f"{name} in {a.place}", f"{other} in {b.place}"
+        faults = [f"in {side.place}, {side.fault()}" for side in (a, b) if side.fault()]
+        return difference_of(
+            name,
+            other,
+            games=len(self.in_a),
+            found=lambda columns: self._estimate(agents, columns),
+            fault="; ".join(faults) or None,
+            tally=a.tally,
+            rows=a.agent.rows,
         )
 
     def _terms(self, one: Candidate, other: Candidate) -> list[Array]:
