@@ -1,8 +1,7 @@
 """A scripted trader that plans afresh from each observation, in a few microseconds.
 
 It gives clients their best trips one at a time at rule-of-thumb prices, bids part of each trip's
-surplus on its rooms, buys flights once the hotels have closed, and haggles over tickets. It
-keeps no memory, so `greedy_bids` also runs inside other kernels.
+surplus on its rooms, buys flights once the hotels have closed, and haggles over tickets.
 """
 
 import numpy as np
@@ -62,13 +61,6 @@ NOTES = record_type(
 
 
 @kernel
-def greedy_bids(seen: Observation, action: Action, bid_interval: int) -> None:
-    """Write one agent's bids into an action that is all zeros."""
-    notes = np.empty(1, NOTES)
-    _decide(seen, action, bid_interval, notes[0])
-
-
-@kernel
 def _bid(seen: Observation, action: Action, memory: Record) -> None:
     notes = np.empty(1, NOTES)
     _decide(seen, action, memory.bid_interval, notes[0])
@@ -78,8 +70,6 @@ class Greedy(CompiledPolicy):
     """A simple script that buys the best trips first, at rule-of-thumb prices."""
 
     decide = staticmethod(_bid)
-    compiled = staticmethod(greedy_bids)
-    """The same bids, for a kernel that has no memory to give."""
 
 
 @routine

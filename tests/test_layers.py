@@ -17,7 +17,7 @@ PACKAGES = ("tac_env", *AGENTS)
 ORDER = [*(f"tac_env.{layer}" for layer in LAYERS), *AGENTS]
 FOR_AGENTS = {
     f"tac_env.{name}"
-    for name in ("rules", "solver", "planning", "policies", "forms", "models", "lookup")
+    for name in ("rules", "solver", "planning", "policies", "forms", "networks", "models", "lookup")
 }
 HELPERS = {f"tac_env.{name}" for name in ("jit", "files", "extras", "versions", "child", "memory")}
 IMPORTERS = ("import_module", "__import__")

@@ -1,13 +1,15 @@
 """The one place that decides how policies play their seats: in groups, or one seat at a time."""
 
+import functools
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from tac_env.jit import Array
 from tac_env.lookup.entrant import Entrant
+from tac_env.models.library import is_a_librarys, network_of
 from tac_env.models.policy import ModelPolicy
 from tac_env.policies.compiled import CompiledPolicy, CompiledSeats
 from tac_env.policies.groups import SeatGroup, Spread, Who, in_one_go, no_bids, plays_as
@@ -68,19 +70,27 @@ class Chooser:
             left[seats] = False
         rest = np.flatnonzero(left)
         if self._in_a_batch:  # the order matters to policies that share a global generator
-            rest = rest[np.argsort(self._first_copies(which.ravel())[rest], kind="stable")]
+            rest = rest[np.argsort(self._first_copies[which.ravel()][rest], kind="stable")]
         policies = [self.policy(which.item(seat), seat) for seat in rest.tolist()]
         for policy, seed in zip(policies, seeds.ravel()[rest].tolist(), strict=True):
             policy.reset(seed=seed, config=self._config)
         return [*found, (rest, PythonSeats(policies, self._config))] if policies else found
 
-    def _first_copies(self, which: Array) -> Array:
-        return np.array([*map(self._entrants.index, self._entrants), -1])[which]
+    @functools.cached_property
+    def _first_copies(self) -> Array:
+        """For each entrant, the index of the first that is equal to it. The last entry is -1."""
+        by_name: dict[str, list[int]] = {}
+        firsts = []
+        for index, entrant in enumerate(self._entrants):
+            namesakes = by_name.setdefault(entrant.name, [])
+            namesakes.append(index)
+            firsts.append(next(each for each in namesakes if self._entrants[each] == entrant))
+        return np.array([*firsts, -1])
 
     def _speakers(self, which: Array) -> Iterator[tuple[Any, Array]]:
         """The policies that offer a group, each with the seats that it speaks for."""
-        which = self._first_copies(which)
-        models: list[tuple[ModelPolicy, list[int]]] = []
+        which = self._first_copies[which]
+        models: dict[Hashable, tuple[ModelPolicy, list[int]]] = {}
         for index in np.unique(which[which >= 0]).tolist():
             seats, by_name = np.flatnonzero(which == index), self._entrants[index].registered
             if not (by_name or self._in_a_batch):  # a user's factory may make another every time
@@ -91,29 +101,33 @@ class Chooser:
             elif not isinstance(policy, CompiledPolicy | ModelPolicy):
                 if by_name and hasattr(policy, "many_seats"):
                     yield policy, seats
-            elif isinstance(policy, ModelPolicy) and self._is_batched(index, seats.tolist()):
-                if not any(policy.same_as(model) for model, _ in models):
-                    models.append((policy, []))
-                next(held for model, held in models if policy.same_as(model)).extend(seats)
-        yield from ((model, np.sort(held)) for model, held in models)
+            elif self._in_a_batch and plays_as(policy, ModelPolicy):
+                key = policy.shared_call(self._config)  # type: ignore[union-attr]
+                if key is not None and self._has_one_model(index, seats.tolist()):
+                    models.setdefault(key, (policy, []))[1].extend(seats)  # type: ignore[arg-type]
+        yield from ((model, np.sort(held)) for model, held in models.values())
 
-    def _is_batched(self, index: int, seats: list[int]) -> bool:
-        """Stable-Baselines3's models never asked to be, so each seat must get the same weights."""
+    def _has_one_model(self, index: int, seats: list[int]) -> bool:
+        """Whether one call of the model can serve all these seats.
+
+        A model of Stable-Baselines3 is batched without being asked, so its factory may not expect
+        that, and is called for each seat to see that it gives the same weights.
+        """
         policy = self.policy(index)
-        if not (self._in_a_batch and plays_as(policy, ModelPolicy) and policy.batched):
-            return False
-        if (weights := _weights(policy)) is not None:
-            for seat in seats:
-                if getattr(own := self.policy(index, seat), "model", None) is not policy.model:
-                    if not np.array_equal(weights, _weights(own)):
-                        return False
-                    self._made[index, seat] = policy.for_a_seat()  # to keep one copy in memory
+        if (weights := _library_weights(policy)) is None:
+            return True
+        for seat in seats:
+            own = self.policy(index, seat)
+            if getattr(own, "model", None) is not policy.model:
+                if not np.array_equal(weights, _library_weights(own)):
+                    return False
+                self._made[index, seat] = policy.for_a_seat()  # to keep one copy in memory
         return True
 
 
-def _weights(policy: Any) -> Any:
-    network = getattr(getattr(policy, "model", None), "policy", None)
-    return getattr(network, "parameters_to_vector", lambda: None)()
+def _library_weights(policy: Any) -> Array | None:
+    model = getattr(policy, "model", None)
+    return network_of(model).parameters_to_vector() if is_a_librarys(model) else None
 
 
 class PythonSeats:

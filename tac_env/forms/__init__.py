@@ -16,15 +16,6 @@ from tac_env.rules.config import Config, GameOptions, check_choice
 BY_NAME = {form.name: form for form in (Raw, Flat, Direct, Compact, Informed)}
 FORMS = tuple(BY_NAME)
 FormName = Literal["dict", "flat", "direct", "compact", "informed"]
-_OF_THE_OBSERVATION = ("observation_size", "state_space")
-_OF_THE_ACTION = (
-    "action_space",
-    "action_size",
-    "decode",
-    "approximate",
-    "highest_choices",
-    "check_vectors",
-)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,15 +39,17 @@ class Forms:
         return self.sees if self.action == self.observation else BY_NAME[self.action](self.config)
 
     @property
-    def track(self) -> str:
-        """On the scoreboard: "assisted" if either form plans, and otherwise "unassisted"."""
-        return "assisted" if self.sees.plans or self.acts.plans else "unassisted"
+    def plans(self) -> bool:
+        """Whether either form plans the clients' trips for the model."""
+        return self.sees.plans or self.acts.plans
 
     @cached_property
     def remembers(self) -> list[Form]:
         """Those of the two that need a seat's earlier observations."""
-        needs = [self.sees] * (self.sees.observer is not None)
-        return needs + [self.acts] * (self.acts.action_remembers and self.acts not in needs)
+        needs = [] if self.sees.observer is None else [self.sees]
+        if self.acts.action_remembers and self.acts not in needs:
+            needs.append(self.acts)
+        return needs
 
     @property
     def needed_settings(self) -> dict[str, int]:
@@ -65,24 +58,29 @@ class Forms:
         return {name: getattr(self.config, name) for name in names}
 
     def observation_space(self) -> Any:
-        """It carries the game's options, and so does a model that is saved with it."""
+        """It carries the forms and the game's options, which a model then keeps with it."""
         space = self.sees.observation_space()
         space.tac_travel_config = dataclasses.asdict(self.config)
+        space.tac_travel_forms = self.observation, self.action
         return space
+
+    def action_space(self) -> Any:
+        return self.acts.action_space()
 
     def checked(self, action: Any, who: str) -> Any:
         return None if action is None else self.acts.checked(action, who)
 
-    def __getattr__(self, name: str) -> Any:
-        if name not in (*_OF_THE_OBSERVATION, *_OF_THE_ACTION):
-            raise AttributeError(f"Forms has no attribute {name!r}")
-        return getattr(self.sees if name in _OF_THE_OBSERVATION else self.acts, name)
-
 
 def config_of(space: Any) -> Config | None:
-    """Of the games from which an observation space came, unless a wrapper has made its own."""
+    """The options of the games that an observation space came from, unless a wrapper made it."""
     options = getattr(space, "tac_travel_config", None)
     return Config(**options) if options else None
+
+
+def forms_of(space: Any) -> Forms | None:
+    """The same for their forms."""
+    config, names = config_of(space), getattr(space, "tac_travel_forms", None)
+    return Forms(config, *names) if config and names else None
 
 
 def layout(form: FormName, **settings: Unpack[GameOptions]) -> Layout:

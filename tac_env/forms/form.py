@@ -20,7 +20,7 @@ class Form:
     observation_size: int
     action_size: int
     is_vector, plans, exact = True, False, False
-    """`plans` puts an agent on the assisted track. An `exact` action can express every bid."""
+    """A form that `plans` chooses the clients' trips. An `exact` action can express every bid."""
     observation_settings: tuple[str, ...] = ()
     action_settings: tuple[str, ...] = ()
     """The options of a game on which the sizes depend."""

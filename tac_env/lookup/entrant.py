@@ -8,7 +8,6 @@ import importlib.util
 import inspect
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -21,12 +20,12 @@ from tac_env.lookup.spelling import (
     file_named,
     is_dotted,
     listed,
-    parse_option,
-    split_names,
+    parse_name,
 )
 from tac_env.models.files.format import check_size
 from tac_env.models.files.playing import onnx_policy
 from tac_env.models.policy import ModelPolicy
+from tac_env.policies.groups import in_one_go
 from tac_env.policies.policy import Policy, PolicyFactory, signature_of
 from tac_env.rules.config import Config
 
@@ -78,6 +77,10 @@ class Entrant:
     """Whether its code is a package's, and so can be tried before any game."""
     file_digest: str = ""
     """For a saved agent, whose bytes are among its options."""
+    is_a_model: bool = False
+    """Whether it is an agent file or a `ModelPolicy`, which can be tried before any game."""
+    loaded: list[Any] = dataclasses.field(default_factory=list, compare=False, repr=False)
+    """Holds that model once it has been checked, so that a file is loaded only once."""
     digest: str = ""
     sources: dict[str, str] = dataclasses.field(default_factory=dict)
     """In a run, digests: of a user's code and values, and of each module that a worker needs."""
@@ -96,16 +99,15 @@ class Entrant:
         return self.registered and self.module.partition(".")[0] in _OUR_AGENTS
 
     def check(self, config: Config) -> None:
-        """Raise now if it cannot be loaded, or if it is a file that cannot play such games."""
+        """Raise now if it cannot be loaded, or if it is a model that cannot play such games."""
         self.load()
-        if self.file_digest:
+        if self.is_a_model:
             try:
-                with warnings.catch_warnings(record=True, action="always") as said:
-                    self().reset(seed=0, config=config)
+                policy: Any = self()
+                policy.many_seats(config, [0], in_one_go)
             except ValueError as error:
-                raise ValueError(f"{self.name}: {error}") from None
-            for each in said:
-                warnings.warn(f"{self.name}: {each.message}", each.category, stacklevel=2)
+                raise ValueError(f"{self.name}: {error}") from error.__cause__
+            self.loaded[:] = [policy.model]
 
     def load(self, **more: Any) -> PolicyFactory:
         """The factory, checked against its options."""
@@ -175,10 +177,7 @@ def as_entrant(policy: PolicySpec) -> Entrant:
         )
     if path := file_named(policy):
         return _saved_agent(path)
-    name, bracket, inside = policy.strip().partition("[")
-    if bracket and not inside.endswith("]"):
-        raise ValueError(f"policy {policy!r} must be written name[key=value,...]")
-    options = dict(parse_option(part) for part in split_names(inside[:-1]) if part)
+    name, options = parse_name(policy)
     if point := _entry_points().get(name):
         return Entrant(label(policy), None, point.module, point.attr, options, registered=True)
     module, colon, attribute = name.partition(":")
@@ -215,19 +214,21 @@ def _saved_agent(path: str) -> Entrant:
         options={"content": content},
         registered=True,
         file_digest=hashlib.sha256(content).hexdigest(),
+        is_a_model=True,
     )
 
 
 def for_a_seat(policy: Any) -> Any:
-    """A factory may hand out one object again and again, and seats must not share its memory."""
-    return getattr(type(policy), "for_a_seat", lambda same: same)(policy)
+    """A copy of the policy if it offers one, as a factory may hand out one object many times."""
+    return policy.for_a_seat() if hasattr(type(policy), "for_a_seat") else policy
 
 
 def copies_of(policy: Any) -> Entrant | None:
     """An entrant for a policy that is given as an object, if each seat can have a copy."""
     if (copied := for_a_seat(policy)) is policy:
         return None
-    return Entrant(label(policy), functools.partial(for_a_seat, copied))
+    factory = functools.partial(for_a_seat, copied)
+    return Entrant(label(policy), factory, is_a_model=isinstance(policy, ModelPolicy))
 
 
 def label(policy: Any) -> str:

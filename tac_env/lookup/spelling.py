@@ -27,6 +27,19 @@ def split_names(text: str, separator: str = ",") -> list[str]:
     return [name.strip() for name in names]
 
 
+def parse_name(text: str) -> tuple[str, dict[str, Any]]:
+    """The name and the options of "name[key=value,...]", in which the brackets are optional."""
+    name, bracket, inside = text.strip().partition("[")
+    if bracket and not inside.endswith("]"):
+        raise ValueError(f"{text!r} must be written name[key=value,...]")
+    options: dict[str, Any] = {}
+    for key, value in (parse_option(part) for part in split_names(inside[:-1]) if part):
+        if key in options:
+            raise ValueError(f"{text!r} gives {key} twice")
+        options[key] = value
+    return name, options
+
+
 def parse_option(text: str) -> tuple[str, Any]:
     """`key=value`, where the value is a Python or JSON literal, or else plain text."""
     key, equals, value = (part.strip() for part in text.partition("="))

@@ -59,17 +59,23 @@ def joined(declarations: Collection[Declaration]) -> Declaration:
     One teacher is enough. No teacher needs the word of all, and so does a budget: the largest.
     """
     said = {key: {getattr(each, key) for each in declarations} or {None} for key in _KEYWORDS}
-    teachers, *budgets = said.values()
-    names = sorted(each for each in teachers if isinstance(each, str))
-    if names and True in teachers:
-        names.append(UNNAMED)
-    steps, seconds = (None if None in each else max(each) for each in budgets)
+    steps, seconds = said["training_steps"], said["cpu_seconds"]
     return Declaration(
-        " and ".join(names) or True in teachers or (None if None in teachers else False),
-        steps,
-        seconds,
+        _joined_teacher(said["teacher"]),
+        None if None in steps else max(steps),
+        None if None in seconds else max(seconds),
         tuple(key for key, values in said.items() if len(values) > 1),
     )
+
+
+def _joined_teacher(teachers: set[Any]) -> str | bool | None:
+    if names := sorted(each for each in teachers if isinstance(each, str)):
+        return " and ".join([*names, UNNAMED] if True in teachers else names)
+    if True in teachers:
+        return True
+    if None in teachers:
+        return None
+    return False
 
 
 def _as_teacher(teacher: Any) -> str | bool:

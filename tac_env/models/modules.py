@@ -4,9 +4,10 @@
 """
 
 import contextlib
+import copy
 import inspect
+import itertools
 import sys
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -14,68 +15,77 @@ import numpy as np
 
 from tac_env.extras import require
 from tac_env.forms import Forms
-from tac_env.models.signature import MASK, MOST_NUMBERS, NOISE, STATE, Signature
+from tac_env.models.signature import MASK, MOST_NUMBERS, NOISE, STATE, Network, Signature
 from tac_env.policies.policy import signature_of
 from tac_env.rules.goods import MAX_PRICE
 
 
 def is_module(model: Any) -> bool:
-    """It imports nothing, as there can be no module until PyTorch has been imported."""
-    return isinstance(model, getattr(getattr(sys.modules.get("torch"), "nn", None), "Module", ()))
+    """Whether it is a `torch.nn.Module`. There can be none until PyTorch has been imported."""
+    return "torch" in sys.modules and isinstance(model, pytorch().nn.Module)
 
 
 def pytorch() -> Any:
     return require("torch", "train", "playing a module")
 
 
+def plays_by_forward(model: Any) -> bool:
+    """Whether it is a module that plays by the contract, and not by a `predict` of its own."""
+    if not is_module(model):
+        return False
+    return not hasattr(model, "predict") or bool({MASK, NOISE} & _later_inputs(model)[1].keys())
+
+
 def inputs_of(module: Any, forms: Forms) -> Signature:
     """What its `forward` asks for, or a ValueError that names an input that cannot be given."""
-    (module, later), sizes = later_parameters(module), {STATE: 0, NOISE: 0}
-    masked = MASK in later and forms.acts.n_choices is not None
-    for name, default in later.items():
-        size = getattr(module, f"{name}_size", None) if name in sizes else None
-        if isinstance(size, int | np.integer) and 0 < size <= MOST_NUMBERS:
-            sizes[name] = int(size)
-        elif name == MASK and masked:
-            continue
-        elif default is inspect.Parameter.empty or size is not None:
-            raise ValueError(_never_given(name, size, forms))
-        elif default is None and name != MASK:
-            warnings.warn(_never_given(name, size, forms), stacklevel=2)
+    owner, defaults = _later_inputs(module)
+    masked, sizes = False, {STATE: 0, NOISE: 0}
+    for name, default in defaults.items():
+        is_required = default is inspect.Parameter.empty
+        if name == MASK:
+            masked = forms.acts.n_choices is not None
+            if is_required and not masked:
+                raise ValueError(f"forward takes {MASK}, but the {forms.action} action has no mask")
+        elif name in sizes:
+            sizes[name] = _size_of(owner, name)
+        elif is_required or default is None:  # in training it may have been a mask or a memory
+            raise ValueError(
+                f"forward's input {name!r} would never be given: after the observation, it may "
+                f"take {MASK}, {STATE} and {NOISE}. Rename it, or if play does not need it, put "
+                "the network inside a module whose forward leaves it out"
+            )
     return Signature(forms, masked, sizes[STATE], sizes[NOISE])
 
 
-def _never_given(name: str, size: Any, forms: Forms) -> str:
-    if name == MASK:
-        return f"forward takes {MASK}, but the {forms.action} action has no mask"
-    if name in (STATE, NOISE):
-        return (
+def _size_of(module: Any, name: str) -> int:
+    size = getattr(module, f"{name}_size", None)
+    if not (isinstance(size, int | np.integer) and 0 < size <= MOST_NUMBERS):
+        raise ValueError(
             f"forward takes {name}, so the module needs an attribute {name}_size: how many numbers "
             f"that is for one seat, from 1 to {MOST_NUMBERS:,}. It has {size!r}"
         )
-    return (
-        f"forward's input {name!r} is never given: after the observation, it may take {MASK}, "
-        f"{STATE} and {NOISE}"
-    )
+    return int(size)
 
 
-def later_parameters(module: Any) -> tuple[Any, dict[str, Any]]:
-    """The defaults of those after the observation, by name, and the module whose they are.
+def _later_inputs(module: Any) -> tuple[Any, dict[str, Any]]:
+    """The module that takes the inputs, and the defaults of those after the observation, by name.
 
-    That is the one inside a wrapper, such as `torch.compile`'s, that passes everything on.
+    That module is the inner one, if this is a wrapper that passes everything on.
     """
     empty = inspect.Parameter.empty
     if schema := getattr(module.forward, "schema", None):  # TorchScript
         later = schema.arguments[2:]
         return module, {x.name: x.default_value if x.has_default_value() else empty for x in later}
-    every = [*signature_of(module.forward).parameters.values()]
-    if all("VAR" in each.kind.name for each in every) and len(inner := [*module.children()]) == 1:
-        return later_parameters(inner[0])
-    later = [each for each in every[1:] if each.kind is not each.VAR_POSITIONAL]
+    parameters = list(signature_of(module.forward).parameters.values())
+    children = list(module.children())
+    takes_anything = all(x.kind in (x.VAR_POSITIONAL, x.VAR_KEYWORD) for x in parameters)
+    if takes_anything and len(children) == 1:
+        return _later_inputs(children[0])
+    later = [each for each in parameters[1:] if each.kind is not each.VAR_POSITIONAL]
     return module, {x.name: None if x.kind is x.VAR_KEYWORD else x.default for x in later}
 
 
-class ModuleModel:
+class ModuleModel(Network):
     """Calls a module by the contract, and clips its actions to their space."""
 
     def __init__(self, module: Any, signature: Signature) -> None:
@@ -107,13 +117,15 @@ class ModuleModel:
         if shapes != wanted or not all(
             torch.is_tensor(x) and x.shape[0] == count for x in found.values()
         ):
-            raise ValueError(
+            given = {key: tuple(getattr(x, "shape", ())) for key, x in found.items()}
+            said = (
                 f"after the batch axis, a {form.name} action needs tensors of the shapes {wanted}, "
                 f"but for a batch of {count} the network gives a {type(action).__name__} with "
-                f"{ {key: tuple(getattr(x, 'shape', ())) for key, x in found.items()} }"
-                + f". Only a module with a {STATE}_size returns a pair"
-                * isinstance(action, tuple)
+                f"{given}"
             )
+            if isinstance(action, tuple):
+                said += f". Only a module with a {STATE}_size returns a pair"
+            raise ValueError(said)
         if not form.is_vector:
             buy, sell, submit = (found[key] for key in wanted)
             return [buy.clamp(0, MAX_PRICE), sell.clamp(0, MAX_PRICE), submit]
@@ -126,32 +138,63 @@ class ModuleModel:
         highest = torch.tensor(form.n_choices - 1, device=action.device)
         return [torch.minimum(action.long().clamp(min=0), highest)]
 
-    def on_arrays(self, inputs: dict[str, Any]) -> dict[str, Any]:
+    def run(self, inputs: dict[str, Any]) -> dict[str, Any]:
         torch = pytorch()
-        device = next((weights.device for weights in self.module.parameters()), None)
+        tensors = itertools.chain(self.module.parameters(), self.module.buffers())
+        device = next((each.device for each in tensors), None)
         with torch.no_grad(), evaluating(self.module):
             found = self.on_tensors([torch.tensor(x, device=device) for x in inputs.values()])
-        return dict(
-            zip(self.signature.outputs, (x.detach().cpu().numpy() for x in found), strict=True)
-        )
-
-    def predict(
-        self, observation: Any, state: Any = None, action_masks: Any = None, noise: Any = None
-    ) -> tuple[Any, Any]:
-        inputs = self.signature.feed(observation, state, action_masks, noise)
-        return self.signature.result(self.on_arrays(inputs))
+        arrays = [each.detach().cpu().numpy() for each in found]
+        return dict(zip(self.signature.outputs, arrays, strict=True))
 
 
 def module_model(module: Any, forms: Forms, deterministic: bool = True) -> ModuleModel:
-    """A `TravelNetwork` can make a version of itself that samples."""
-    if not deterministic and hasattr(module, "_sampling"):
-        module = module._sampling()
+    """A module with its signature. A `TravelNetwork` that is to sample is given noise for that."""
+    inner = _without_speed_ups(module)
+    if not deterministic and hasattr(inner, "_sampling"):
+        module = inner._sampling()
     return ModuleModel(module, inputs_of(module, forms))
+
+
+def _without_speed_ups(module: Any) -> Any:
+    """The module inside any of PyTorch's wrappers that change only how fast it runs."""
+    parallel = pytorch().nn.parallel
+    if isinstance(module, parallel.DataParallel | parallel.DistributedDataParallel):
+        return _without_speed_ups(module.module)
+    if "_orig_mod" in dict(module.named_children()):  # torch.compile's
+        return _without_speed_ups(module._orig_mod)
+    return module
+
+
+def copied(module: Any) -> Any:
+    """A deep copy, though the module may hold tensors from its last pass, which PyTorch refuses."""
+    torch = pytorch()
+
+    class Detaching(torch.overrides.TorchFunctionMode):  # type: ignore[name-defined]
+        def __torch_function__(self, func: Any, _: Any, args: Any = (), kwargs: Any = None) -> Any:
+            if func is torch.Tensor.__deepcopy__ and not args[0].is_leaf:
+                return args[0].detach().clone()
+            return func(*args, **(kwargs or {}))
+
+    try:
+        with Detaching():
+            return copy.deepcopy(module)
+    except Exception as error:
+        raise ValueError(f"it cannot be copied: {error}") from error
+
+
+def copied_to_cpu(module: Any) -> Any:
+    """A copy that uses no GPU."""
+    twin = copied(_without_speed_ups(module)).cpu()
+    for part in twin.modules():
+        if isinstance(part, pytorch().nn.DataParallel):
+            part.device_ids = []  # as on a machine with no GPU, where it only calls its module
+    return twin
 
 
 @contextlib.contextmanager
 def evaluating(module: Any) -> Iterator[None]:
-    """With no dropout, and no change to running statistics. Afterwards it trains on as it was."""
+    """Put a module in evaluation mode for a while. Afterwards it trains on as it was."""
     training = [each for each in module.modules() if each.training]
     for each in training:
         each.training = False

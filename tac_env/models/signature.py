@@ -62,3 +62,19 @@ class Signature:
         """The action and the next state."""
         parts = {name.removeprefix(f"{ACTION}_"): outputs[name] for name in self.actions}
         return parts.get(ACTION, parts), outputs.get(NEXT_STATE)
+
+
+class Network:
+    """Anything that turns a signature's inputs into its outputs: a module, or an agent file."""
+
+    signature: Signature
+
+    def run(self, inputs: dict[str, Array]) -> dict[str, Array]:
+        raise NotImplementedError
+
+    def predict(
+        self, observation: Any, state: Any = None, action_masks: Any = None, noise: Any = None
+    ) -> tuple[Any, Array | None]:
+        """The actions and the next state, for observations with a leading axis."""
+        inputs = self.signature.feed(observation, state, action_masks, noise)
+        return self.signature.result(self.run(inputs))

@@ -54,7 +54,6 @@ class TravelNetwork(torch.nn.Module):
 
     worths = 330, 30, 40
     """What a new direct critic takes any flight, room and ticket to add to the final score."""
-    _max_units, trips = 8, False
 
     def __init__(
         self,

@@ -38,6 +38,15 @@ def policy_seed(game_seed: int, seat: int) -> int:
     return derive_seed(game_seed, "policy", seat)
 
 
+def parameters_of(function: Any) -> set[str]:
+    """The names that a function takes, with "**" if it takes any keyword."""
+    try:
+        parameters = signature_of(function).parameters.values()
+    except (TypeError, ValueError):  # compiled code may have no signature
+        return set()
+    return {"**" if each.kind is each.VAR_KEYWORD else each.name for each in parameters}
+
+
 def signature_of(function: Any) -> inspect.Signature:
     """The signature of a user's function, even if it names a type that is not imported."""
     options: dict[str, Any] = {}

@@ -14,6 +14,8 @@ from tac_env.models.module_trials import sights
 from tac_env.models.modules import ModuleModel
 
 torch: Any = require("torch", "train", "saving an agent")
+OPSET = 20
+"""PyTorch's default rises with its releases, and could pass what our oldest ONNX Runtime plays."""
 
 
 class _Graph(torch.nn.Module):
@@ -42,6 +44,7 @@ def exported(
                 output_names=[*signature.outputs],
                 dynamic_shapes=([{0: torch.export.Dim.DYNAMIC} for _ in example],),
                 dynamo=True,
+                opset_version=OPSET,
                 verbose=False,
             ).model_proto
     except RuntimeError as error:

@@ -1,26 +1,36 @@
 """Writing an agent file, once it has been seen to play as its model does."""
 
 import dataclasses
-import warnings
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
 
 from tac_env.envs.batch.env import SingleSeatVectorEnv
+from tac_env.envs.keywords import check_options, options_of
 from tac_env.extras import require
 from tac_env.files import PathLike, check_writable, from_home, write_atomically
 from tac_env.forms import FormName, Forms
 from tac_env.models.declaration import Declaration, declare
 from tac_env.models.files.format import check_size
 from tac_env.models.files.playing import onnx_policy
-from tac_env.models.fitting import forms_of, settings_of
-from tac_env.models.module_trials import check_weights, copied, try_out
-from tac_env.models.modules import evaluating, is_module, module_model
+from tac_env.models.fitting import check_settings, chosen_forms, forms_in_spaces
+from tac_env.models.library import is_a_librarys, network_of
+from tac_env.models.module_trials import check_weights, try_out
+from tac_env.models.modules import (
+    ModuleModel,
+    copied_to_cpu,
+    evaluating,
+    is_module,
+    module_model,
+    plays_by_forward,
+)
 from tac_env.models.policy import ModelPolicy
-from tac_env.models.wrappers.proof import Wrappers, wrappers_of
+from tac_env.models.wrappers.proof import proved
+from tac_env.models.wrappers.redoing import Wrappers
+from tac_env.policies.groups import in_one_go
 from tac_env.policies.randomness import seeded_globals
+from tac_env.rules.config import Config
 from tac_env.rules.observation import Observation
 
 _TOLERANCE, _MOST_TIES = 1e-3, 1e-3
@@ -32,6 +42,9 @@ class _Settings(TypedDict, total=False):
     max_units: int
 
 
+_SETTINGS = tuple(_Settings.__annotations__)
+
+
 def save_agent(
     model: Any,
     path: PathLike,
@@ -40,6 +53,7 @@ def save_agent(
     action_form: FormName | None = None,
     notes: dict[str, Any] | None = None,
     deterministic: bool = True,
+    trained_in: Any = None,
     teacher: str | bool | None = None,
     training_steps: int | None = None,
     cpu_seconds: float | None = None,
@@ -65,6 +79,8 @@ def save_agent(
             and wrappers are found. A wrapper that the file cannot redo is refused.
         notes: Plain data to keep in the file. A model's algorithm and training steps are added.
         deterministic: If False, a Stable-Baselines3 model or a `TravelNetwork` goes on sampling.
+        trained_in: For a Stable-Baselines3 model that was loaded, or was trained in a
+            `SubprocVecEnv`: an environment in this process, with the wrappers of its training.
         teacher: False declares that training used no labels, weights or demonstrations of another
             agent. A short name, or True, declares that it did. None declares nothing.
         training_steps, cpu_seconds: The budget that you declare for all its training. A step is
@@ -72,91 +88,107 @@ def save_agent(
         settings: The `bid_interval` and `max_units` of its games, if they were not the defaults.
     """
     declared = declare(teacher, training_steps, cpu_seconds)
-    require("torch", "train", "saving an agent")
+    torch = require("torch", "train", "saving an agent")
+    check_options("tac_env.save_agent", settings, options_of(save_agent))
     target = from_home(path)
     if target.suffix.lower() != ".onnx":
         raise ValueError(f"{path}: an agent file's name must end in .onnx")
     check_writable(target)
-    network: Any = model if is_module(model) else getattr(model, "policy", None)
-    if not is_module(network):
-        raise ValueError(
-            "save_agent takes a Stable-Baselines3 model or a torch.nn.Module, "
-            f"not a {type(model).__name__}"
-        )
-    given: Any = settings
-    forms, *others = forms_of(model, observation_form, action_form, **given)
-    if others:
-        raise ValueError("the model's spaces fit several settings: give bid_interval and max_units")
-    if network is not model:
+    if hasattr(model, "num_timesteps") and is_a_librarys(model):
         notes = {"algorithm": type(model).__name__, "steps": model.num_timesteps} | (notes or {})
-    trained_at = {
-        k: x for k, x in (settings_of(model) | given).items() if k not in forms.needed_settings
-    }
     try:
-        with seeded_globals(0):  # so that the caller's own draws go on as they would have
-            content = _content(
-                model, network, forms, deterministic, notes or {}, trained_at, declared
-            )
+        # The caller's own draws go on as they would have, whatever device is their default.
+        with seeded_globals(0), torch.device("cpu"):
+            known, wrappers = _known_of(model, trained_in)
+            forms = chosen_forms(model, observation_form, action_form, known)
+            trained_at: dict[str, Any] = dict(settings)
+            if known:
+                check_settings(trained_at, known.config)
+                trained_at = {name: getattr(known.config, name) for name in _SETTINGS}
+            else:
+                forms = dataclasses.replace(forms, config=Config(**trained_at))
+            played = _played(model, forms, wrappers, deterministic)
+            content = _exported(played, notes or {}, trained_at, declared)
+            if not plays_by_forward(model) or is_a_librarys(model):
+                _compare_with_predict(model, forms, wrappers, trained_in)
     except ValueError as error:
         raise ValueError(f"{path} was not written: {error}") from error.__cause__
     write_atomically(target, content)
     return target
 
 
-def _content(
-    model: Any,
-    network: Any,
-    forms: Forms,
-    deterministic: bool,
-    notes: dict[str, Any],
-    trained_at: dict[str, int],
-    declaration: Declaration,
-) -> bytes:
-    from tac_env.training import exporting, library  # late, as playing needs no PyTorch
+def _known_of(model: Any, trained_in: Any) -> tuple[Forms | None, Wrappers]:
+    """The model's forms, if it shows them, and its wrappers."""
+    if is_a_librarys(model):
+        return proved(model, trained_in, afresh=True)
+    if not is_module(model):
+        raise ValueError(
+            "save_agent takes a Stable-Baselines3 model or a torch.nn.Module, not a "
+            f"{type(model).__name__}. For another library's agent, give a module whose "
+            "forward(observation) calls its network and returns the action"
+        )
+    if trained_in is not None:
+        raise ValueError("only a Stable-Baselines3 model takes trained_in")
+    return forms_in_spaces(model), Wrappers()
 
-    check_weights(network)
-    wrappers, samples = wrappers_of(model, forms, afresh=True), not deterministic
-    is_policy = hasattr(network, "set_training_mode") and hasattr(network, "predict")
-    if is_policy:
-        played = library.library_model(network, forms, wrappers, samples)
-    else:
-        played = module_model(copied(network).cpu(), forms, deterministic)
-        if samples and not played.signature.noise_size:
-            raise ValueError("deterministic is False, but forward takes no noise to sample with")
-        if hasattr(network, "predict") and not (
-            played.signature.masked or played.signature.noise_size
-        ):
-            warnings.warn("The file plays the module's forward(), not its predict().", stacklevel=3)
+
+def _played(model: Any, forms: Forms, wrappers: Wrappers, deterministic: bool) -> ModuleModel:
+    """A copy of the model on the CPU, as a module that keeps the contract."""
+    from tac_env.models.library_module import library_model  # late, as playing needs no PyTorch
+
+    if is_a_librarys(model):
+        check_weights(network_of(model))
+        return library_model(copied_to_cpu(network_of(model)), forms, wrappers, not deterministic)
+    check_weights(model)
+    played = module_model(copied_to_cpu(model), forms, deterministic)
+    if not (deterministic or played.signature.noise_size):
+        raise ValueError("deterministic is False, but forward takes no noise to sample with")
+    return played
+
+
+def _exported(
+    played: ModuleModel, notes: dict[str, Any], trained_at: dict[str, int], declared: Declaration
+) -> bytes:
+    """The file's bytes, once they have been seen to play as the module does."""
+    from tac_env.training.exporting import NoHiddenNaN, exported  # late, as above
+
+    forms = played.signature.forms
+    trained_at = {k: x for k, x in trained_at.items() if k not in forms.needed_settings}
     try:
         try_out(played)
-        content = exporting.exported(played, notes, trained_at, declaration)
+        content = exported(played, notes, trained_at, declared)
     except ValueError as error:
         raise ValueError(f"the network cannot be exported to ONNX: {error}") from error
     check_size(len(content))
-    file, live = onnx_policy(content), _as_policy(played, forms)
-    with exporting.NoHiddenNaN():
-        _compare(live, file, forms, 1)
-    _compare(live, file, forms, 4)
-    if is_policy:  # the library's own predict() has the last word, but draws in its own way
-        best = _as_policy(library.library_model(network, forms, wrappers, False), forms)
-        with evaluating(network):
-            own = _as_policy(SimpleNamespace(predict=model.predict), forms, wrappers)
-            _compare(own, best, forms, 4)
+    live, file = _as_policy(played), onnx_policy(content)
+    with NoHiddenNaN():
+        _compare(live, file, forms, 1, "the model's")
+    _compare(live, file, forms, 4, "the model's")
     return content
 
 
-def _as_policy(model: Any, forms: Forms, wrappers: Wrappers | None = None) -> ModelPolicy:
+def _compare_with_predict(model: Any, forms: Forms, wrappers: Wrappers, trained_in: Any) -> None:
+    """Refuse unless the file's best actions are those of the `predict` that plays live."""
+    best = _as_policy(_played(model, forms, wrappers, deterministic=True))
     named: Any = {"observation_form": forms.observation, "action_form": forms.action}
-    policy = ModelPolicy(model, batched=True, **named)
-    if wrappers:
-        policy._wrappers, policy.normaliser = wrappers, wrappers.normaliser
-    return policy
+    with evaluating(network_of(model) if is_a_librarys(model) else model):
+        own = ModelPolicy(model, trained_in=trained_in, **named)
+        _compare(own, best, forms, 4 if own.batched else 1, "those of the model's predict()")
 
 
-def _compare(original: ModelPolicy, exported: ModelPolicy, forms: Forms, n_games: int) -> None:
-    """The model plays whole games, and the file is shown the same observations."""
+def _as_policy(played: ModuleModel) -> ModelPolicy:
+    forms: Any = played.signature.forms
+    return ModelPolicy(
+        played, observation_form=forms.observation, action_form=forms.action, batched=True
+    )
+
+
+def _compare(
+    original: ModelPolicy, exported: ModelPolicy, forms: Forms, n_games: int, whose: str
+) -> None:
+    """The original plays whole games, and the exported one is shown the same observations."""
     env = SingleSeatVectorEnv(n_games, threads=1, **dataclasses.asdict(forms.config))
-    both = [policy.take_seats(forms.config, n_games) for policy in (original, exported)]
+    both = [x.many_seats(forms.config, range(n_games), in_one_go) for x in (original, exported)]
     observations, alike = env.reset(seed=0)[0], []
     for _ in range(forms.config.n_steps):
         bids = [seats.act(Observation(**observations), lambda _: "its network") for seats in both]
@@ -165,5 +197,5 @@ def _compare(original: ModelPolicy, exported: ModelPolicy, forms: Forms, n_games
             alike += np.isclose(ours, theirs, _TOLERANCE, _TOLERANCE).ravel().tolist()
         observations, *_ = env.step(bids[0]._asdict())
     may_tie = forms.acts.n_choices is not None or not forms.acts.is_vector
-    if (unlike := 1 - np.mean(alike)) > _MOST_TIES * may_tie:
-        raise ValueError(f"{unlike:.2%} of the exported network's outputs differ from the model's")
+    if (unlike := 1 - np.mean(alike)) > (_MOST_TIES if may_tie else 0):
+        raise ValueError(f"{unlike:.2%} of the exported network's outputs differ from {whose}")

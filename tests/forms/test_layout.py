@@ -113,7 +113,7 @@ def test_every_name_reads_as_the_dict_observation_says(form, logs):
     config = logs[0].config
     layout = tac_env.layout(form, bid_interval=config.bid_interval, max_units=config.max_units)
     names, varied = layout.observation_names, set()
-    assert len(set(names)) == len(names) == Forms(config, form).observation_size
+    assert len(set(names)) == len(names) == Forms(config, form).sees.observation_size
     size = len(names)
     low, high = (np.array([*layout.read(np.full(size, x * (1 - 1e-9))).values()]) for x in (-1, 1))
     for log in logs:

@@ -77,7 +77,7 @@ def test_a_module_is_given_the_environments_mask_a_fresh_state_and_its_seats_noi
 
     policy = tac_env.ModelPolicy(module(forward, noise_size=500, state_size=2), **DIRECT)
     given.clear()
-    shown = tac_env.demonstrations(policy, 2, seed=4, seat=3, bid_interval=60, **DIRECT)
+    shown = tac_env.demonstrations(policy, 2, seed=[4, 5], seat=3, bid_interval=60, **DIRECT)
     seen, masks, states, noise = (np.stack(x, 1) for x in zip(*given, strict=True))
     np.testing.assert_equal([seen, masks], [shown.observations, shown.action_masks])
     assert masks.dtype == bool and states[1, :, 0].tolist() == list(range(9))
@@ -96,7 +96,9 @@ def hoarding(self, observation):
 
 
 BROKEN = {
-    "input 'hidden' is never given": (lambda self, x, hidden: x[:, :37], {}),
+    "input 'hidden' would never be given": (lambda self, x, hidden: x[:, :37], {}),
+    "input 'mask' would never be given": (lambda self, x, mask=None: x[:, :37], {}),
+    "takes state, so the module needs": (lambda self, x, state=None: x[:, :37], {}),
     "needs an attribute state_size": (lambda self, x, state: (x[:, :37], state), {}),
     "needs an attribute noise_size": (lambda self, x, noise: x[:, :37], {}),
     "noise_size: .* It has 2.5": (lambda self, x, noise: x[:, :37], {"noise_size": 2.5}),
@@ -118,7 +120,7 @@ BROKEN = {
         {"noise_size": 5},
     ),
     "depends on the other rows": (lambda self, x: x[:, :37] - x[:, :37].mean(dim=0), {}),
-    "state_size returns a pair": (lambda self, x, state=0: (x[:, :37], x), {}),
+    "state_size returns a pair": (lambda self, x: (x[:, :37], x), {}),
     "gives a tuple": (lambda self, x: (x[:, :37], x[:, 0]), {}),
     r"for a batch of 1 .*\(37,\)": (lambda self, x: x[:, :37].float().squeeze(), {}),
     r"action\[0\] is nan": (lambda self, x: x[:, :37].log(), {}),
@@ -140,7 +142,7 @@ def test_a_module_that_breaks_the_contract_is_refused_when_it_is_given(said, tmp
     assert not list(tmp_path.iterdir())
 
 
-def test_an_optional_mask_is_given_and_any_other_optional_input_is_pointed_out():
+def test_an_optional_mask_is_given():
     import torch
 
     def forward(self, observation, action_mask=None):
@@ -149,10 +151,6 @@ def test_an_optional_mask_is_given_and_any_other_optional_input_is_pointed_out()
     for mine in (module(forward), torch.nn.DataParallel(module(forward))):
         policy = tac_env.ModelPolicy(mine, **DIRECT)
         assert tac_env.demonstrations(policy, 1, bid_interval=60, **DIRECT).actions.all()
-    with pytest.warns(UserWarning, match="input 'mask' is never given"):
-        tac_env.ModelPolicy(module(lambda self, x, mask=None: x[:, :80]), **DIRECT)
-    with pytest.warns(UserWarning, match="needs an attribute noise_size"):
-        tac_env.ModelPolicy(module(lambda self, x, noise=None: x[:, :80]), **DIRECT)
     with pytest.raises(ValueError, match="not yet a policy: give ModelPolicy"):
         tac_env.evaluate(module(forward))
 
@@ -171,27 +169,49 @@ def test_a_live_module_plays_in_evaluation_mode_and_is_left_as_it_was():
     assert shown.actions[1] == pytest.approx(expected, abs=1e-6)
 
 
-def test_a_module_that_also_takes_arrays_cannot_break_the_contract_in_silence():
+def test_a_module_with_a_predict_plays_by_it_and_is_saved_only_if_forward_agrees(tmp_path):
+    def with_predict(sign):
+        return module(lambda self, x: x[:, :37], predict=lambda self, x: sign * x[:37])
+
+    policy = tac_env.ModelPolicy(with_predict(-1), **COMPACT)
+    shown = tac_env.demonstrations(policy, 2, **COMPACT)
+    assert shown.actions == pytest.approx(-shown.observations[..., :37], abs=1e-6)
+    with pytest.raises(ValueError, match=r"differ from those of the model's predict\(\)"):
+        tac_env.save_agent(with_predict(-1), tmp_path / "a.onnx", **COMPACT)
+    assert tac_env.save_agent(with_predict(1), tmp_path / "a.onnx", **COMPACT).exists()
+
+
+def test_a_flat_module_is_tried_at_the_settings_of_its_games():
     import torch
 
-    forgetful = module(lambda self, x, state=None: torch.as_tensor(x)[..., :37], state_size=4)
-    with pytest.raises(ValueError, match="it must return"):
-        tac_env.ModelPolicy(forgetful, **COMPACT)
-    mixing = module(lambda self, x: torch.as_tensor(x)[..., :37] / len(x))
-    with pytest.warns(UserWarning, match="plain function.*depends on the other rows"):
-        tac_env.ModelPolicy(mixing, **COMPACT)
+    forms = {"observation_form": "flat", "action_form": "compact"}
+    policy = tac_env.ModelPolicy(torch.nn.Linear(354, 37), **forms)
+    assert not tac_env.play(policy, seed=0, bid_interval=60, max_units=2).failures
+    with pytest.raises(ValueError, match="Was the model trained at bid_interval=60, max_units=8"):
+        tac_env.evaluate(policy, "pass", "pass", workers=0, **QUIET)
 
 
-def test_a_module_that_takes_numpy_arrays_still_plays():
+def test_another_librarys_module_is_saved_and_its_agent_is_told_what_to_give(tmp_path):
+    import onnx
+
+    mine = module(lambda self, x: x[:, :37], observation_space=None, action_space=None)
+    path = tac_env.save_agent(mine, tmp_path / "a.onnx", **COMPACT)
+    assert [each.version for each in onnx.load(path).opset_import] == [20]
+    with pytest.raises(ValueError, match="give a module whose forward"):
+        tac_env.save_agent(type("Agent", (), {"policy": mine})(), path, **COMPACT)
+
+
+def test_a_module_is_saved_whatever_device_it_was_meant_for(tmp_path):
     import torch
 
-    for mine in (
-        module(lambda self, x: torch.from_numpy(x)[:37].numpy()),
-        module(lambda self, x: torch.as_tensor(x)[..., :37] / torch.as_tensor(x).numel() * 102),
-        module(lambda self, x, action_mask=None: (x, x), predict=lambda self, x: x[:37]),
-    ):
-        shown = tac_env.demonstrations(tac_env.ModelPolicy(mine, **COMPACT), 2, **COMPACT)
-        assert shown.actions == pytest.approx(shown.observations[..., :37], abs=1e-6)
+    inner = torch.nn.DataParallel(torch.nn.Linear(102, 37))
+    inner.device_ids, inner.src_device_obj = [0], torch.device("cuda", 0)  # as beside a GPU
+    mine, seen = torch.nn.Sequential(inner), torch.rand(3, 102)
+    with torch.device("meta"):
+        path = tac_env.save_agent(mine, tmp_path / "a.onnx", **COMPACT)
+    expected = inner.module(seen).clamp(-1, 1).detach().numpy()
+    found = runtime_actions(path, {"observation": seen})["action"]
+    assert found == pytest.approx(expected, abs=1e-5) and inner.device_ids == [0]
 
 
 @pytest.mark.parametrize("kind", ["spectral", "old weight_norm"])
@@ -259,11 +279,40 @@ def test_a_librarys_model_is_saved_sampling_as_its_own_predict_does(
     alike = scipy.stats.ks_2samp(ours, theirs, method="asymp").pvalue
     assert alike.min() > 1e-5 and (ours.std(0) > 0.05).mean() > 0.4
 
+    def first_actions(agent, seeds):
+        forms = {"observation_form": form, "action_form": form}
+        shown = tac_env.demonstrations(agent, len(seeds), seed=seeds, bid_interval=60, **forms)
+        return shown.actions[-1, 0]
+
+    live = tac_env.ModelPolicy(model, deterministic=False)
+    assert first_actions(live, [3, 4]) == pytest.approx(first_actions(path, [4]), abs=1e-4)
+
 
 def test_what_has_nothing_to_sample_with_says_so(tmp_path):
+    import torch
+
+    from tac_env.networks import TravelNetwork
+
     for model, options, said in (
         (trained("TD3", games(), **OFF_POLICY), {}, "no distribution to sample"),
-        (module(lambda self, x: x[:, :37]), COMPACT, "takes no noise"),
+        (module(lambda self, x: x[:, :37]), COMPACT, "deterministic is False, but"),
+        (torch.nn.Sequential(TravelNetwork("direct")), DIRECT, "deterministic is False, but"),
     ):
         with pytest.raises(ValueError, match=said):
             tac_env.save_agent(model, tmp_path / "a.onnx", deterministic=False, **options)
+        with pytest.raises(ValueError, match=said):
+            tac_env.ModelPolicy(model, deterministic=False, **options)
+
+
+def test_our_network_samples_alike_inside_pytorchs_own_wrappers():
+    import torch
+
+    from tac_env.networks import TravelNetwork
+
+    def score(model, deterministic=False):
+        policy = tac_env.ModelPolicy(model, deterministic=deterministic, **DIRECT)
+        return tac_env.play([policy, "greedy"], seed=1, bid_interval=60).results[0].score
+
+    network = TravelNetwork("direct", width=8)
+    wrapped = torch.nn.DataParallel(network), torch.compile(network, backend="eager")
+    assert score(wrapped[0]) == score(wrapped[1]) == score(network) != score(network, True)

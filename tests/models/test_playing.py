@@ -205,10 +205,15 @@ def test_a_file_that_is_slow_to_load_is_refused_under_a_time_limit(tmp_path, mon
         tac_env.tournament([write(tmp_path / "a.onnx"), tmp_path / "slow.onnx"], **options)
 
 
-def test_a_zip_that_is_no_model_is_named(tmp_path):
-    (tmp_path / "a.zip").write_text("text")
-    with pytest.raises(ValueError, match=r"a\.zip: it is not a model that Stable-Baselines3 saved"):
-        tac_env.play(tmp_path / "a.zip")
+def test_a_league_loads_each_file_once(tmp_path, monkeypatch):
+    loads, load = [], OnnxNetwork.__init__
+    monkeypatch.setattr(OnnxNetwork, "__init__", lambda *given: loads.append(load(*given)))
+    league = [write(tmp_path / f"{n}.onnx", seed=100 + n) for n in range(41)]
+    for env in (tac_env.batch_env(2, learners=1), tac_env.parallel_env(learners=1)):
+        env.set_opponents(opponent_pool=league[:40])
+        env.set_opponents(opponent_pool=league)
+        env.reset(seed=0)
+    assert len(loads) == 41
 
 
 def test_a_file_of_format_1_still_plays_well():

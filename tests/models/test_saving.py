@@ -66,14 +66,13 @@ def runtime_actions(path, inputs):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_a_file_and_a_zip_act_as_their_model(algorithm, forms, options, normalised, tmp_path):
+def test_a_file_acts_as_its_model(algorithm, forms, options, normalised, tmp_path):
     from stable_baselines3.common.vec_env import VecNormalize
 
     env = games(*forms)
     env = VecNormalize(env, clip_obs=2) if normalised else env
     model = trained(algorithm, env, **options)
     path = tac_env.save_agent(model, tmp_path / "mine.onnx")
-    model.save(tmp_path / "mine.zip")
 
     env.training, state, inputs = False, None, {"state": np.zeros((2, 32))}
     env.seed(40)
@@ -93,12 +92,6 @@ def test_a_file_and_a_zip_act_as_their_model(algorithm, forms, options, normalis
 
     assert score(lambda: tac_env.ModelPolicy(model)) == pytest.approx(infos[0]["score"], abs=1)
     assert score(path) == pytest.approx(infos[0]["score"], abs=1) != 0
-    if normalised:
-        with pytest.raises(ValueError, match=r"mine\.zip: .* had normalised .*VecNormalize\.load"):
-            score(tmp_path / "mine.zip")
-    else:
-        with pytest.warns(UserWarning, match=r"mine\.zip: .* could not be checked"):
-            assert score(tmp_path / "mine.zip") == pytest.approx(infos[0]["score"], abs=1)
 
 
 def test_a_plain_module_is_clipped_described_and_left_as_it_was(tmp_path):
@@ -174,17 +167,22 @@ def test_what_cannot_be_saved_truly_is_refused_and_the_old_file_stays(tmp_path):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
-def test_the_command_says_that_a_zip_runs_code_and_reseeds_nothing(tmp_path):
-    import torch
+def test_a_zip_is_not_opened_and_the_line_that_is_offered_makes_its_agent_file(
+    tmp_path, monkeypatch
+):
+    from stable_baselines3 import PPO
 
-    trained("PPO", games(), **SHORT).save(tmp_path / "mine.zip")
-    before = torch.get_rng_state()
-    tac_env.make_policy(tmp_path / "mine.zip")
-    assert torch.equal(before, torch.get_rng_state())
-    command = "evaluate mine.zip --reference pass --against pass --games 2 --workers 1 --json"
-    done = python("-m", "tac_env", *command.split(), cwd=tmp_path)
-    assert done.returncode == 0 and done.stderr.count("mine.zip is a pickle") == 1
-    assert json.loads(done.stdout)["agents"][0]["failures"] == 0
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "tests/golden/released-checkpoints/trips.zip", "old.zip")
+    with pytest.raises(ValueError, match="a zip is not a policy") as refusal:
+        tac_env.make_policy("old.zip")
+    names = {"tac_env": tac_env, "PPO": PPO, "env": games("direct", "direct")}
+    path = eval(str(refusal.value).splitlines()[-1], names)
+    shown = tac_env.demonstrations(
+        path, 1, observation_form="direct", action_form="direct", bid_interval=60
+    )
+    expected = PPO.load("old.zip").predict(shown.observations[0], deterministic=True)[0]
+    assert np.array_equal(shown.actions[0], expected)
 
 
 def test_a_file_plays_without_loading_pytorch(tmp_path):

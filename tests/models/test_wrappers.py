@@ -12,6 +12,7 @@ from gymnasium import wrappers
 
 import tac_env
 from tests.models.test_saving import OFF_POLICY, SHORT, games, trained
+from tests.support import posix_only
 
 pytestmark = pytest.mark.torch
 ZERO, FIVE = np.float32(0), np.float32(5)
@@ -176,63 +177,95 @@ def test_a_wrappers_own_network_learns_nothing_from_the_trial():
     assert env.network.bias.item() == before
 
 
-def test_what_could_not_be_checked_is_said(tmp_path):
+def loaded(folder, trained_in, algorithm="PPO", **options):
+    model = trained(algorithm, trained_in, **OFF_POLICY if algorithm == "SAC" else SHORT)
+    model.save(folder / "model")
+    return type(model).load(folder / "model", **options)
+
+
+def test_a_loaded_model_plays_only_where_it_is_said_to_have_been_trained(tmp_path):
+    def rescaled():
+        return wrappers.RescaleAction(game(), ZERO, FIVE)
+
+    for options, said in (({}, "has no environment"), ({"env": rescaled()}, "trained before")):
+        model = loaded(tmp_path, rescaled(), **options)
+        with pytest.raises(ValueError, match=f"{said}.*trained_in=env"):
+            tac_env.ModelPolicy(model)
+        with pytest.raises(ValueError, match=f"{said}.*trained_in=env"):
+            tac_env.save_agent(model, tmp_path / "a.onnx")
+    with pytest.raises(ValueError, match=r"action space is Box\(0.0, 5.0.* is Box\(-1.0, 1.0"):
+        tac_env.ModelPolicy(model, trained_in=game())
+    with pytest.raises(ValueError, match="changed the observations"):
+        halved = wrappers.TransformObservation(rescaled(), lambda x: x / 2, None)
+        tac_env.ModelPolicy(model, trained_in=halved)
+    played = score(tac_env.ModelPolicy(model, trained_in=rescaled()))
+    assert played == pytest.approx(own_score(model), abs=1)
+
+
+def test_a_model_that_trains_on_or_was_made_by_make_ppo_needs_no_word(tmp_path):
+    resumed = loaded(tmp_path, games(), env=games()).learn(1, reset_num_timesteps=False)
+    assert score(tac_env.ModelPolicy(resumed)) == pytest.approx(own_score(resumed), abs=1)
+    ours = loaded(tmp_path, games("informed", "informed"), "make_ppo")
+    without_env = score(tac_env.ModelPolicy(ours))
+    ours.set_env(games("informed", "informed"))
+    assert without_env == score(tac_env.ModelPolicy(ours)) == pytest.approx(own_score(ours), abs=1)
+
+
+@pytest.mark.parametrize("algorithm", ["PPO", "SAC"])
+def test_a_lost_normaliser_is_refused_whatever_is_said(algorithm, tmp_path):
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    model = loaded(tmp_path, env := VecNormalize(games()), algorithm)
+    with pytest.raises(ValueError, match="was trained under a VecNormalize"):
+        tac_env.ModelPolicy(model, trained_in=games())
+    with pytest.raises(ValueError, match="has seen only 0 observations"):
+        tac_env.ModelPolicy(model, trained_in=VecNormalize(games()))
+    played = score(tac_env.ModelPolicy(model, trained_in=env))
+    model.set_env(env)
+    assert played == score(tac_env.ModelPolicy(model)) == pytest.approx(own_score(model), abs=1)
+
+
+def test_a_predict_of_its_own_is_refused_behind_a_wrapper():
     from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    def predict(self, observation, deterministic):
+        return -PPO.predict(self, observation, deterministic=deterministic)[0], None
+
+    own = type("Own", (PPO,), {"predict": predict})
+    with pytest.raises(ValueError, match="has its own predict"):
+        tac_env.ModelPolicy(own("MlpPolicy", VecNormalize(games())))
+    model = own("MlpPolicy", games())
+    assert score(tac_env.ModelPolicy(model)) == pytest.approx(own_score(model), abs=1)
+
+
+@posix_only
+def test_games_in_other_processes_are_refused_until_one_is_given(tmp_path):
     from stable_baselines3.common.vec_env import SubprocVecEnv, VecNormalize
 
-    def loaded(trained_in, **options):
-        trained("PPO", trained_in, **SHORT).save(tmp_path / "model")
-        return PPO.load(tmp_path / "model", **options)
-
-    with pytest.warns(UserWarning, match="has no environment. So a wrapper that normalised"):
-        tac_env.ModelPolicy(loaded(VecNormalize(games())))
-    (used := games()).reset(), used.step(np.zeros((2, 37)))
-    with pytest.warns(UserWarning, match="trained before it was given this environment"):
-        tac_env.ModelPolicy(loaded(VecNormalize(games()), env=used))
-    with pytest.raises(ValueError, match="has seen only 0 observations"):
-        tac_env.ModelPolicy(loaded(VecNormalize(games()), env=VecNormalize(games())))
-    with pytest.raises(ValueError, match=r"action space is Box\(0.0, 5.0.* is Box\(-1.0, 1.0"):
-        tac_env.ModelPolicy(loaded(wrappers.RescaleAction(game(), ZERO, FIVE)))
-
-    env = VecNormalize(games())
-    assert tac_env.ModelPolicy(loaded(env, env=env)).normaliser is env
-    own = type("Own", (PPO,), {"predict": lambda *_, **__: None})("MlpPolicy", env)
-    with pytest.warns(UserWarning, match="must normalise them"):
-        assert (
-            tac_env.ModelPolicy(own, observation_form="compact", action_form="compact").normaliser
-            is None
-        )
-
-    model = trained("PPO", far := SubprocVecEnv([game], "fork"), **SHORT)
-    with pytest.warns(UserWarning, match="its games are in other processes"):
-        tac_env.ModelPolicy(model)
-    assert model.learn(9).num_timesteps == 9
-    far.close()
+    model = trained("PPO", far := VecNormalize(SubprocVecEnv([game], "fork")), **SHORT)
+    try:
+        with pytest.raises(ValueError, match=r"its games are in other processes.*trained_in=env"):
+            tac_env.ModelPolicy(model)
+        far.training = False
+        played = score(tac_env.ModelPolicy(model, trained_in=game()))
+        assert played == pytest.approx(own_score(model), abs=1)
+    finally:
+        far.close()
 
 
-@pytest.mark.filterwarnings("ignore:The model's spaces are right")
-def test_a_zip_knows_the_settings_that_it_was_trained_at(tmp_path):
-    def zipped(name, env, **options):
-        model = trained("PPO", env, **SHORT, **options)
-        model.save(path := tmp_path / f"{name}.zip")
-        return model, path
-
-    model, path = zipped("flat", games("flat", max_units=7))
+def test_a_model_plays_only_at_the_settings_that_it_was_trained_at(tmp_path):
+    model = trained("PPO", games("flat", max_units=7), **SHORT)
     assert model.observation_space == games("flat", bid_interval=10).observation_space
-    with pytest.raises(ValueError, match="needs games with bid_interval=60, and these have 10"):
-        score(path, bid_interval=10)
-    assert score(path, max_units=7) == pytest.approx(own_score(model), abs=1)
+    with pytest.raises(ValueError, match="needs games with max_units=7, and these have 8"):
+        score(tac_env.ModelPolicy(model), bid_interval=10)
+    with pytest.raises(ValueError, match="made for games with max_units=7, but is now given 8"):
+        tac_env.ModelPolicy(model, trained_in=games("flat", bid_interval=10))
 
-    with pytest.raises(
-        ValueError, match="made for games with bid_interval=60, but is now given 10"
-    ):
-        tac_env.ModelPolicy(type(model).load(path, env=games("flat", bid_interval=10)))
-    with pytest.raises(ValueError, match="play it at bid_interval=60, max_units=2"):
-        score(zipped("dict", games("dict", max_units=2), policy="MultiInputPolicy")[1])
-
-    model, path = zipped("compact", games(max_units=2))
-    for agent in (path, tac_env.save_agent(model, tmp_path / "a.onnx")):
-        with pytest.warns(UserWarning, match="trained at max_units=2, and these games have 8"):
+    model = trained("PPO", games(max_units=2), **SHORT)
+    for agent in (tac_env.ModelPolicy(model), tac_env.save_agent(model, tmp_path / "a.onnx")):
+        assert score(agent, max_units=2) == pytest.approx(own_score(model), abs=1)
+        with pytest.raises(ValueError, match="needs games with max_units=2, and these have 8"):
             score(agent)
 
 

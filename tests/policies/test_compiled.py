@@ -8,8 +8,7 @@ import pytest
 
 import tac_env
 from baselines import Greedy
-from tac_env.rules.actions import Action, passes
-from tac_env.rules.observation import as_arrays
+from tac_env.rules.actions import passes
 from tac_env.rules.streams import draw
 from tests.support import ROOT, python
 
@@ -114,15 +113,6 @@ def test_act_many_gives_each_row_the_bids_of_act():
             policy.reset(seed=seat, config=env.config)
             np.testing.assert_equal([x[seat] for x in actions], list(policy.act(own).values()))
         assert actions.submit.any()
-
-
-@pytest.mark.slow
-def test_greedy_bids_are_those_of_greedy():
-    env, policy = tac_env.parallel_env(**QUICK), Greedy()
-    seen, action = env.reset(seed=3)[0]["agent_0"], tac_env.empty_action(env.config)
-    policy.reset(seed=0, config=env.config)
-    Greedy.compiled(as_arrays(seen), Action(**action), 60)
-    np.testing.assert_equal(action, policy.act(seen))
 
 
 @pytest.mark.slow

@@ -1,15 +1,15 @@
 """An agent file as a policy, on ONNX Runtime."""
 
 import functools
+import weakref
 from typing import Any
 
 import numpy as np
 
-from tac_env.extras import require
 from tac_env.jit import Array
 from tac_env.models.files.screening import screened
 from tac_env.models.policy import ModelPolicy
-from tac_env.models.signature import ACTION, NOISE
+from tac_env.models.signature import ACTION, NOISE, Network
 from tac_env.rules.goods import MAX_PRICE
 
 _RANGES = {ACTION: (-1, 1), f"{ACTION}_buy": (0, MAX_PRICE), f"{ACTION}_sell": (0, MAX_PRICE)}
@@ -17,32 +17,44 @@ _ROUNDING = 1e-6
 """An output may be out by this share of its range: ONNX Runtime's Tanh can exceed 1."""
 
 
+_in_use: weakref.WeakValueDictionary[bytes, "OnnxNetwork"] = weakref.WeakValueDictionary()
+
+
 def onnx_policy(content: bytes) -> ModelPolicy:
-    network = _network(content)
-    forms: Any = network.header.forms
-    return ModelPolicy(
-        network,
-        observation_form=forms.observation,
-        action_form=forms.action,
-        batched=True,
-        **network.header.declaration.keywords(),
-    )
+    """The policy of an agent file's bytes."""
+    return _FilePolicy(_network(content))
+
+
+class _FilePolicy(ModelPolicy):
+    def __init__(self, network: "OnnxNetwork") -> None:
+        header: Any = network.header
+        forms = {"observation_form": header.forms.observation, "action_form": header.forms.action}
+        super().__init__(network, batched=True, **forms, **header.declaration.keywords())
+        if "max_units" in header.trained_at:
+            self._settings["max_units"] = header.trained_at["max_units"]
+        self._settings |= header.settings
+        self._noted_steps = header.notes.get("steps")
 
 
 @functools.lru_cache(maxsize=32)
 def _network(content: bytes) -> "OnnxNetwork":
-    """One object for equal files, so that a batch serves all its seats with one call."""
-    return OnnxNetwork(content)
+    """One object for equal files, so that a batch serves all its seats with one call.
+
+    It is loaded once while anything holds it, and the last few are kept for a worker's next game.
+    """
+    network = _in_use.get(content) or OnnxNetwork(content)
+    _in_use[content] = network
+    return network
 
 
-class OnnxNetwork:
+class OnnxNetwork(Network):
     """It is loaded from bytes, so it can reach no other file, and it runs on one thread."""
 
     def __init__(self, content: bytes) -> None:
+        import onnxruntime as runtime  # late, so that its telemetry is off, and to start quickly
+
         self._content = content
         self.header, self.signature = screened(content)
-        self.needed_settings, self.trained_at = self.header.settings, self.header.trained_at
-        runtime = require("onnxruntime", "onnx", "playing an agent file")
         options = runtime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 4  # what goes wrong is raised, and need not be printed too
@@ -53,26 +65,14 @@ class OnnxNetwork:
             raise ValueError(f"ONNX Runtime cannot load it: {error}") from None
         for count in (1, 3):
             zeros = {k: np.zeros((count, *x), np.float32) for k, x in self.signature.inputs.items()}
-            found = self._run(zeros | ({NOISE: zeros[NOISE] + 0.5} if NOISE in zeros else {}))
+            found = self.run(zeros | ({NOISE: zeros[NOISE] + 0.5} if NOISE in zeros else {}))
             first = self.signature.result({name: rows[0] for name, rows in found.items()})[0]
             self.header.forms.checked(first, "on an input of zeros")
 
     def __reduce__(self) -> Any:
         return _network, (self._content,)
 
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        action_masks: Any = None,
-        noise: Any = None,
-        **_: Any,
-    ) -> tuple[Any, Array | None]:
-        """As a Stable-Baselines3 model's, for observations with a leading axis."""
-        inputs = self.signature.feed(observation, state, action_masks, noise)
-        return self.signature.result(self._run(inputs))
-
-    def _run(self, inputs: dict[str, Array]) -> dict[str, Array]:
+    def run(self, inputs: dict[str, Array]) -> dict[str, Array]:
         try:
             arrays = self._session.run([*self.signature.outputs], inputs)
         except Exception as error:
@@ -87,10 +87,13 @@ class OnnxNetwork:
         outputs = dict(zip(self.signature.outputs, arrays, strict=True))
         if self.header.forms.acts.n_choices is None:
             for name in outputs.keys() & _RANGES:
-                (low, high), array = _RANGES[name], outputs[name]
-                if array.min() < low or array.max() > high:
-                    near = abs((clipped := array.clip(low, high)) - array) <= _ROUNDING * (
-                        high - low
-                    )
-                    outputs[name] = np.where(near, clipped, array)
+                outputs[name] = _without_rounding(outputs[name], *_RANGES[name])
         return outputs
+
+
+def _without_rounding(array: Array, low: int, high: int) -> Array:
+    """Clip the numbers that are only just beyond the range. Any others are an error later."""
+    if low <= array.min() and array.max() <= high:
+        return array
+    clipped = array.clip(low, high)
+    return np.where(abs(clipped - array) <= _ROUNDING * (high - low), clipped, array)

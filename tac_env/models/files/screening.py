@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-from tac_env.extras import require
 from tac_env.models.files.format import KEY, Header, read_header, weights_digest
 from tac_env.models.signature import MASK, MOST_NUMBERS, NOISE, STATE, Signature
 
@@ -14,7 +13,8 @@ _DOMAINS = {"": "", "ai.onnx": "", "ai.onnx.ml": "ai.onnx.ml"}
 
 def screened(content: bytes) -> tuple[Header, Signature]:
     """A file's metadata and arrays, or a ValueError that says what is wrong with it."""
-    onnx = require("onnx", "onnx", "playing an agent file")
+    import onnx  # late, to start quickly
+
     try:
         model = onnx.ModelProto.FromString(content)
     except Exception:

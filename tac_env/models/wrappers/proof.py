@@ -1,127 +1,137 @@
-"""The wrappers that a library's model was trained behind, so that it can play as it did there."""
+"""Proving what a Stable-Baselines3 model was trained behind, so that it plays as it did there."""
 
-import warnings
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
 
 from tac_env.forms import Forms, config_of
-from tac_env.models.fitting import env_of, settings_of
+from tac_env.models.fitting import forms_in_spaces, settings_to_keep
+from tac_env.models.library import has_its_own_predict
 from tac_env.models.wrappers.redoing import Wrappers
-from tac_env.policies.policy import signature_of
-from tac_env.rules.config import Config
+from tac_env.policies.policy import parameters_of
 
-_LOAD_IT = (
-    "load it with the wrappers and statistics that it was trained with, as in "
-    "PPO.load(path, env=env), and give that model to ModelPolicy or save_agent"
+_SAY_WHERE = (
+    "Make env as it was in training, with any wrappers but in this process, and add "
+    "trained_in=env, as in save_agent(model, path, trained_in=env)"
+)
+_LOAD_STATISTICS = (
+    "Give the statistics that it was trained with, as in "
+    'trained_in=VecNormalize.load("statistics.pkl", env)'
 )
 _DO_THE_SAME = (
     "Give ModelPolicy or save_agent a torch.nn.Module that does the same as the wrapper. If the "
-    "wrapper was only an aid to training, first call model.set_env() with an environment without it"
+    "wrapper was only an aid to training, add trained_in=env with an environment that lacks it"
 )
 
 
-def parameters_of(model: Any) -> set[str]:
-    """The names that a model's `predict` takes, or the model itself, with "**" if it takes any."""
-    try:
-        parameters = signature_of(getattr(model, "predict", model)).parameters.values()
-    except (TypeError, ValueError):
-        return set()
-    return {"**" if each.kind is each.VAR_KEYWORD else each.name for each in parameters}
+def proved(model: Any, trained_in: Any = None, afresh: bool = False) -> tuple[Forms, Wrappers]:
+    """The model's forms, and the wrappers through which it must play, as a trial game has shown.
 
-
-def is_a_librarys(model: Any) -> bool:
-    """Whether it is a model or a policy of Stable-Baselines3 with its library's own `predict`."""
-    maker = getattr(getattr(type(model), "predict", None), "__module__", "")
-    return maker.startswith(("stable_baselines3.", "sb3_contrib."))
-
-
-def wrappers_of(model: Any, forms: Forms, afresh: bool = False) -> Wrappers:
-    """Those through which a Stable-Baselines3 model must play, as a trial game has shown.
-
-    It raises a ValueError for any that cannot be done again, and warns of what it could not check.
+    It raises a ValueError for a wrapper that cannot be done again, or that cannot be ruled out.
+    `trained_in` is the user's word that an environment has the wrappers of training.
     """
-    if (env := env_of(model)) is None:
-        if is_a_librarys(model):
-            _check_spaces(model, forms, "the model has no environment")
-        return Wrappers()
-    from tac_env.models.wrappers import trial  # late, as it needs Stable-Baselines3
+    from tac_env.models.wrappers.trial import try_wrappers  # late, as it needs the library
 
-    if not is_a_librarys(model):  # its own predict() may well do what the wrappers did
-        if difference := trial.compare(env, forms, Wrappers(), False, afresh).difference:
-            _warn(
-                f"In the model's environment {difference}. Its own predict() is given raw "
-                "observations, and must normalise them, or do whatever else its wrappers did"
-            )
-        return Wrappers()
-    sides = (
-        (model.observation_space, forms.observation_space()),
-        (model.action_space, forms.action_space()),
-    )
-    changed = [
-        x if isinstance(x, Box) and isinstance(y, Box) and x != y else None for x, y in sides
-    ]
-    normaliser = model.get_vec_normalize_env()
-    wrappers = Wrappers(normaliser if normaliser and normaliser.norm_obs else None, *changed)
-    found = trial.compare(env, forms, wrappers, "action_masks" in parameters_of(model), afresh)
+    own_env = model.get_env() if hasattr(model, "get_env") else None
+    env = own_env if trained_in is None else trained_in
+    had_none = getattr(model, "trained_without_wrappers", False)  # as `make_ppo` notes
+    if env is None:
+        if had_none and (forms := forms_in_spaces(model)):
+            return forms, Wrappers()
+        raise ValueError(
+            "the model has no environment, so there is no telling whether a wrapper changed its "
+            f"observations or actions in training. {_SAY_WHERE}"
+        )
+    _check_spaces(model, env)
+    found = try_wrappers(env, "action_masks" in parameters_of(model.predict), afresh)
+    if found.obstacle:
+        raise ValueError(
+            f"the model's wrappers could not be tried ({found.obstacle}). {_SAY_WHERE}"
+        )
     if found.difference:
         raise ValueError(
             f"the model would not play as it was trained: in its environment {found.difference}. "
             f"{_DO_THE_SAME}"
         )
-    if found.obstacle:
-        _check_spaces(model, forms, f"its environment could not be tried ({found.obstacle})")
-    _check_settings(config_of(model.observation_space), forms)
-    if wrappers.normaliser:
-        _check_statistics(normaliser.obs_rms, model.num_timesteps)
-    elif found.games and sum(game._steps_taken for game in found.games) < model.num_timesteps:
-        _warn(
-            "The model was trained before it was given this environment, so its earlier wrappers "
-            "could not be checked. If any of them normalised or changed its observations or "
-            f"actions, {_LOAD_IT}"
+    forms, wrappers = found.forms, _with_own_normaliser(model, found.wrappers)
+    is_wrapped = any(each is not None for each in wrappers)
+    if is_wrapped and has_its_own_predict(model):
+        raise ValueError(
+            "the model's class has its own predict(), which may or may not do what its wrappers "
+            "did. Give ModelPolicy a function that takes the game's own observation, and returns "
+            "the game's own action"
         )
+    n_steps, vouched = getattr(model, "num_timesteps", 0), trained_in is not None
+    steps_here = sum(each._steps_taken for each in found.games)
+    # The library forgets its last observation when it is given another environment.
+    learns_here = env is own_env and model._last_obs is not None and (steps_here > 0 or vouched)
+    _check_settings(model, forms, learns_here)
+    if wrappers.normaliser and not (learns_here and vouched):
+        _check_statistics(wrappers.normaliser.obs_rms, n_steps, vouched)
+    elif not learns_here:
+        _check_it_had_no_normaliser(model, env)
+        if steps_here < n_steps and not (vouched or (had_none and not is_wrapped)):
+            raise ValueError(
+                "the model was trained before it was given this environment, so there is no "
+                f"telling whether it had other wrappers then. {_SAY_WHERE}"
+            )
+    return forms, wrappers
+
+
+def _check_spaces(model: Any, env: Any) -> None:
+    for side in ("observation", "action"):
+        ours, theirs = getattr(model, f"{side}_space"), getattr(env, f"{side}_space", None)
+        if ours != theirs:
+            raise ValueError(
+                f"the model's {side} space is {ours}, but that of trained_in is {theirs}: give "
+                "the environment that it was trained in, with the same options and wrappers"
+            )
+
+
+def _with_own_normaliser(model: Any, wrappers: Wrappers) -> Wrappers:
+    """Add the model's live `VecNormalize`, if `trained_in` is only what lies inside that."""
+    own = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+    if wrappers.normaliser is None and own and own.norm_obs:
+        return wrappers._replace(normaliser=own)
     return wrappers
 
 
-def _check_spaces(model: Any, forms: Forms, reason: str) -> None:
-    for side in ("observation", "action"):
-        theirs, ours = getattr(model, f"{side}_space"), getattr(forms, f"{side}_space")()
-        if theirs != ours:
+def _check_settings(model: Any, forms: Forms, learns_here: bool) -> None:
+    """Refuse other games than the model's. The library lets it into any of the right size."""
+    if (made_for := config_of(model.observation_space)) is None:
+        return
+    for name, now in (forms.needed_settings if learns_here else settings_to_keep(forms)).items():
+        if (before := getattr(made_for, name)) != now:
             raise ValueError(
-                f"the model's {side} space is {theirs}, but the {getattr(forms, side)} form's is "
-                f"{ours}, so a wrapper normalised or changed it, and {reason}: {_LOAD_IT}"
+                f"the model was made for games with {name}={before}, but is now given {now}, "
+                "in which its numbers mean other things"
             )
-    settings = "" if settings_of(model) else ", nor could its bid_interval and max_units"
-    _warn(
-        f"The model's spaces are right, but {reason}. So a wrapper that normalised or changed "
-        f"observations or actions within those spaces could not be checked{settings}. If it had "
-        f"one, {_LOAD_IT}"
-    )
 
 
-def _check_settings(made_for: Config | None, forms: Forms) -> None:
-    """A library lets a model into any environment of the right size."""
-    for name in sorted({"max_units", *forms.needed_settings}) if made_for else ():
-        if (old := getattr(made_for, name)) != (new := getattr(forms.config, name)):
-            said = f"the model was made for games with {name}={old}, but is now given {new}"
-            if name in forms.needed_settings:
-                raise ValueError(f"{said}, in which its numbers mean other things")
-            _warn(f"Unless it has been trained again, it may not play as it did: {said}")
-
-
-def _check_statistics(statistics: Any, n_steps: int) -> None:
+def _check_statistics(statistics: Any, n_steps: int, vouched: bool) -> None:
+    """Refuse a `VecNormalize` that has seen too little to be that of training."""
     for each in statistics.values() if isinstance(statistics, dict) else [statistics]:
         said = (
             f"the model was trained for {n_steps:,} steps, but its VecNormalize has seen only "
-            f"{each.count:,.0f} observations: load the statistics that it was trained with, as in "
-            "PPO.load(path, env=VecNormalize.load(statistics, env))"
+            f"{each.count:,.0f} observations. {_LOAD_STATISTICS}"
         )
         if n_steps and not np.any(each.mean) and np.all(each.var == 1):
             raise ValueError(said)
-        if each.count < n_steps / 2:
-            return _warn(f"Unless they were fixed on purpose, {said}")
+        if each.count < n_steps / 2 and not vouched:
+            raise ValueError(f"{said}. If these were fixed on purpose, add trained_in=env")
 
 
-def _warn(message: str) -> None:
-    warnings.warn(f"{message}.", stacklevel=4)
+def _check_it_had_no_normaliser(model: Any, env: Any) -> None:
+    """Refuse if what the model has kept of its training shows that it had one."""
+    last = getattr(model, "_last_obs", None)
+    is_outside = isinstance(last, np.ndarray) and not all(
+        map(model.observation_space.contains, last)
+    )
+    # Without a replay buffer, a model keeps a raw observation only under a VecNormalize.
+    kept_raw = getattr(model, "_last_original_obs", None) is not None
+    may_have_one = hasattr(env, "norm_obs") or getattr(model, "_vec_normalize_env", None)
+    if is_outside or (kept_raw and not hasattr(model, "replay_buffer") and not may_have_one):
+        raise ValueError(
+            "the model was trained under a VecNormalize, and this environment does not normalise "
+            f"its observations. {_LOAD_STATISTICS}"
+        )

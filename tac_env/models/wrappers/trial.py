@@ -16,9 +16,10 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
+from gymnasium.spaces import Box
 
 from tac_env.extras import require
-from tac_env.forms import Forms
+from tac_env.forms import Forms, forms_of
 from tac_env.models.wrappers.inside import Games, LeftOutOfTrials
 from tac_env.models.wrappers.redoing import Wrappers
 from tac_env.policies.randomness import seeded_globals
@@ -29,57 +30,84 @@ _TOLERANCE = 1e-5
 
 
 class Finding(NamedTuple):
+    games: Sequence[Games] = ()
+    """This project's environments that are inside the one that was tried."""
+    forms: Any = None
+    wrappers: Wrappers = Wrappers()
+    """Those that the environment's spaces and its `VecNormalize` stand for."""
     difference: str = ""
-    """What the wrappers do that the expected ones do not."""
+    """What the environment does that those do not."""
     obstacle: str = ""
     """Why no game could be played."""
-    games: Sequence[Any] = ()
-    """This project's environments that are inside it."""
 
 
-_found: weakref.WeakKeyDictionary[Any, dict[Any, Finding]] = weakref.WeakKeyDictionary()
+_found: weakref.WeakKeyDictionary[Any, dict[bool, Finding]] = weakref.WeakKeyDictionary()
 
 
-def compare(env: Any, forms: Forms, expected: Wrappers, masked: bool, afresh: bool) -> Finding:
-    """A factory asks for each seat and game, so unless `afresh`, a finding is kept."""
-    known, key = _found.setdefault(env, {}), (forms, masked, *(x is None for x in expected))
-    bare = vars(env).get("venv") if env is expected.normaliser else env
+def try_wrappers(env: Any, masked: bool, afresh: bool) -> Finding:
+    """What an environment's wrappers do, also to the masks if the model is `masked`.
+
+    A factory asks for each seat and game, so a finding is kept unless it is wanted `afresh`.
+    """
+    vector = env if isinstance(env, _vec_env.VecEnv) else _vec_env.DummyVecEnv([lambda: env])
+    normaliser = _normaliser_in(vector)
+    bare = vector.venv if vector is normaliser else vector
+    known = _found.setdefault(env, {})
     if not afresh and vars(type(bare)).get("shows_games_as_they_are"):
-        return Finding(games=[bare.env])  # there is no other wrapper to try
-    if afresh or key not in known:
+        known[masked] = Finding([bare.env], forms_of(bare.observation_space))
+    elif afresh or masked not in known:
         try:
             with seeded_globals(0), contextlib.redirect_stdout(io.StringIO()):
-                known[key] = _try(env, forms, expected, masked)
+                known[masked] = _try(vector, masked)
         except Exception as error:
-            known[key] = Finding(obstacle=f"{type(error).__name__}: {error}")
-    return known[key]
+            known[masked] = Finding(obstacle=f"{type(error).__name__}: {error}")
+    found = known[masked]
+    return found._replace(wrappers=found.wrappers._replace(normaliser=normaliser))
 
 
-def _try(env: Any, forms: Forms, expected: Wrappers, masked: bool) -> Finding:
+def _normaliser_in(env: Any) -> Any:
+    normaliser = _vec_env.unwrap_vec_normalize(env)
+    return normaliser if normaliser and normaliser.norm_obs else None
+
+
+def _try(env: Any, masked: bool) -> Finding:
     twin, games, originals = _copy(env)
-    if expected.normaliser:
-        expected = expected._replace(normaliser=_vec_env.unwrap_vec_normalize(twin))
-        expected.normaliser.training = False
+    if normaliser := _normaliser_in(twin):
+        normaliser.training = False
     for each in games:
         each.render_mode = None
     try:
         with contextlib.suppress(AttributeError):  # SuperSuit's takes no seed
             twin.seed(0)
-        return Finding(_play(twin, games, forms, expected, masked), games=originals)
+        first_shown = twin.reset()
+        if not games or sum(each._codec.count for each in games) != twin.num_envs:
+            raise ValueError("its rows are not the seats of this game")
+        forms = games[0]._codec.forms
+        sees = _if_rescaled(twin.observation_space, forms.observation_space())
+        acts = _if_rescaled(twin.action_space, forms.action_space())
+        theirs = _kinds(twin.observation_space, twin.action_space)
+        if theirs != _kinds(forms.observation_space(), forms.action_space()):
+            said = f"a wrapper changes the {forms.observation} and {forms.action} forms into others"
+            return Finding(originals, difference=said)
+        difference = _play(twin, first_shown, games, Wrappers(normaliser, sees, acts), masked)
+        return Finding(originals, forms, Wrappers(None, sees, acts), difference)
     finally:
         for each in games:
             each.close()
 
 
-def _play(env: Any, games: list[Any], forms: Forms, expected: Wrappers, masked: bool) -> str:
-    """What differs first, in a game of random actions."""
-    shown, space = env.reset(), copy.deepcopy(env.action_space)
+def _if_rescaled(theirs: Any, ours: Any) -> Box | None:
+    return theirs if isinstance(theirs, Box) and theirs != ours else None
+
+
+def _kinds(*spaces: Any) -> list[Any]:
+    return [(type(space), space.shape) for space in spaces]
+
+
+def _play(env: Any, shown: Any, games: list[Any], expected: Wrappers, masked: bool) -> str:
+    """What differs first from the `expected` wrappers, in a game of random actions."""
+    space, own, config = copy.deepcopy(env.action_space), games[0]._codec.forms, games[0].config
     space.seed(0)
-    if not games or sum(each._codec.count for each in games) != env.num_envs:
-        raise ValueError("its rows are not the seats of this game")
-    own, config = games[0]._codec.forms, games[0].config
-    if (own.observation, own.action) != (forms.observation, forms.action):
-        return f"a wrapper changes the {own.observation} and {own.action} forms into others"
     for step in range(config.n_steps):
         codecs, when = [each._codec for each in games], f"at step {step}"
         if any((x._seen.time != step * GAME_SECONDS // config.n_steps).any() for x in codecs):
@@ -111,8 +139,10 @@ def _joined(parts: list[Any]) -> Any:
 
 def _unlike(expected: Any, found: Any, forms: Forms, side: str) -> str:
     """The first number that differs, by name."""
-    pairs = {k: (x, found[k]) for k, x in expected.items()} if isinstance(expected, dict) else {}
-    for key, (ours, theirs) in (pairs or {"": (expected, found)}).items():
+    if not isinstance(expected, dict):
+        expected, found = {"": expected}, {"": found}
+    for key, ours in expected.items():
+        theirs = found[key]
         if not (alike := np.isclose(ours, theirs, _TOLERANCE, _TOLERANCE)).all():
             at = tuple(np.argwhere(~alike)[0])
             form = forms.sees if side == "observation" else forms.acts

@@ -1,0 +1,86 @@
+"""How each kind of model is called. To support another library, add a case to `caller_of`."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from tac_env.forms import Forms
+from tac_env.models.library import has_its_own_predict, is_a_librarys, network_of
+from tac_env.models.modules import module_model, plays_by_forward
+from tac_env.models.signature import Network
+from tac_env.models.wrappers.redoing import Wrappers
+from tac_env.policies.policy import parameters_of
+
+
+class Caller(NamedTuple):
+    """A model as one kind of function, and the keywords that it takes."""
+
+    function: Callable[..., tuple[Any, Any]]
+    """From observations to actions and a state. A state that is not None comes back as `state`."""
+    wrappers: Wrappers = Wrappers()
+    """What must be done to the observations before the call, and to the actions after it."""
+    masks: tuple[str, ...] = ()
+    """Its names for the direct action's mask."""
+    memory: tuple[str, ...] = ()
+    """Which of `state` and `episode_start` it takes from the first step on."""
+    noise_size: int = 0
+    network: Network | None = None
+    """What is behind the function, if it keeps the contract of a module or an agent file."""
+
+
+def caller_of(model: Any, forms: Forms, wrappers: Wrappers, deterministic: bool) -> Caller:
+    """How to call a model in games of these forms."""
+    if isinstance(model, Network):
+        return _of_a_network(model)
+    if is_a_librarys(model):
+        if deterministic or has_its_own_predict(model):
+            return _of_a_predict(model, forms, deterministic)._replace(wrappers=wrappers)
+        from tac_env.models.library_module import library_model  # late, as it needs PyTorch
+
+        # The library's own draws would depend on the batch, and with gSDE on the model's past.
+        return _of_a_network(library_model(network_of(model), forms, wrappers, samples=True))
+    if plays_by_forward(model):
+        return _of_a_network(module_model(model, forms, deterministic))
+    if hasattr(model, "predict"):
+        return _of_a_predict(model, forms, deterministic)
+    return _of_a_function(model, forms)
+
+
+def _of_a_network(network: Network) -> Caller:
+    signature = network.signature
+    return Caller(
+        network.predict,
+        masks=("action_masks",) if signature.masked else (),
+        noise_size=signature.noise_size,
+        network=network,
+    )
+
+
+def _of_a_predict(model: Any, forms: Forms, deterministic: bool) -> Caller:
+    """A `predict` as in Stable-Baselines3, or a plain one as in scikit-learn."""
+    takes, function = parameters_of(model.predict), model.predict
+    if takes & {"deterministic", "**"}:
+        function = functools.partial(function, deterministic=deterministic)
+
+    def action_and_state(observations: Any, **given: Any) -> tuple[Any, Any]:
+        result = function(observations, **given)
+        if not isinstance(result, tuple):
+            return result, None
+        remembers = len(result) > 1 and takes & {"state", "**"}
+        return result[0], result[1] if remembers else None
+
+    memory = tuple(takes & {"state", "episode_start"})
+    return Caller(action_and_state, masks=_masks_among(takes, forms), memory=memory)
+
+
+def _of_a_function(function: Any, forms: Forms) -> Caller:
+    def action_and_state(observations: Any, **given: Any) -> tuple[Any, None]:
+        return function(observations, **given), None
+
+    return Caller(action_and_state, masks=_masks_among(parameters_of(function), forms))
+
+
+def _masks_among(parameters: set[str], forms: Forms) -> tuple[str, ...]:
+    if forms.acts.n_choices is None:
+        return ()
+    return tuple(parameters & {"action_mask", "action_masks"})
