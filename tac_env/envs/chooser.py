@@ -125,7 +125,7 @@ class Chooser:
         return True
 
 
-def _library_weights(policy: Any) -> Array | None:
+def _library_weights(policy: Any) -> Any:
     model = getattr(policy, "model", None)
     return network_of(model).parameters_to_vector() if is_a_librarys(model) else None
 

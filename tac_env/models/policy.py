@@ -23,6 +23,7 @@ from tac_env.models.module_trials import check_weights, try_out
 from tac_env.models.modules import ModuleModel, plays_by_forward
 from tac_env.models.sampling_trials import check_same_best_actions, check_seeded_draws
 from tac_env.models.seats import ModelSeats
+from tac_env.models.seats import draw_noise as draw_noise  # TEMPORARY
 from tac_env.models.wrappers.proof import proved
 from tac_env.models.wrappers.redoing import Wrappers
 from tac_env.policies.groups import Spread, in_one_go, plays_as
@@ -69,6 +70,7 @@ class ModelPolicy:
         self._declaration = declare(teacher, training_steps, cpu_seconds)
         if not callable(getattr(model, "predict", model)):
             raise ValueError(f"a model must be callable or have predict(), unlike {model!r}")
+        known: Forms | None
         if is_a_librarys(model):
             check_weights(network_of(model))
             known, self._wrappers = proved(model, trained_in)

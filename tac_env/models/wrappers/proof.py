@@ -7,6 +7,7 @@ import numpy as np
 from tac_env.forms import Forms, config_of
 from tac_env.models.fitting import forms_in_spaces, settings_to_keep
 from tac_env.models.library import has_its_own_predict
+from tac_env.models.library import is_a_librarys as is_a_librarys  # TEMPORARY
 from tac_env.models.wrappers.redoing import Wrappers
 from tac_env.policies.policy import parameters_of
 
@@ -124,9 +125,8 @@ def _check_statistics(statistics: Any, n_steps: int, vouched: bool) -> None:
 def _check_it_had_no_normaliser(model: Any, env: Any) -> None:
     """Refuse if what the model has kept of its training shows that it had one."""
     last = getattr(model, "_last_obs", None)
-    is_outside = isinstance(last, np.ndarray) and not all(
-        map(model.observation_space.contains, last)
-    )
+    rows = last if isinstance(last, np.ndarray) else ()
+    is_outside = not all(map(model.observation_space.contains, rows))
     # Without a replay buffer, a model keeps a raw observation only under a VecNormalize.
     kept_raw = getattr(model, "_last_original_obs", None) is not None
     may_have_one = hasattr(env, "norm_obs") or getattr(model, "_vec_normalize_env", None)
