@@ -26,7 +26,7 @@ class RoxyBot(BiddingAgent):
         bids: Offer the "bottom" or the "top" of each range of bids that win the same scenarios.
         history: Past games for ticket prices: logs, paths of logs, or a folder of them.
         predictor: A `Predictor` to use in place of RoxyBot's own.
-        field: In place of `history`, the one that is shipped for a field of `travel-bench-v2`.
+        field: In place of `history`, the one that is shipped for a benchmark's field.
     """
 
     def __init__(

@@ -14,7 +14,7 @@ from tac_env.forms.flat import flatten_action
 from tac_env.logs.audit import audit
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.load import load_log
-from tac_env.logs.opening.text import LogError
+from tac_env.logs.text import LogError
 from tac_env.lookup.entrant import make_policy, policy_names
 from tac_env.market.results import Result
 from tac_env.models.policy import ModelPolicy

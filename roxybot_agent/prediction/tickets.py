@@ -14,7 +14,7 @@ import numpy as np
 
 from tac_env.files import PathLike, from_home, write_atomically
 from tac_env.jit import Array, routine
-from tac_env.logs import GameLog, Kind, load_log, log_files
+from tac_env.logs import GameLog, Kind, find_logs, load_log
 from tac_env.rules.config import check_choice
 from tac_env.rules.goods import DOLLAR, FIRST_TICKET, MAX_PRICE, N_TICKETS, N_TICKS, TICK_SECONDS
 from tac_env.rules.streams import draws, new_stream
@@ -116,7 +116,8 @@ def load_history(source: HistorySource) -> TicketHistory:
             raise ValueError(f"{source} is a result folder with no logs: run with --keep-logs")
         if path.suffix == ".npz":
             return _read_saved(path)
-        return _read_logs(tuple((file, file.stat().st_mtime_ns) for file in log_files(path)))
+        files = [file for file in find_logs(path).logs if path in (file, file.parent)]
+        return _read_logs(tuple((file, file.stat().st_mtime_ns) for file in files))
     logs = source if isinstance(source, Sequence) else [source]
     return TicketHistory.from_logs(
         log if isinstance(log, GameLog) else load_log(from_home(log)) for log in logs

@@ -152,11 +152,10 @@ class ModelPolicy:
         return caller
 
     def _try(self, caller: Caller, forms: Forms) -> None:
-        if isinstance(caller.network, ModuleModel):
-            if is_a_librarys(self.model):
-                check_same_best_actions(self.model, forms, self._wrappers)
-            else:
-                try_out(caller.network, may_draw=self._draws(caller))
+        if isinstance(caller.network, ModuleModel) and is_a_librarys(self.model):
+            check_same_best_actions(self.model, forms, self._wrappers)
+        elif isinstance(caller.network, ModuleModel) and plays_by_forward(self.model):
+            try_out(caller.network, may_draw=self._draws(caller))
         if self._draws(caller):
             check_seeded_draws(caller, forms, self._takes_rows(caller))
 

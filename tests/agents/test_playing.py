@@ -89,7 +89,7 @@ def test_roxybots_play_like_finalists(n_games):
 
 @pytest.mark.slow
 def test_greedy_is_sensible_and_roxybot_clearly_beats_it():
-    greedy = tac_env.tournament("greedy", games=60, workers=0, progress=False).agents[0]
+    greedy = tac_env.tournament("greedy", games=60, seed=0, workers=0, progress=False).agents[0]
     assert (
         greedy.mean > 2500 and greedy.breakdown["rejected_bids"] == greedy.breakdown["penalty"] == 0
     )

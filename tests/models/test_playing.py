@@ -18,7 +18,7 @@ from tac_env.models.files.playing import OnnxNetwork
 from tests.support import ROOT, python
 
 FORMS = {"observation_form": "compact", "action_form": "compact"}
-QUICK = {"bid_interval": 60, "games": 2, "workers": 0, "progress": False}
+QUICK = {"bid_interval": 60, "games": 2, "seed": 0, "workers": 0, "progress": False}
 FORMAT_1 = ROOT / "tests" / "golden" / "agent-format-1.onnx"
 
 

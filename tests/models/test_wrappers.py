@@ -220,6 +220,7 @@ def test_a_lost_normaliser_is_refused_whatever_is_said(algorithm, tmp_path):
         tac_env.ModelPolicy(model, trained_in=games())
     with pytest.raises(ValueError, match="has seen only 0 observations"):
         tac_env.ModelPolicy(model, trained_in=VecNormalize(games()))
+    env.training = False
     played = score(tac_env.ModelPolicy(model, trained_in=env))
     model.set_env(env)
     assert played == score(tac_env.ModelPolicy(model)) == pytest.approx(own_score(model), abs=1)
