@@ -1,16 +1,17 @@
 """A policy's games as arrays in a learner's forms, for imitation and offline learning."""
 
+import contextlib
+import dataclasses
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, Unpack
+from collections.abc import Sequence
+from typing import Any, Unpack
 
 import numpy as np
+from gymnasium import spaces
 
 from tac_env.envs.batch.env import BatchEnv, PerSeatEnv, SingleSeatVectorEnv
-from tac_env.envs.chooser import Chooser
-from tac_env.envs.keywords import RowOptions
+from tac_env.envs.keywords import RowOptions, check_options, options_of
 from tac_env.envs.opponents import Lineup, PolicyOrModel, entrants_of
-from tac_env.envs.seeds import seat_seeds
 from tac_env.forms import FormName, Forms
 from tac_env.forms.codec import Codec
 from tac_env.forms.flat import in_cents
@@ -23,177 +24,223 @@ from tac_env.policies.groups import SeatGroup
 from tac_env.rules.actions import Action
 from tac_env.rules.config import as_count
 from tac_env.rules.observation import Observation
-from tac_env.rules.streams import as_seed
+from tac_env.rules.streams import as_seed, derive_seed
+from tac_env.training.seating import in_learners_seats
 
+_USUAL_GAMES = 100
 _GAMES_AT_ONCE = 256
 
 
-class _Tuple(NamedTuple):
-    observations: Any
-    actions: Any
-    rewards: Array
-    seeds: Array
-    exact: bool
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Demonstrations:
+    """Recorded games, as arrays that lead with (episode, step). A dict form gives a dict of them.
 
-
-class Demonstrations(_Tuple):
-    """Arrays that lead with (episode, step). A dict form gives a dict of them.
-
-    An episode is one seat's game. As a tuple it has only the first five of these.
+    An episode is one seat's game.
 
     Attributes:
         observations: What the policy had seen when it acted.
         actions: What it chose.
-        rewards: Those of the bids that were really sent.
-        seeds: (episodes,): each one's game.
-        exact: Whether `actions` send just those bids.
-        played_actions: Those of the policy that played. They are `actions`, but for `played_by`.
+        rewards: What the seat earned at each step.
+        exact: Whether `actions` are what was played, and so earn `rewards`. They are by default.
+            If it is False, they are only labels to imitate.
+        played_actions: What the policy in `played_by` chose. Without one, they are `actions`.
         action_masks: The direct action's mask at each observation, or None for another form.
         terminations: True at the last step of each episode.
         final_observations: (episodes, ...): what was seen after that step.
+        seeds: (episodes,): each one's game.
         seats: (episodes,): each one's seat.
         lineup: Who held each seat: `names` and `indices`, both (episodes, agents).
     """
 
+    observations: Any
+    actions: Any
+    rewards: Array
+    exact: bool
     played_actions: Any
-    action_masks: Array | None = None
+    action_masks: Array | None
     terminations: Array
     final_observations: Any
+    seeds: Array
     seats: Array
     lineup: Lineup
-
-    def _replace(self, **changes: Any) -> "Demonstrations":
-        twin = super()._replace(**{k: x for k, x in changes.items() if k not in vars(self)})
-        vars(twin).update({key: changes.get(key, value) for key, value in vars(self).items()})
-        return twin
 
 
 def demonstrations(
     policy: PolicyOrModel,
-    games: int = 100,
+    games: int | None = None,
     *,
-    seed: int = 0,
+    seed: int | Sequence[int] | Array = 0,
     observation_form: FormName = "dict",
     action_form: FormName = "dict",
     per_seat: bool = False,
-    play_rounded: bool = False,
+    play_rounded: bool = True,
     played_by: PolicyOrModel | None = None,
     **options: Unpack[RowOptions],
 ) -> Demonstrations:
-    """Play `policy` in the games of `seed`, `seed + 1` and so on, and record its side of them.
+    """Play `policy` in many games, and record its side of them.
 
-    Dict and flat actions are exact. The other forms cannot express every bid, so their actions are
-    rounded to the nearest, unless `policy` is a `ModelPolicy` that acts in that form.
+    Only the dict and flat actions can express every bid. In another form the policy's bids are
+    rounded to the nearest action, and that action is played, so it earns the reward beside it.
 
     Args:
+        games: How many. By default there are 100, or one for each of a list of seeds.
+        seed: Different numbers give different games. A list has each game's own seed.
         per_seat: The policy holds every seat, or those of `learners`. Each is an episode.
-        play_rounded: Play the rounded actions in place of the policy's own bids, so that
-            observations, actions and rewards agree, as offline RL needs.
-        played_by: Another policy, such as your learner, that plays the games. `policy` only says
-            what it would have done at each step, as the teacher does in DAgger.
+        play_rounded: If False, the bids are played as they were before rounding. The games are
+            then the policy's own, but `actions` are only labels, which would earn other rewards.
+        played_by: Another policy, such as your learner, that plays the games. `actions` are then
+            labels: what `policy` would have done at each step, as the teacher says in DAgger.
         options: Those of `gymnasium.make_vec`, such as `opponents`, `seat`, `reward` and `deals`.
     """
+    check_options("tac_env.demonstrations", options, options_of(demonstrations))
     players = [policy] if played_by is None else [policy, played_by]
-    if (most := max(len(listed(each)) for each in players)) != 1:
-        raise ValueError(f"demonstrations are of one policy, not {most}")
-    if fixed := options.keys() & {"autoreset_mode", "max_episode_steps"}:
-        raise ValueError(f"demonstrations are of whole games, and take no {min(fixed)}")
-    seeds = range(as_seed(seed), as_seed(seed) + as_count("games", games, 1))
-    make: Any = PerSeatEnv if per_seat or "learners" in options else SingleSeatVectorEnv
-    found: dict[str, Any] = {}
-    entrants, lineups, exact = list[Entrant](), [], played_by is None
+    for player in players:
+        if len(listed(player)) != 1:
+            raise ValueError(f"demonstrations are of one policy, not {len(listed(player))}")
+    seeds = _game_seeds(seed, games)
+    per_seat = per_seat or "learners" in options
+    if per_seat and "seat" in options:
+        raise ValueError("with per_seat or learners, choose the seats with learners, not seat")
+    make_env: Any = PerSeatEnv if per_seat else SingleSeatVectorEnv
+
+    recorder = None
     for first in range(0, len(seeds), _GAMES_AT_ONCE):
         some = seeds[first : first + _GAMES_AT_ONCE]
-        env = make(len(some), **options)
-        try:
-            forms, each = Forms(env.config, observation_form, action_form), len(env.seats)
-            if not entrants:
-                size = games * each * _episode_bytes(forms, len(players))
-                cure = "record fewer games at a time, each call with its own seed"
-                check_fits(size, f"demonstrations of {games:,} games", cure)
+        with contextlib.closing(make_env(len(some), **options)) as env:
+            if recorder is None:
+                forms = Forms(env.config, observation_form, action_form)
+                _check_memory(forms, len(seeds), len(env.seats), len(players))
                 entrants = [entrants_of(player, env.config)[0] for player in players]
                 explain_if_other([*entrants, *env._opponents.entrants])
-            leading, rows = (games * each, env.config.n_steps), slice(first * each, None)
-            for step, arrays in enumerate(_steps(entrants, env, some, forms, play_rounded)):
-                exact &= arrays.pop("exact", True)
-                at = (step,) * (step < env.config.n_steps)
-                _store(found, arrays, leading[: 1 + len(at)], rows, at)
-            lineups.append(env.final_lineup)
-        finally:
-            env.close()
-    played = np.repeat(np.array(seeds, np.uint64), each)
-    shown = Demonstrations(*map(found.pop, _Tuple._fields[:3]), played, exact)  # type: ignore[call-arg]
-    vars(shown).update({"played_actions": shown.actions, "action_masks": None} | found)
-    shown.seats, shown.terminations = np.tile(env.seats, games), np.zeros(leading, bool)
-    shown.terminations[:, -1] = True
-    shown.lineup = Lineup(*[np.concatenate(x).repeat(each, 0) for x in zip(*lineups, strict=True)])
-    return shown
+                recorder = _Recorder(entrants, forms, play_rounded, seeds, env.seats)
+            recorder.play(env, first)
+    assert recorder is not None
+    return recorder.result()
 
 
-def _episode_bytes(forms: Forms, n_actions: int) -> int:
-    seen, sent = (
-        sum(
-            math.prod(x.shape) * x.dtype.itemsize
-            for x in getattr(space, "spaces", {"": space}).values()
+def _game_seeds(seed: Any, games: int | None) -> Sequence[int]:
+    if np.iterable(seed):
+        seeds = [as_seed(each) for each in seed]
+        if not seeds:
+            raise ValueError("the list of seeds is empty")
+        if games is not None and games != len(seeds):
+            raise ValueError(f"{games} games need as many seeds, not {len(seeds)}")
+        return seeds
+    count = _USUAL_GAMES if games is None else as_count("games", games, 1)
+    # They are consecutive, so that a list of deals is taken in turn, and each deal is used evenly.
+    first = derive_seed(as_seed(seed), "demonstrations")
+    return range(first, first + count)
+
+
+def _check_memory(forms: Forms, games: int, n_seats: int, n_players: int) -> None:
+    """Raise if the result would not fit."""
+    observation, action = _bytes_of(forms.observation_space()), _bytes_of(forms.acts.action_space())
+    mask = 0 if forms.acts.n_choices is None else int(forms.acts.n_choices.sum())
+    reward_and_termination = 8 + 1
+    step = observation + n_players * action + mask + reward_and_termination
+    episode = forms.config.n_steps * step + observation
+    cure = "record fewer games at a time, each call with its own seed"
+    check_fits(games * n_seats * episode, f"demonstrations of {games:,} games", cure)
+
+
+def _bytes_of(space: Any) -> int:
+    if isinstance(space, spaces.Dict):
+        return sum(_bytes_of(part) for part in space.values())
+    return int(math.prod(space.shape) * space.dtype.itemsize)
+
+
+class _Recorder:
+    """Plays the games a batch at a time, and fills arrays that have room for all of them.
+
+    The first of `entrants` gives the `actions`, and the last plays. Usually there is only one.
+    """
+
+    def __init__(
+        self,
+        entrants: list[Entrant],
+        forms: Forms,
+        play_rounded: bool,
+        seeds: Sequence[int],
+        seats: list[int],
+    ) -> None:
+        self._entrants, self._forms, self._play_rounded = entrants, forms, play_rounded
+        self._seeds, self._seats = seeds, seats
+        self._shape = len(seeds) * len(seats), forms.config.n_steps
+        self._arrays: dict[str, Any] = {}
+        self._lineups: list[Any] = []
+        self._exact = len(entrants) == 1
+
+    def play(self, env: BatchEnv, first_game: int) -> None:
+        """Record as many games as `env` holds, from number `first_game` on."""
+        seeds = self._seeds[first_game : first_game + env.n_games]
+        first_row = first_game * len(self._seats)
+        rows = slice(first_row, first_row + env.num_envs)
+        seen = Observation(**env.reset(seed=seeds)[0])
+        groups = [in_learners_seats(entrant, env) for entrant in self._entrants]
+        codec = Codec(self._forms, env.num_envs, env.spread)
+        for step in range(env.config.n_steps):
+            found = {"observations": codec.see(seen)}
+            if self._forms.acts.n_choices is not None:
+                found["action_masks"] = codec.masks()
+            bids, actions, exact = _ask(groups[0], seen, codec, env)
+            found["actions"] = actions
+            if len(groups) == 2:
+                bids, actions, exact = _ask(groups[1], seen, codec, env)
+                found["played_actions"] = actions
+            if not exact and self._play_rounded:
+                bids = codec.bids(actions, "the rounded actions", env._who)
+            elif not exact:
+                self._exact = False
+            observations, found["rewards"], *_ = env.step(bids._asdict())
+            _store(self._arrays, found, self._shape, (rows, step))
+            seen = Observation(**observations)
+        _store(self._arrays, {"final_observations": codec.see(seen)}, self._shape[:1], (rows,))
+        self._lineups.append(env.final_lineup)
+
+    def result(self) -> Demonstrations:
+        arrays, n_seats = self._arrays, len(self._seats)
+        terminations = np.zeros(self._shape, bool)
+        terminations[:, -1] = True
+        names = np.concatenate([lineup.names for lineup in self._lineups])
+        indices = np.concatenate([lineup.indices for lineup in self._lineups])
+        return Demonstrations(
+            observations=arrays["observations"],
+            actions=arrays["actions"],
+            rewards=arrays["rewards"],
+            exact=self._exact,
+            played_actions=arrays.get("played_actions", arrays["actions"]),
+            action_masks=arrays.get("action_masks"),
+            terminations=terminations,
+            final_observations=arrays["final_observations"],
+            seeds=np.array(self._seeds, np.uint64).repeat(n_seats),
+            seats=np.tile(self._seats, len(self._seeds)),
+            lineup=Lineup(names.repeat(n_seats, axis=0), indices.repeat(n_seats, axis=0)),
         )
-        for space in (forms.observation_space(), forms.action_space())
-    )
-    masks = 0 if forms.acts.n_choices is None else int(forms.acts.n_choices.sum())
-    return seen + forms.config.n_steps * (
-        seen + n_actions * sent + masks + 9
-    )  # a reward and a flag
-
-
-def _steps(
-    entrants: list[Entrant], env: BatchEnv, seeds: Sequence[int], forms: Forms, play_rounded: bool
-) -> Iterator[dict[str, Any]]:
-    """Each step's arrays, and then the final observations. The last entrant plays."""
-    seen = Observation(**env.reset(seed=seeds)[0])
-    own_seeds, groups = seat_seeds(seeds, "policy", env.seats), []
-    for entrant in entrants:
-        chooser = Chooser(env.config, [entrant], in_a_batch=True)
-        groups.append(chooser.all_groups(np.zeros_like(own_seeds), own_seeds, env.spread)[0][1])
-    codec = Codec(forms, env.num_envs, env.spread)
-    for _ in range(env.config.n_steps):
-        arrays = {"observations": codec.see(seen)}
-        if forms.acts.n_choices is not None:
-            arrays["action_masks"] = codec.masks()
-        for name, group in zip(("actions", "played_actions"), groups, strict=False):
-            bids, actions, exact = _ask(group, seen, codec, env)
-            arrays[name] = actions
-        if play_rounded:
-            bids = codec.bids(actions, "the rounded actions", env._who)
-        observations, arrays["rewards"], *_ = env.step(bids._asdict())
-        yield arrays | {"exact": exact or play_rounded}
-        seen = Observation(**observations)
-    yield {"final_observations": codec.see(seen)}
 
 
 def _ask(
     group: SeatGroup, seen: Observation, codec: Codec, env: BatchEnv
 ) -> tuple[Action, Any, bool]:
-    """A group's bids, the same as actions in the form, and whether those are exact."""
+    """Return a group's bids, the nearest actions in the form, and whether those send just them."""
     form = codec.forms.acts
     bids = group.act(Observation(*[x.copy() for x in seen]), env._who)  # it may write on them
-    if hasattr(group, "chosen") and (actions := group.chosen(form.name)) is not None:
-        return bids, actions, True
-    buy, sell = ((in_cents(prices) / 100).astype(np.float32) for prices in bids[:2])
-    rounded = Action(buy, sell, bids.submit.copy())  # float32 holds any price to the cent
-    return bids, form.approximate(rounded, seen, codec.memories), form.exact
+    chosen = group.chosen(form.name) if hasattr(group, "chosen") else None
+    if chosen is not None:  # a model that acts in this very form
+        return bids, chosen, True
+    buy = (in_cents(bids.buy) / 100).astype(np.float32)  # float32 holds any price to the cent
+    sell = (in_cents(bids.sell) / 100).astype(np.float32)
+    nearest = form.approximate(Action(buy, sell, bids.submit.copy()), seen, codec.memories)
+    return bids, nearest, form.exact
 
 
 def _store(
-    found: dict[str, Any],
-    arrays: dict[str, Any],
-    leading: tuple[int, ...],
-    rows: slice,
-    at: tuple[int, ...],
+    whole: dict[str, Any], part: dict[str, Any], leading: tuple[int, ...], index: tuple[Any, ...]
 ) -> None:
-    """Copy some episodes' arrays into those of all, which are made when they are first needed."""
-    for name, array in arrays.items():
+    """Copy each array of `part` to `whole[name][index]`, which is made when it is first needed."""
+    for name, array in part.items():
         if isinstance(array, dict):
-            _store(found.setdefault(name, {}), array, leading, rows, at)
+            _store(whole.setdefault(name, {}), array, leading, index)
             continue
-        if name not in found:
-            found[name] = np.empty(leading + array.shape[1:], array.dtype)
-        found[name][rows][(slice(len(array)), *at)] = array
+        if name not in whole:
+            whole[name] = np.empty(leading + array.shape[1:], array.dtype)
+        whole[name][index] = array

@@ -1,5 +1,3 @@
-import pickle
-
 import gymnasium
 import numpy as np
 import pytest
@@ -9,6 +7,7 @@ from tac_env.policies.policy import policy_seed
 from tac_env.training.demonstrations import demonstrations
 
 QUICK = {"n_agents": 3, "bid_interval": 60}
+UNROUNDED = {"play_rounded": False, **QUICK}
 
 
 def at(arrays, step):
@@ -28,12 +27,17 @@ def model(batched, form):
     [
         ("greedy", "dict", "dict"),
         ("random", "informed", "flat"),
+        ("sparring", "compact", "compact"),
+        ("sparring", "informed", "informed"),
+        ("sparring", "direct", "direct"),
         (model(True, "compact"), "compact", "compact"),
         (model(False, "informed"), "flat", "informed"),
         (model(True, "informed"), "dict", "flat"),
     ],
 )
-def test_exact_actions_replay_their_games(policy, observation, action):
+def test_by_default_the_actions_replay_their_games_and_earn_their_rewards(
+    policy, observation, action
+):
     options = {"observation_form": observation, "action_form": action, **QUICK}
     options |= {"seat": 1, "reward": "cashflow", "opponents": "greedy,random"}
     shown = demonstrations(policy, 2, seed=5, **options)
@@ -49,15 +53,15 @@ def test_exact_actions_replay_their_games(policy, observation, action):
 
 def test_they_are_the_games_that_play_gives_in_any_number_of_rounds(monkeypatch):
     monkeypatch.setattr("tac_env.training.demonstrations._GAMES_AT_ONCE", 2)
-    shown = demonstrations("random", 3, seed=7, per_seat=True, **QUICK)
-    games = [tac_env.play("random", seed=seed, **QUICK) for seed in (7, 8, 9)]
+    shown = demonstrations("random", seed=[7, 3, 9], per_seat=True, **QUICK)
+    games = [tac_env.play("random", seed=seed, **QUICK) for seed in (7, 3, 9)]
     assert shown.rewards.sum(1).tolist() == [each.score for game in games for each in game.results]
-    assert shown.seeds.tolist() == [7, 7, 7, 8, 8, 8, 9, 9, 9]
+    assert shown.seeds.tolist() == [7, 7, 7, 3, 3, 3, 9, 9, 9]
 
 
 @pytest.mark.parametrize("form", ["compact", "informed"])
-def test_other_actions_are_called_approximate_and_the_rewards_stay_real(form):
-    near, raw = (demonstrations("greedy", 2, action_form=f, **QUICK) for f in (form, "dict"))
+def test_unrounded_play_is_the_policys_own_and_is_not_called_exact(form):
+    near, raw = (demonstrations("greedy", 2, action_form=f, **UNROUNDED) for f in (form, "dict"))
     assert not near.exact and np.abs(near.actions).max() <= 1
     assert np.array_equal(near.rewards, raw.rewards)
 
@@ -72,7 +76,7 @@ def test_the_compact_approximation_finds_the_choices_behind_compact_bids():
         def act(self, observation):
             return super().act(observation)
 
-    near, raw = (demonstrations(Hidden, 1, action_form=f, **QUICK) for f in ("compact", "dict"))
+    near, raw = (demonstrations(Hidden, 1, action_form=f, **UNROUNDED) for f in ("compact", "dict"))
     found, buy = near.actions[0], raw.actions["buy"][0].any(2)
     rooms, tickets = buy[0, 8:16], buy[0, 16:]
     assert not near.exact and rooms.any() and tickets.any() and buy[8, :8].any()
@@ -86,9 +90,9 @@ def test_the_compact_approximation_finds_the_choices_behind_compact_bids():
 def test_rounded_actions_can_be_really_played(form):
     options = {"observation_form": "direct", "action_form": form, "reward": "cashflow", **QUICK}
     options |= {"learners": [2, 0], "opponent_pool": ["pass", "greedy"]}
-    shown = demonstrations("sparring", 3, seed=5, play_rounded=True, **options)
+    shown = demonstrations("sparring", 3, seed=5, **options)
     env = tac_env.batch_env(3, per_seat=True, **options)
-    seen, _ = env.reset(seed=5)
+    seen, _ = env.reset(seed=shown.seeds[::2].tolist())
     for step in range(9):
         assert np.array_equal(shown.observations[:, step], seen)
         if form == "direct":
@@ -100,17 +104,19 @@ def test_rounded_actions_can_be_really_played(form):
     assert np.array_equal(shown.final_observations, seen) and shown.exact
     assert shown.seats.tolist() == [2, 0] * 3 and (shown.action_masks is None) == (form != "direct")
     assert np.array_equal(shown.lineup.names[::2], env.final_lineup.names)
-    assert not np.array_equal(
-        shown.rewards, demonstrations("sparring", 3, seed=5, **options).rewards
-    )
+    unrounded = demonstrations("sparring", 3, seed=5, play_rounded=False, **options)
+    assert not np.array_equal(shown.rewards, unrounded.rewards)
 
 
 def test_a_teacher_labels_the_states_that_another_policy_reaches():
     shown = demonstrations("sparring[noise=0.5]", 2, seed=3, played_by="random", seat=1, **QUICK)
     alone = demonstrations("random", 2, seed=3, seat=1, **QUICK)
-    np.testing.assert_equal([shown.observations, shown.played_actions, shown.rewards], alone[:3])
+    np.testing.assert_equal(
+        [shown.observations, shown.played_actions, shown.rewards],
+        [alone.observations, alone.actions, alone.rewards],
+    )
     teacher = tac_env.make_policy("sparring[noise=0.5]")
-    teacher.reset(seed=policy_seed(4, 1), config=tac_env.Config(**QUICK))
+    teacher.reset(seed=policy_seed(int(shown.seeds[1]), 1), config=tac_env.Config(**QUICK))
     for step in range(9):
         advice = teacher.act({key: x[1, step] for key, x in shown.observations.items()})
         for key, bids in advice.items():
@@ -118,9 +124,40 @@ def test_a_teacher_labels_the_states_that_another_policy_reaches():
     assert not shown.exact and shown.actions["submit"].any()
 
 
-def test_it_still_unpacks_as_five_and_a_pickle_keeps_the_rest():
-    shown = pickle.loads(pickle.dumps(demonstrations("greedy", 1, opponents="pass", **QUICK)))
-    shown = shown._replace(rewards=shown.rewards / 100)
-    _observations, _actions, _rewards, seeds, exact = shown
-    assert (seeds.tolist(), exact) == ([0], True) and shown.final_observations["time"] == 540
-    assert shown.lineup.names.tolist() == [["learner", "pass", "pass"]]
+def test_the_actions_of_the_policy_that_played_earn_the_rewards():
+    options = {"action_form": "compact", **QUICK}
+    shown = demonstrations("greedy", 2, played_by="sparring", **options)
+    alone = demonstrations("sparring", 2, **options)
+    np.testing.assert_equal([shown.played_actions, shown.rewards], [alone.actions, alone.rewards])
+
+
+def test_different_seeds_share_no_game_and_one_seed_repeats():
+    runs = [demonstrations("pass", 20, seed=seed, **QUICK) for seed in (0, 1, 2, 0)]
+    clients = [[game.tobytes() for game in run.observations["clients"][:, 0]] for run in runs]
+    assert len({*clients[0], *clients[1], *clients[2]}) == 60 and clients[0] == clients[3]
+
+
+def test_a_list_of_deals_is_used_evenly():
+    deals = [tac_env.Deal.from_seed(seed, 3) for seed in range(5)]
+    shown = demonstrations("pass", 10, deals=deals, **QUICK)
+    counts = np.unique(shown.observations["clients"][:, 0], axis=0, return_counts=True)[1]
+    assert counts.tolist() == [2] * 5
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        ({"seed": []}, "is empty"),
+        ({"games": 3, "seed": [1, 2]}, "3 games need as many seeds, not 2"),
+        ({"seed": [1, -1]}, "not -1"),
+        ({"played_by": "greedy,pass"}, "one policy, not 2"),
+    ],
+)
+def test_what_it_cannot_record_is_refused(options, said):
+    with pytest.raises(ValueError, match=said):
+        demonstrations("pass", **options)
+
+
+def test_an_unknown_option_is_refused_with_the_nearest():
+    with pytest.raises(TypeError, match=r"tac_env\.demonstrations .* did you mean 'played_by'"):
+        demonstrations("pass", play_by="greedy")
