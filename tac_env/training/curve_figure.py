@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tac_env.files import PathLike, check_writable, write_atomically
+from tac_env.jit import Array
 from tac_env.reports.statistics import by_deal, estimate
 from tac_env.training.curve import LearningCurve
 
@@ -38,21 +39,23 @@ def plot_curves(
     if not methods:
         raise ValueError("there are no curves to draw")
     first, *others = (curve for runs in methods.values() for curve in runs)
-    if any(curve._fingerprint != first._fingerprint for curve in others):
+    if any(curve.games.greedy_scores != first.games.greedy_scores for curve in others):
         raise ValueError("these curves are of different games: give them all the same options")
     if path is not None:
         check_writable(path)
+
     figure = Figure(figsize=(6.4, 4), layout="constrained")
     axes, labels = figure.subplots(), []
     for name, runs in methods.items():
-        by_seed = np.array([curve.scores.mean(axis=1) for curve in runs]).T
-        by_game = by_deal(runs[0].scores.T, first._deal_numbers).T
-        samples, order = by_seed if len(runs) > 1 else by_game, np.argsort(runs[0].steps)
-        mean, low, high = np.array([estimate(each) for each in samples[order]]).T
-        (line,) = axes.plot(steps := np.sort(runs[0].steps), mean, marker=".")
+        if len(runs) == 1:
+            steps, samples = _over_games(runs[0])
+            labels.append(f"{name} (one seed; the band is over games)")
+        else:
+            steps, samples = _over_seeds(name, runs)
+            labels.append(f"{name} ({len(runs)} seeds)")
+        mean, low, high = np.array([estimate(each) for each in samples]).T
+        (line,) = axes.plot(steps, mean, marker=".")
         axes.fill_between(steps, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
-        over = f"{len(runs)} seeds" if len(runs) > 1 else "one seed; the band is over games"
-        labels.append(f"{name} ({over})")
     if reference is not None:
         axes.axhline(first.scores_of(reference).mean(), color="black", linestyle="--")
         labels.append(str(reference))
@@ -60,8 +63,9 @@ def plot_curves(
     for text in axes.legend(axes.get_lines(), labels).get_texts():
         text.set_parse_math(False)
     if path is not None:
-        figure.savefig(file := io.BytesIO(), format=Path(path).suffix[1:] or "png", dpi=150)
-        write_atomically(path, file.getvalue())
+        picture = io.BytesIO()
+        figure.savefig(picture, format=Path(path).suffix[1:] or "png", dpi=150)
+        write_atomically(path, picture.getvalue())
     return figure
 
 
@@ -69,6 +73,39 @@ def _checked(name: str, runs: Runs) -> list[LearningCurve]:
     found = list(runs) if isinstance(runs, Sequence) else [runs]
     if not found or not all(isinstance(each, LearningCurve) and each.steps for each in found):
         raise ValueError(f"{name}: give curves from tac_env.learning_curve, each with a point")
-    if any(each.steps != found[0].steps for each in found):
-        raise ValueError(f"{name}: its training seeds were scored at different steps")
+    if len({id(each) for each in found}) < len(found):
+        raise ValueError(f"{name}: the same curve is there twice, and it is one training seed")
     return found
+
+
+def _in_order(curve: LearningCurve) -> tuple[Array, Array]:
+    """Return a curve's steps and scores, from the earliest point to the latest."""
+    order = np.argsort(curve.steps, kind="stable")
+    return np.array(curve.steps)[order], curve.scores[order]
+
+
+def _over_games(curve: LearningCurve) -> tuple[Array, Array]:
+    """Return the steps, and for each a row with a score for each different deal."""
+    steps, scores = _in_order(curve)
+    return steps, by_deal(scores.T, curve.games.deal_numbers()).T
+
+
+def _over_seeds(name: str, runs: list[LearningCurve]) -> tuple[Array, Array]:
+    """Return the steps that all the runs cover, and for each a row with every run's mean score.
+
+    A run that was resumed in the middle of a rollout has its later points at slightly other steps.
+    So between two of its own points, a run is read off the straight line that joins them.
+    """
+    all_steps, all_scores = zip(*(_in_order(run) for run in runs), strict=True)
+    starts, ends = [steps[0] for steps in all_steps], [steps[-1] for steps in all_steps]
+    widest_gap = max(np.diff(steps).max(initial=1) for steps in all_steps)
+    if max(np.ptp(starts), np.ptp(ends)) >= widest_gap or max(starts) > min(ends):
+        spans = ", ".join(f"{steps[0]:,} to {steps[-1]:,}" for steps in all_steps)
+        raise ValueError(f"{name}: its training seeds cover different steps: {spans}")
+    shared = np.unique(np.concatenate(all_steps))
+    shared = shared[(shared >= max(starts)) & (shared <= min(ends))]
+    means = [
+        np.interp(shared, steps, scores.mean(axis=1))
+        for steps, scores in zip(all_steps, all_scores, strict=True)
+    ]
+    return shared, np.array(means).T

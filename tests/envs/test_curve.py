@@ -1,5 +1,6 @@
 """Learning curves, and their figure."""
 
+import json
 import pickle
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import stats
 
 import tac_env
 from tac_env.suites import find_suite
+from tests.support import ROOT
 
 SMALL = {"games": 3, "bid_interval": 60, "opponents": "greedy"}
 DIRECT = {"observation_form": "direct", "action_form": "direct"}
@@ -71,13 +73,18 @@ def test_the_figure_has_the_mean_over_seeds_its_band_and_the_references_line(tmp
     [
         (lambda: curve_of("pass", opponents="sparring"), "different games"),
         (lambda: curve_of("pass", seed=1), "different games"),
-        (lambda: curve_of("pass", "pass"), "different steps"),
+        (lambda: curve_of("pass", "pass"), "different steps: 0 to 0, 0 to 100"),
         (curve_of, "each with a point"),
     ],
 )
 def test_curves_that_cannot_be_compared_are_not_drawn(other, said):
     with pytest.raises(ValueError, match=said):
         tac_env.plot_curves([curve_of("pass"), other()])
+
+
+def test_one_curve_is_not_several_training_seeds():
+    with pytest.raises(ValueError, match="the same curve is there twice"):
+        tac_env.plot_curves([curve_of("pass")] * 3)
 
 
 def test_its_games_stay_the_same_whatever_becomes_of_the_options():
@@ -88,7 +95,6 @@ def test_its_games_stay_the_same_whatever_becomes_of_the_options():
     )
     pool.append("pass")
     shift[0] = 1
-    curve = pickle.loads(pickle.dumps(curve))
     curve.add("greedy", 100)
     assert curve.scores.tolist() == [curve_of("greedy").scores[0].tolist()] * 2
     with pytest.raises(ValueError, match="two different deals"):
@@ -103,45 +109,186 @@ def test_a_deal_that_repeats_counts_once_in_the_band():
     assert [band.vertices[:, 1].min(), band.vertices[:, 1].max()] == pytest.approx(expected)
 
 
+def test_seeds_with_points_at_slightly_other_steps_are_averaged_along_their_lines():
+    one = tac_env.learning_curve(["pass", "greedy", "sparring"], [0, 100, 200], **SMALL)
+    other = tac_env.learning_curve(["pass", "sparring", "greedy"], [0, 125, 225], **SMALL)
+    _, greedy, sparring = one.scores.mean(axis=1)
+    line = tac_env.plot_curves([one, other], reference=None).axes[0].lines[0]
+    assert line.get_xdata().tolist() == [0, 100, 125, 200]
+    assert line.get_ydata()[1] == pytest.approx((greedy + 0.8 * sparring) / 2)
+    assert line.get_ydata()[3] == pytest.approx((1.25 * sparring + 0.75 * greedy) / 2)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"seat": 2, "n_agents": 4},
+        {"opponents": None, "opponent_pool": {("pass", "greedy"): 1, "sparring": np.int64(3)}},
+        {"deals": lambda seed: tac_env.Deal.from_seed(seed % 2)},
+    ],
+    ids=["seat", "pool", "deals"],
+)
+def test_a_saved_curve_loads_and_goes_on_in_the_same_games(options, tmp_path):
+    whole = curve_of("random", "sparring", **options)
+    curve_of("random", **options).save(tmp_path / "curve.json")
+    loaded = tac_env.LearningCurve.load(tmp_path / "curve.json")
+    loaded.add("sparring", 100)
+    assert np.array_equal(loaded.table(), whole.table()) and loaded.games == whole.games
+
+
+def test_a_file_of_version_1_still_opens_and_its_games_still_play():
+    curve = tac_env.LearningCurve.load(ROOT / "tests" / "golden" / "curve-version-1.json")
+    assert curve.steps == [0, 100] and not curve.scores[0].any()
+    assert curve.scores_of("sparring").tolist() == curve.scores[1].tolist()
+
+
+def test_a_users_own_opponents_must_be_given_again_and_must_be_the_same(tmp_path):
+    def mine():
+        return tac_env.make_policy("sparring")
+
+    first, path = curve_of("greedy", opponents=mine), tmp_path / "curve.json"
+    first.save(path)
+    loaded = tac_env.LearningCurve.load(path)
+    tac_env.plot_curves(loaded, reference=None)
+    with pytest.raises(ValueError, match="Give them again"):
+        loaded.add("greedy", 1)
+    with pytest.raises(ValueError, match="do not play as they did"):
+        tac_env.LearningCurve.load(path, opponents="pass").add("greedy", 1)
+    again = tac_env.LearningCurve.load(path, opponents=mine)
+    assert again.add("greedy", 1) == first.scores.mean()
+
+
+def test_an_opponent_that_changes_between_points_is_noticed():
+    name = ["sparring"]
+    curve = curve_of("greedy", opponents=lambda: tac_env.make_policy(name[0]))
+    name[0] = "pass"
+    with pytest.raises(ValueError, match="do not play as they did"):
+        curve.add("greedy", 100)
+    assert curve.steps == [0]
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        ({"format": "other"}, "not a learning curve"),
+        ({"version": 2}, "version 2.*upgrade"),
+        ({"steps": [0]}, "1 steps, but 2 rows"),
+        ({"scores": [[1, 2], [3, 4]]}, "a number for each of its 3 games"),
+        ({"config": {"colour": 1}}, "damaged.*colour"),
+        ({"deals": [1]}, "damaged"),
+        ({"opponents": {"opponents": "baselines:Ace"}}, "Give them again"),
+    ],
+    ids=str,
+)
+def test_a_file_that_was_altered_is_refused_and_can_name_no_code(change, said, tmp_path):
+    stored = json.loads((ROOT / "tests" / "golden" / "curve-version-1.json").read_bytes())
+    (tmp_path / "curve.json").write_text(json.dumps(stored | change))
+    with pytest.raises(ValueError, match=said):
+        tac_env.LearningCurve.load(tmp_path / "curve.json").scores_of("pass")
+
+
+def test_a_pickle_is_not_taken_for_a_curves_file(tmp_path):
+    (tmp_path / "curve.pickle").write_bytes(pickle.dumps([1]))
+    with pytest.raises(ValueError, match=r"curve\.pickle: it is not the JSON"):
+        tac_env.LearningCurve.load(tmp_path / "curve.pickle")
+
+
+def test_an_unknown_option_and_a_curve_too_large_for_memory_are_refused():
+    with pytest.raises(TypeError, match=r"tac_env\.learning_curve .* did you mean 'opponents'"):
+        tac_env.learning_curve(oponents="pass")
+    with pytest.raises(ValueError, match="1,000,000,000,000 games would need"):
+        tac_env.learning_curve(games=10**12)
+
+
 @pytest.mark.torch
-@pytest.mark.filterwarnings("ignore:The model's spaces are right")
-def test_the_callback_scores_the_live_model_and_leaves_training_alone(tmp_path):
-    from tac_env.envs.sb3 import CurveCallback, TravelVecEnv, make_ppo
+def test_an_unknown_option_for_training_is_refused_in_the_name_that_was_called():
+    from tac_env.envs.sb3 import CurveCallback, make_ppo
 
-    def trained(callback):
-        env = TravelVecEnv(4, bid_interval=60, **DIRECT)
-        return make_ppo(env, seed=1, n_steps=9, batch_size=36).learn(108, callback=callback)
-
-    callback = CurveCallback(every=70, games=3, opponents="greedy")
-    watched, alone = trained(callback), trained(None)
-    assert np.array_equal(*(model.policy.parameters_to_vector() for model in (watched, alone)))
-    assert callback.curve.steps == [0, 72, 108]
-    alone.save(tmp_path / "last.zip")
-    again = tac_env.learning_curve([tmp_path / "last.zip"], **SMALL)
-    assert again.steps == [108] and np.array_equal(again.scores[0], callback.curve.scores[-1])
-    with pytest.raises(ValueError, match="already holds another run"):
-        trained(callback)
+    env = new_model().get_env()
+    with pytest.raises(TypeError, match=r"CurveCallback .* did you mean 'games'"):
+        CurveCallback(game=3)
+    with pytest.raises(TypeError, match=r"make_ppo .* did you mean 'learning_rate'"):
+        make_ppo(env, learningrate=1)
+    with pytest.raises(TypeError, match=r"TravelPolicy .* did you mean 'width'"):
+        make_ppo(env, policy_kwargs={"widht": 8})
 
 
-@pytest.mark.torch
-@pytest.mark.filterwarnings("ignore:The model's spaces are right")
-def test_a_curve_resumes_from_a_checkpoint_that_is_older_than_its_last_point(tmp_path):
-    from stable_baselines3.common.callbacks import CheckpointCallback
-
-    from tac_env.envs.sb3 import CurveCallback, TravelVecEnv, make_ppo
+def new_model(seed=1):
+    """Each of its rollouts is 36 steps."""
+    from tac_env.envs.sb3 import TravelVecEnv, make_ppo
 
     env = TravelVecEnv(4, bid_interval=60, **DIRECT)
-    first = CurveCallback(every=36, games=3, opponents="greedy")
-    model = make_ppo(env, seed=1, n_steps=9, batch_size=36)
+    return make_ppo(env, seed=seed, n_steps=9, batch_size=9, learning_rate=0.02)
+
+
+def new_callback(every=36, opponents="greedy"):
+    from tac_env.envs.sb3 import CurveCallback
+
+    return CurveCallback(every, games=3, opponents=opponents)
+
+
+@pytest.mark.torch
+def test_the_callback_scores_the_live_model_and_leaves_training_alone():
+    callback = new_callback(every=70)
+    watched = new_model().learn(108, callback=callback)
+    alone = new_model().learn(108)
+    assert np.array_equal(*(model.policy.parameters_to_vector() for model in (watched, alone)))
+    assert callback.curve.steps == [0, 72, 108]
+    again = tac_env.learning_curve([new_model(), alone], **SMALL)
+    assert again.steps == [0, 108] and np.array_equal(again.scores, callback.curve.scores[::2])
+    with pytest.raises(ValueError, match="already holds another run"):
+        new_model().learn(108, callback=callback)
+
+
+@pytest.mark.torch
+def test_every_point_is_logged_at_its_own_step(tmp_path):
+    from stable_baselines3.common.logger import configure
+
+    model, callback = new_model(), new_callback(every=70)
+    model.set_logger(configure(str(tmp_path), ["csv"]))
+    model.learn(108, callback=callback).logger.close()
+    logged = pd.read_csv(tmp_path / "progress.csv").dropna(subset="curve/score")
+    assert logged["time/total_timesteps"].tolist() == [0, 72, 108]
+    assert logged["curve/score"].tolist() == pytest.approx(callback.curve.scores.mean(axis=1))
+
+
+@pytest.mark.torch
+def test_a_checkpoint_from_the_middle_of_a_rollout_resumes_each_of_its_curves(tmp_path):
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.callbacks import CheckpointCallback
+
+    model, first = new_model(), [new_callback(), new_callback(opponents="pass")]
+    model.learn(108, callback=[*first, CheckpointCallback(13, tmp_path)])
+    later = [new_callback(), new_callback(opponents="pass")]
+    model = PPO.load(tmp_path / "rl_model_52_steps.zip", model.get_env())
+    model.learn(108 - 52, callback=later, reset_num_timesteps=False)
+    for old, new in zip(first, later, strict=True):
+        assert new.curve.steps == [0, 36, 88, 124]
+        assert np.array_equal(new.curve.scores[:2], old.curve.scores[:2])
+    (axes,) = tac_env.plot_curves([first[0].curve, later[0].curve], reference=None).axes
+    assert axes.lines[0].get_xdata().tolist() == [0, 36, 72, 88, 108]
+
+    afresh = new_callback()
+    model.learn(36, callback=afresh)  # its count of steps begins again
+    assert afresh.curve.steps == [0, 36] and len(model.learning_curves) == 1
+
+
+@pytest.mark.torch
+def test_a_given_curve_resumes_from_a_checkpoint_that_is_older_than_its_last_point(tmp_path):
+    from stable_baselines3.common.callbacks import CheckpointCallback
+
+    from tac_env.envs.sb3 import CurveCallback
+
+    model, first = new_model(), new_callback()
     model.learn(108, callback=[first, CheckpointCallback(9, tmp_path)])
     checkpoint = tmp_path / "rl_model_36_steps.zip"  # saved just before the first update
-    stored = pickle.loads(pickle.dumps(first.curve))
+    stored, env = first.curve, model.get_env()
 
     with pytest.raises(ValueError, match="takes no games"):
         CurveCallback(resume=stored, games=9)
     with pytest.raises(TypeError, match="not a str"):
-        CurveCallback(resume="curve.pickle")
-    resumed = CurveCallback(resume=stored)
+        CurveCallback(resume="curve.json")
+    resumed = CurveCallback(36, resume=stored)
     with pytest.raises(ValueError, match="Load the checkpoint again"):
         model.load(checkpoint, env).learn(36, callback=resumed)
     model = model.load(checkpoint, env)

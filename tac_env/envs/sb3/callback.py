@@ -1,13 +1,17 @@
 """A learning curve, taken as Stable-Baselines3 trains."""
 
-import copy
 import dataclasses
 from typing import Any
 
+from tac_env.envs.keywords import check_options, options_of
 from tac_env.extras import require
 from tac_env.forms import config_of
+from tac_env.models.policy import ModelPolicy
+from tac_env.policies.randomness import seeded_globals
 from tac_env.rules.config import as_count
+from tac_env.rules.streams import derive_seed
 from tac_env.training.curve import LearningCurve, learning_curve
+from tac_env.training.curve_format import as_json, from_json
 
 _callbacks: Any = require("stable_baselines3.common.callbacks", "train", "a callback")
 
@@ -16,12 +20,13 @@ class CurveCallback(_callbacks.BaseCallback):
     """Scores the model before training, after every so many steps, and at the end.
 
     Give it to `model.learn(callback=...)`. It leaves training as it would have been, and logs each
-    mean as "curve/score".
+    mean as "curve/score". The model's checkpoints hold the points so far, so a new callback with
+    the same options goes on with them in `learn(..., reset_num_timesteps=False)`.
 
     Args:
         every: The steps between points. Each is taken at the first update after it falls due.
-        resume: An earlier curve of this run, to go on with in the same games. Its points from
-            after the model's checkpoint are left out. It is not changed.
+        resume: A curve to go on with, in the same games, if the checkpoint does not hold it. Its
+            points from after the checkpoint are left out. It is not changed.
         options: Those of `tac_env.learning_curve`. The game's own settings, such as `bid_interval`,
             are by default those of training, but the opponents and the deals are not.
 
@@ -30,58 +35,88 @@ class CurveCallback(_callbacks.BaseCallback):
     """
 
     curve: LearningCurve
-    _watched: Any = None
 
     def __init__(
         self, every: int = 50_000, *, resume: LearningCurve | None = None, **options: Any
     ) -> None:
         super().__init__()
+        known = (options_of(learning_curve) - {"models", "steps"}) | {"every", "resume"}
+        check_options("CurveCallback", options, known)
         if resume is not None and not isinstance(resume, LearningCurve):
-            raise TypeError(f"resume takes a LearningCurve, not a {type(resume).__name__}")
+            raise TypeError(
+                f"resume takes a LearningCurve, not a {type(resume).__name__}: "
+                "tac_env.LearningCurve.load(path) reads one"
+            )
         if resume is not None and options:
             raise ValueError(f"a resumed curve keeps its games, so it takes no {min(options)}")
-        self._every, self._options = as_count("every", every, 1), options
+        self._every, self._resume, self._options = as_count("every", every, 1), resume, options
+        self._watched: Any = None
         if resume is not None:
             self.curve = resume
 
     def _on_training_start(self) -> None:
         steps = self.model.num_timesteps
         if self._watched is None:
-            self.curve = self._first_curve(steps)
+            earlier = self._curve_in_the_model() if self._resume is None else self._resume
+            if steps == 0 and any(earlier.steps):
+                raise ValueError(
+                    "a curve cannot resume with a model whose count of steps is 0. Load the "
+                    "checkpoint again, and call learn(reset_num_timesteps=False)"
+                )
+            # A checkpoint may be from before the update that led to the point at its own step.
+            kept = [point for point, taken in enumerate(earlier.steps) if taken < steps]
+            kept_steps = [earlier.steps[point] for point in kept]
+            self.curve = LearningCurve(earlier.games, kept_steps, earlier.scores[kept])
             self._watched = self.model
-        elif self.model is not self._watched or steps < max([0, *self.curve.steps]):
+        elif self.model is not self._watched or steps < max(self.curve.steps, default=0):
             raise ValueError(
-                "this CurveCallback already holds another run. Make a new one. To go on from a "
-                "checkpoint, give it resume=curve, and call learn(reset_num_timesteps=False)"
+                "this CurveCallback already holds another run. Make a new one, and to go on from "
+                "a checkpoint call learn(reset_num_timesteps=False)"
             )
+        if steps == 0:
+            self.model.learning_curves = {}  # any are from before its count began again
+        # It plays the live model, so its wrappers are tried only here, and not at every point.
+        with seeded_globals(self.curve.game_seeds[0]):
+            self._policy = ModelPolicy(self.model)
 
-    def _first_curve(self, steps: int) -> LearningCurve:
-        if not hasattr(self, "curve"):
-            config = config_of(self.model.observation_space)
-            settings = dataclasses.asdict(config) if config else {}
-            return learning_curve(**settings | self._options)
-        if steps == 0 and any(self.curve.steps):
-            raise ValueError(
-                "a curve cannot resume with a model whose count of steps is 0. Load the "
-                "checkpoint again, and call learn(reset_num_timesteps=False)"
-            )
-        curve = copy.copy(self.curve)
-        kept = [point for point, taken in enumerate(curve.steps) if taken < steps]
-        curve.steps, curve.scores = [curve.steps[point] for point in kept], curve.scores[kept]
-        if steps in self.curve.steps:  # the checkpoint may be from before that point's update
-            curve.add(self.model, steps)
+    def _curve_in_the_model(self) -> LearningCurve:
+        """Return a curve of this callback's games, with the points that the model has in them."""
+        config = config_of(self.training_env.observation_space)
+        settings = {} if config is None else dataclasses.asdict(config)
+        curve = learning_curve(**settings | self._options)
+        stored = getattr(self.model, "learning_curves", {}).get(_name_of_games(curve))
+        if stored is not None and self.model.num_timesteps > 0:
+            _, curve.steps, curve.scores = from_json(stored)
         return curve
 
     def _on_rollout_start(self) -> None:
-        self._score(self._every)
+        if self._is_due(self._every):
+            self._take_a_point()
 
     def _on_training_end(self) -> None:
-        self._score(1)
+        if self._is_due(every=1):
+            self._take_a_point()
 
     def _on_step(self) -> bool:
         return True
 
-    def _score(self, every: int) -> None:
-        steps = self.model.num_timesteps
-        if not self.curve.steps or steps // every > self.curve.steps[-1] // every:
-            self.logger.record("curve/score", self.curve.add(self.model, steps))
+    def _is_due(self, every: int) -> bool:
+        """Whether the count of steps has passed a multiple of `every` since the last point."""
+        if not self.curve.steps:
+            return True
+        return bool(self.model.num_timesteps // every > self.curve.steps[-1] // every)
+
+    def _take_a_point(self) -> None:
+        curve, steps = self.curve, self.model.num_timesteps
+        self.logger.record("curve/score", curve.add(self._policy, steps))
+        self.logger.record("time/total_timesteps", steps, exclude="tensorboard")
+        self.logger.dump(steps)  # or it would wait for the next rollout, and get that one's step
+
+        # A model's attributes are saved with it. Each of its callbacks has a text of its own.
+        own = {_name_of_games(curve): as_json(curve.games, curve.steps, curve.scores)}
+        self.model.learning_curves = getattr(self.model, "learning_curves", {}) | own
+
+
+def _name_of_games(curve: LearningCurve) -> str:
+    """Return a digest that curves share only if they are of the same games."""
+    return str(derive_seed(curve.game_seeds[0], *map(str, curve.games.greedy_scores)))

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import gymnasium
 
+from tac_env.envs.keywords import check_options
 from tac_env.envs.sb3.vec_env import TravelVecEnv
 from tac_env.extras import require
 from tac_env.forms import Forms, config_of
@@ -40,6 +41,7 @@ _RECIPES: dict[str, dict[str, Any]] = {
 }
 _FIRST_RATES = {"informed": 3e-3, "direct": 5e-3, "trips": 2e-3}
 
+_OWN_OPTIONS = ("width", "final_score", "max_units", "trips")
 _INHERITED_OPTIONS = (
     "observation_space",
     "action_space",
@@ -74,6 +76,7 @@ class TravelPolicy(_ActorCriticPolicy):
     ) -> None:
         if not _is_loading_a_checkpoint():
             _refuse_options_of_a_plain_network(kwargs)
+            check_options("TravelPolicy", kwargs, [*_OWN_OPTIONS, *_INHERITED_OPTIONS])
         self._options: dict[str, Any] = {
             "width": width,
             "final_score": final_score,
@@ -164,6 +167,7 @@ def make_ppo(
             for them. The direct forms do by default. Without it they learn little, and can diverge.
         settings: PPO's keywords. Each replaces one of ours.
     """
+    check_options("make_ppo", settings, [*inspect.signature(_sb3.PPO).parameters, "trips"])
     if isinstance(env, str):
         env = gymnasium.make(env)
     form = _form_of(env.observation_space, env.action_space)
