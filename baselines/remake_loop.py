@@ -37,12 +37,14 @@ def train_in_rounds(trainer: Trainer, out: Path, n_rounds: int, settings: Any) -
     if partial.exists():
         saved = _read(partial, settings)
         trainer.restore(saved)
-        run = {key: saved.get(key, value) for key, value in run.items()}
+        run = {key: saved[key] for key in run}
     for number in range(len(run["curve"]), n_rounds):
         start = time.process_time()
-        run["curve"].append(score := trainer.play_round(number))
+        score = trainer.play_round(number)
+        run["curve"].append(score)
         run["cpu_seconds"] += time.process_time() - start
-        torch.save(trainer.state() | run, file := io.BytesIO())
+        file = io.BytesIO()
+        torch.save(trainer.state() | run, file)
         write_atomically(partial, file.getvalue())
         print(f"round {number + 1} of {n_rounds}: mean score {score:.0f}", flush=True)
     trainer.save(out, run["curve"], run["cpu_seconds"])

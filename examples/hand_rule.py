@@ -22,10 +22,10 @@ def rule(vectors: np.ndarray) -> np.ndarray:
     buy = np.where(sure & (flights["to_lowest"] > -0.2), 0.5, -1)
 
     # Bid more of a room's worth as the hotels close, and less for later rooms.
-    rooms = np.hstack([1 - hotels_left, 0.7 - hotels_left, -0.8 + 0 * hotels_left])
+    rooms = np.hstack([1 - hotels_left, 0.7 - hotels_left, np.full_like(hotels_left, -0.8)])
 
     # Bid low and offer high for tickets, then meet the market in the last minute.
-    tickets = np.hstack([0.4 * endgame - 0.25, 0.1 - 0.4 * endgame, -0.6 + 0 * endgame])
+    tickets = np.hstack([0.4 * endgame - 0.25, 0.1 - 0.4 * endgame, np.full_like(endgame, -0.6)])
     return np.hstack([buy, np.tile(rooms, 8), np.tile(tickets, 12)])
 
 
@@ -39,4 +39,4 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="only check that it all runs")
     games = 2 if parser.parse_args().quick else None
-    print(tac_env.benchmark(agent, suite="travel-bench-v2", games=games))
+    print(tac_env.benchmark(agent, games=games))

@@ -6,6 +6,7 @@ place to start, and ends far below RoxyBot. Needs `.[train]`.
 
 import argparse
 import time
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -17,8 +18,11 @@ FORMS: dict[str, Any] = {"observation_form": "direct", "action_form": "direct"}
 LAYOUT = tac_env.layout("direct")
 GOODS = {"flights": tac_env.FLIGHTS, "hotels": tac_env.HOTELS, "tickets": tac_env.TICKETS}
 HELD, SPENT = LAYOUT.columns["flights"].index("held"), LAYOUT.columns["game"].index("spent")
-WIDTH, MONEY = 48, 100  # MONEY is the critic's unit
-LAMBDA, CLIP, EPOCHS, MINIBATCH, LEARNING_RATE = 0.9, 0.2, 2, 216, 2e-3
+WIDTH = 48
+MONEY = 100  # the critic's unit
+LAMBDA, CLIP = 0.9, 0.2
+EPOCHS, MINIBATCH = 2, 216
+LEARNING_RATE = 2e-3
 # Each choice starts out near these, so that the first games are not ruinous.
 FIRST_CHOICES = {"flights": [-1.0], "hotels": [2.0, 9, 7], "tickets": [1.0, 4, 1.5, 9]}
 FIRST_SPREADS = {"flights": [0.7], "hotels": [0.8, 2, 2], "tickets": [0.5, 1.5, 0.5, 1.5]}
@@ -77,7 +81,7 @@ class Agent(nn.Module):
         return torch.cat(found, 1)
 
     def value(self, observation: Any) -> Any:
-        """It starts from the guess that goods are worth a usual price, less the money spent."""
+        """Guess the final score: the goods held at usual prices, less spending, and corrected."""
         rows, (game, goods, _) = self.rows(observation), LAYOUT.split(observation)
         guess = 8 * goods[..., HELD] @ torch.tensor(FIRST_WORTHS).float() - 20_000 * game[:, SPENT]
         return guess / MONEY + sum(x.critic(rows[:, x.goods]).sum((1, 2)) for x in self.kinds)
@@ -94,6 +98,7 @@ def play(agent: Agent, env: Any) -> list[Any]:
     for _ in range(env.config.n_steps):
         seen, masks = torch.from_numpy(observations), torch.from_numpy(env.action_masks())
         chances = agent.logits(seen, masks).softmax(2)
+        # One uniform number picks each entry's choice, which is quicker than Categorical.
         actions = (chances.cumsum(2) < torch.rand(len(seen), 80, 1) * 0.99999).sum(2)
         log_probs = chances.gather(2, actions[..., None])[..., 0].log()
         observations, rewards, *_ = env.step(actions.numpy())
@@ -126,23 +131,31 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--rounds", type=int, default=80)
+    parser.add_argument("--out", type=Path, default=Path("own_loop.onnx"))
+    parser.add_argument("--overwrite", action="store_true", help="replace --out if it exists")
     parser.add_argument("--quick", action="store_true", help="only check that it all runs")
     args = parser.parse_args()
+    if args.out.exists() and not args.overwrite:
+        parser.error(f"{args.out} already exists: give --out another name, or add --overwrite")
+    if args.out.suffix != ".onnx" or not args.out.parent.is_dir():
+        parser.error("--out must end in .onnx, and be in a folder that exists")
     rounds, games, trials = (2, 2, 1) if args.quick else (args.rounds, 32, 25)
 
     torch.set_num_threads(1)  # the network is small, and the games want the other cores
     torch.manual_seed(args.seed)
     env = tac_env.batch_env(games, per_seat=True, learners=2, opponents="sparring", **FORMS)
-    env.reset(seed=args.seed * 10**9)  # game i gets the seed plus i, so keep runs far apart
+    env.reset(seed=args.seed)  # `play` deals later games, which no other seed shares
     agent = Agent()
     optimiser = torch.optim.Adam(agent.parameters())
     for number in range(rounds):
-        start, batch = time.perf_counter(), play(agent, env)
+        start = time.perf_counter()
+        batch = play(agent, env)
         optimiser.param_groups[0]["lr"] = LEARNING_RATE * (1 - number / rounds)
         learn(agent, optimiser, batch)
         assert env.final_scores is not None
-        score, speed = env.final_scores[:, :2].mean(), len(batch[0]) / (time.perf_counter() - start)
+        score = env.final_scores[:, :2].mean()
+        speed = len(batch[0]) / (time.perf_counter() - start)
         print(f"round {number + 1}: score {score:.0f}, {speed:,.0f} steps per second", flush=True)
 
-    tac_env.save_agent(agent, "own_loop.onnx", **FORMS)
-    print(tac_env.benchmark("own_loop.onnx", suite="travel-bench-v2", games=trials))
+    tac_env.save_agent(agent, args.out, **FORMS)
+    print(tac_env.benchmark(args.out, games=trials))

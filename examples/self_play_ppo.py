@@ -15,7 +15,10 @@ import tac_env
 
 FORMS: dict[str, Any] = {"observation_form": "informed", "action_form": "informed"}
 LAYOUT = tac_env.layout("informed")
-NOISE, LAMBDA, CLIP, EPOCHS, MINIBATCHES, LEARNING_RATE = 0.3, 0.8, 0.2, 2, 8, 4e-3
+NOISE = 0.3
+LAMBDA, CLIP = 0.8, 0.2
+EPOCHS, MINIBATCHES = 2, 8
+LEARNING_RATE = 4e-3
 MONEY = 100  # the critic's unit
 
 
@@ -57,6 +60,7 @@ if __name__ == "__main__":
     parser.add_argument("--rounds", type=int, default=60, help="in all, with those already saved")
     parser.add_argument("--games", type=int, default=32, help="in each round")
     parser.add_argument("--checkpoint", type=Path, default=Path("self_play_ppo.pt"))
+    parser.add_argument("--overwrite", action="store_true", help="start again, and replace it")
     parser.add_argument("--quick", action="store_true", help="only check that it all runs")
     args = parser.parse_args()
     if args.quick:
@@ -68,10 +72,13 @@ if __name__ == "__main__":
     agent = Agent()
     optimiser = torch.optim.Adam(agent.parameters(), LEARNING_RATE)
     first_round, settings = 0, {"seed": args.seed, "games": args.games}
-    if args.checkpoint.exists():
+    if args.checkpoint.exists() and not args.overwrite:
         saved = torch.load(args.checkpoint)
-        if saved["settings"] != settings:
-            parser.error(f"{args.checkpoint} was trained with {saved['settings']}")
+        if saved.get("settings") != settings:
+            parser.error(
+                f"{args.checkpoint} is from another run, with {saved.get('settings')}: "
+                "give another --checkpoint, or add --overwrite to start again"
+            )
         agent.load_state_dict(saved["agent"])
         optimiser.load_state_dict(saved["optimiser"])
         torch.set_rng_state(saved["random"])
@@ -112,7 +119,8 @@ if __name__ == "__main__":
 
         state = {"agent": agent.state_dict(), "optimiser": optimiser.state_dict()}
         state |= {"random": torch.get_rng_state(), "round": number + 1, "settings": settings}
-        torch.save(state, draft := args.checkpoint.with_suffix(".draft"))
+        draft = args.checkpoint.with_name(args.checkpoint.name + ".draft")
+        torch.save(state, draft)
         draft.replace(args.checkpoint)  # so that an interruption never leaves half a file
         speed = len(batch[0]) / (time.perf_counter() - start)
         print(

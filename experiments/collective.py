@@ -21,7 +21,8 @@ def measure(source: games.Source) -> list[list[float]]:
 def main() -> None:
     run = Experiment("collective", __doc__, games=24, quick=2, logs=games.LOGS_OPTION)
     found: dict[tuple[str, str], Array] = {}
-    for name, field in ({"logs": ""} if run.args.logs else FIELDS).items():
+    fields = {"logs": ""} if run.args.logs else FIELDS
+    for name, field in fields.items():
         values = np.array(run.map(measure, [(source,) for source in games.sources(run, field)]))
         found |= {(name, method): values[:, n] for n, method in enumerate(METHODS)}
     rows = [[*key, *intervals(values)] for key, values in found.items()]

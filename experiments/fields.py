@@ -6,6 +6,7 @@ import numpy as np
 
 import tac_env
 from experiments.harness import Experiment, panels
+from tac_env.logs import find_logs
 from tac_env.market.events import Kind
 from tac_env.rules.goods import DOLLAR, FLIGHTS, HOTELS, TICKETS
 from tac_env.rules.streams import derive_seed
@@ -68,7 +69,7 @@ def main() -> None:
     if run.args.logs:
         if not run.args.logs.is_dir():
             run.parser.error(f"{run.args.logs} is not a folder")
-        real = (tac_env.load_log(file) for file in sorted(run.args.logs.glob("[!.]*")))
+        real = (tac_env.load_log(file) for file in find_logs(run.args.logs).logs)
         markets["logs"] = [market(log) for log in real if log.complete and log.scored]
         if not markets["logs"]:
             run.parser.error(f"{run.args.logs} has no whole game with scores")

@@ -62,7 +62,8 @@ def play(seed: int, guess: str, saat: str = "saa-star") -> dict[str, list[float]
     field = [list(BIDDERS)[i] for i in draws(stream, 0, len(BIDDERS) - 1, binomial(stream))]
     env = tac_env.parallel_env(n_agents=len(field), mode="one_shot")
     seen, _ = env.reset(seed=seed)
-    actions, hotels = {}, guessing_once if guess == "game" else guessing_afresh
+    hotels = guessing_once if guess == "game" else guessing_afresh
+    actions = {}
     for seat, agent in enumerate(env.agents):
         bidder = BIDDERS[field[seat]].format(saat=saat)
         policy = tac_env.make_policy(bidder, predictor=Predictor(hotels))

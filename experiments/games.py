@@ -10,7 +10,7 @@ import tac_env
 from experiments.harness import Experiment
 from roxybot_agent import Equilibrium, HotelMarket, Predictor
 from tac_env.jit import Array
-from tac_env.logs.load import log_files
+from tac_env.logs import find_logs
 from tac_env.rules.streams import derive_seed
 
 MIXED_FIELD = "roxybot-fast,tmu,be-star,greedy,saa[solver=hedging],tmu-star,evm,greedy"
@@ -39,7 +39,8 @@ def sources(run: Experiment, field: str = MIXED_FIELD) -> list[Source]:
     if run.args.logs is None:
         return [(field, derive_seed(run.seed, "prediction", game)) for game in range(run.games)]
     try:
-        paths = [path for path in log_files(run.args.logs) if tac_env.load_log(path).complete]
+        found = find_logs(run.args.logs).logs
+        paths = [path for path in found if tac_env.load_log(path).complete]
     except (OSError, tac_env.LogError) as error:
         run.parser.error(str(error))
     if not paths:

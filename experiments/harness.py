@@ -7,7 +7,7 @@ import json
 import multiprocessing
 import sys
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any
 
@@ -61,8 +61,24 @@ class Experiment:
         self.out.mkdir(parents=True, exist_ok=True)
 
     def map(self, work: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> list[Any]:
-        """`work(*job)` for each job. Results are kept under `cache`, so a second run resumes,
-        but only while the code, the packages and the files that a job names are the same.
+        """Return `work(*job)` for each job, doing only those whose result is not yet kept."""
+        files = self.result_files(work, jobs)
+        todo = [(file, job) for file, job in zip(files, jobs, strict=True) if not file.exists()]
+        pool = ProcessPoolExecutor(self.args.workers, multiprocessing.get_context("spawn"))
+        try:
+            with progress_bar(self.name, len(jobs), len(jobs) - len(todo)) as advance:
+                futures = {pool.submit(work, *job): file for file, job in todo}
+                for future in as_completed(futures):
+                    write_atomically(futures[future], json.dumps(future.result()).encode())
+                    advance()
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return [json.loads(file.read_bytes()) for file in files]
+
+    def result_files(self, work: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> list[Path]:
+        """Return the file under `cache` that keeps each job's result, so that a second run resumes.
+
+        Its name changes with the code, the packages and the files that the job names.
         """
         cache = self.out / "cache" / self.name
         cache.mkdir(parents=True, exist_ok=True)
@@ -71,18 +87,7 @@ class Experiment:
         code = project_sources() | users_sources([module], [])
         same = work.__name__, code, package_versions()
         keys = (repr((same, job, _contents(job))).encode() for job in jobs)
-        files = [cache / f"{hashlib.sha256(key).hexdigest()[:24]}.json" for key in keys]
-        todo = [(file, job) for file, job in zip(files, jobs, strict=True) if not file.exists()]
-        pool = ProcessPoolExecutor(self.args.workers, multiprocessing.get_context("spawn"))
-        try:
-            with progress_bar(self.name, len(jobs), len(jobs) - len(todo)) as advance:
-                futures = [(file, pool.submit(work, *job)) for file, job in todo]
-                for file, future in futures:
-                    write_atomically(file, json.dumps(future.result()).encode())
-                    advance()
-        finally:
-            pool.shutdown(cancel_futures=True)
-        return [json.loads(file.read_bytes()) for file in files]
+        return [cache / f"{hashlib.sha256(key).hexdigest()[:24]}.json" for key in keys]
 
     def table(self, name: str, headings: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
         """Print a table, and write it as CSV."""

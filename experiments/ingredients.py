@@ -83,9 +83,10 @@ def draw_curve(run: Experiment) -> None:
 
 def main() -> None:
     run = Experiment("ingredients", __doc__, games=2, quick=1)
-    names, size = (list(WITHOUT)[:2], (1, 3)) if run.quick else (list(WITHOUT), (ROUNDS, TRIALS))
+    names = list(WITHOUT)[:2] if run.quick else list(WITHOUT)
+    rounds, trials = (1, 3) if run.quick else (ROUNDS, TRIALS)
     seeds = range(run.seed + 1, run.seed + 1 + run.games)  # 0 is the shipped agent's
-    found = run.map(scores, [(name, seed, *size) for seed in seeds for name in names])
+    found = run.map(scores, [(name, seed, rounds, trials) for seed in seeds for name in names])
     rows = []
     for seed, each in zip(seeds, np.reshape(found, (len(seeds), len(names), -1)), strict=True):
         for name, own in zip(names, each, strict=True):

@@ -4,6 +4,7 @@ It also draws the learning curves of `make_ppo`.
 """
 
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -60,36 +61,59 @@ class AllAtOnce(MultiCategoricalDistribution):
         return self.each.logits.argmax(2)
 
 
-def train(method: str, form: str, seed: int, quick: bool, stem: str) -> dict[str, Any]:
-    """`MlpPolicy` has every default. It gets 8 games, as it takes 2,048 steps of each at a time."""
+def agent_file(folder: str, method: str, form: str, seed: int) -> Path:
+    return Path(folder, f"{method}-{form}-{seed}.onnx")
+
+
+def train(folder: str, method: str, form: str, seed: int, quick: bool) -> dict[str, Any]:
+    """Train and save one agent, and return its scores in training and its CPU minutes."""
     torch.set_num_threads(1)
-    start, curve, ours = time.process_time(), Curve(), method == "make_ppo"
+    start, curve = time.process_time(), Curve()
     options: Any = {"observation_form": form, "action_form": form, "threads": 1}
-    env = TravelVecEnv(GAMES if ours and not quick else 8, opponent_pool=POOL, **options)
     short: Any = {"n_steps": 54, "batch_size": 432} if quick else {}
-    model = make_ppo(env, seed=seed, **short) if ours else PPO(method, env, seed=seed, **short)
-    if form == "direct" and not ours:
-        model.policy.action_dist = AllAtOnce(env.action_space.nvec.tolist())
+    if method == "make_ppo":
+        env = TravelVecEnv(8 if quick else GAMES, opponent_pool=POOL, **options)
+        model = make_ppo(env, seed=seed, **short)
+    else:  # with every default, it takes 2,048 steps of each game at a time, so it gets few games
+        env = TravelVecEnv(8, opponent_pool=POOL, **options)
+        model = PPO(method, env, seed=seed, **short)
+        if form == "direct":
+            model.policy.action_dist = AllAtOnce(env.action_space.nvec.tolist())
     model.learn(1 if quick else STEPS, callback=curve)
-    minutes = (time.process_time() - start) / 60
-    budget: Any = {"training_steps": model.num_timesteps, "cpu_seconds": 60 * minutes}
-    tac_env.save_agent(model, f"{stem}.onnx", teacher=False, **budget)
-    return {"scores": curve.scores, "minutes": minutes}
+    seconds = time.process_time() - start
+    out = agent_file(folder, method, form, seed)
+    tac_env.save_agent(
+        model, out, teacher=False, training_steps=model.num_timesteps, cpu_seconds=seconds
+    )
+    return {"scores": curve.scores, "minutes": seconds / 60}
+
+
+def jobs_of(run: Experiment) -> list[tuple[str, str, str, int, bool]]:
+    """Return the arguments of each training. `make_ppo` gets as many seeds as `--games`."""
+    jobs = []
+    for method in [run.args.only] if run.args.only else FORMS:
+        forms = FORMS[method][:1] if run.quick else FORMS[method]
+        n_seeds = run.games if method == "make_ppo" else 1
+        for form in forms:
+            for seed in range(run.seed, run.seed + n_seeds):
+                jobs.append((str(run.out), method, form, seed, run.quick))
+    return jobs
 
 
 def main() -> None:
     only = {"choices": tuple(FORMS), "help": "train only one of the two"}
-    run = Experiment("learning", __doc__, games=3, quick=1, only=only)  # --games counts seeds
-    jobs = [
-        (method, form, seed, run.quick, str(run.out / f"{method}-{form}-{seed}"))
-        for method, forms in FORMS.items()
-        for form in forms[: 1 if run.quick else None]
-        for seed in range(run.seed, run.seed + (run.games if method == "make_ppo" else 1))
-        if run.args.only in (None, method)
-    ]
+    overwrite = {"action": "store_true", "help": "replace agents that an earlier run saved"}
+    run = Experiment("learning", __doc__, games=3, quick=1, only=only, overwrite=overwrite)
+    jobs = jobs_of(run)
+    for job, result in zip(jobs, run.result_files(train, jobs), strict=True):
+        agent = agent_file(*job[:4])
+        if not agent.exists():
+            result.unlink(missing_ok=True)  # so that it is trained again
+        elif not result.exists() and not run.args.overwrite:
+            run.parser.error(f"{agent} already exists: give another --out, or add --overwrite")
     figure, plots = panels(2)
     rows = []
-    for (method, form, seed, *_), found in zip(jobs, run.map(train, jobs), strict=True):
+    for (_, method, form, seed, _), found in zip(jobs, run.map(train, jobs), strict=True):
         scores = found["scores"]
         rows.append([method, form, seed, found["minutes"], np.mean(scores[-len(scores) // 10 :])])
         if method == "make_ppo":

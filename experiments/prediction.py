@@ -63,7 +63,7 @@ def figure_1(run: Experiment, start: dict[str, Array]) -> None:
     figure, (axes,) = panels(1, height=4.4)
     for name, values in sorted(start.items()):
         x, _, x_high, y, _, y_high = intervals(values)
-        marker = {"s": "o", "t": "s", "w": "^"}[name[0]]
+        marker = {"simaa": "o", "tatonnement": "s", "walverine": "^"}[name.split()[0]]
         axes.errorbar(x, y, y_high - y, x_high - x, marker, elinewidth=0.6, label=name)
     axes.set(xlabel="Euclidean distance", ylabel="EVPP", title="Predictions at the start")
     axes.legend(fontsize=8)

@@ -15,7 +15,8 @@ def measure(source: games.Source) -> dict[str, list[float]]:
     markets, found = games.markets_by_minute(games.game_of(source)), {}
     for name, predictor in games.PREDICTORS.items():
         predictor(markets[-1])  # so that no time goes to loading it
-        runs, times = 1 if predictor.clients == "expected" else 10, []
+        runs = 1 if predictor.clients == "expected" else 10
+        times = []
         for market in markets:
             start = time.process_time()
             predictor(market, runs, new_stream(0))

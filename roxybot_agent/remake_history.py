@@ -24,18 +24,20 @@ from tac_env.lookup.entrant import PolicySpec
 from tac_env.rules.config import Config
 from tac_env.rules.streams import derive_seed
 from tac_env.suites import Field, find_field, round_the_table
+from tac_env.training.overwriting import Overwrite, check_out
 
 
 def self_play_history(n_games: int = HISTORY_GAMES, *, progress: bool = False) -> TicketHistory:
-    """Games among eight RoxyBots that know only the made-up starter history."""
+    """Return the ticket prices of games among eight RoxyBots that know only a made-up history."""
     seeds = [derive_seed(0, "ticket history", game) for game in range(n_games)]
     return _played(TicketHistory.starter(), [], seeds, progress)
 
 
 def history_in(field: Field, n_games: int = HISTORY_GAMES, progress: bool = False) -> TicketHistory:
-    """The second of two rounds against a field's opponents, played on the history of the first.
+    """Return the ticket prices of RoxyBot's games against a field's opponents.
 
-    Derived seeds are all below the benchmark's.
+    It plays two rounds, the second on the history of the first, and keeps the second. No game is
+    one of the benchmark's, whose seeds are all above those that are derived.
     """
     history = shipped_history()
     for turn in range(2):
@@ -63,12 +65,18 @@ def _played(
 def main(
     out: Annotated[Path | None, typer.Option(help="By default, the package's own file.")] = None,
     field: Annotated[str | None, typer.Option(help="A benchmark field to play in.")] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Play 40 seeded games, of self-play or in a field, and save their ticket prices."""
     if field is None:
-        self_play_history(progress=True).save(out or SHIPPED)
+        out = out or SHIPPED
+        check_out(out, overwrite)
+        history = self_play_history(progress=True)
     else:
-        history_in(find_field(field), progress=True).save(out or FIELD_HISTORIES / f"{field}.npz")
+        out = out or FIELD_HISTORIES / f"{field}.npz"
+        check_out(out, overwrite)
+        history = history_in(find_field(field), progress=True)
+    history.save(out)
 
 
 if __name__ == "__main__":

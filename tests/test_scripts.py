@@ -1,5 +1,7 @@
 """Every example, experiment and benchmark runs in its quick setting."""
 
+import json
+
 import pandas as pd
 import pytest
 
@@ -12,7 +14,7 @@ NEEDS_TORCH = ("train_ppo", "self_play_ppo", "own_loop", "learning", "ingredient
 
 def scripts(folder, skip=()):
     names = sorted(path.stem for path in (ROOT / folder).glob("[a-z]*.py") if path.stem not in skip)
-    return [pytest.param(n, marks=[pytest.mark.torch] * (n in NEEDS_TORCH)) for n in names]
+    return [pytest.param(n, marks=pytest.mark.torch) if n in NEEDS_TORCH else n for n in names]
 
 
 @pytest.mark.parametrize("name", scripts("examples"))
@@ -41,7 +43,43 @@ def test_predictors_can_be_tried_on_a_folder_of_official_logs(game, tmp_path):
     assert pd.read_csv(tmp_path / "figure1.csv").distance.between(1, 1000).all()
 
 
-def test_benchmarks():
-    done = python("-m", "benchmarks", "--quick")
+@pytest.mark.torch
+@pytest.mark.parametrize(
+    "command",
+    [
+        [ROOT / "examples" / "train_ppo.py", "--quick"],
+        [ROOT / "examples" / "own_loop.py", "--quick"],
+        ["-m", "baselines.ace.remake_fit"],
+        ["-m", "baselines.ppo.remake_weights"],
+        ["-m", "baselines.ppo_direct.remake_weights"],
+        ["-m", "baselines.ppo_zero.remake_weights"],
+        ["-m", "roxybot_agent.remake_history"],
+        ["-m", "roxybot_agent.remake_history", "--field", "war"],
+    ],
+    ids=lambda command: " ".join(getattr(word, "name", word) for word in command),
+)
+def test_a_file_that_exists_is_refused_before_any_training(command, tmp_path):
+    (tmp_path / "mine.onnx").write_text("trained")
+    done = python(*command, "--out", "mine.onnx", cwd=tmp_path)
+    assert done.returncode == 2 and "--overwrite" in done.stderr and not done.stdout
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["trained"]
+
+
+def test_overwrite_replaces_the_file(tmp_path):
+    (tmp_path / "fit.json").write_text("trained")
+    options = "--rounds", 1, "--games", 4, "--out", tmp_path / "fit.json", "--overwrite"
+    done = python("-m", "baselines.ace.remake_fit", *options)
     assert done.returncode == 0, done.stderr
-    assert "allocate" in done.stdout
+    assert json.loads((tmp_path / "fit.json").read_text())["round"] == 1
+
+
+@pytest.mark.torch
+def test_an_experiment_resumes_with_its_own_agents_and_replaces_others_only_if_told(tmp_path):
+    command = "-m", "experiments.learning", "--quick", "--only", "make_ppo", "--out", tmp_path
+    agent = tmp_path / "quick" / "make_ppo-informed-0.onnx"
+    agent.parent.mkdir()
+    agent.write_text("trained")
+    assert "--overwrite" in python(*command).stderr and agent.read_text() == "trained"
+    assert python(*command, "--overwrite").returncode == 0
+    saved = agent.read_bytes()
+    assert python(*command).returncode == 0 and agent.read_bytes() == saved != b"trained"

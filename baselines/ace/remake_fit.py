@@ -24,6 +24,7 @@ from tac_env.policies.policy import policy_seed
 from tac_env.rules.goods import HOTELS, MINUTE
 from tac_env.rules.observation import Observation
 from tac_env.rules.streams import derive_seed
+from tac_env.training.overwriting import Overwrite, check_out
 
 Fit = dict[str, Any]
 ROUNDS, GAMES = 48, 160
@@ -41,8 +42,9 @@ def new_games(count: int, n_seats: int = N_SEATS) -> Any:
 def play(
     env: Any, seed: int, fit: Fit, scenarios: int = _SCENARIOS, cases: list[Any] | None = None
 ) -> Array:
-    """The learners' scores. To `cases` it adds each minute's stage, signs and later rises."""
-    seen, ace, forecasts = Observation(**env.reset(seed=seed)[0]), Ace(scenarios), []
+    """Return the learners' scores, and add each minute's stage, signs and rises to `cases`."""
+    seen = Observation(**env.reset(seed=seed)[0])
+    ace, forecasts = Ace(scenarios), []
     seeds = [policy_seed(game, seat) for game in env.game_seeds for seat in env.seats]
     memories = ace.new_memories(seeds, env.config)
     memories["weights"] = fit["weights"]
@@ -84,10 +86,12 @@ def fit_forecast(cases: list[Any]) -> list[list[float]]:
 
 
 def improve(env: Any, fit: Fit, rounds: int) -> None:
-    """One round, on the knobs of travel or, every third time, on those of tickets."""
-    number, cases = fit["round"], list[Any]()
-    seed, group = derive_seed(0, "ace", number), TICKETS if number % 3 == 2 else TRAVEL
+    """Move the knobs of travel by one round's step or, every third time, those of tickets."""
+    number = fit["round"]
+    seed = derive_seed(0, "ace", number)
+    group = TICKETS if number % 3 == 2 else TRAVEL
     if number % _REFIT_EVERY == 0:
+        cases: list[Any] = []
         for part in range(3):
             play(env, derive_seed(seed, part), fit, cases=cases)
         fit["weights"] = fit_forecast(cases)
@@ -110,10 +114,12 @@ def main(
     out: Annotated[Path, typer.Option(help="Where to write the fit.")] = FITTED,
     rounds: Annotated[int, typer.Option(min=1)] = ROUNDS,
     games: Annotated[int, typer.Option(min=4, help="In each half of a round.")] = GAMES,
+    overwrite: Overwrite = False,
 ) -> None:
     """Fit ace's forecast and knobs. A run that is stopped resumes from OUT.partial."""
     if out == FITTED and (rounds, games) != (ROUNDS, GAMES):
         raise typer.BadParameter("give --out, as only the defaults may replace the built-in ace")
+    check_out(out, overwrite)
     partial = out.with_name(out.name + ".partial")
     knobs = {name: start for name, (start, _) in KNOBS.items()}
     fit: Fit = {"rounds": rounds, "games": games, "round": 0}

@@ -34,6 +34,7 @@ from tac_env.forms.informed import observation as column
 from tac_env.jit import Array
 from tac_env.rules.goods import FLIGHTS, HOTELS, TICKETS
 from tac_env.rules.streams import derive_seed
+from tac_env.training.overwriting import Overwrite, check_out
 
 torch: Any = require("torch", "train", "training")
 
@@ -43,7 +44,9 @@ RIVALS = rivals(3, 2, 2, 1)
 FORMS: dict[str, Any] = {"observation_form": "informed", "action_form": "informed"}
 MONEY = 100.0
 """The critic's unit."""
-LAMBDA, CLIP, EPOCHS, MINIBATCHES, LEARNING_RATE = 0.8, 0.2, 2, 8, 3e-3
+LAMBDA, CLIP = 0.8, 0.2
+EPOCHS, MINIBATCHES = 2, 8
+LEARNING_RATE = 3e-3
 FIRST_NOISE, LAST_NOISE = 0.35, 0.15
 """The deviation of the choices tried, which falls evenly."""
 
@@ -92,7 +95,8 @@ def new_layers(shapes: Any) -> list[Any]:
 def forward(layers: list[Any], kind: int, values: Any) -> Any:
     for layer in layers:
         values = torch.nn.functional.linear(values, layer[kind, :-1].T, layer[kind, -1])
-        values = values if layer is layers[-1] else values.relu()
+        if layer is not layers[-1]:
+            values = values.relu()
     return values
 
 
@@ -127,7 +131,8 @@ class Learner:
                 loss = (self.value(features[rows]) - targets[rows]).square().mean()
                 for kind, (first, stop) in enumerate(KINDS.tolist()):
                     place, good = active[rows, first:stop].nonzero().T
-                    at, used = (rows[place], first + good), slice(1 if kind == 0 else None)
+                    at = rows[place], first + good
+                    used = slice(1) if kind == 0 else slice(None)  # a flight has one choice
                     now = forward(self.actor, kind, features[at])[:, used]
                     before, taken = means[at][:, used], tried[at][:, used]
                     surprise = ((taken - before).square() - (taken - now).square()).sum(1)
@@ -180,10 +185,12 @@ def main(
     seed: Annotated[int, typer.Option(min=0)] = 0,
     rounds: Annotated[int, typer.Option(min=0, help="0 gives the untrained network.")] = ROUNDS,
     games: Annotated[int, typer.Option(min=1, help="In each round.")] = GAMES,
+    overwrite: Overwrite = False,
 ) -> None:
     """Train ppo. A run that is stopped resumes from OUT.partial."""
     if out == SHIPPED and (seed, rounds, games) != (0, ROUNDS, GAMES):
         raise typer.BadParameter("give --out, as only the defaults may replace the built-in ppo")
+    check_out(out, overwrite)
     train(out, seed, rounds, games)
 
 

@@ -30,6 +30,7 @@ from tac_env.rules.goods import FIRST_HOTEL, FIRST_TICKET, N_DAYS
 from tac_env.rules.observation import Observation
 from tac_env.rules.streams import derive_seed
 from tac_env.training.demonstrations import demonstrations
+from tac_env.training.overwriting import Overwrite, check_out
 
 torch: Any = require("torch", "train", "training")
 
@@ -39,8 +40,13 @@ FORMS: dict[str, Any] = {"observation_form": "direct", "action_form": "direct"}
 OPTIONS = {"per_seat": True, "learners": N_LEARNERS, "threads": 1, **FORMS, **rivals(3, 2, 2, 1)}
 GUIDED = 2
 """The first lessons, in which the teacher plays."""
-TEACHER_SCENARIOS, KEPT_LESSONS, PASSES, IMITATION_RATE, IMITATION_BATCH = 3, 4, 3, 3e-3, 216
-LAMBDA, CLIP, EPOCHS, BATCH, ACTOR_RATE, CRITIC_RATE = 0.95, 0.2, 1, 432, 6e-5, 2e-3
+TEACHER_SCENARIOS = 3
+KEPT_LESSONS, PASSES = 4, 3
+"""Imitation draws from the last few lessons, `PASSES` times as many rows as one lesson has."""
+IMITATION_RATE, IMITATION_BATCH = 3e-3, 216
+LAMBDA, CLIP = 0.95, 0.2
+EPOCHS, BATCH = 1, 432
+ACTOR_RATE, CRITIC_RATE = 6e-5, 2e-3
 WARM_UP = 10
 """The first rounds of PPO, in which only the critic learns."""
 SPREADS = (0.15, 0.15, 0.7, 0.7, 0.15, 0.7, 0.15, 0.7)
@@ -68,13 +74,12 @@ class Teacher(Ace):
 
 
 def lesson(network: TravelNetwork, games: int, seed: int, guided: bool) -> tuple[Any, Any, float]:
-    """The observations that were reached, the teacher's actions at them, and the mean score."""
+    """Return the observations reached, the teacher's actions at them, and the mean score."""
     player = None if guided else ModelPolicy(network, **FORMS)
     teacher = Teacher(TEACHER_SCENARIOS)
-    shown = demonstrations(
-        teacher, games, seed=seed, played_by=player, play_rounded=True, **OPTIONS
-    )
-    observations, actions = (torch.from_numpy(x).flatten(0, 1) for x in shown[:2])
+    shown = demonstrations(teacher, seed=range(seed, seed + games), played_by=player, **OPTIONS)
+    observations = torch.from_numpy(shown.observations).flatten(0, 1)
+    actions = torch.from_numpy(shown.actions).flatten(0, 1)
     units = actions[:, _HOTELS.stop + BUY_UNITS :: 2]
     units[units == 0] = 1  # at the price choice 0, which withdraws
     return observations, actions, float(shown.rewards.sum(1).mean())
@@ -107,7 +112,10 @@ class Learner:
         self.lessons: deque[tuple[Any, Any]] = deque(maxlen=KEPT_LESSONS)
 
     def imitate(self, seen: Any, advised: Any, rate: float) -> None:
-        """Most entries are tickets', so flights, rooms and a minute's last step count more."""
+        """Learn from a new lesson, and from the few before it.
+
+        Most entries are for tickets, so flights, rooms and a minute's last step get more weight.
+        """
         self.lessons.append((seen, advised))
         observations, actions = (torch.cat(column) for column in zip(*self.lessons, strict=True))
         emphasis = for_entries([4.0], [3, 1, 1], [1] * 4)
@@ -121,7 +129,7 @@ class Learner:
             self._step(-(each * weights).sum(1).mean(), rate)
 
     def improve(self, rollout: Rollout, rate: float) -> None:
-        """Each entry's ratio is clipped on its own."""
+        """Take PPO's steps on a rollout. Each entry's ratio is clipped on its own."""
         advantages = rollout.advantages[:, None] / rollout.advantages.std()
         for _ in range(EPOCHS):
             for rows in torch.randperm(len(advantages)).split(BATCH):
@@ -171,7 +179,8 @@ class Trainer(Learner):
         self.env = batch_env(games, **OPTIONS)
 
     def play_round(self, number: int) -> float:
-        torch.manual_seed(games_seed := derive_seed(self.seed, "ppo-direct", number))
+        games_seed = derive_seed(self.seed, "ppo-direct", number)
+        torch.manual_seed(games_seed)
         network, since_lessons = self.network, number - self.n_lessons
         if since_lessons < 0:
             seen, advised, score = lesson(network, self.games, games_seed, guided=number < GUIDED)
@@ -181,8 +190,10 @@ class Trainer(Learner):
             network.log_spread.data = torch.tensor(SPREADS).log()
             self.lessons.clear()
         rollout = play(network, self.env, games_seed)
-        left = (1 - since_lessons / self.rounds) * (since_lessons >= WARM_UP)
-        self.improve(rollout, ACTOR_RATE * left)
+        if since_lessons < WARM_UP:
+            self.improve(rollout, rate=0.0)
+        else:
+            self.improve(rollout, ACTOR_RATE * (1 - since_lessons / self.rounds))
         return rollout.mean_score
 
     def state(self) -> dict[str, Any]:
@@ -212,10 +223,12 @@ def main(
     lessons: Annotated[int, typer.Option(min=0, help="Rounds of imitation.")] = LESSONS,
     rounds: Annotated[int, typer.Option(min=0, help="Rounds of PPO, after those.")] = ROUNDS,
     games: Annotated[int, typer.Option(min=1, help="In each round.")] = GAMES,
+    overwrite: Overwrite = False,
 ) -> None:
     """Train ppo-direct. A run that is stopped resumes from OUT.partial."""
     if out == SHIPPED and (seed, lessons, rounds, games) != (0, LESSONS, ROUNDS, GAMES):
         raise typer.BadParameter("give --out, as only the defaults may replace the built-in agent")
+    check_out(out, overwrite)
     train(out, seed, lessons, rounds, games)
 
 

@@ -16,6 +16,7 @@ from baselines.rivals import rivals
 from tac_env import batch_env, save_agent
 from tac_env.networks import TravelNetwork, soap
 from tac_env.rules.streams import derive_seed
+from tac_env.training.overwriting import Overwrite, check_out
 
 FORMS: dict[str, Any] = {"observation_form": "direct", "action_form": "direct"}
 RIVALS = rivals(3, 3, 2, 1)
@@ -74,7 +75,8 @@ class Trainer:
         self.envs: dict[Stage, Any] = {}
 
     def play_round(self, number: int) -> float:
-        torch.manual_seed(games_seed := derive_seed(self.seed, "ppo-zero", number))
+        games_seed = derive_seed(self.seed, "ppo-zero", number)
+        torch.manual_seed(games_seed)
         done = number / self.rounds
         stage = next(each for each in self.stages if done < each.until)
         if stage not in self.envs:
@@ -95,11 +97,12 @@ class Trainer:
 
     @torch.no_grad()
     def play(self, env: Any, seed: int, attention: float) -> Rollout:
-        """Neighbouring steps teach much the same, so the learners pass at many of them."""
+        """Play a batch of games. Neighbouring steps teach much the same, so it passes at many."""
         seen, n_steps = env.reset(seed=seed)[0], env.config.n_steps
         acts = torch.rand(n_steps) < attention
         acts[MINUTE - 1 :: MINUTE] = True  # rooms can be bid for only then
-        acts[-3:] |= attention > 0  # so that it may learn to leave a falling fare until the end
+        if attention > 0:
+            acts[-3:] = True  # so that it may learn to leave a falling fare until the end
         rows, earned = [], []
         for step in range(n_steps):
             actions = torch.zeros(len(seen), len(PART_OF_ENTRY), dtype=torch.long)
@@ -120,12 +123,12 @@ class Trainer:
         return Rollout._make(column.flatten(0, 1) for column in columns)
 
     def advantages(self, gains: Any) -> Any:
-        """Flights and rooms answer for the whole score, and a ticket only for its own event."""
+        """Credit flights and rooms with the whole score, and a ticket only with its own event."""
         whole = gains.sum(2, keepdim=True)
         return torch.cat([whole, gains[..., 1:]], 2) / whole.std()
 
     def learn(self, batch: Rollout) -> None:
-        """Each entry's ratio is clipped on its own."""
+        """Take one step of PPO. Each entry's ratio is clipped on its own."""
         distribution, values = self.network.distribution_and_values(batch.observations)
         ratio = (distribution.log_probs(batch.actions) - batch.log_probs).clamp(max=3).exp()
         advantages = batch.advantages[:, PART_OF_ENTRY]
@@ -164,10 +167,12 @@ def main(
     out: Annotated[Path, typer.Option(help="Where to write the agent file.")] = SHIPPED,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     rounds: Annotated[int, typer.Option(min=1, help="Every stage gets its share.")] = ROUNDS,
+    overwrite: Overwrite = False,
 ) -> None:
     """Train ppo-zero. A run that is stopped resumes from OUT.partial."""
     if out == SHIPPED and (seed, rounds) != (0, ROUNDS):
         raise typer.BadParameter("give --out, as only the defaults may replace the built-in agent")
+    check_out(out, overwrite)
     train(out, seed, rounds)
 
 
