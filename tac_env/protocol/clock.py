@@ -23,7 +23,7 @@ class Clock:
 
 
 class RemoteClock(Clock):
-    """A server's clock, from its readings in whole seconds. It errs by being behind."""
+    """A server's clock, estimated from readings in whole seconds so that it is never ahead."""
 
     def __init__(self, speed: float = 1.0) -> None:
         super().__init__(speed)
@@ -34,13 +34,16 @@ class RemoteClock(Clock):
 
     def learn(self, reading: int, asked: float, answered: float) -> None:
         """Take in a reading made between two values of `time.monotonic()`."""
-        earliest, latest = reading - self.speed * answered, reading + 1 - self.speed * asked
+        earliest = reading - self.speed * answered
+        latest = reading + 1 - self.speed * asked
         if self._first is None:
             self._first, self._offset = (reading, asked, answered), earliest
         elif not earliest <= self._offset <= latest:
             self._offset = earliest
+        # The game time since the first reading must fit the real time since then.
         first, first_asked, first_answered = self._first
-        passed, shortest, longest = reading - first, asked - first_answered, answered - first_asked
+        passed = reading - first
+        shortest, longest = asked - first_answered, answered - first_asked
         if not 0.8 * self.speed * shortest - 3 <= passed <= 1.25 * self.speed * longest + 3:
             raise ValueError(
                 f"the server's clock runs at about {2 * passed / (shortest + longest):.2g} times "

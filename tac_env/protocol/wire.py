@@ -33,9 +33,13 @@ _PADDED_TAG = re.compile(r"<(/?[A-Za-z]\w{0,63})\s[^<>]*?(/?)>", re.ASCII)
 """A tag with spaces or attributes, which mean nothing."""
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _DECIMAL = re.compile(
-    r"[-+]?(?:(?:[0-9]{1,400}(?:\.[0-9]{0,400})?|\.[0-9]{1,400})(?:[eE][-+]?[0-9]{1,9})?"
-    r"|Infinity|NaN)"
+    r"""[-+]? (
+        ( [0-9]{1,400} (\.[0-9]{0,400})? | \.[0-9]{1,400} ) ([eE][-+]?[0-9]{1,9})? [fFdD]?
+        | Infinity | NaN
+    )""",
+    re.VERBOSE,
 )
+"""A decimal number as Java reads one. It may end in the letter of its type, like `30.5f`."""
 ANY_PRICE = 2**63 - 1
 """How the official server writes an infinite price, in ten-thousandths."""
 
@@ -115,12 +119,28 @@ class Message(NamedTuple):
             return default
         return read_integer(self.text(field), field)
 
+    def id_or_none(self, field: str) -> int | None:
+        """An id in a request. The official server takes one that it cannot read as absent."""
+        text = self.get(field)
+        if _INTEGER.fullmatch(text) and int(text) >= 0:
+            return int(text)
+        return None
+
+    def id(self, field: str) -> int:
+        """An id that a request must have."""
+        number = self.id_or_none(field)
+        if number is None:
+            raise WireError(f"missing field {field}")
+        return number
+
     def whole(self, field: str) -> int:
         """A whole number that may be written as a decimal, like `2.0`."""
         return _whole(self.text(field), field)
 
     def money(self, field: str) -> int:
-        if not (dollars := _decimal(self.text(field), field)) > -math.inf:
+        """An amount that is written in dollars, in ten-thousandths."""
+        dollars = _decimal(self.text(field), field)
+        if math.isnan(dollars) or dollars == -math.inf:
             raise WireError(f"{field} is not a number")
         return _in_money(dollars)
 
@@ -134,14 +154,16 @@ class Message(NamedTuple):
 
 
 def decode(data: bytes) -> Message:
-    """A message, given without its zero byte."""
+    """Read a message, given without its zero byte.
+
+    As on the official server, tags need not be closed, but text counts only if a tag follows it.
+    So a bid that was cut off in the middle of a price is never placed.
+    """
     text = _PADDED_TAG.sub(r"<\1\2>", data.decode("latin-1"))
     root = _ROOT.match(text)
     if root is None:
         raise WireError("a message must start with a tag")
-    body, closing, _ = text[root.end() :].rpartition(f"</{root[1]}>")
-    if not closing and not root[0].endswith("/>"):
-        raise WireError("the message's first tag is not closed")
+    body, _, _ = text[root.end() :].rpartition("<")
     return Message(root[1], body)
 
 
@@ -166,10 +188,10 @@ def write_bid(points: Points) -> str:
 
 
 def read_bid(text: str) -> Points:
-    """`((2 310.5)(-1 95.0))` buys two and sells one. Points of no units are dropped.
+    """Read a bid string. `((2 310.5)(-1 95.0))` buys two units and sells one.
 
-    As on the official server, a price may be `Infinity`, or `NaN`. That counts as the least
-    eager price: 0 to buy, and infinity to sell.
+    Points of no units are dropped. As on the official server, a price may be `Infinity` or `NaN`.
+    We count `NaN` as the least eager price: 0 to buy, and infinity to sell.
     """
     numbers = text.replace("(", " ").replace(")", " ").split()
     if len(numbers) % 2:
@@ -203,7 +225,7 @@ def as_points(buys: list[int], sells: list[int]) -> Points:
 
 
 def check_credential(what: str, text: str) -> None:
-    """A name or a password must survive the trip, as nothing is escaped."""
+    """Raise ValueError for a name or a password that the protocol cannot carry."""
     if not text or text != text.strip():
         raise ValueError(f"{what} is empty, or starts or ends with a space")
     if not (text.isascii() and text.isprintable()) or "<" in text:
@@ -219,7 +241,7 @@ def read_integer(text: str, what: str) -> int:
 def _decimal(text: str, what: str) -> float:
     if not _DECIMAL.fullmatch(text):
         raise WireError(f"{what} is not a number")
-    return float(text)
+    return float(text.rstrip("fFdD"))
 
 
 def _in_money(dollars: float) -> int:

@@ -8,6 +8,7 @@ import pytest
 import tac_env
 from tac_env.protocol.client.link import TcpLink
 from tac_env.protocol.wire import message
+from tac_env.rules.observation import Rejection
 from tac_env.rules.streams import derive_seed
 from tests.protocol.loopback import Raw, Script, Thinking, connected, hosting, seated, until
 
@@ -164,6 +165,35 @@ def test_bidding_a_quote_trades_though_others_bid_in_fractions_of_a_cent(run, tm
     assert run(main()) == [(17, -1, 70.004), (18, 1, 30.006)]
     space = tac_env.parallel_env(bid_interval=60).observation_space("agent_0")
     assert all(space.contains(seen) for seen in policy.seen)
+
+
+def test_the_official_servers_any_price_is_the_dearest_quote(run, tmp_path):
+    """Our server never quotes over 100,000, so the link writes the official one's quote for it."""
+
+    class Official(TcpLink):
+        async def ask(self, requests, **options):
+            return [
+                reply._replace(body=reply.body.replace("100000.0000", "922337203685477.5807"))
+                for reply in await super().ask(requests, **options)
+            ]
+
+    policy = Thinking(Script({60: dict.fromkeys(range(8, 16), ([10_000], []))}))
+
+    async def main():
+        async with hosting(tmp_path, bid_interval=60) as server:
+            client = asyncio.create_task(connected(server, policy, link=Official, bid_interval=60))
+            (bob,) = await seated(server, "bob")
+            for hotel in range(9, 17):
+                await bob.bid(hotel, "((17 Infinity))")
+            await bob.bid(17, "((-1 Infinity))")
+            await bob.bid(18, "((1 Infinity))")
+            return await client
+
+    (game,) = run(main())
+    quoted, after_bidding = policy.seen[1:3]
+    assert (quoted["ask"][8:17] == 10_000).all() and quoted["bid"][17] == 10_000
+    too_low = after_bidding["rejected"][8:16] == Rejection.BELOW_QUOTE
+    assert too_low.sum() == 7 and game.conduct.rejected == 0  # so none of them was sent
 
 
 @pytest.mark.parametrize(

@@ -103,6 +103,69 @@ def test_what_the_official_server_accepts_is_accepted(talk):
     assert tac_env.audit(tac_env.load_log(game.path)).ok
 
 
+def test_requests_are_read_as_loosely_as_the_official_server_reads_them(talk):
+    async def conversation(server, ann, bob):
+        ann.writer.write(b"<serverTime>\0<getQuote><auctionID>1</auctionID>\0")
+        assert "time" in await ann.read() and "lastAskPrice" in await ann.read()
+        ann.writer.write(b"<submitBid><auctionID>1</auctionID><bidString>((1 9000\0")
+        assert (await ann.read())["tacerror"] == "missing field bidString"
+        assert (await ann.bid(TICKET, "((1d 30.5f))"))["bidHash"] == "((1 30.5000))"
+        await ann.bid(FLIGHT, "((1 900))")
+        for unreadable in "null", "2.0", -1:
+            quote = await ann.ask("getQuote", auctionID=HOTEL, bidID=unreadable)
+            assert (quote["commandStatus"], quote["hypotheticalQuantityWon"]) == ("0", " ")
+            assert "transID" in await ann.ask("transIDs", earliestTransID=unreadable)
+            info = await ann.ask("bidInfo", bidID=unreadable)
+            assert info["tacerror"] == "missing field bidID"
+
+    talk(conversation)
+
+
+def test_a_ticket_is_quoted_only_when_its_prices_change(talk):
+    async def conversation(server, ann, bob):
+        async def quoted():
+            return int((await bob.ask("getQuote", auctionID=TICKET))["lastQuoteTime"])
+
+        await until(server, 35)
+        await ann.bid(TICKET, "()")
+        assert await quoted() == 0
+        await ann.bid(TICKET, "((-1 80))")
+        await until(server, 65)
+        await bob.bid(TICKET, "((-1 90))")
+        assert await quoted() == server.series.start_of(1) + 35
+
+    talk(conversation)
+
+
+def test_a_wrong_login_may_be_tried_again_but_not_for_ever(talk):
+    async def conversation(server, ann, bob):
+        again = await Raw.connect(server, "ann", "guess")
+        assert again.login["commandStatus"] == "2"
+        assert (await again.bid(FLIGHT, "((1 900))"))["commandStatus"] == "2"
+        assert await again.ask("auth", userName="ann", userPW="secret") == ann.login
+        for _ in range(connections.MAX_FAILED_LOGINS):
+            bob.send("auth", userName="ann", userPW="guess")
+        assert "too many failed logins" in await dropped(bob)
+
+    talk(conversation)
+
+
+def test_a_user_who_is_not_playing_gets_the_quotes_and_nothing_of_any_bid(talk):
+    async def conversation(server, ann, bob):
+        last = server.series.ledger.deal.closing_order[-1]
+        auction = HOTEL + (last + 4) % 8  # good hotels are listed first
+        bid = (await ann.bid(auction, "((17 50))"))["bidID"]
+        await until(server, 61)
+        cy = await Raw.connect(server, "cy")
+        own, public = [await x.ask("getQuote", auctionID=auction, bidID=bid) for x in (ann, cy)]
+        assert own["hypotheticalQuantityWon"] == "16" and public["lastAskPrice"] == "50.0000"
+        assert public[None] == own[None].replace("Won>16<", "Won> <")
+        standing = await cy.ask("recoverBidIDs")
+        assert standing["commandStatus"] == "0" and "bidID" not in standing
+
+    talk(conversation)
+
+
 def test_hqw_belongs_to_the_bid_that_stood_on_the_minute(talk):
     async def conversation(server, ann, bob):
         last = server.series.ledger.deal.closing_order[-1]
@@ -135,7 +198,7 @@ def test_a_user_reaches_only_its_own_seat(talk):
         assert await bob.trades() == [] and "bidID" not in await bob.ask("recoverBidIDs")
         for user, status in (("cy", "5"), (None, "2")):
             other = await Raw.connect(server, user)
-            for name in (*names, "getGameParams", "getQuote"):
+            for name in (*names, "submitBid", "getGameParams"):
                 assert (await other.ask(name, **fields))["commandStatus"] == status
             assert (await other.ask("nextGame")).get("gameID", "-1") == "-1"
         ann.writer.close()

@@ -30,6 +30,7 @@ PIECES += [b"", b" ", b"9" * 30, b"9" * 5000]
     [
         ("((2 310.5)(-1 95.0))", [(2, 3_105_000), (-1, 950_000)]),
         ("()", []),
+        ("((2F 30.5f)(-1 4e1D))", [(2, 305_000), (-1, 400_000)]),
         ("((-4 Infinity)(1 1e999))", [(-4, 2**63 - 1), (1, 2**63 - 1)]),
         ("((-1 NaN)(+1 NaN))", [(-1, 2**63 - 1), (1, 0)]),
         ("((0 12.0)(2.0 1.0E1))", [(2, 100_000)]),
@@ -40,7 +41,9 @@ def test_bid_strings(text, points):
     assert wire.read_bid(text) == points == wire.read_bid(wire.write_bid(points))
 
 
-@pytest.mark.parametrize("text", ["((1.5 3))", "((1 -3))", "((1))", "((NaN 1))", "((1 -Infinity))"])
+@pytest.mark.parametrize(
+    "text", ["((1.5 3))", "((1 -3))", "((1))", "((NaN 1))", "((1 -Infinity))", "((1 3ff))"]
+)
 def test_unreadable_bid_strings(text):
     with pytest.raises(wire.WireError):
         wire.read_bid(text)

@@ -35,7 +35,10 @@ async def play_games(
     seed: int,
     finished: Callable[[RemoteGame], None],
 ) -> None:
-    """The link is open. Each `nextGame` may book a game, so none is sent beyond `games`."""
+    """Play up to `games` games over an open link, and then close it.
+
+    Each `nextGame` may book a game, so none is sent after the last.
+    """
     played: set[int] = set()
     try:
         while len(played) < games:

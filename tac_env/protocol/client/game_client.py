@@ -52,8 +52,9 @@ class Conduct:
 
 
 class GameClient:
-    """Steps are played in order, so a policy that was slow catches up and misses no fare.
+    """Plays one game for a policy.
 
+    Steps are played in order, so a policy that was slow catches up and misses no fare.
     It starts each minute level with the clock, as the hotels' quotes have changed by then.
     """
 
@@ -64,8 +65,10 @@ class GameClient:
         self.seed, self.game, self.start = seed, game, start
         self.conduct = Conduct(missed_fares=N_TICKS, late_steps=config.n_steps)
         self._view: View | None = None
-        self._tick = self._step = -1
-        """The last that was read, and the last that was given to the policy."""
+        self._tick = -1
+        """The last tick whose quotes were read."""
+        self._step = -1
+        """The last step that was given to the policy."""
         self._thought: asyncio.Task[Action] | None = None
         self._orders: Orders | None = None
 
@@ -82,7 +85,7 @@ class GameClient:
                         raise GameCalledOffError("its start may have been moved") from None
         finally:
             if self._thought and not self._thought.cancel():
-                self._thought.exception()
+                self._thought.exception()  # it had ended, and asyncio logs an error left unread
 
     @property
     def _now(self) -> float:
@@ -178,12 +181,13 @@ class GameClient:
             self.conduct.failed_at, self.conduct.traceback = self._step, str(error)
         else:
             minute = self._step * self.config.bid_interval // MINUTE
-            self.conduct.late_steps -= self._now < (minute + 1) * MINUTE
+            if self._now < (minute + 1) * MINUTE:
+                self.conduct.late_steps -= 1  # every step counts as late until it has been played
         self._thought = None
 
 
 async def reconnect(link: Link, seconds: float = 0.0) -> None:
-    """Keep trying for this many real seconds, and the grace period after them."""
+    """Open a link again, trying for this many real seconds and the grace period after them."""
     deadline, pause = time.monotonic() + seconds + GRACE_SECONDS, 0.1 / link.clock.speed
     while True:
         await asyncio.sleep(pause)

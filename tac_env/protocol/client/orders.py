@@ -9,6 +9,8 @@ from tac_env.rules.actions import Action
 from tac_env.rules.goods import FIRST_HOTEL, FIRST_TICKET
 from tac_env.rules.observation import Rejection
 
+_Bids = dict[int, tuple[list[int], list[int]]]
+"""By good, the prices of the units to buy and of the units to sell."""
 _HOTEL_INCREMENT = 99 * CENT
 """A server lets a bid beat the ask by this much."""
 _REJECTIONS: dict[int, Rejection] = {
@@ -29,12 +31,12 @@ class Orders:
     """
 
     def __init__(self, view: View) -> None:
-        """Make this together with the observation."""
+        """Note what has traded so far. Call this at the moment when the observation is made."""
         self._view = view
         self._bought, self._sold = view.bought.copy(), view.sold.copy()
 
     async def send(self, action: Action) -> int:
-        """Returns how many bids the server rejected."""
+        """Send an action's bids, and return how many the server rejected."""
         view, bids = self._view, {}
         for good in np.flatnonzero(action.submit).tolist():
             buys = _prices(action.buy[good])[::-1]
@@ -42,18 +44,25 @@ class Orders:
             view.rejected[good] = self._rejection(good, buys, sells)
             if not view.rejected[good]:
                 bids[good] = buys, sells
-        hotels = {good: bids.pop(good) for good in list(bids) if FIRST_HOTEL <= good < FIRST_TICKET}
-        rejected = await self._submit(hotels | {g: ([], []) for g in bids if g in view.standing})
-        if bids:
+
+        # A hotel bid cannot be withdrawn, and trades only when its auction closes.
+        hotels = {good: bid for good, bid in bids.items() if FIRST_HOTEL <= good < FIRST_TICKET}
+        others = {good: bid for good, bid in bids.items() if good not in hotels}
+        withdrawals: _Bids = {good: ([], []) for good in others if good in view.standing}
+        rejected = await self._submit(hotels | withdrawals)
+
+        if others:
             await view.read_trades()
         bought, sold = view.bought - self._bought, view.sold - self._sold
-        rest = {g: (buys[bought[g] :], sells[sold[g] :]) for g, (buys, sells) in bids.items()}
-        return rejected + await self._submit(
-            {good: bid for good, bid in rest.items() if any(bid) and good not in view.standing}
-        )
+        successors = {}
+        for good, (buys, sells) in others.items():
+            still_wanted = buys[bought[good] :], sells[sold[good] :]
+            if any(still_wanted) and good not in view.standing:
+                successors[good] = still_wanted
+        return rejected + await self._submit(successors)
 
     def _rejection(self, good: int, buys: list[int], sells: list[int]) -> Rejection:
-        """A bid that breaks a rule is not sent, and the old bid stands."""
+        """The rule that a bid would break, if any. Such a bid is not sent, so the old stands."""
         view = self._view
         if not view.open[good]:
             return Rejection.CLOSED
@@ -65,7 +74,7 @@ class Orders:
                 return Rejection.BELOW_QUOTE
         return Rejection.NONE
 
-    async def _submit(self, bids: dict[int, tuple[list[int], list[int]]]) -> int:
+    async def _submit(self, bids: _Bids) -> int:
         view, rejected = self._view, 0
         requests = [_request(view.auctions[good], *bid) for good, bid in bids.items()]
         for (good, bid), reply in zip(bids.items(), await view.link.ask(requests), strict=True):
@@ -84,7 +93,7 @@ class Orders:
 
 
 def _prices(row: Array) -> list[int]:
-    """Rounded to cents as the environment does, lowest first."""
+    """A row's prices, lowest first, rounded to cents as the environment rounds them."""
     cents = (int(price * 100 + 0.5) for price in row.tolist())
     return sorted(amount * CENT for amount in cents if amount)
 

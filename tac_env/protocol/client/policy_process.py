@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import dataclasses
 import logging
+import math
 import time
 import traceback
 from concurrent.futures import ThreadPoolExecutor
@@ -38,7 +39,10 @@ class AsyncPolicy(Protocol):
 
 
 class PolicyProcess:
-    """A call that is cancelled is left to finish. If it does not, the next game starts afresh."""
+    """A policy that is called in a child process.
+
+    A call that is cancelled is left to finish. If it does not, the next game gets a new process.
+    """
 
     def __init__(self, policy: PolicySpec, config: Config) -> None:
         self._entrant, self._config = as_entrant(policy), config
@@ -68,7 +72,9 @@ class PolicyProcess:
     async def reset(self, seed: int, config: Config) -> None:
         if self._call:
             await asyncio.wait([self._call], timeout=_STUCK_SECONDS)
-        if not (self._call and self._call.done() and self._child and self._child.alive):
+        is_idle = self._call is not None and self._call.done()
+        is_alive = self._child is not None and self._child.alive
+        if not (is_idle and is_alive):
             await self.start()
         await self._ask("reset", seed, config)
 
@@ -107,18 +113,19 @@ class _Worker:
             self._send((False, traceback.format_exc()))
 
     def practise(self, entrant: Entrant, config: Config) -> None:
-        """A slow policy plays only the steps that are likely to reach new code."""
+        """Play a game to compile a policy. A slow one plays only the steps that reach new code."""
         self.name, self.policy = entrant.name, entrant()
         env = TravelEnv(**dataclasses.asdict(config))
         observations, _ = env.reset(seed=0)
-        seat, enough = env.agents[0], float("inf")
-        telling = {0, MINUTE - config.bid_interval, GAME_SECONDS - config.bid_interval}
+        seat, deadline = env.agents[0], math.inf
+        key_times = {0, MINUTE - config.bid_interval, GAME_SECONDS - config.bid_interval}
         with contextlib.suppress(Exception, SystemExit):  # the real game will report it
             self.policy.reset(seed=0, config=config)
             for now in range(0, GAME_SECONDS, config.bid_interval):
-                playing = now in telling or time.monotonic() < enough
+                playing = now in key_times or time.monotonic() < deadline
                 actions = {seat: self.policy.act(observations[seat])} if playing else {}
-                enough = min(enough, time.monotonic() + _PRACTICE_SECONDS)
+                if now == 0:  # the first step may compile, so its time does not count
+                    deadline = time.monotonic() + _PRACTICE_SECONDS
                 observations, *_ = env.step(actions)
         self.policy = entrant()
 

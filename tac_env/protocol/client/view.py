@@ -42,6 +42,11 @@ from tac_env.rules.observation import observation_layout
 from tac_env.solver.allocation import allocate
 
 CENT = DOLLAR // 100
+_HIGHEST_QUOTE = 10**9 * DOLLAR
+"""A higher quote is kept as this one, which no policy can bid either.
+
+The official server quotes "any price" as the largest 64-bit integer, so adding to it overflows.
+"""
 _HQW = "hypotheticalQuantityWon"
 
 
@@ -64,7 +69,10 @@ class StandingBid:
 
 
 class View:
-    """A lost connection leaves it sound: holdings come from transactions alone, each read once."""
+    """A client's picture of one game: its clients, the quotes, and its own bids and trades.
+
+    Holdings come from trades alone, and each is read once, so a lost connection does no harm.
+    """
 
     def __init__(self, link: Link, start: int, ids: Message, params: Message) -> None:
         self.link, self.start = link, start
@@ -82,7 +90,7 @@ class View:
         self._hotel_bids: dict[int, list[int]] = {}
         """The ids of our bids that a hotel's next quote may be about, the newest last."""
         self._minute = np.full(N_GOODS, -1)
-        """Of each hotel's last quote."""
+        """The minute of each hotel's last quote."""
         self._last_trade = -1
 
     def place(self, good: int, bid: StandingBid) -> None:
@@ -91,7 +99,7 @@ class View:
             self._hotel_bids[good] = [*self._hotel_bids.get(good, [])[-2:], bid.id]
 
     async def read_quotes(self, tick: int) -> bool:
-        """Fares, and hotels once a minute. False if the server has yet to reach this tick."""
+        """Read the fares, and hotels once a minute. Returns whether the server is at this tick."""
         minute = tick * TICK_SECONDS // MINUTE
         hotels = [
             good
@@ -115,17 +123,16 @@ class View:
         replies = await self.link.ask([self._quote_request(good) for good in goods])
         for good, quote in zip(goods, replies, strict=True):
             expect(quote)
-            self.ask[good], self.bid[good] = (
-                quote.money("lastAskPrice"),
-                quote.money("lastBidPrice"),
-            )
+            self.ask[good] = min(quote.money("lastAskPrice"), _HIGHEST_QUOTE)
+            self.bid[good] = min(quote.money("lastBidPrice"), _HIGHEST_QUOTE)
             self.open[good] = quote.integer("auctionStatus") != CLOSED
             if good >= FIRST_HOTEL and quote.get("lastClearPrice"):
-                self.last_price[good] = quote.money("lastClearPrice")
+                self.last_price[good] = min(quote.money("lastClearPrice"), _HIGHEST_QUOTE)
             if not self.open[good]:
                 self.standing.pop(good, None)
-            elif good < N_FLIGHTS and (bid := self.standing.get(good)):
+            elif good < N_FLIGHTS and good in self.standing:
                 # The official server's bidInfo still lists units that a falling fare has filled.
+                bid = self.standing[good]
                 bid.buys = [price for price in bid.buys if price < self.ask[good]]
         return dict(zip(goods, replies, strict=True))
 
@@ -142,7 +149,10 @@ class View:
         return min(max(period, 0), GAME_SECONDS // seconds - 1)
 
     async def _read_hqw(self, hotel: int, quote: Message, minute: int) -> None:
-        """The server tells it only to the id of the bid that stood on the minute."""
+        """Read how many rooms we would win if the hotel closed now.
+
+        The server gives the number only when asked with the id of the bid that stood on the minute.
+        """
         minute, won = self._period(quote, MINUTE, minute), 0
         if self.open[hotel] and minute > 0 and hotel in self.standing:
             answers = [quote]
@@ -155,7 +165,7 @@ class View:
         self.hqw[hotel - FIRST_HOTEL], self._minute[hotel] = won, minute
 
     async def read_bids(self, goods: list[int]) -> None:
-        """What is left of our bids. Read the trades afterwards, so that none is in neither."""
+        """Read what is left of our bids. Read the trades afterwards, or a unit may be missed."""
         requests = [message("bidInfo", bidID=self.standing[good].id) for good in goods]
         for good, info in zip(goods, await self.link.ask(requests), strict=True):
             bid = self.standing[good]
@@ -166,7 +176,7 @@ class View:
                 bid.buys, bid.known = buys, True
 
     async def recover_bids(self) -> None:
-        """After a gap, in which a bid may have been placed without our hearing of it."""
+        """Read which of our bids stand, as a lost connection may have swallowed a bid's reply."""
         (reply,) = await self.link.ask([message("recoverBidIDs")])
         found = {
             self._good(record): record.integer("bidID")
@@ -188,7 +198,10 @@ class View:
             for trade, info in zip(ids, infos, strict=True):
                 good, units = self._good(expect(info)), info.whole("quantity")
                 self.spent += units * info.money("price")
-                (self.bought if units > 0 else self.sold)[good] += abs(units)
+                if units > 0:
+                    self.bought[good] += units
+                else:
+                    self.sold[good] -= units
                 self._last_trade = trade
             more = bool(ids and reply.integer("more", 0))
 
@@ -221,8 +234,8 @@ class View:
             "clients": self.clients,
             "holdings": self.holdings,
             "spent": [self.spent / DOLLAR],
-            "ask": _dollars(ask + -ask % CENT),
-            "bid": _dollars(self.bid - self.bid % CENT),
+            "ask": _dollars((ask + CENT - 1) // CENT * CENT),
+            "bid": _dollars(self.bid // CENT * CENT),
             "last_price": _dollars(self.last_price),
             "open": self.open,
             "hqw": self.hqw,
@@ -235,7 +248,7 @@ class View:
         return {key: np.array(values[key], dtype) for key, (_, dtype) in layout.items()}
 
     def _fares_at(self, tick: int) -> Array:
-        """For a fare that was missed, the next that was seen."""
+        """The fares at a tick. One that was missed is replaced by the next that was seen."""
         if self.fares[tick].all():
             return self.fares[tick]
         fares = self.ask[FLIGHTS]
@@ -251,12 +264,12 @@ class View:
 
 
 def _dollars(prices: Array) -> Array:
-    """Within the bounds of an observation, which other agents' prices need not respect."""
+    """Prices in dollars, cut to an observation's bound, which other agents need not respect."""
     return np.minimum(prices / DOLLAR, MAX_PRICE)
 
 
 def expect(reply: Message) -> Message:
-    """A reply that must be a success."""
+    """Return the reply if it is a success, and otherwise raise WireError."""
     if reply.status != Status.OK:
         names = {status.value: f" ({status.name.lower().replace('_', ' ')})" for status in Status}
         raise WireError(

@@ -22,12 +22,14 @@ from tac_env.protocol.wire import (
 MAX_CONNECTIONS = 128
 MAX_USER_CONNECTIONS = 10
 MAX_BACKLOG_BYTES = 256 * 1024
-"""Of requests not yet answered, and of replies not yet read."""
+"""The most bytes of requests not yet answered, and of replies not yet read."""
 BURST = 1000
 """Requests that a user may send at once. Those beyond wait their turn, at the steady rate."""
 STEADY_RATE, RATE_PER_SPEED = 200, 30
 """Requests in a real second: the first, and the second for each unit of `--speed`."""
 REQUESTS_TO_LOG_IN = 10
+MAX_FAILED_LOGINS = 10
+"""On one connection, even if it has logged in before."""
 LOGIN_SECONDS, IDLE_SECONDS = 10.0, 3600.0
 _HOLD_SECONDS = 0.02
 _CLOSING_SECONDS = 1.0
@@ -44,7 +46,7 @@ class Allowance:
     filled: float = 0.0
 
     def spend(self, cost: float) -> float:
-        """Returns the real seconds to wait before the next request."""
+        """Pay for a request, and return the real seconds to wait before the next."""
         now = time.monotonic()
         self.tokens = min(BURST, self.tokens + (now - self.filled) * self.rate) - cost
         self.filled = now
@@ -77,10 +79,9 @@ class Switchboard:
         rate = STEADY_RATE + RATE_PER_SPEED * self.series.clock.speed
         self.allowances.setdefault(user, Allowance(rate))
         self.series.arrive(user)
-        for oldest in [x for x in self._of(user) if x is not connection][
-            : 1 - MAX_USER_CONNECTIONS
-        ]:
-            oldest.drop("too many connections for one user")
+        others = [each for each in self._of(user) if each is not connection]
+        if len(others) >= MAX_USER_CONNECTIONS:
+            others[0].drop("too many connections for one user")
         return True
 
     def remove(self, connection: "Connection") -> None:
@@ -99,14 +100,14 @@ class Switchboard:
 
 
 class Connection(asyncio.Protocol):
-    """It answers one request on each turn of the event loop, and never waits for its client."""
+    """One client's socket. It answers a request on each turn of the event loop, and never waits."""
 
     def __init__(self, board: Switchboard) -> None:
         self.session = Session(board.series)
         self._board, self._loop = board, asyncio.get_running_loop()
         self._received = bytearray()
         self._turn: asyncio.Handle | None = None
-        self._strangers_requests = self._sent = 0
+        self._strangers_requests = self._failed_logins = self._sent = 0
         self._ended = self._closed = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -123,7 +124,7 @@ class Connection(asyncio.Protocol):
             self._turn = self._loop.call_soon(self._take_turn)
 
     def eof_received(self) -> bool:
-        """What has been asked is still answered."""
+        """Keep the socket open until all that was asked has been answered."""
         self._ended = True
         self.data_received(b"")
         return True
@@ -177,19 +178,19 @@ class Connection(asyncio.Protocol):
             self._turn = self._loop.call_later(_HOLD_SECONDS, self._take_turn)
 
     def _charge(self, size: int) -> float:
+        """Count a request of `size` bytes and its reply. Returns the seconds before the next."""
         if self._closed:
             return 0.0
         if self.session.user:
-            return self._board.allowances[self.session.user].spend(
-                1 + size / 1024 + self._sent // 4096
-            )
+            cost = 1 + size / 1024 + self._sent // 4096
+            return self._board.allowances[self.session.user].spend(cost)
         self._strangers_requests += 1
         if self._strangers_requests >= REQUESTS_TO_LOG_IN:
             self.drop("no login")
         return 0.0
 
     def _answer(self, data: bytes) -> bool:
-        """False if the reply is held back."""
+        """Answer a request. Returns False if the reply must wait, so that it is asked again."""
         try:
             request = decode(data)
             if request.name == "auth":
@@ -210,7 +211,9 @@ class Connection(asyncio.Protocol):
             self._send(reply(request, tags(userID=self._board.accounts.number(user))))
         else:
             self._send(reply(request, status=Status.BAD_LOGIN))
-            self.close()
+            self._failed_logins += 1
+            if self._failed_logins >= MAX_FAILED_LOGINS:
+                self.drop("too many failed logins")
 
     def _quit(self, request: Message) -> None:
         series = self._board.series

@@ -13,6 +13,7 @@ from tac_env.rules.deal import Deal
 from tac_env.rules.goods import (
     DOLLAR,
     FIRST_HOTEL,
+    FIRST_TICKET,
     GAME_SECONDS,
     N_GOODS,
     TICK_SECONDS,
@@ -56,8 +57,18 @@ class Trade(NamedTuple):
     price: int
 
 
+class Quote(NamedTuple):
+    time: int | None
+    """None until the auction has been quoted."""
+    ask: int
+    bid: int
+
+
 class Ledger:
-    """Every decision is the market's. This only reads its events. Times are seconds of the game."""
+    """One game's bids, quotes and trades, as the protocol names them.
+
+    Every decision is the market's, and this only reads its events. Times are seconds of the game.
+    """
 
     def __init__(self, config: Config, seed: int, ids: Iterator[int]) -> None:
         self.seed, self.deal = seed, Deal.from_seed(seed, config.n_agents)
@@ -72,8 +83,7 @@ class Ledger:
         """By seat and good."""
         self.hqw: dict[tuple[int, int], int] = {}
         """By hotel and bid id, as of the last quote."""
-        self.quotes = [(0, 0, 0)] * N_GOODS
-        """The time, ask and bid."""
+        self.quotes = [Quote(None, 0, 0)] * N_GOODS
         self.last_trades: dict[int, Trade] = {}
         self.closed: dict[int, int] = {}
         self._ids, self._n_read = ids, 0
@@ -89,14 +99,13 @@ class Ledger:
         """Bid in an open auction. An `objection` says why the old bid cannot be replaced."""
         bid = Bid(next(self._ids), good, points, points, self.time)
         self.market.advance(self.time)
+        if len(points) > MAX_POINTS:
+            return _too_large(bid)
+        in_dollars = [(units, price / DOLLAR) for units, price in points]
         try:
-            if len(points) > MAX_POINTS:
-                raise ValueError("too many points")
-            in_dollars = [(units, price / DOLLAR) for units, price in points]
             rejection = self.market.bid(seat, good, in_dollars, stale=objection is not None)
-        except ValueError:  # past a limit: it reaches no log, and takes up no memory
-            bid.reason = Reason.CANNOT_BUY if any(q > 0 for q, _ in points) else Reason.CANNOT_SELL
-            return bid
+        except ValueError:  # it has too many units, or the seat has sent too many bids
+            return _too_large(bid)
         self.bids[seat][bid.id] = bid
         bid.reason = _REASONS.get(rejection, objection or Reason.BID_CHANGED)
         if bid.reason == Reason.BELOW_ASK and self._winning(seat, good):
@@ -136,7 +145,7 @@ class Ledger:
         traders = set()
         for time, kind, agent, good, quantity, price, detail in events:
             if kind == Kind.QUOTED:
-                self.quotes[good] = time, price, detail
+                self._quote(good, Quote(time, price, detail))
                 self.hqw = {key: won for key, won in self.hqw.items() if key[0] != good}
             elif kind == Kind.HQW:
                 self.hqw[good, self.standing[agent][good].id] = quantity
@@ -163,22 +172,37 @@ class Ledger:
             if not bid.left:
                 self._end(seat, good, State.TRADED, time)
 
+    def _quote(self, good: int, quote: Quote) -> None:
+        """Keep a new quote. The official server quotes a ticket only when its prices change."""
+        old = self.quotes[good]
+        if good < FIRST_TICKET or (quote.ask, quote.bid) != (old.ask, old.bid):
+            self.quotes[good] = quote
+
     @staticmethod
     def _strike_rooms(bid: Bid, rooms: int, price: int) -> None:
-        """The market forgets bids at closing. The lowest units that could win are struck."""
+        """Take the rooms won off a hotel bid: the lowest units that were high enough to win."""
         buys, _ = unit_prices(bid.left)
         could_win = sum(each >= price for each in buys)
         bid.left = _kept(bid.left, buys[: could_win - rooms] + buys[could_win:], [])
 
 
+def _too_large(bid: Bid) -> Bid:
+    """Reject a bid that is past a limit. It is not kept, so it takes up no log and no memory."""
+    buys = any(units > 0 for units, _ in bid.sent)
+    bid.reason = Reason.CANNOT_BUY if buys else Reason.CANNOT_SELL
+    return bid
+
+
 def _kept(points: Points, buys: list[int], sells: list[int]) -> Points:
     """The points of a bid, as they were sent, cut down to the units that are left."""
     most = MAX_BID_PRICE * DOLLAR
-    left = {1: Counter(min(price, most) for price in buys), -1: Counter(sells)}
+    buys_left, sells_left = Counter(min(price, most) for price in buys), Counter(sells)
     kept = []
     for units, price in points:
-        sign = 1 if units > 0 else -1
-        if count := min(abs(units), left[sign][min(price, most)]):
-            left[sign][min(price, most)] -= count
-            kept.append((sign * count, price))
+        left = buys_left if units > 0 else sells_left
+        market_price = min(price, most)
+        count = min(abs(units), left[market_price])
+        if count:
+            left[market_price] -= count
+            kept.append((count if units > 0 else -count, price))
     return kept

@@ -50,15 +50,64 @@ class RefusedError(Exception):
         self.status = status
 
 
-class SeatReplies:
-    """Each method takes a request, and returns the fields of its reply."""
+class PublicReplies:
+    """The replies that any user may have, with a seat in the game or without."""
+
+    def __init__(self, ledger: Ledger, game: int, start: int) -> None:
+        self._ledger, self._start = ledger, start
+        self._first_auction = 1 + (game - 1) * N_GOODS
+
+    def quote(self, request: Message) -> str:
+        ledger, good = self._ledger, self._good(request)
+        quote, trade = ledger.quotes[good], ledger.last_trades.get(good)
+        closed = ledger.closed.get(good)
+        quoted, final_clear = quote.time, closed
+        if good < FIRST_HOTEL:
+            due = (ledger.time // TICK_SECONDS + 1) * TICK_SECONDS
+            final_clear = GAME_SECONDS
+        elif good < FIRST_TICKET:
+            due = (ledger.time // MINUTE + 1) * MINUTE
+            if ledger.time < MINUTE:
+                quoted = None
+        else:
+            due = ledger.time + TICKET_QUOTE_SECONDS
+            final_clear = GAME_SECONDS
+        return tags(
+            lastAskPrice=write_money(quote.ask),
+            lastBidPrice=write_money(quote.bid),
+            lastQuoteTime=self._moment(quoted if closed is None else closed),
+            nextQuoteTime=self._moment(due if closed is None else None),
+            lastClearPrice=write_money(trade.price if trade else 0),
+            lastClearTime=self._moment(trade.time if trade else None),
+            finalClearTime=self._moment(final_clear),
+            nextClearTime=0,
+            hypotheticalQuantityWon=self._hqw(good, request.id_or_none("bidID")),
+            auctionStatus=OPEN if closed is None else CLOSED,
+        )
+
+    def _hqw(self, good: int, bid: int | None) -> int | str:
+        """The rooms that a bid was winning at the last quote, which only its owner is told."""
+        return _UNKNOWN_HQW
+
+    def _good(self, request: Message) -> int:
+        place = request.id("auctionID") - self._first_auction
+        if not 0 <= place < N_GOODS:
+            raise RefusedError(Status.NO_SUCH_AUCTION)
+        return _LISTED[place]
+
+    def _moment(self, time: int | None) -> int:
+        """A second of the game on the server's clock, where 0 stands for none."""
+        return 0 if time is None else self._start + time
+
+
+class SeatReplies(PublicReplies):
+    """The replies to a player. Each method takes a request, and returns its reply's fields."""
 
     def __init__(
         self, ledger: Ledger, game: int, start: int, seat: int, user_ids: list[int]
     ) -> None:
-        self._ledger, self._start, self._seat = ledger, start, seat
-        self._user_ids = user_ids
-        self._first_auction = 1 + (game - 1) * N_GOODS
+        super().__init__(ledger, game, start)
+        self._seat, self._user_ids = seat, user_ids
 
     def auction_ids(self, request: Message) -> str:
         auctions = (
@@ -91,37 +140,12 @@ class SeatReplies:
             ticketEndowments=listing("ticketEndowmentTuple", tickets),
         )
 
-    def quote(self, request: Message) -> str:
-        ledger, good, named = self._ledger, self._good(request), request.integer("bidID", -1)
-        time, ask, bid = ledger.quotes[good]
-        closed, trade = ledger.closed.get(good), ledger.last_trades.get(good)
-        hotel = FIRST_HOTEL <= good < FIRST_TICKET
-        period = MINUTE if hotel else TICK_SECONDS
-        due = (ledger.time // period + 1) * period
-        if good >= FIRST_TICKET:
-            due = ledger.time + TICKET_QUOTE_SECONDS
-        quoted = None if hotel and ledger.time < MINUTE else time
-        hqw: object = _UNKNOWN_HQW
-        if closed is None and named in ledger.bids[self._seat]:
-            hqw = ledger.hqw.get((good, named), _UNKNOWN_HQW)
-        return tags(
-            lastAskPrice=write_money(ask),
-            lastBidPrice=write_money(bid),
-            lastQuoteTime=self._moment(quoted if closed is None else closed),
-            nextQuoteTime=self._moment(due if closed is None else None),
-            lastClearPrice=write_money(trade.price if trade else 0),
-            lastClearTime=self._moment(trade.time if trade else None),
-            finalClearTime=self._moment(closed if hotel else GAME_SECONDS),
-            nextClearTime=0,
-            hypotheticalQuantityWon=hqw,
-            auctionStatus=OPEN if closed is None else CLOSED,
-        )
-
     def bid(self, request: Message) -> str:
-        """`submitBid` and `replaceBid`, checked in the official server's order."""
+        """Answer `submitBid` or `replaceBid`, checking it in the official server's order."""
         replaces, text = request.name == "replaceBid", request.text("bidString")
-        if replaces:
-            request.text("bidHash"), request.integer("bidID")
+        if replaces:  # a missing field is reported before any other fault
+            request.text("bidHash")
+            request.id("bidID")
         good = self._good(request)
         try:
             points = read_bid(text)
@@ -181,12 +205,12 @@ class SeatReplies:
         return tags(auctionBidIDs=listing("auctionBidIDsTuple", pairs), more=0)
 
     def trade_ids(self, request: Message) -> str:
-        after = request.integer("earliestTransID", -1)
+        after = request.id_or_none("earliestTransID") or 0  # ids begin at 1
         ids = [number for number in self._ledger.trades[self._seat] if number > after]
         return tags(ids=listing("transID", ids), more=0)
 
     def trade_info(self, request: Message) -> str:
-        trade = self._ledger.trades[self._seat].get(request.integer("transID"))
+        trade = self._ledger.trades[self._seat].get(request.id("transID"))
         if trade is None:
             raise RefusedError(Status.NO_SUCH_TRANSACTION)
         return tags(
@@ -197,23 +221,20 @@ class SeatReplies:
             quantity=f"{trade.units}.0",
         )
 
-    def _good(self, request: Message) -> int:
-        place = request.integer("auctionID") - self._first_auction
-        if not 0 <= place < N_GOODS:
-            raise RefusedError(Status.NO_SUCH_AUCTION)
-        return _LISTED[place]
+    def _hqw(self, good: int, bid: int | None) -> int | str:
+        ledger = self._ledger
+        if bid is None or bid not in ledger.bids[self._seat] or good in ledger.closed:
+            return _UNKNOWN_HQW
+        return ledger.hqw.get((good, bid), _UNKNOWN_HQW)
 
     def _auction(self, good: int) -> int:
         return self._first_auction + _LISTED.index(good)
 
     def _own_bid(self, request: Message) -> Bid:
-        bid = self._ledger.bids[self._seat].get(request.integer("bidID"))
+        bid = self._ledger.bids[self._seat].get(request.id("bidID"))
         if bid is None:
             raise RefusedError(Status.NO_SUCH_BID)
         return bid
-
-    def _moment(self, time: int | None) -> int:
-        return 0 if time is None else self._start + time
 
 
 Answer = Callable[[SeatReplies, Message], str]

@@ -3,16 +3,22 @@
 import asyncio
 from collections.abc import Sequence
 
-from tac_env.protocol.server.replies import OPENING, PLAYING, RefusedError, SeatReplies
+from tac_env.protocol.server.replies import (
+    OPENING,
+    PLAYING,
+    PublicReplies,
+    RefusedError,
+    SeatReplies,
+)
 from tac_env.protocol.server.series import Series
-from tac_env.protocol.wire import GAME_TYPE, Message, Status, WireError, listing, tags
+from tac_env.protocol.wire import GAME_TYPE, Message, Reason, Status, WireError, listing, tags
 
 _SEEKING = ("nextGame", "joinGame", "checkGame")
 _ASK_AGAIN_SECONDS = 60
 
 
 class Session:
-    """For a remote `user`, None until it has logged in; or for a Python policy's `seat`."""
+    """Answers one client: a remote `user`, once it has logged in, or a Python policy's `seat`."""
 
     def __init__(self, series: Series, seat: int | None = None) -> None:
         self.user: str | None = None
@@ -20,11 +26,11 @@ class Session:
 
     @property
     def seat(self) -> int | None:
-        """In the last game to have begun."""
+        """The client's seat in the last game to have begun, if it has one."""
         return self._series.seat_of(self.user) if self.user else self._seat
 
     def answer(self, request: Message) -> Message | None:
-        """None if the reply must wait, for a series that has not started."""
+        """The reply to a request, or None if it must wait for the series to start."""
         self._series.catch_up()
         try:
             fields = self._fields(request)
@@ -39,15 +45,16 @@ class Session:
 
     def _watch(self, user: str, request: Message, answer: Message) -> None:
         """Keep the record of a user's conduct in the game that is on."""
-        if conduct := self._series.conduct_of(user):
-            is_bid = request.name in ("submitBid", "replaceBid")
-            unreadable = answer.name == "tacerror" or answer.status == Status.BAD_BID_STRING
-            refused = bool(answer.status or answer.integer("rejectReason", 0))
-            self._series.conduct[conduct.seat] = conduct._replace(
-                absent=False,
-                rejected=conduct.rejected + (is_bid and refused and not unreadable),
-                unreadable=conduct.unreadable + (is_bid and unreadable),
-            )
+        conduct = self._series.conduct_of(user)
+        if conduct is None:
+            return
+        conduct = conduct._replace(absent=False)
+        if request.name in ("submitBid", "replaceBid"):
+            if answer.name == "tacerror" or answer.status == Status.BAD_BID_STRING:
+                conduct = conduct._replace(unreadable=conduct.unreadable + 1)
+            elif answer.status != Status.OK or answer.integer("rejectReason") != Reason.ACCEPTED:
+                conduct = conduct._replace(rejected=conduct.rejected + 1)
+        self._series.conduct[conduct.seat] = conduct
 
     def _fields(self, request: Message) -> str | None:
         series, name = self._series, request.name
@@ -62,18 +69,27 @@ class Session:
         if name == "initialLastTransID":
             return tags(transID=-1)
         if name in OPENING:
-            self._check_game(request.integer("gameID"))
+            self._check_game(request.id("gameID"))
         seat = self.seat
-        if series.ledger is None and name == "recoverBidIDs":
-            return tags(auctionBidIDs=listing("auctionBidIDsTuple", []), more=0)
-        if series.ledger is None and (self.user in series.users or self._seat is not None):
-            raise RefusedError(Status.GAME_NOT_BEGUN)
         if seat is None or series.ledger is None:
-            raise RefusedError(Status.NOT_IN_GAME)
+            return self._fields_without_a_seat(request)
         replies = SeatReplies(
             series.ledger, series.game, series.start_of(series.game), seat, series.user_ids
         )
         return (OPENING.get(name) or PLAYING[name])(replies, request)
+
+    def _fields_without_a_seat(self, request: Message) -> str:
+        """Answer a client that is not in the last game to have begun, or asks before the first."""
+        series = self._series
+        if request.name == "recoverBidIDs":
+            return tags(auctionBidIDs=listing("auctionBidIDsTuple", []), more=0)
+        if series.ledger is None:
+            will_play = self.user in series.users or self._seat is not None
+            raise RefusedError(Status.GAME_NOT_BEGUN if will_play else Status.NOT_IN_GAME)
+        if request.name == "getQuote":
+            replies = PublicReplies(series.ledger, series.game, series.start_of(series.game))
+            return replies.quote(request)
+        raise RefusedError(Status.NOT_IN_GAME)
 
     def _check_game(self, game: int) -> None:
         if not 1 <= game <= self._series.n_games:
@@ -93,8 +109,10 @@ class Session:
         if game := series.next_game_of(self.user):
             return tags(gameID=game, startTime=series.start_of(game), gameType=0)
         later = int(series.clock.now()) + _ASK_AGAIN_SECONDS
-        no_more = series.first_start is not None and request.name != "checkGame"
-        return tags(gameID=-1, startTime=later, gameType=0) + tags(noMoreGames=1) * no_more
+        fields = tags(gameID=-1, startTime=later, gameType=0)
+        if series.first_start is not None and request.name != "checkGame":
+            fields += tags(noMoreGames=1)
+        return fields
 
 
 def reply(request: Message, fields: str = "", status: Status = Status.OK) -> Message:
@@ -109,10 +127,10 @@ class LocalLink:
         self._session = Session(series, seat)
 
     async def open(self) -> None:
-        """It is never lost."""
+        """Do nothing, as this link is never lost."""
 
     async def read_clock(self) -> None:
-        """The clock is the server's own."""
+        """Do nothing, as the clock is the server's own."""
 
     async def ask(self, requests: Sequence[Message]) -> list[Message]:
         await asyncio.sleep(0)  # let others have their turn
