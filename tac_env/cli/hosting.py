@@ -18,12 +18,15 @@ from tac_env.evaluation.progress import tell
 from tac_env.files import check_writable
 from tac_env.logs.load import read_quietly
 from tac_env.logs.record import EMPTY_SEAT
+from tac_env.lookup.entrant import Entrant
 from tac_env.protocol.client.policy_process import PolicyProcess
 from tac_env.protocol.clock import Clock
 from tac_env.protocol.server import ServedGame, Server
-from tac_env.protocol.server.accounts import Accounts, read_accounts
-from tac_env.protocol.server.archive import Archive, records_in
+from tac_env.protocol.server.accounts import Accounts
+from tac_env.protocol.server.archive import Archive
+from tac_env.protocol.server.record import records_in
 from tac_env.protocol.server.series import Series
+from tac_env.protocol.server.users_file import read_passwords
 from tac_env.reports.pooling import report_on_logs
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.streams import as_seed
@@ -48,7 +51,11 @@ def serve(
     ] = None,
     games: Games = 1,
     seed: Annotated[
-        int | None, typer.Option(help="Decides the games' clients and prices. [default: random]")
+        int | None,
+        typer.Option(
+            help="Decides the games' clients and prices. Leave it out of a contest, as a player "
+            "could guess it. [default: random and secret]"
+        ),
     ] = None,
     speed: Annotated[float, typer.Option(help="Run the clock this many times as fast.")] = 1.0,
     out: Annotated[
@@ -59,7 +66,7 @@ def serve(
     as_json: opt.AsJson = False,
     wait: Annotated[
         float | None,
-        typer.Option(help="Start after this many real seconds, even if some users have not come."),
+        typer.Option(help="Start after this many real seconds, if at least one user has come."),
     ] = None,
 ) -> None:
     """Host a series of games for TAC agents that connect over the network.
@@ -72,17 +79,19 @@ def serve(
     if wait is not None and not 0 <= wait < math.inf:
         raise ValueError(f"--wait must be a number of seconds from 0 up, not {wait}")
     host = _LOOPBACK if host == "localhost" else host
-    accounts = _accounts(host, users)
-    if not records_in(out):  # a series that resumes may have lost some users
-        _check_enough(accounts, users, remote)
-    spare = max(config.n_agents - remote, 0)
-    policies = policies_for(agents or "roxybot-fast", config, spare) if spare or agents else []
+    accounts = _accounts(host, users, remote)
+    if not records_in(out):  # so nothing can resume, and a mistake need not leave a folder behind
+        _check_new_series(accounts, users, remote, config)
+    policies = _policies(agents, config, remote)
     processes = [PolicyProcess(policy, config) for policy in policies]
     if out.exists() and not out.is_dir():
         raise ValueError(f"{out} is a file: --out needs a folder")
     out.mkdir(parents=True, exist_ok=True)
     check_writable(out / "game")
-    names, archive, served = [process.name for process in processes], Archive(out), {}
+    names = [process.name for process in processes]
+    settings = {"remote": remote, "policies": names, "config": dataclasses.asdict(config)}
+    archive = Archive(out, settings, seed=seed, n_games=games, port=port, listed=accounts.listed)
+    served: dict[Path, ServedGame] = {}
 
     def finished(game: ServedGame) -> None:
         served[game.path] = game
@@ -104,10 +113,8 @@ def serve(
                 await asyncio.gather(*(process.close() for process in processes))
 
     with contextlib.closing(archive):
-        settings = {"remote": remote, "policies": names, "config": dataclasses.asdict(config)}
-        archive.open(settings, seed, games, port, accounts.listed)
         if not archive.logs:
-            _check_enough(accounts, users, remote)
+            _check_new_series(accounts, users, remote, config)
         for notice in archive.notices:
             tell(notice)
         series = Series(
@@ -117,23 +124,42 @@ def serve(
             n_remote=remote,
             policies=names,
             n_games=games,
-            seed=archive.seed,
-            users=archive.users,
+            seed=archive.record.seed,
+            users=archive.record.users,
             first_game=len(archive.logs) + 1,
+            afresh=archive.afresh,
         )
         _announce(series, out)
-        run_then_show(run(series), archive.logs, lambda: _show(archive, served, as_json))
+        run_then_show(
+            run(series), lambda: bool(archive.logs), lambda: _show(archive, served, as_json)
+        )
 
 
-def _accounts(host: str, users: Path | None) -> Accounts:
+def _accounts(host: str, users: Path | None, remote: int) -> Accounts:
     if host != _LOOPBACK and users is None:
         raise ValueError(f"serving on any address but {_LOOPBACK} needs --users FILE")
-    return Accounts() if users is None else read_accounts(users)
+    return Accounts() if users is None else Accounts(read_passwords(users, remote))
 
 
-def _check_enough(accounts: Accounts, users: Path | None, remote: int) -> None:
+def _policies(agents: str | None, config: Config, remote: int) -> list[Entrant]:
+    """A policy for each seat that the users leave."""
+    if remote < config.n_agents:
+        agents = "roxybot-fast" if agents is None else agents
+        return policies_for(agents, config, config.n_agents - remote)
+    if agents is not None:
+        raise ValueError(f"--remote {remote} leaves no seat for --agents")
+    return []
+
+
+def _check_new_series(accounts: Accounts, users: Path | None, remote: int, config: Config) -> None:
+    """Refuse a mistake in a new series. One that resumes keeps its settings, and may lose users."""
     if users is not None and len(accounts) < remote:
         raise ValueError(f"{users} lists {len(accounts)} users, too few for --remote {remote}")
+    if remote >= config.n_agents and config != Config():
+        raise ValueError(
+            "--bid-interval and --max-units apply only to the server's own agents, and --remote "
+            f"{remote} leaves them no seat. Users set their own, in tac connect"
+        )
 
 
 def _announce(series: Series, out: Path) -> None:
@@ -141,7 +167,8 @@ def _announce(series: Series, out: Path) -> None:
         awaited = [user for user in series.players(series.first_game) if user != EMPTY_SEAT]
         tell(
             f"Resuming the series in {out} at game {series.first_game} of {series.n_games}, which "
-            f"waits for {', '.join(awaited) or 'any user'}. For a new series, use another --out."
+            f"has a new deal and waits for {', '.join(awaited) or 'any user'}. For a new series, "
+            "use another --out."
         )
     elif len(series.accounts.listed) > series.n_remote:
         tell(
@@ -155,9 +182,12 @@ def _announce(series: Series, out: Path) -> None:
 
 
 def _show(archive: Archive, served: dict[Path, ServedGame], as_json: bool) -> None:
-    """The whole series, with any games from before it was resumed that are still in the folder."""
+    """Print the series so far. Its seed gives the deals to come, so it waits for the last game."""
+    has_ended = len(archive.logs) == archive.record.games
+    seed = archive.record.seed if has_ended else None
     logs = [path for path in archive.logs if path.is_file()]
-    if moved := len(archive.logs) - len(logs):
+    moved = len(archive.logs) - len(logs)
+    if moved:
         tell(
             f"The logs of {moved} of the series' games have been moved, so they do not count here."
         )
@@ -165,10 +195,19 @@ def _show(archive: Archive, served: dict[Path, ServedGame], as_json: bool) -> No
     if as_json:
         games = [_describe(path, served.get(path)) for path in logs]
         agents = report.to_json()["agents"] if report else []
-        print_json({"seed": archive.seed, "games": games, "agents": agents})
+        print_json({"seed": seed, "games": games, "agents": agents})
     elif report:
         show(report, False, None)
-        print(f"The seed was {archive.seed}. For a page, run tac report with --html on the folder.")
+        if not has_ended:
+            print("The series has not ended. Run the same command again to resume it.")
+        elif archive.afresh:
+            print(
+                f"The seed was {seed}, but it did not deal every game, as the series was "
+                "interrupted. Each log has its own game's seed."
+            )
+        else:
+            print(f"The seed was {seed}.")
+        print("For a page, run tac report with --html on the folder.")
 
 
 def _describe(path: Path, served: ServedGame | None) -> dict[str, Any]:
@@ -177,6 +216,7 @@ def _describe(path: Path, served: ServedGame | None) -> dict[str, Any]:
     for each in log.conduct:
         if log.names[each.seat] != EMPTY_SEAT:
             agents[each.seat] |= each.counts() | {"left_at": each.left_at}
-    for seat, conduct in served.conduct.items() if served else ():
-        agents[seat] |= dataclasses.asdict(conduct)
+    if served:
+        for seat, conduct in served.conduct.items():
+            agents[seat] |= dataclasses.asdict(conduct)
     return {"log": str(path), "seed": log.seed, "agents": agents}

@@ -75,7 +75,7 @@ def connect(
             link.close()
             await process.close()
 
-    run_then_show(run(), played, lambda: _print_played(agent, played, as_json))
+    run_then_show(run(), lambda: bool(played), lambda: _print_played(agent, played, as_json))
 
 
 def _print_played(agent: str, played: list[RemoteGame], as_json: bool) -> None:
@@ -94,15 +94,14 @@ def _print_played(agent: str, played: list[RemoteGame], as_json: bool) -> None:
 
 
 def run_then_show(
-    work: Coroutine[Any, Any, None], done: list[Any], show: Callable[[], None]
+    work: Coroutine[Any, Any, None], any_finished: Callable[[], bool], show: Callable[[], None]
 ) -> None:
-    """However the work ends, the games that it finished are shown."""
+    """Run the work, and then show the games that it finished, however it ends."""
 
     async def until_terminated() -> None:
         if task := asyncio.current_task():
-            with contextlib.suppress(
-                NotImplementedError, RuntimeError
-            ):  # on Windows, or in a thread
+            # There is no such handler on Windows, or in a thread.
+            with contextlib.suppress(NotImplementedError, RuntimeError):
                 asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
         await work
 
@@ -119,7 +118,7 @@ def run_then_show(
         show()
         raise typer.Exit(128 + signal.SIGTERM) from None
     except (OSError, ValueError, RunError):
-        if done:
+        if any_finished():
             show()
         raise
     show()

@@ -20,11 +20,21 @@ HOST = "127.0.0.1"
 
 @contextlib.asynccontextmanager
 async def hosting(
-    out, remote=2, policies=(), games=1, speed=1, passwords=None, wait=math.inf, port=0, **options
+    out,
+    remote=2,
+    policies=(),
+    games=1,
+    speed=1,
+    passwords=None,
+    wait=math.inf,
+    port=0,
+    seed=1,
+    **options,
 ):
     config = tac_env.Config(n_agents=min(remote, 8) + len(policies), **options)
-    archive = Archive(out)
-    archive.open({"remote": remote}, 1, games)
+    out.mkdir(exist_ok=True)
+    listed = list(passwords or ())
+    archive = Archive(out, {"remote": remote}, seed=seed, n_games=games, listed=listed)
     series = Series(
         config,
         Clock(speed),
@@ -32,9 +42,10 @@ async def hosting(
         n_remote=remote,
         policies=[policy.name for policy in policies],
         n_games=games,
-        seed=1,
-        users=archive.users,
+        seed=archive.record.seed,
+        users=archive.record.users,
         first_game=len(archive.logs) + 1,
+        afresh=archive.afresh,
     )
     served = []
     server = Server(series, policies, archive, served.append)

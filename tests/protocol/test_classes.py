@@ -16,6 +16,7 @@ import tac_env
 from tac_env.evaluation.schedule import deal_seed, in_turn
 from tac_env.protocol.server.archive import Archive
 from tests.protocol.loopback import Raw, Thinking, connected, hosting, seated, until
+from tests.support import posix_only
 
 
 @pytest.mark.parametrize("n_users", [9, 13, 20, 33])
@@ -146,7 +147,24 @@ def test_a_game_that_cannot_be_saved_stops_the_series_and_is_played_again(run, t
             run(main())
         run(main())
     seeds = [tac_env.load_log(path).seed for path in sorted(tmp_path.glob("game-*"))]
-    assert seeds == [deal_seed(1, game) for game in range(4)]
+    from_seed = [seed == deal_seed(1, game) for game, seed in enumerate(seeds)]
+    assert from_seed == [True, False, True, True]
+
+
+@pytest.mark.parametrize("seed", [None, 1])
+@pytest.mark.parametrize("interrupted", [1, 2])
+def test_no_player_sees_a_deal_twice_however_often_a_game_is_interrupted(
+    run, tmp_path, seed, interrupted
+):
+    async def clients_seen():
+        async with hosting(tmp_path, games=3, seed=seed) as server:
+            ann, _ = await seated(server, "ann", "bob")
+            await until(server, 5, game=interrupted)
+            told = await ann.ask("getGameParams", gameID=interrupted)
+            assert told["commandStatus"] == "0"
+            return told[None]
+
+    assert len({run(clients_seen()) for _ in range(3)}) == 3
 
 
 @pytest.fixture(scope="module")
@@ -154,10 +172,33 @@ def log():
     return tac_env.play("pass", seed=0, n_agents=2, bid_interval=60).log
 
 
-def opened(folder, seed=None, games=3, remote=1):
-    archive = Archive(folder)
-    archive.open({"remote": remote}, seed, games)
-    return archive
+def opened(folder, seed=None, games=3, remote=1, listed=()):
+    return Archive(folder, {"remote": remote}, seed=seed, n_games=games, listed=listed)
+
+
+@posix_only
+def test_the_record_is_private_and_nothing_else_holds_the_seed(log, tmp_path):
+    with contextlib.closing(opened(tmp_path)) as archive:
+        archive.add(log, ["ann"])
+    seed = str(archive.record.seed).encode()
+    (record,) = [path for path in tmp_path.iterdir() if seed in path.read_bytes()]
+    assert record.stat().st_mode & 0o777 == 0o600
+    whole = record.read_bytes()
+    for damage in (b'"%s"' % seed, seed + b"\xff"):
+        record.write_bytes(whole.replace(seed, damage))
+        with pytest.raises(ValueError, match="damaged") as caught:
+            opened(tmp_path)
+        assert seed.decode() not in str(caught.value)
+
+
+def test_a_seed_keeps_its_first_deal_until_players_may_have_seen_it(tmp_path):
+    opened(tmp_path, seed=7).close()
+    with contextlib.closing(opened(tmp_path, seed=7)) as archive:
+        assert not archive.afresh and not archive.notices
+        archive.note_start(["ann"])
+    assert not opened(tmp_path, seed=8).afresh
+    again = opened(tmp_path, seed=7)
+    assert list(again.afresh) == [1] and "new deal" in again.notices[0]
 
 
 def test_servers_that_share_a_folder_lose_no_game(log, tmp_path):
@@ -184,16 +225,11 @@ def test_only_an_unfinished_series_with_the_same_settings_resumes(log, tmp_path)
     stopped.close()
     torn.write_bytes(b"")  # as a kill leaves a name that was claimed and not yet written
     assert not opened(tmp_path, seed=8).logs and not opened(tmp_path, remote=2).logs
-    strangers = Archive(tmp_path)
-    strangers.open({"remote": 1}, None, 3, listed=["bob"])
-    assert not strangers.logs
-    with (
-        contextlib.closing(Archive(tmp_path)) as fewer,
-        pytest.raises(ValueError, match="--games 3"),
-    ):
-        fewer.open({"remote": 1}, None, 1)
+    assert not opened(tmp_path, listed=["bob"]).logs
+    with pytest.raises(ValueError, match="--games 3"):
+        opened(tmp_path, games=1)
     resumed = opened(tmp_path)
-    assert (resumed.seed, resumed.logs, resumed.users) == (7, [saved], ["ann"])
+    assert (resumed.record.seed, resumed.logs, resumed.record.users) == (7, [saved], ["ann"])
     assert resumed.add(log, ["ann"]) == torn != resumed.add(log, ["ann"])
     resumed.close()
     assert not opened(tmp_path, seed=7).logs

@@ -39,7 +39,10 @@ class Unruly:
     [
         ("serve --remote 1 --host 127.0.0.2", "needs --users"),
         ("serve --remote 201", "--remote must be"),
-        ("serve --remote 9 --agents pass", "do not fit"),
+        ("serve --remote 9 --agents pass", "no seat for --agents"),
+        ("serve --remote 8 --bid-interval 30", "only to the server's own agents"),
+        ("serve --remote 20 --max-units 4", "only to the server's own agents"),
+        ("serve --remote 1 --agents=", "polic"),
         ("serve --remote 1 --wait nan", "--wait must be"),
         ("serve --remote 2 --users users", "too few"),
         ("serve --remote 7 --agents pass,pass", "do not fit"),
@@ -200,7 +203,8 @@ def test_the_command_resumes_a_series_that_was_killed_and_ends_with_a_table(tmp_
     assert "empty for latecomers: 1 of 20" in serve(signal.SIGKILL, *users)
     said = serve(signal.SIGTERM, *users)
     assert "Resuming" in said and "Game 2 of 9 is saved" in said and "Games" in said
-    seed = int(re.search(r"The seed was (\d+)", said)[1])
+    seed = json.loads((tmp_path / ".series-0001.json").read_text())["seed"]
+    assert "has not ended" in said and str(seed) not in said
     logs = [tac_env.load_log(path) for path in sorted(tmp_path.glob("game-*"))]
-    assert [log.seed for log in logs[:2]] == [deal_seed(seed, 0), deal_seed(seed, 1)]
+    assert logs[0].seed == deal_seed(seed, 0) and logs[1].seed != deal_seed(seed, 1)
     assert not {*logs[0].names} & {*logs[1].names}

@@ -1,9 +1,9 @@
 """What a teacher is told of a series: who is missing, what resumes, and which game is which."""
 
-import contextlib
 import csv
 import dataclasses
 import gzip
+import json
 import re
 import shutil
 import sys
@@ -18,7 +18,7 @@ from tac_env.protocol.server.archive import Archive
 from tac_env.reports import exports, tables
 from tac_env.reports.pooling import report_on_logs
 from tests.protocol.loopback import Raw, hosting, seated, until
-from tests.support import ROOT
+from tests.support import ROOT, posix_only
 
 RELEASED = ROOT / "tests/golden/released-series"
 """Stored by version 0.3.0, after one of two games. Hal never came. Ann had one bid rejected by the
@@ -134,11 +134,14 @@ def test_each_row_of_the_games_table_names_its_log(released, tmp_path, monkeypat
 
 @pytest.fixture
 def serve(released, monkeypatch, capfd):
-    """`tac serve` on the released series, for users who never connect. Returns all that it said."""
+    """`tac serve` on the released series, for users who never connect. Returns all that it said.
+
+    It stops after game 2, even if the series is longer.
+    """
 
     async def at_once(server, wait):
         server.series.begin()
-        monkeypatch.setattr(server.series.clock, "now", lambda: server.series.start_of(3))
+        monkeypatch.setattr(server.series.clock, "now", lambda: server.series.start_of(3) - 1)
         server.series.catch_up()
 
     def serve(users, options="--remote 8"):
@@ -156,12 +159,45 @@ def serve(released, monkeypatch, capfd):
     return serve
 
 
-def test_a_released_series_resumes_with_a_corrected_name(serve, released):
-    status, said = serve([*CAME[:-1], "Gus", "hal"])
-    assert status == 0 and "Game 2 of 2 is saved" in said and "that place goes to Gus" in said
+@posix_only
+def test_a_released_series_resumes_and_its_record_becomes_private(serve, released):
+    record = released / ".series-0001.json"
+    record.chmod(0o644)
+    reopened(released, CAME, seed=6)  # even a command that does not resume it
+    assert record.stat().st_mode & 0o777 == 0o600
+    status, said = serve([*CAME, "hal"])
+    assert status == 0 and "Game 2 of 2 is saved" in said
+    assert "The seed was 5, but it did not deal every game" in said
+    assert record.stat().st_mode & 0o777 == 0o600
     second = tac_env.load_log(released / "game-0002.jsonl.gz")
-    assert (second.seed, second.names[6], second.missing) == (deal_seed(5, 1), "Gus", ((7, "hal"),))
+    assert second.seed != deal_seed(5, 1) and second.missing == ((7, "hal"),)
+    assert tac_env.audit(second).ok
     assert absences(released)["hal"] == (1, 1) and absences(released)["ann"] == (2, 1)
+
+
+def test_a_seed_that_was_shown_deals_no_more_games_unless_it_is_given(released):
+    """The release that stored this series showed the seed on stopping."""
+    assert list(reopened(released, CAME, n_games=4).afresh) == [2, 3, 4]
+    assert list(reopened(released, CAME, n_games=4, seed=5).afresh) == [2]
+
+
+@pytest.mark.parametrize("as_json", ["", "--json"])
+@pytest.mark.parametrize("games", [2, 3])
+def test_the_seed_is_shown_only_when_the_series_has_ended(serve, released, games, as_json):
+    shutil.rmtree(released)
+    status, said = serve([*CAME, "hal"], f"--remote 8 --games {games} {as_json}")
+    seed = json.loads((released / ".series-0001.json").read_text())["seed"]
+    assert status == 0 and f"Game 2 of {games} is saved" in said
+    assert (str(seed) in said) == (games == 2)
+    for game, path in enumerate(sorted(released.glob("game-*"))):
+        assert tac_env.load_log(path).seed == deal_seed(seed, game)
+        assert str(seed).encode() not in gzip.decompress(path.read_bytes())
+
+
+def test_a_released_series_resumes_with_a_corrected_name(serve, released):
+    status, said = serve([*CAME[:-1], "Gus"])
+    assert status == 0 and "Game 2 of 2 is saved" in said and "that place goes to Gus" in said
+    assert tac_env.load_log(released / "game-0002.jsonl.gz").names[6] == "Gus"
     status, said = serve([*CAME, "hal"])
     assert status == 0 and "This is a new series" in said and "To resume" not in said
 
@@ -173,12 +209,24 @@ def test_the_host_hears_that_a_no_shows_zeros_stay_under_the_old_name(run, tmp_p
             await until(s, 20, game=2)
 
     run(play())
-    with contextlib.closing(Archive(tmp_path)) as archive:
-        archive.open({"remote": 2}, 1, 3, listed=["ann", "john", "x"])
-    assert archive.users == ["ann", "(nobody)"]
+    archive = Archive(tmp_path, {"remote": 2}, seed=1, n_games=3, listed=["ann", "john", "x"])
+    archive.close()
+    assert archive.record.users == ["ann", "(nobody)"]
     assert archive.notices == [
         "jhon is no longer in the users file. The games already missed stay under jhon."
     ]
+
+
+def test_a_place_goes_to_the_one_new_name_and_not_to_a_spare_account(run, tmp_path):
+    async def play():
+        async with hosting(tmp_path, games=3, passwords=accounts("ann", "bob", "anne")) as server:
+            await seated(server, "ann", "bob")
+            await until(server, 20, game=2)
+
+    run(play())
+    archive = Archive(tmp_path, {"remote": 2}, seed=1, n_games=3, listed=["anne", "bob", "zed"])
+    archive.close()
+    assert archive.record.users == ["zed", "bob"]
 
 
 def test_only_a_series_that_resumes_may_have_too_few_users(serve):
@@ -188,30 +236,31 @@ def test_only_a_series_that_resumes_may_have_too_few_users(serve):
     assert status == 0 and "ann is no longer in the users file, so that place is empty" in said
 
 
-def reopened(folder, listed, seed=None, **changes):
+def reopened(folder, listed, seed=None, n_games=2, **changes):
     """The released series' folder, as a command with these differences opens it."""
     config = {"n_agents": 8, "bid_interval": 10, "mode": "classic", "max_units": 8}
     config |= {"reward": "score", **changes.pop("config", {})}
-    with contextlib.closing(Archive(folder)) as archive:
-        archive.open({"remote": 8, "policies": [], "config": config} | changes, seed, 2, 0, listed)
+    settings = {"remote": 8, "policies": [], "config": config} | changes
+    archive = Archive(folder, settings, seed=seed, n_games=n_games, listed=listed)
+    archive.close()
     return archive
 
 
 @pytest.mark.parametrize(
     ("first_two", "others"),
-    [(["ann", "bob"], ["hal", "ida"]), (["zed", "bob"], []), (["anne", "Bob"], ["hal", "ida"])],
+    [(["ann", "bob"], ["hal", "ida"]), (["zed", "bob"], [])],
 )
 def test_a_corrected_name_keeps_its_place(released, first_two, others):
     archive = reopened(released, [*others, *CAME[2:], *reversed(first_two)])
-    assert archive.users == [*first_two, *CAME[2:], "(nobody)"] and archive.seed == 5
+    assert archive.record.users == [*first_two, *CAME[2:], "(nobody)"] and archive.record.seed == 5
     assert len(archive.notices) == len({*first_two} - {*CAME})
 
 
-@pytest.mark.parametrize("new", [["yan", "zed"], ["anna", "anne"]])
+@pytest.mark.parametrize("new", [["yan", "zed"], ["anne", "zed"]])
 def test_a_change_of_names_that_leaves_doubt_is_refused(released, new):
     with pytest.raises(ValueError, match=r"in which ann had places.* put those names back"):
         reopened(released, [*CAME[1:], *new])
-    assert reopened(released, CAME).users[:7] == CAME
+    assert reopened(released, CAME).record.users[:7] == CAME
 
 
 def test_another_class_with_like_names_does_not_take_over_a_series(released):

@@ -5,25 +5,24 @@ import io
 
 import pytest
 
-from tac_env.protocol.server.accounts import read_accounts
+from tac_env.protocol.server.accounts import Accounts
 from tac_env.protocol.server.users_file import read_passwords
 
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text, encoding="utf-8"):
+    def read(text, encoding="utf-8", places=None):
         (tmp_path / "users").write_bytes(text.encode(encoding))
-        return read_passwords(tmp_path / "users")
+        return read_passwords(tmp_path / "users", places)
 
     return read
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_a_users_file(tmp_path, encoding):
-    (tmp_path / "users").write_text(
-        "# two teams\r\nann:a:b c  # team one\r\n\r\n bob : #2 \r\n", encoding
-    )
-    accounts = read_accounts(tmp_path / "users")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_a_typed_list(read, encoding, newline):
+    lines = ["# deux équipes", "ann:a:b c  # team one", "", " bob : #2 ", ""]
+    accounts = Accounts(read(newline.join(lines), encoding))
     assert accounts.admits("ann", "a:b c") and accounts.admits("bob", "#2")
     assert not any(accounts.admits(*pair) for pair in [("ann", "#2"), ("cy", "#2"), ("cy", "")])
 
@@ -31,31 +30,27 @@ def test_a_users_file(tmp_path, encoding):
 @pytest.mark.parametrize(
     "passwords",
     [
-        {"ann": "a,b", "bob": "c,d"},
+        {"ann": "a,b", "bob": "c"},
         {"ann": "a;", "bob": "b;c", "cy": '"c"'},
-        {"ann": "a;"},
-        {"user": "pass", "Ann Lee": "password", "bob": "x,name,password"},
-        {"user": "password", "student": "password", "team": "Password!"},
-        {"password": "name", "ann": "a"},
-        {"name": "password!", "ann": "a"},
+        {"ann": "password", "user": "password", "Ann Lee": "Password!"},
     ],
 )
 def test_a_typed_password_keeps_its_delimiters_and_quotes(read, passwords):
     assert read("".join(f"{name}:{word}\n" for name, word in passwords.items())) == passwords
 
 
-@pytest.mark.parametrize("comment", ["#\tname\tpassword", "#;a;b", "#;", '#,"x'])
-def test_no_comment_changes_a_typed_line(read, comment):
-    assert read(f"{comment}\nann:a;") == {"ann": "a;"}
+@pytest.mark.parametrize("above", ["name:password", "# class, name, password", "#,a,b", '#,"x'])
+def test_a_line_without_the_delimiter_shows_that_it_is_part_of_the_passwords(read, above):
+    assert read(f"{above}\nann:a;\nbob:b;") == {"ann": "a;", "bob": "b;"}
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("delimiter", ",;\t")
 @pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
 def test_a_spreadsheet_is_read_however_it_was_saved(read, encoding, delimiter, quoting):
     passwords = {"ann": 'a,b;"c', "Bob Li": "x:y #1", "cy": "007"}
     title, empty, header = ["Économie, 2nd year", ""], ["", ""], ["User name", "Password"]
-    for above in [], [header], [title, empty, header], [title]:
+    for above in [], [empty], [header], [title, empty, header]:
         for padding in [], ["", ""]:
             text = io.StringIO()
             rows = [[*row, *padding] for row in (*above, *passwords.items(), empty)]
@@ -67,48 +62,50 @@ def test_a_spreadsheet_is_read_however_it_was_saved(read, encoding, delimiter, q
     "text",
     [
         "name:password\nann:a\nbob:b",
-        "Class list: autumn\n\nName : Password\nann:a\nbob:b",
-        "Class 7B\nann:a\nbob:b",
-        "name:password;\nann:a;\nbob:b;",
-        'ann:a,,\n,,\n"bob:b",,',
+        "class 7b\n\nName : Password\nann:a\nbob:b",
+        "Username:Password\nann:a\nbob:b",
         '"# one, two"\n"ann:a"\nbob:b\t\t',
+        '"ann:a"\t\n"bob:b"\t',
         "sep=;\nann;a\n# cy;c\nbob; b",
         ",,\n,ann,a\n,bob,b",
         "ann,,a\nbob,,b",
-        '"ann:a"\t\n"bob:b"\t',
-        "Username:Password\nann:a\nbob:b",
-        "Password,Login\na,ann\nb,bob",
+        "PASSWORD,LOGIN\na,ann\nb,bob",
+        "Class list: autumn\nNames\tPasswords\nann\ta\nbob\tb",
+        ",name,password\n0,ann,a\n1,bob,b",
         '#;Name;Username;Password;Notes\n1;Lee, Zoë;ann;a;"late,\nonce"\n2;Bob;bob;b',
-        "Class 7B,Autumn\nname,pw\nann,a\n\nname,pw\nbob,b",
+        "name,password\nann,a\n\nname,password\nbob,b",
     ],
 )
 def test_titles_headers_and_other_columns_are_no_users(read, text):
     assert read(text) == {"ann": "a", "bob": "b"}
 
 
+def test_the_host_hears_where_the_users_were_found(read, caplog):
+    read("Class 7B\nName,Username,Password\nAnn Lee,ann,hunter2")
+    assert "1 users below its header on line 2, with names in column 2" in caplog.text
+    assert "hunter2" not in caplog.text
+
+
 @pytest.mark.parametrize(
-    ("text", "first", "note"),
-    [
-        ("\nCy hunter2\nann:a", "ann", "line 2 is taken for a title"),
-        ("name:password\nann:hunter2", "ann", "line 1 is taken for a header"),
-        ("user,pw\nann,hunter2", "ann", "line 1 is taken for a header"),
-        ("user:password\nann:hunter2", "user", "line 1 is taken for a user"),
-        ("Class 7B,hunter2\n,\nann,a\nbob,b", "Class 7B", "line 1 is taken for a user"),
-        (
-            "ann,,a\nbob,,hunter2",
-            "ann",
-            "line 1 has an empty column, so passwords are read from column 3",
-        ),
-        ("ann:a;late\nbob:hunter2;", "ann", "line 2 may end with an empty column"),
-    ],
+    "first", ["Benutzer;Kennwort", "Class 7B,Autumn", "Class list: autumn", "student:password"]
 )
-def test_the_host_hears_how_a_doubtful_line_was_taken(read, caplog, text, first, note):
-    assert next(iter(read(text))) == first
-    assert note in caplog.text and "hunter2" not in caplog.text
+def test_a_line_too_many_is_not_taken_for_a_user(read, first):
+    delimiter = next(mark for mark in ";,:" if mark in first)
+    users = f"ann{delimiter}a\nbob{delimiter}b"
+    with pytest.raises(ValueError, match=f"line 1: .* Put the header name{delimiter}password"):
+        read(f"{first}\n{users}", places=2)
+    assert len(read(f"name{delimiter}password\n{users}", places=1)) == 2
 
 
-def test_a_plain_list_is_read_without_a_word(read, caplog):
-    assert len(read("ann:a;\nbob:b\ncy:c")) == 3 and not caplog.text
+def test_a_typed_list_may_have_spare_accounts(read):
+    assert len(read("ann:a\nbob:b", places=1)) == 2
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+@pytest.mark.parametrize("line", ["ann:hunter2é", "ann;hunter2€x", "ann:hunter2\x0cbob:b"])
+def test_a_password_that_the_protocol_cannot_carry_is_never_cut_or_changed(read, encoding, line):
+    with pytest.raises(ValueError, match="line 1: the password must be"):
+        read(line, encoding)
 
 
 @pytest.mark.parametrize(
@@ -117,25 +114,34 @@ def test_a_plain_list_is_read_without_a_word(read, caplog):
         ("", "lists no users"),
         ("name,password", "lists no users"),
         ("PK\x03\x04hunter2", "workbook"),
-        ("ann hunter2", "line 1: there is no password"),
-        ("ann:", "line 1: there is no password"),
+        ("\0".join("ann:hunter2"), "save it as UTF-8"),
+        ("ann:a\nbob hunter2", "line 2: there is no password"),
+        ("ann:a\nbob: # none yet", "line 2: there is no password"),
         ("ann,a\nbob;hunter2\ncy,c", "line 2: there is no password"),
         ("ann:hunter2\n\nann:hunter2", "line 3: .* twice, first on line 1"),
         ("ann:hunter2<", "line 1: the password must be"),
-        ("a:hunter2é", "line 1: the password must be"),
         ("ann:a\nZoë:hunter2", "line 2: .* no accents"),
-        ("ann:hunter2;\nbob:b;", "line 1: .* empty column or part of each password"),
+        ("ann:hunter2;\nbob:b;", "line 1: every line has a ';'"),
+        ("ann:a,late\nbob:hunter2,", "line 1: every line has a ','"),
+        ("name:password;\nann:hunter2;", "line 1: every line has a ';'"),
+        ("ann:hunter2\tlate", "line 1: the password must be"),
+        ("ann\t: hunter2\nbob\t: b", "line 1: two delimiters"),
+        ("ann:a\nbob:hunter2 #1", "line 2: the # may begin a comment"),
+        ("ann,hunter2  # comes late", "line 1: the # may begin a comment"),
         ("ann,hunter2,x\nbob,b,y", "line 1: a column has no heading"),
         ("name,password\nann,a,hunter2", "line 2: a column has no heading"),
+        ("name,password\nann,hunter2,\nbob,b", "line 2: a column has no heading"),
         ('name,password,note\nann,a,"late\nbob,hunter2,', "line 2: .* quote"),
         ('ann:a\n"bob:hunter2', "line 2: .* quote"),
-        ("ann hunter2\nbob:b", "line 1: this may be a title"),
+        ("Class 7B\nann:hunter2", "line 1: this may be a title"),
         ("Ann,\nBob,hunter2", "line 1: this may be a title"),
-        ("ann,hunter2\nname,password\nzed,z", "line 1: .* above the header of line 2"),
-        ("ann:hunter2\nname,password\nzed,z", "line 1: .* above the header of line 2"),
-        ("Learner,Password\nann,hunter2", "line 1: this may be a header"),
-        ("Student,Team,Password\nann,red,hunter2", "line 1: this may be a header"),
-        ("name,password\nann,a\npassword,name\nhunter2,bob", "line 3: .* not that of line 1"),
+        ("Learner,Password\nann,hunter2", "line 1: .* a header"),
+        ("Name;Passwort\nann;hunter2", "line 1: .* a header"),
+        ("user:pw\nann:hunter2", "line 1: .* a header"),
+        ("Ann,hunter2\nname,password\nzed,z", "line 1: .* a user above the header"),
+        ("ann:hunter2\nname,password\nzed,z", "line 1: .* a user above the header"),
+        ("name,password,password\nann,a,hunter2", "line 1: head only one column"),
+        ("name,password\nann,a\npassword,name\nhunter2,bob", "line 3: this is a second header"),
         ("password,name\n#hunter2,ann\nb,bob", "line 2: this may be a comment or a user"),
     ],
 )

@@ -40,30 +40,33 @@ class ServedGame(NamedTuple):
     names: Sequence[str]
     results: list[Result]
     conduct: dict[int, Conduct]
-    """Of the Python policies, by seat."""
+    """How each Python policy kept up, by seat."""
     remote_conduct: Sequence[RemoteConduct] = ()
 
 
 class Server:
-    """`listen`, then `run`, and always `close`. `finished` hears of each game once saved."""
+    """Hosts a series. Call `listen`, then `run`, and always `close`.
+
+    `finished` is called with each game once it has been saved.
+    """
 
     def __init__(
         self,
         series: Series,
         policies: Sequence[AsyncPolicy],
-        out: Path | Archive,
+        archive: Archive,
         finished: Callable[[ServedGame], None],
     ) -> None:
         self.series, self.board = series, Switchboard(series)
         self._policies, self._finished = policies, finished
-        self._archive = out if isinstance(out, Archive) else Archive(out)
+        self._archive = archive
         self._listener: asyncio.Server | None = None
         self._saver = ThreadPoolExecutor(1)
         self._saving: list[Future[None]] = []
         self._conduct: dict[int, dict[int, Conduct]] = {}
 
     async def listen(self, host: str, port: int) -> int:
-        """Returns the port, which the system chooses if it is 0."""
+        """Start listening, and return the port, which the system chooses if it is 0."""
         try:
             self._listener = await asyncio.get_running_loop().create_server(
                 lambda: Connection(self.board), host, port, start_serving=False
@@ -75,11 +78,12 @@ class Server:
         return int(self._listener.sockets[0].getsockname()[1])
 
     async def run(self, wait: float = math.inf) -> None:
-        """After `wait` real seconds, the series starts as soon as any one user is there."""
+        """Play the series when all users are here, or after `wait` real seconds if any one is."""
         series, deadline = self.series, time.monotonic() + wait
         while not (series.all_are_here or (series.waiting and time.monotonic() >= deadline)):
             await asyncio.sleep(_POLL_SECONDS)
         series.begin()
+        self._archive.note_start(series.users)
         for game in range(series.first_game, series.n_games + 1):
             players = ", ".join(series.players(game))
             starts_in = series.clock.until(series.start_of(game))
@@ -93,7 +97,7 @@ class Server:
             await asyncio.sleep(_POLL_SECONDS)
 
     def close(self) -> None:
-        """Every game that has ended is saved."""
+        """Close every connection, and save every game that has ended."""
         if self._listener:
             self._listener.close()
         self.series.stopped = True
@@ -134,7 +138,7 @@ class Server:
             self._saving.append(self._saver.submit(self._save, self.series.finished.pop(0)))
 
     def _save(self, ended: Ended) -> None:
-        """In a thread, so that the disk delays no reply."""
+        """Save a game. This runs in a thread, so that the disk delays no reply."""
         names, ledger, seed = ended.names, ended.ledger, ended.ledger.seed
         conduct = self._conduct.pop(seed, {})
         failures = [
@@ -167,7 +171,7 @@ async def _sit(client: GameClient) -> None:
 
 
 def _compile(config: Config) -> None:
-    """Whatever a game will call, so that no compiler holds up the clock."""
+    """Call all that a game will call, so that no compiler holds up the clock."""
     ledger = Ledger(config, 0, itertools.count(1))
     ledger.advance(1)
     ledger.place(0, 0, [(1, DOLLAR)])

@@ -3,12 +3,14 @@
 import hmac
 import itertools
 
-from tac_env.files import PathLike
-from tac_env.protocol.server.users_file import NAME, read_passwords
+from tac_env.protocol.server.users_file import NAME
 
 
 class Accounts:
-    """A fixed list; or, given none, any name, which then belongs to its first password."""
+    """The users and their passwords.
+
+    Without a list, any name may log in, and it then belongs to the first password given for it.
+    """
 
     def __init__(self, passwords: dict[str, str] | None = None) -> None:
         self._open = passwords is None
@@ -27,9 +29,9 @@ class Accounts:
     def why_refused(self, name: str) -> str:
         if name in self._passwords:
             return f"{name} gave the wrong password."
-        return (
-            f"{name} is not a user." if NAME.fullmatch(name) else "the name is not a possible one."
-        )
+        if NAME.fullmatch(name):
+            return f"{name} is not a user."
+        return "the name is not a possible one."
 
     def admits(self, name: str, password: str) -> bool:
         if self._open and NAME.fullmatch(name):
@@ -44,11 +46,7 @@ class Accounts:
         return self._numbers[name]
 
     def release(self, name: str) -> None:
-        """Its user has gone, and has no seat."""
+        """Free the name of a user who has gone and has no place, unless there is a list."""
         if self._open:
             self._passwords.pop(name, None)
             self._numbers.pop(name, None)
-
-
-def read_accounts(path: PathLike) -> Accounts:
-    return Accounts(read_passwords(path))
