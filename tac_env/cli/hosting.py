@@ -197,17 +197,21 @@ def _show(archive: Archive, served: dict[Path, ServedGame], as_json: bool) -> No
         agents = report.to_json()["agents"] if report else []
         print_json({"seed": seed, "games": games, "agents": agents})
     elif report:
-        show(report, False, None)
-        if not has_ended:
-            print("The series has not ended. Run the same command again to resume it.")
-        elif archive.afresh:
-            print(
-                f"The seed was {seed}, but it did not deal every game, as the series was "
-                "interrupted. Each log has its own game's seed."
-            )
-        else:
-            print(f"The seed was {seed}.")
-        print("For a page, run tac report with --html on the folder.")
+        try:
+            show(report, False, None)
+        finally:  # it raises an error if the report cannot be trusted
+            print(_last_words(seed, was_interrupted=bool(archive.afresh)))
+
+
+def _last_words(seed: int | None, was_interrupted: bool) -> str:
+    if seed is None:
+        return "The series has not ended. Run the same command again to resume it."
+    if was_interrupted:
+        return (
+            f"The seed was {seed}, but it did not deal every game, as the series was interrupted. "
+            "Each log has its own game's seed."
+        )
+    return f"The seed was {seed}."
 
 
 def _describe(path: Path, served: ServedGame | None) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from tac_env.cli import main
 from tac_env.evaluation.schedule import deal_seed
 from tac_env.protocol.server import Server
 from tac_env.protocol.server.archive import Archive
-from tac_env.reports import exports, tables
+from tac_env.reports import exports
 from tac_env.reports.pooling import report_on_logs
 from tests.protocol.loopback import Raw, hosting, seated, until
 from tests.support import ROOT, posix_only
@@ -113,8 +113,7 @@ def test_a_released_series_reports_each_rejected_bid(released, tmp_path, monkeyp
     assert {a.name: a.mean for a in report.agents} == dict.fromkeys(CAME, 0) | {"ann": -295}
     assert "1 of the games had an empty seat" in report.notes[0]
     assert report.agents[0].rejections == {"no_resale": 1, "refused_by_server": 3}
-    headings, rows = tables.scores(report)
-    assert rows[-1][headings.index("Rejected\nbids/game")] == "4.0"
+    assert "<td>4.0</td>" in report._repr_html_()
     ann = exported([released], tmp_path, monkeypatch)["summary"][0]
     assert (ann["rejected"], ann["rejected_bids"]) == ("4", "1.0")
     assert "the auction had closed" in (tmp_path / exports.PAGE).read_text("utf-8")

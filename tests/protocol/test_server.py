@@ -32,6 +32,11 @@ async def dropped(client):
     return (await client.reader.read()).split(b"\0")[-2].decode()
 
 
+def last_hotel_to_close(server):
+    last = server.series.ledger.deal.closing_order[-1]
+    return HOTEL + (last + 4) % 8  # good hotels are listed first
+
+
 def test_a_trade_and_what_is_left_of_the_bids(talk):
     async def conversation(server, ann, bob):
         offer = await ann.bid(TICKET, "((-56 5000.0)(-2 80)(0 3))")
@@ -152,8 +157,7 @@ def test_a_wrong_login_may_be_tried_again_but_not_for_ever(talk):
 
 def test_a_user_who_is_not_playing_gets_the_quotes_and_nothing_of_any_bid(talk):
     async def conversation(server, ann, bob):
-        last = server.series.ledger.deal.closing_order[-1]
-        auction = HOTEL + (last + 4) % 8  # good hotels are listed first
+        auction = last_hotel_to_close(server)
         bid = (await ann.bid(auction, "((17 50))"))["bidID"]
         await until(server, 61)
         cy = await Raw.connect(server, "cy")
@@ -168,8 +172,7 @@ def test_a_user_who_is_not_playing_gets_the_quotes_and_nothing_of_any_bid(talk):
 
 def test_hqw_belongs_to_the_bid_that_stood_on_the_minute(talk):
     async def conversation(server, ann, bob):
-        last = server.series.ledger.deal.closing_order[-1]
-        auction = HOTEL + (last + 4) % 8  # good hotels are listed first
+        auction = last_hotel_to_close(server)
         old = (await ann.bid(auction, "((10 50))"))["bidID"]
         await bob.bid(auction, "((10 60))")
         await until(server, 61)
