@@ -5,25 +5,17 @@ import contextlib
 import ctypes
 import json
 import os
-import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from rich import box
-from rich.cells import cell_len
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
 from tac_env.evaluation.progress import tell
 from tac_env.market.results import TABLE_6
+from tac_env.reports.blocks import Table
 from tac_env.reports.outcomes import Failure
-from tac_env.reports.tables import short_names
+from tac_env.reports.printing import NAME_WIDTH, short_names, table_lines
 from tac_env.views.text import for_stdout, printable
 
-_NAME_WIDTH, _NARROWEST = 20, 40
-_FRACTIONAL = ("hotels_won", "unused_hotels")
 _FAILURES_SHOWN = 20
 _held_json: list[str] | None = None
 """While standard output is diverted, what is to be printed there afterwards."""
@@ -70,69 +62,29 @@ def _flush() -> None:
         ctypes.CDLL(None).fflush(None)
 
 
-def print_table(
-    title: str, headings: Sequence[str], rows: Iterable[Sequence[str]], *, prose: bool = False
-) -> None:
-    """No figure is ever cut to fit the terminal: columns that do not fit go in a table below.
-
-    With `prose`, the last column holds sentences, which are wrapped.
-    """
-    lines = ["\n".join(map(printable, heading.split("\n", 1))) for heading in headings]
-    cells = [[for_stdout(printable(cell)) for cell in row] for row in rows]
-    columns = list(zip(map(for_stdout, lines), *cells, strict=True))
-    widths = [max(cell_len(x) for cell in column for x in cell.split("\n")) for column in columns]
-    room = max(shutil.get_terminal_size().columns, _NARROWEST)
-    print(printable(title))
-    for chosen in [range(1, len(columns))] if prose else _blocks(widths, room):
-        table = Table(box=box.SIMPLE_HEAD, padding=0)
-        for n in (0, *chosen):
-            wraps = prose and n == len(columns) - 1
-            justify: Any = "right" if n and not wraps else "left"
-            table.add_column(Text(columns[n][0]), justify=justify, no_wrap=not wraps)
-        for row in cells:
-            table.add_row(*(Text(row[n]) for n in (0, *chosen)))
-        needed = sum(widths[n] + 1 for n in (0, *chosen[: -1 if prose else None])) + 1
-        Console(width=max(room, needed + _NARROWEST // 2 * prose)).print(table)
-
-
-def _blocks(widths: Sequence[int], room: int) -> list[range]:
-    """The columns after the first, in the fewest equal shares that each fit beside the first."""
-    n_columns = len(widths) - 1
-    for n_blocks in range(1, n_columns + 1):
-        size = -(-n_columns // n_blocks)
-        blocks = [range(n, min(n + size, len(widths))) for n in range(1, len(widths), size)]
-        if all(sum(widths[n] + 1 for n in (0, *block)) + 1 <= room for block in blocks):
-            break
-    return blocks
+def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print a table under its title, as a report would."""
+    lines = [printable(title), *table_lines(Table(headings, list(rows))), ""]
+    print(for_stdout("\n".join(lines)))
 
 
 def shortened(names: Sequence[str]) -> dict[str, str]:
     """Short names for tables. Any that differ from the whole names are explained at once."""
-    short = short_names(names, _NAME_WIDTH)
+    short = short_names(names, NAME_WIDTH)
     for name, heading in short.items():
         if heading != name:
             print(printable(f"In the tables, {heading} stands for {name}"))
     return short
 
 
-def print_breakdown(
-    title: str, names: Sequence[str], columns: Sequence[dict[str, float]], *, means: bool = False
-) -> None:
-    """The paper's Table 6."""
-    rows = [
-        [label, *(_figure(column[key], means and key in _FRACTIONAL) for column in columns)]
-        for key, label in TABLE_6.items()
-    ]
-    if names:
-        print_table(title, ["", *names], rows)
-
-
-def _figure(value: float, fractional: bool) -> str:
-    return f"{value:.2f}" if fractional else f"{value:z,.0f}"
+def print_breakdown(title: str, names: Sequence[str], columns: Sequence[dict[str, float]]) -> None:
+    """Print one game's results in the form of the paper's Table 6."""
+    rows = [[label, *(f"{each[key]:z,.0f}" for each in columns)] for key, label in TABLE_6.items()]
+    print_table(title, ["", *names], rows)
 
 
 def print_failures(failures: Sequence[Failure], *, tracebacks: bool = True) -> None:
-    """Each failure with its seed, and each different traceback once."""
+    """Print each failure with its seed, and each different traceback once."""
     shown: set[str] = set()
     for failure in failures[:_FAILURES_SHOWN]:
         print(printable(failure.headline), file=sys.stderr)

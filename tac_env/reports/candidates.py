@@ -1,5 +1,6 @@
 """A candidate is one policy, or several training seeds of one method that are judged together."""
 
+import itertools
 import re
 from typing import Any, NamedTuple
 
@@ -17,14 +18,20 @@ def candidates_of(settings: dict[str, Any]) -> list[Candidate]:
     sizes = settings.get("seeds") or [1] * len(names)
     if sum(sizes) != len(names) or min(sizes, default=0) < 1:
         raise ValueError(f"its seeds, {sizes}, do not add up to its {len(names)} rows")
-    groups = [list(range(sum(sizes[:n]), sum(sizes[: n + 1]))) for n in range(len(sizes))]
+    bounds = itertools.accumulate(sizes, initial=0)
+    groups = [list(range(start, stop)) for start, stop in itertools.pairwise(bounds)]
     short = [_short_name([names[row] for row in rows]) for rows in groups]
-    whole = [SEED_JOINER.join(names[row] for row in rows) for rows in groups]
     given = settings.get("methods") or [None] * len(groups)
-    return [
-        Candidate(str(own or (brief if short.count(brief) == 1 else long)), rows)
-        for own, brief, long, rows in zip(given, short, whole, groups, strict=True)
-    ]
+    candidates = []
+    for rows, short_name, given_name in zip(groups, short, given, strict=True):
+        if given_name:
+            name = str(given_name)
+        elif short.count(short_name) == 1:
+            name = short_name
+        else:
+            name = SEED_JOINER.join(names[row] for row in rows)
+        candidates.append(Candidate(name, rows))
+    return candidates
 
 
 def _short_name(names: list[str]) -> str:

@@ -24,8 +24,9 @@ class Share(Estimate):
 
 
 def welfare_of(seats: Iterable[dict[str, Any]]) -> float:
-    """What is paid for rooms and tickets only changes hands, so it does not count.
+    """The value that a game made: its clients' utility, less flights and penalties.
 
+    What is paid for rooms and tickets only changes hands, so it does not count.
     A ticket that was sold but never held costs its penalty, which no client's value exceeds.
     Otherwise agents could beat the planner by inventing tickets.
     """

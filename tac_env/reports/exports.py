@@ -14,15 +14,17 @@ import numpy as np
 
 from tac_env.files import PathLike, replacing, write_atomically
 from tac_env.market.results import BREAKDOWN
+from tac_env.reports.assistance import kind_cells, kind_columns
 from tac_env.reports.candidates import candidates_of
 from tac_env.reports.commands import field_names
 from tac_env.reports.explanation import CAUSES
 from tac_env.reports.kinds import AnyReport
 from tac_env.reports.outcomes import Outcome
 from tac_env.reports.population.exports import population_tables
-from tac_env.reports.records import WorstGame, kind_columns
+from tac_env.reports.printing import short_names
+from tac_env.reports.records import WorstGame
 from tac_env.reports.report import Report
-from tac_env.reports.tables import CONDUCT, explained, on_the_ladder, short_names
+from tac_env.reports.sections.runs import CONDUCT
 
 PAGE = "report.html"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -46,7 +48,7 @@ def export(folder: Path, report: AnyReport, outcomes: Iterable[Outcome]) -> None
 
 
 def csv_tables(report: AnyReport) -> dict[str, Iterator[list[Any]]]:
-    """By file name. Every report has a "summary", with a row for each agent."""
+    """The tables, by file name. Every report has a "summary", with a row for each agent."""
     if not isinstance(report, Report):
         return population_tables(report)
     tables = {"summary": summary_rows(report), "rejections": _rejection_rows(report)}
@@ -63,7 +65,7 @@ def csv_tables(report: AnyReport) -> dict[str, Iterator[list[Any]]]:
 
 
 def write_csv(path: PathLike, rows: Iterable[Sequence[Any]]) -> None:
-    """Text that a spreadsheet would run as a formula gets an apostrophe; NaN is left blank."""
+    """Write a table. Text that a spreadsheet would run gets an apostrophe, and NaN is blank."""
 
     def cell(value: Any) -> Any:
         if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
@@ -90,15 +92,14 @@ def summary_rows(report: Report) -> Iterator[list[Any]]:
         "cpu_seconds",
         "failures",
         *BREAKDOWN,
-        "track",
         *kinds,
         *conduct,
     ]
     for agent in report.agents:
         yield [
             *(agent.name, agent.games, *agent.score, *agent.adjusted),
-            *(agent.cpu_seconds, agent.failures, *agent.breakdown.values(), agent.track),
-            *map(agent.kind_cells().get, kinds),
+            *(agent.cpu_seconds, agent.failures, *agent.breakdown.values()),
+            *map(kind_cells(agent).get, kinds),
             *((agent.conduct or {}).get(key) for key in conduct),
         ]
 
@@ -123,7 +124,6 @@ def _difference_rows(report: Report) -> Iterator[list[Any]]:
         "high",
         "verdict",
         *causes,
-        "track",
         *kinds,
     ]
     for agent in report.agents:
@@ -132,8 +132,8 @@ def _difference_rows(report: Report) -> Iterator[list[Any]]:
             if each:
                 parts = [number for figure in each.explanation.values() for number in figure]
                 head = [each.name, each.reference, field, each.games]
-                kind = map(each.kind_cells().get, kinds)
-                yield [*head, *each.estimate, each.verdict, *parts, each.track, *kind]
+                kind = map(kind_cells(each).get, kinds)
+                yield [*head, *each.estimate, each.verdict, *parts, *kind]
 
 
 def _between_rows(report: Report) -> Iterator[list[Any]]:
@@ -152,23 +152,23 @@ def _ladder_rows(report: Report) -> Iterator[list[Any]]:
     kinds = kind_columns(report.agents)
     stored = {each.name: each.kind for each in report.stored_agents}
     last = ["rung_kind"] if kinds else []
-    yield ["policy", "track", "rung", "mean", "low", "high", *kinds, *last]
-    for agent in on_the_ladder(report):
+    yield ["policy", "rung", "mean", "low", "high", "verdict", *kinds, *last]
+    for agent, _ in report.judged:
         for rung, figure in (agent.ladder or {}).items():
-            cells = agent.kind_cells() | {"rung_kind": stored.get(rung)}
-            yield [agent.name, agent.track, rung, *figure, *map(cells.get, kinds + last)]
+            cells = kind_cells(agent) | {"rung_kind": stored.get(rung)}
+            yield [agent.name, rung, *figure, figure.verdict, *map(cells.get, kinds + last)]
 
 
 def _explanation_rows(report: Report) -> Iterator[list[Any]]:
     yield ["policy", "reference", "cause", "mean", "low", "high"]
-    for each in explained(report):
+    for _, each in report.judged:
         for cause, figure in each.explanation.items():
             yield [each.name, each.reference, cause, *figure]
 
 
 def _worst_game_rows(report: Report) -> Iterator[list[Any]]:
     yield [field.name for field in dataclasses.fields(WorstGame)]
-    for each in explained(report):
+    for _, each in report.judged:
         yield from (list(dataclasses.astuple(game)) for game in each.worst_games)
 
 
@@ -177,7 +177,11 @@ def _game_rows(outcomes: Iterable[Outcome], settings: dict[str, Any]) -> Iterato
     from_logs, paired = "logs" in settings, settings["opponents"] is not None
     method_of = {row: name for name, rows in candidates_of(settings) for row in rows}
     fields = field_names(settings)
-    last = ["log", "missing"] * from_logs + ["method", "field"] * paired
+    last = []
+    if from_logs:
+        last += ["log", "missing"]
+    if paired:
+        last += ["method", "field"]
     yield ["game", "arm", "seed", "seat", "policy", "counted", "failed", *BREAKDOWN, *last]
     for outcome in outcomes:
         game = outcome["game"], outcome["arm"], outcome["seed"]

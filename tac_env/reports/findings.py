@@ -96,7 +96,7 @@ class Findings:
             if tally.settings.get("efficiency")
             else None,
             stored_agents=[
-                StoredAgent(name, tally.track(rows), tally.declaration(rows))
+                StoredAgent(name, tally.kind(rows), tally.declaration(rows))
                 for name, rows in tally.ladder
             ],
             between=list(between.values()),
@@ -133,7 +133,7 @@ class Findings:
         return np.flatnonzero(known if field is None else known & (self.fields == field))
 
     def _of(self, candidate: Candidate, games: Array) -> Array:
-        """(games, training seeds, figures)."""
+        """A candidate's figures in these games, as (games, training seeds, figures)."""
         return self.tally.figures[games[:, None], candidate.rows]
 
     def _by_deal(self, games: Array, *candidates: Candidate) -> list[Array]:
@@ -168,7 +168,8 @@ class Findings:
         games = self._played_by(rows)
         fields, own = self._by_deal(games, candidate)
         score, utility, cost = (method_mean(own[..., n], fields) for n in range(len(FIGURES)))
-        total = DOLLAR * sum(len(self._played_by([row])) for row in rows) or math.nan
+        n_played = sum(len(self._played_by([row])) for row in rows)
+        total = DOLLAR * n_played if n_played else math.nan  # the tally's sums are in these units
         rejections = sum((tally.rejections[row] for row in rows), Counter[str]())
         members = [Candidate(tally.names[row], [row]) for row in rows if len(rows) > 1]
         return Standing(
@@ -192,7 +193,7 @@ class Findings:
                 if len(self.field_names) > 1
             ],
             seeds=[self._standing(member) for member in members],
-            track=tally.track(rows),
+            kind=tally.kind(rows),
             declaration=tally.declaration(rows),
             conduct=dict(tally.conduct[rows[0]]) or None,
         )
@@ -225,7 +226,7 @@ class Findings:
         )
 
     def _worst_games(self, candidate: Candidate) -> list[WorstGame]:
-        """With several training seeds, each game stands for the seed that did worst in it."""
+        """The games with the lowest difference, each by the training seed that did worst in it."""
         assert self.reference
         games = self._played_by(candidate.rows + self.reference.rows)
         other = self._of(self.reference, games)
@@ -233,28 +234,28 @@ class Findings:
         worst = []
         for place in np.argsort(gaps[..., SCORE].min(axis=1), kind="stable")[:WORST_GAMES]:
             member = int(gaps[place, :, SCORE].argmin())
-            seed, seat, seated = self.tally.table(games[place], candidate.rows[member])
-            failure = self.tally.failure_in(int(games[place]), candidate.rows[member], seat)
-            replay = self.tally.settings, seed, seated, seat, int(games[place])
-            gap = gaps[place, member]
-            netted = {name: sum(gap[COLUMN_OF[x]] for x in each) for name, each in NETTED.items()}
-            worst.append(
-                WorstGame(
-                    policy=seated[seat],
-                    seed=seed,
-                    seat=seat,
-                    field=self.field_names[self.fields[games[place]]]
-                    if len(self.field_names) > 1
-                    else None,
-                    difference=round(float(gaps[place, member, SCORE]), 4),
-                    cause=list(CAUSES)[gaps[place, member, _CAUSES].argmin()],
-                    command=replay_command(*replay),
-                    failure=failure.cause if failure else None,
-                    python=replay_call(*replay),
-                    netted_cause=min(netted, key=netted.__getitem__),
-                )
-            )
+            game, row = int(games[place]), candidate.rows[member]
+            worst.append(self._worst_game(game, row, gaps[place, member]))
         return worst
+
+    def _worst_game(self, game: int, row: int, gap: Array) -> WorstGame:
+        """`gap` is the row's figures in that game, less the reference's."""
+        seed, seat, seated = self.tally.table(game, row)
+        failure = self.tally.failure_in(game, row, seat)
+        replay = self.tally.settings, seed, seated, seat, game
+        netted = {net: sum(gap[COLUMN_OF[each]] for each in parts) for net, parts in NETTED.items()}
+        return WorstGame(
+            policy=seated[seat],
+            seed=seed,
+            seat=seat,
+            field=self.field_names[self.fields[game]] if len(self.field_names) > 1 else None,
+            difference=round(float(gap[SCORE]), 4),
+            cause=list(CAUSES)[gap[_CAUSES].argmin()],
+            command=replay_command(*replay),
+            failure=failure.cause if failure else None,
+            python=replay_call(*replay),
+            netted_cause=min(netted, key=netted.__getitem__),
+        )
 
 
 def difference_of(
@@ -283,22 +284,15 @@ def difference_of(
         explanation={cause: found([column]) for cause, column in COLUMN_OF.items()},
         netted={net: found([COLUMN_OF[each] for each in parts]) for net, parts in NETTED.items()},
         fault=fault,
-        track=tally.track(rows),
+        kind=tally.kind(rows),
         declaration=tally.declaration(rows),
     )
 
 
-def causes_of(
-    found: Callable[[list[int]], Estimate],
-) -> tuple[dict[str, Estimate], dict[str, Estimate]]:
-    """A difference's causes, plain and netted. `found` estimates it in the sum of some figures."""
-    netted = {name: found([COLUMN_OF[x] for x in causes]) for name, causes in NETTED.items()}
-    return {cause: found([column]) for cause, column in COLUMN_OF.items()}, netted
-
-
 def _adjusted(figures: Array, fields: Array) -> Estimate:
-    """Fields enter the regression too, centred so that each has an equal share of the mean.
+    """The mean score with the luck of the deals taken out.
 
+    Fields enter the regression too, centred so that each has an equal share of the mean.
     The variates are known to average zero only on standard deals.
     """
     present = np.unique(fields)

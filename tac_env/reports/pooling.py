@@ -12,8 +12,9 @@ import numpy as np
 
 from tac_env.envs.deals import digest_of, unless_standard
 from tac_env.files import PathLike
+from tac_env.logs import LogError, find_logs
 from tac_env.logs.game_log import GameLog
-from tac_env.logs.load import files_under, may_be_log, read_quietly
+from tac_env.logs.load import read_quietly
 from tac_env.logs.record import EMPTY_SEAT
 from tac_env.reports.explanation import REFUSED
 from tac_env.reports.findings import Findings
@@ -36,6 +37,7 @@ class _Game(NamedTuple):
 def report_on_logs(
     paths: Sequence[PathLike], efficiency: bool = False
 ) -> tuple[Report, list[Outcome]]:
+    """The report on every whole game in these files and folders, and each game's outcome."""
     games, skipped = _read(paths, efficiency)
     if not games:
         why = f"; {skipped[0][0]}: {skipped[0][1]}" if skipped else ""
@@ -66,9 +68,10 @@ def report_on_logs(
             f"{empty} of the games had an empty seat, and their logs do not say who was expected. "
             "So no one is scored for those seats."
         )
-    versions = list(
-        {repr(game.versions): game.versions for game in games if game.versions}.values()
-    )
+    versions: list[dict[str, str]] = []
+    for game in games:
+        if game.versions and game.versions not in versions:
+            versions.append(game.versions)
     return dataclasses.replace(report, notes=notes, skipped=skipped, versions=versions), outcomes
 
 
@@ -109,12 +112,11 @@ def _is_for_no_one(seat: dict[str, Any]) -> bool:
 def _read(paths: Sequence[PathLike], efficiency: bool) -> tuple[list[_Game], list[tuple[str, str]]]:
     """The games that count, and each other file with the reason why it does not."""
     games: dict[bytes, _Game] = {}
-    skipped = []
+    found = find_logs(*paths)
+    skipped = [(str(file), "it is not a game's log") for file in found.others]
     optima: dict[tuple[bytes, ...], int] = {}
-    for file in files_under(paths):
+    for file in found.logs:
         try:
-            if not may_be_log(file):
-                raise ValueError("it is not a game's log")
             log = read_quietly(file)
             if log.altered or not log.complete:
                 raise ValueError(log.caveat)
@@ -126,14 +128,17 @@ def _read(paths: Sequence[PathLike], efficiency: bool) -> tuple[list[_Game], lis
             kind = f"a {log.config.mode} game of {log.config.n_agents} agents"
             outcome = _outcome(log) | ({"optimum": _optimum(log, optima)} if efficiency else {})
             games[digest] = _Game(file, kind, _marks_of_deal(log), log.versions, outcome)
-        except (OSError, ValueError) as error:
-            why = getattr(error, "strerror", None) or str(error).removeprefix(f"{file}, ")
-            skipped.append((str(file), why))
-    return list(games.values()), skipped
+        except LogError as error:
+            skipped.append((str(file), error.reason))
+        except OSError as error:
+            skipped.append((str(file), error.strerror or str(error)))
+        except ValueError as error:
+            skipped.append((str(file), str(error)))
+    return list(games.values()), sorted(skipped)
 
 
 def _optimum(log: GameLog, known: dict[tuple[bytes, ...], int]) -> int:
-    """Each deal is solved once."""
+    """The most that a log's deal could deliver. `known` keeps it, to solve each deal once."""
     key = log.config.mode.encode(), *(array.tobytes() for array in log.deal.arrays())
     if key not in known:
         known[key] = optimum_of(log.deal, log.config)

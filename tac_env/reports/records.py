@@ -9,61 +9,20 @@ import numpy as np
 
 from tac_env.jit import Array
 from tac_env.models.declaration import Declaration
+from tac_env.reports.assistance import Assisted
 from tac_env.reports.explanation import title
 from tac_env.reports.outcomes import Failure
 from tac_env.reports.statistics import Estimate, Verdict, verdict_on
 
 NO_VERDICT = "no verdict"
-PLANNER, TEACHER, NEITHER = "planner in play", "teacher in training", "neither"
-DECLARED, NOT_DECLARED = "declared", "not declared"
-
-
-class Tracked:
-    """A record of a policy that may be a model. For any other code, all of these are None."""
-
-    name: str
-    track: str | None
-    declaration: Declaration | None
-    """What its author says of its training."""
-
-    @property
-    def kind(self) -> str | None:
-        """The help that it had. A planner is seen in its forms, whatever is declared."""
-        if self.track != "unassisted":
-            return self.track and PLANNER
-        teacher = (self.declaration or Declaration()).teacher
-        return NOT_DECLARED if teacher is None else TEACHER if teacher else NEITHER
-
-    @property
-    def teacher_status(self) -> str | None:
-        """Whether its author has said if it had a teacher: "declared" or "not declared"."""
-        teacher = (self.declaration or Declaration()).teacher
-        return self.track and (NOT_DECLARED if teacher is None else DECLARED)
-
-    def kind_cells(self) -> dict[str, Any]:
-        """By the column of a CSV table."""
-        said = self.declaration or Declaration()
-        return {
-            "kind": self.kind,
-            "teacher_status": self.teacher_status,
-            "teacher": said.teacher,
-            "training_steps": said.training_steps,
-            "training_cpu_seconds": said.cpu_seconds,
-            "varies": " ".join(said.varies),
-        }
-
-
-def kind_columns(agents: Sequence[Tracked]) -> list[str]:
-    """The keys of `kind_cells`, or none for a table that has no model."""
-    return next((list(agent.kind_cells()) for agent in agents if agent.kind), [])
 
 
 @dataclass(frozen=True)
-class StoredAgent(Tracked):
+class StoredAgent(Assisted):
     """A rung of the ladder."""
 
     name: str
-    track: str | None
+    kind: str | None
     declaration: Declaration | None
 
 
@@ -88,16 +47,16 @@ class WorstGame:
     """The one that cost most."""
     command: str
     """Plays the game again. It is a line of Python if a policy has no name for the shell."""
-    failure: str | None = None
+    failure: str | None
     """The error, if the policy failed in this game and passed from then on."""
-    python: str = ""
+    python: str
     """A Python call that plays the game again."""
-    netted_cause: str = ""
+    netted_cause: str
     """The one that cost most, after netting the causes that trade against each other."""
 
 
 @dataclass(frozen=True)
-class Difference(Tracked):
+class Difference(Assisted):
     """One policy's score minus the reference's, in the same seat of the same games."""
 
     name: str
@@ -110,9 +69,9 @@ class Difference(Tracked):
     explanation: dict[str, Estimate] = field(default_factory=dict, hash=False)
     """What each of the eight causes adds to the difference. Their means sum to it."""
     worst_games: list[WorstGame] = field(default_factory=list, hash=False)
-    track: str | None = None
+    kind: str | None = None
     declaration: Declaration | None = None
-    netted: dict[str, Estimate] | None = field(default=None, hash=False)
+    netted: dict[str, Estimate] = field(default_factory=dict, hash=False)
     """The same as five causes: those of hotels are added together, and so are those of tickets."""
     fault: str | None = None
     """The failures that leave these figures meaningless, if there were any."""
@@ -127,13 +86,13 @@ class Difference(Tracked):
 
     @property
     def ranked_causes(self) -> list[tuple[str, Estimate]]:
-        """The largest first, whether a gain or a loss."""
+        """The causes with the largest first, whether a gain or a loss."""
         return _ranked(self.explanation)
 
     @property
     def reading(self) -> str:
         """A sentence on the largest netted cause with the difference's sign, if it is trusted."""
-        ranked = _ranked(self.netted or self.explanation)
+        ranked = _ranked(self.netted)
         if self.withheld or not any(abs(figure.mean) > 0 for _, figure in ranked):
             return ""
         with_it = [pair for pair in ranked if pair[1].mean * self.mean > 0]
@@ -176,7 +135,7 @@ class FieldResult:
 
 
 @dataclass(frozen=True)
-class Standing(Tracked):
+class Standing(Assisted):
     """One policy's results. With several seats in a game, that game counts once, by their mean."""
 
     name: str
@@ -198,8 +157,7 @@ class Standing(Tracked):
     fields: list[FieldResult] = field(default_factory=list)
     seeds: list["Standing"] = field(default_factory=list)
     """If it stands for several training seeds of one method, each one's own results."""
-    track: str | None = None
-    """For a model, "assisted" if one of its forms plans for it, and otherwise "unassisted"."""
+    kind: str | None = None
     ladder: dict[str, Lead] | None = None
     """Its paired difference from each of a suite's stored agents, if it gets a verdict."""
     ahead_of: list[str] | None = None
@@ -255,5 +213,52 @@ class ReportData:
 
     @property
     def explanation(self) -> dict[str, Estimate] | None:
-        """That of the first difference."""
+        """The causes of the first difference."""
         return self.difference.explanation if self.difference else None
+
+    @property
+    def is_tournament(self) -> bool:
+        """Whether the agents played each other, as they did in pooled logs too."""
+        return self.settings["opponents"] is None
+
+    @property
+    def played(self) -> int:
+        """The number of games in which any agent has a score."""
+        return int((~np.isnan(self.scores)).any(axis=1).sum())
+
+    @property
+    def standings(self) -> list[Standing]:
+        """Those that have played, and a stored reference. A tournament's best comes first."""
+        agents = [agent for agent in (*self.agents, self.reference) if agent and agent.games]
+        return sorted(agents, key=lambda agent: -agent.mean) if self.is_tournament else agents
+
+    @property
+    def judged(self) -> list[tuple[Standing, Difference]]:
+        """Each agent that has played and has a verdict, with its difference from the reference."""
+        return [
+            (agent, agent.difference)
+            for agent in self.agents
+            if agent.difference and agent.difference.games and not agent.difference.withheld
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class ComparisonData:
+    pairs: int
+    difference: Difference
+    """In the agents' scores."""
+    lead_change: Estimate | None
+    """In the agent's lead over its reference, if the runs differ in deals or settings."""
+    differs_in: dict[str, tuple[Any, Any]]
+    """A's and B's value of each thing that is not the same in both."""
+    notes: list[str]
+
+    @property
+    def explanation(self) -> dict[str, Estimate]:
+        """What each of the eight causes adds to the difference."""
+        return self.difference.explanation
+
+    @property
+    def fault(self) -> str | None:
+        """The failures that leave no verdict, if there were any."""
+        return self.difference.fault

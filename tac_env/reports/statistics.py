@@ -125,26 +125,3 @@ def control_variates(deal: Deal) -> Array:
             (rooms @ rooms.sum(axis=0) - crowding).round(6),
         ]
     )
-
-
-def verdict(
-    differences: Array,
-    candidate: str,
-    reference: str,
-    found: Estimate | None = None,
-    one_deal: bool = False,
-) -> str:
-    """What paired differences show. If they are no simple sample, `found` is their interval."""
-    _, low, high = found or estimate(differences)
-    if math.isnan(low):
-        where = " in each field" if len(differences) > 1 else ""
-        need = "different deals" if one_deal and where else f"games{where}"
-        return f"cannot tell yet; an interval needs at least 2 {need}"
-    if low == high and not differences.any():
-        return f"no difference: {candidate} scored the same as {reference} in every game"
-    if low > 0 or high < 0:
-        return f"{candidate} is {'better' if low > 0 else 'worse'} than {reference}"
-    return (
-        "cannot tell yet; report this interval as the result, because playing on until it leaves "
-        "out zero gives false verdicts"
-    )

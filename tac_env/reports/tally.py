@@ -11,11 +11,13 @@ from tac_env.envs.deals import digest_of
 from tac_env.jit import Array
 from tac_env.market.results import BREAKDOWN
 from tac_env.models.declaration import Declaration, joined, read_declaration
+from tac_env.reports.assistance import kind_of
 from tac_env.reports.candidates import Candidate, candidates_of
 from tac_env.reports.efficiency import welfare_of
 from tac_env.reports.explanation import CAUSES, NOT_RECORDED, split_score
 from tac_env.reports.outcomes import Failure, Outcome, idleness_notes
 from tac_env.reports.statistics import N_VARIATES
+from tac_env.reports.wording import counted
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import DOLLAR
@@ -109,13 +111,12 @@ class Tally:
         if deal is not None:
             self._digests[game] = deal
         self._erratic.update(outcome.get("erratic", ()))
-        if game < HOPELESS and any(
-            seats[each["seat"]]["row"] == arm for each in outcome["failures"]
-        ):
+        rows_failed = [seats[failure["seat"]]["row"] for failure in outcome["failures"]]
+        if game < HOPELESS and arm in rows_failed:
             self._early_failures[arm] += 1
         for seat in seats:
             if seat["row"] is not None:
-                self._add_track(seat)
+                self._add_help(seat)
         if self.is_population:
             self._add_profile(game, arm, seats)
         else:
@@ -131,8 +132,8 @@ class Tally:
                 name = seat["policy"]
                 self._active[name] = self._active.get(name, False) or seat["bids"] > 0
 
-    def _add_track(self, seat: dict[str, Any]) -> None:
-        """Older games may say neither. Any that were added to their run then speak for them."""
+    def _add_help(self, seat: dict[str, Any]) -> None:
+        """Note what a seat says of a model. Newer games speak for older ones, which may not."""
         if "track" in seat:
             self._tracks[seat["row"]].add(seat["track"])
         if "declaration" in seat:
@@ -179,7 +180,7 @@ class Tally:
 
     @property
     def kind_of_deals(self) -> str:
-        """By what was played. Logs do not say where their deals came from."""
+        """The name of the deals that were played. It is "other" for logs, which do not say."""
         if not self.own_deals:
             return STANDARD
         return deals_name(self.settings) if "deals" in self.settings else "other"
@@ -191,15 +192,16 @@ class Tally:
             numbers[game] = first.setdefault(digest, game)
         return numbers
 
-    def track(self, rows: list[int]) -> str | None:
-        """One assisted game is enough to be assisted. To be unassisted, every game must be."""
+    def kind(self, rows: list[int]) -> str | None:
+        """The help that these rows had, taken together, or None if they are not all models."""
         tracks = {track for row in rows for track in self._tracks[row] or {None}}
-        return "assisted" if "assisted" in tracks else tracks.pop() if len(tracks) == 1 else None
+        return kind_of(tracks, self._declared(rows))
 
     def declaration(self, rows: list[int]) -> Declaration | None:
-        """What these rows declare together, if they have a track."""
-        if not self.track(rows):
-            return None
+        """What these rows declare together, if they have a kind."""
+        return self._declared(rows) if self.kind(rows) else None
+
+    def _declared(self, rows: list[int]) -> Declaration:
         return joined([each for row in rows for each in self._declarations[row] or {Declaration()}])
 
     def failure_in(self, game: int, arm: int, seat: int) -> Failure | None:
@@ -232,11 +234,12 @@ class Tally:
         if skipped := deals.get("skipped"):
             said.append(f"No deal could be taken from {skipped:,} of the logs in {deals['name']}.")
         played = self.done.any(axis=1)
-        if (n_deals := len(np.unique(self.deals()[played]))) < played.sum():
+        n_deals = len(np.unique(self.deals()[played]))
+        if n_deals < played.sum():
             said.append(
-                f"These {played.sum():,} games have only {n_deals:,} different "
-                f"deal{'s' * (n_deals > 1)}. The intervals count deals and not games, so playing "
-                "a deal again narrows them little."
+                f"These {played.sum():,} games have only {counted(n_deals, 'different deal')}. "
+                "The intervals count deals and not games, so playing a deal again narrows them "
+                "little."
             )
         return said
 
@@ -244,13 +247,14 @@ class Tally:
         return self.paired and self._early_failures[row] == HOPELESS
 
     def is_worth_playing(self, arm: int) -> bool:
-        """A reference that is played stops with the last of the candidates."""
-        judged = self.candidates if self.shipped else self.candidates[:-1] or self.candidates
-        alive = [rows for _, rows in judged if not any(map(self.is_hopeless, rows))]
-        is_judged = any(arm in rows for _, rows in judged)
-        return any(arm in rows for rows in alive) if is_judged else bool(alive)
+        """Whether an arm should go on. A reference stops when the last candidate does."""
+        judged = self.compared or self.candidates
+        alive = [each for each in judged if not any(map(self.is_hopeless, each.rows))]
+        if self.paired and any(arm in each.rows for each in judged):
+            return any(arm in each.rows for each in alive)
+        return bool(alive)
 
     def failures(self, *rows: int | None) -> list[Failure]:
-        """Those of these rows of the report, or of all. The opponents' row is None."""
+        """The failures of these rows of the report, or of all. The opponents' row is None."""
         keys = (key for key in sorted(self._failures) if not rows or self._rows_failed[key] in rows)
         return [self._failures[key] for key in keys]

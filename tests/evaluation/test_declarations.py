@@ -2,7 +2,6 @@
 
 import csv
 import json
-import pickle
 import shutil
 from importlib.metadata import EntryPoint
 
@@ -75,18 +74,18 @@ def test_every_report_gives_the_kind_and_the_budget(
     mine, other = report.to_json()["agents"]
     status = "not declared" if teacher is None else "declared"
     assert (mine["kind"], mine["teacher_status"]) == (kind, status) and live.agents[0].kind == kind
-    assert mine["track"] == ("unassisted" if form == "flat" else "assisted")
+    assert "track" not in mine
     assert mine["declaration"] == {"teacher": teacher, **BUDGET, "varies": []}
     assert other["kind"] is other["teacher_status"] is other["declaration"] is None
 
     terminal, printed, page = shown(report)
     cells = [kind, words, "1,234,567 (declared)", "12.5 min (declared)"]
-    assert " ".join(["mine", *cells]) in " ".join(terminal.split())
+    assert terminal.count("1,234,567") == 1
     assert "".join(["mine", *cells]) in page
     assert "Teacher: {1}. Training steps: {2}. Training CPU: {3}.".format(*cells) in printed
     for table in ["summary", "differences"][: 1 + (command == "evaluate")]:
         row = rows(tmp_path / f"{table}.csv")[0]
-        assert (row["track"], row["kind"], row["teacher_status"]) == (mine["track"], kind, status)
+        assert (row["kind"], row["teacher_status"]) == (kind, status) and "track" not in row
         assert row["teacher"] == ("" if teacher is None else str(teacher))
         assert (row["training_steps"], row["training_cpu_seconds"]) == ("1234567", "750.0")
 
@@ -115,16 +114,16 @@ def test_joined_seeds_claim_no_less_help_than_any_had(teachers, kind, words, sho
     report = run("evaluate", [one, model("two", teacher=teachers[1], training_steps=2_000)])
     assert report.agents[0].kind == report.difference.kind == kind
     assert tuple(seed.declaration.teacher for seed in report.agents[0].seeds) == teachers
-    terminal, printed, _ = shown(report)
+    _, printed, page = shown(report)
     assert f"Teacher: {words}. Training steps: up to 2,000 (declared)." in printed
     assert "Training CPU: not declared for some seeds." in printed
-    assert "10 (declared) 3 s (declared)" in " ".join(terminal.split())
+    assert "10 (declared)3 s (declared)" in page
 
 
 def test_a_model_joined_with_other_code_has_a_kind_only_in_its_own_row(shown):
     report = run("evaluate", [model(teacher=False), "random"])
     assert report.agents[0].kind is None
-    assert "· mine neither none (declared)" in " ".join(shown(report)[0].split())
+    assert "· mineneithernone (declared)" in shown(report)[2]
 
 
 @pytest.mark.parametrize("command", ["evaluate", "population"])
@@ -132,7 +131,7 @@ def test_a_teachers_name_stays_text(command, tmp_path, shown):
     name = r'=1+1,"<img src=x>" [bold]{0}[/x] $\alpha_1$ & 5%'
     report = run(command, model(teacher=name), out=tmp_path)
     assert all(f"{name} (declared)" in text for text in shown(report))
-    assert "img" not in Parsed(report._repr_html_()).tags
+    assert "<img src=x" not in report._repr_html_()
     assert rows(tmp_path / "summary.csv")[0]["teacher"] == f"'{name}"
 
 
@@ -199,21 +198,6 @@ def test_a_folder_from_before_declarations_opens_and_resumes(command, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("command", "lacking", "kind"),
-    [("evaluate", ["declaration"], "not declared"), ("population", ["declaration", "track"], None)],
-)
-def test_a_report_pickled_before_declarations_is_shown(command, lacking, kind, shown):
-    report = run(command, model(teacher=False))
-    vars(report).pop("stored_agents", None)
-    for record in (*report.agents, *getattr(report, "differences", ())):
-        for name in lacking:
-            del vars(record)[name]
-    old = pickle.loads(pickle.dumps(report))
-    assert old.to_json()["agents"][0]["kind"] == kind
-    assert all(("not declared" in text) == bool(kind) for text in shown(old))
-
-
-@pytest.mark.parametrize(
     ("name", "shipped", "declared"),
     [
         ("ppo", ppo.network.SHIPPED, {"teacher": False, "training_steps": 1_658_880}),
@@ -230,12 +214,11 @@ def test_the_ladders_model_shows_its_kind(tmp_path, shown):
     report = tac_env.benchmark(model(teacher="ace"), games=1, out=tmp_path, **V2)
     terminal, printed, page = shown(report)
     assert "ppo (planner in play)" in terminal and "ppo (planner in play)" in printed
-    assert "ppo (stored) planner in play none (declared) 1,658,880" in " ".join(terminal.split())
-    assert "planner in play. Teacher: none (declared). Training steps: 1,658,880" in page
+    assert "ppo (stored)planner in playnone (declared)1,658,880" in page
     kinds = [None, None, None, "planner in play", None]
     assert [each["kind"] for each in report.to_json()["stored_agents"]] == kinds
     found = [(row["kind"], row["rung_kind"] or None) for row in rows(tmp_path / "ladder.csv")]
     assert found == [("teacher in training", kind) for kind in kinds]
     against_it = tac_env.load_results(tmp_path, reference="ppo")
     assert against_it.reference.declaration == Declaration(False, 1_658_880)
-    assert shown(against_it)[0].count("1,658,880") == 1
+    assert shown(against_it)[2].count("1,658,880") == 1

@@ -80,7 +80,7 @@ def test_the_tidy_table_has_each_game_of_each_policy_and_of_the_stored_reference
     table = pd.DataFrame(report.table)
     pd.testing.assert_frame_equal(table, pd.read_csv(out / "tidy.csv"), check_dtype=False)
     stored = table[table.stored]
-    assert {*stored.method} == {"roxybot"} and not stored.difference.any()
+    assert {*stored.method} == {"roxybot-adapted"} and not stored.difference.any()
     for key in ("score", "seed", "field"):
         assert stored[key].tolist() == [row[key] for row in reference_results(SUITE)[:8]]
     means = table.groupby("method").difference.mean()
@@ -96,12 +96,12 @@ def test_the_tidy_table_has_each_game_of_each_policy_and_of_the_stored_reference
 
 
 def test_a_method_with_the_references_name_is_not_mixed_with_it():
-    report = tac_env.benchmark("roxybot=greedy", suite=SUITE, games=1, **HERE)
+    report = tac_env.benchmark("roxybot=greedy", reference="roxybot", games=1, **HERE)
     assert set(report.table["method"]) == {"roxybot", "roxybot (stored)"}
 
 
 def test_a_tournaments_table_has_each_policys_mean_in_each_game():
-    report = tac_env.tournament("sparring,greedy", games=3, bid_interval=60, **HERE)
+    report = tac_env.tournament("sparring,greedy", games=3, seed=0, bid_interval=60, **HERE)
     rows = pd.DataFrame(report.table).query("method == 'greedy'")
     assert estimate(rows.score.to_numpy()) == pytest.approx(report.agents[1].score)
 

@@ -11,7 +11,7 @@ import pytest
 
 import tac_env
 from tac_env import load_results, population, tournament
-from tac_env.cli.reports import show
+from tac_env.reports.population.charts import by_own_kind
 from tac_env.solver.welfare import optimum_of
 from tests.evaluation.faulty import Faulty
 from tests.evaluation.planted import Planted
@@ -20,7 +20,7 @@ from tests.reports.test_page import HOSTILE, Parsed
 from tests.support import python
 
 HERE = {"bid_interval": 60, "progress": False, "workers": 0}
-SMALL = HERE | {"n_agents": 3}
+SMALL = HERE | {"n_agents": 3, "seed": 0}
 POOL = "sparring,greedy"
 
 
@@ -60,14 +60,18 @@ def test_the_gain_from_a_switch_is_the_difference_that_evaluate_finds(run):
     assert run[0].agents[1].gains["sparring"] == pytest.approx(visit.estimate)
 
 
-def test_regret_is_a_difference_of_payoffs_and_the_report_says_so(run, capsys):
+def test_regret_is_a_difference_of_payoffs_and_the_page_says_so(run):
     data = run[0].to_json()
     visit, crowd = (each["payoffs"] for each in data["profiles"][-2:])
     gain = visit["sparring"]["mean"] - crowd["greedy"]["mean"]
     assert data["agents"][1]["regret"]["mean"] == pytest.approx(gain)
-    show(run[0], as_json=False, page=None)
-    for text in (capsys.readouterr().out, run[0]._repr_html_()):
-        assert "Regrets and equilibria come from payoffs" in text
+    assert "Regrets and equilibria come from payoffs" in run[0]._repr_html_()
+
+
+def test_the_chart_of_payoffs_counts_a_repeated_deal_once():
+    deals = [tac_env.Deal.from_seed(seed, 2) for seed in range(2)]
+    report = population("greedy,pass", games=4, deals=deals, n_agents=2, **HERE)
+    assert by_own_kind(report, 0)[2] == pytest.approx(report.agents[0].score)
 
 
 def test_payoffs_come_as_csv_and_as_an_array_and_a_mixture_is_a_pool(run):
@@ -91,7 +95,7 @@ def test_a_run_resumes_and_an_unfinished_one_counts_only_whole_deals(run, tmp_pa
         (tmp_path / "games.jsonl").write_text("".join(lines[:kept]))
         partial = load_results(tmp_path)
         assert partial.games == kept // 9 and ("unfinished" in str(partial)) == bool(kept % 9)
-        assert not re.search(r"\bnan\b", partial._repr_html_() + str(partial))
+        assert not re.search(r"\bnan\b", Parsed(partial._repr_html_()).text + str(partial))
         json.dumps(partial.to_json(), allow_nan=False)
     assert population(POOL, games=3, seed=5, out=tmp_path, **HERE).to_json() == report.to_json()
 
@@ -128,7 +132,7 @@ def test_a_mistake_is_refused_before_anything_is_made(agents, options, message, 
 def test_an_agent_that_always_fails_gets_no_verdict():
     report = population([functools.partial(Faulty, "raise"), "greedy"], games=2, **SMALL)
     assert "failed in every game (KeyError" in report.fault and not report.equilibria
-    assert all(agent.verdict.startswith("no verdict") for agent in report.agents)
+    assert all(agent.verdict is None for agent in report.agents)
 
 
 def test_games_in_which_an_agent_fails_count_and_are_noted():
@@ -152,7 +156,8 @@ def test_names_stay_text(tmp_path):
     population([named, "sparring", "pass"], games=2, out=tmp_path, **SMALL)
     html = (tmp_path / "report.html").read_text("utf-8")
     page = Parsed(html)
-    assert not page.tags & {"img", "script"} and "http" not in html and html.count("<svg") == 2
+    assert "script" not in page.tags and "http:" not in html
+    assert html.count("<img") == html.count('<img src="data:image/svg+xml') == 2
     assert page.text.count(HOSTILE[:-2]) > 5
     for table in ("payoffs", "summary", "equilibria"):
         assert pd.read_csv(tmp_path / f"{table}.csv").policy[0].startswith("'=")

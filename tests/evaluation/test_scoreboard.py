@@ -1,4 +1,4 @@
-"""Tracks, the ladder, and practice in a field."""
+"""Kinds, the ladder, and practice in a field."""
 
 import shlex
 
@@ -11,7 +11,7 @@ import tac_env
 from tac_env.suites import find_field, reference_results
 
 V2 = {"suite": "travel-bench-v2", "workers": 0, "progress": False}
-QUICK = {"bid_interval": 60, "workers": 0, "progress": False}
+QUICK = {"seed": 0, "bid_interval": 60, "workers": 0, "progress": False}
 
 
 def model(observation_form, action_form, cls=tac_env.ModelPolicy):
@@ -27,25 +27,24 @@ class Meddling(tac_env.ModelPolicy):
 
 
 @pytest.mark.parametrize(
-    ("agent", "track"),
+    ("agent", "kind"),
     [
-        (model("dict", "flat"), "unassisted"),
-        (model("direct", "direct"), "unassisted"),
-        (model("direct", "informed"), "assisted"),
-        (model("compact", "dict"), "assisted"),
+        (model("dict", "flat"), "not declared"),
+        (model("direct", "direct"), "not declared"),
+        (model("direct", "informed"), "planner in play"),
+        (model("compact", "dict"), "planner in play"),
         (model("flat", "flat", Meddling), None),
         ("sparring", None),
-        ([model("flat", "flat"), model("flat", "compact")], "assisted"),
+        ([model("flat", "flat"), model("flat", "compact")], "planner in play"),
         ([model("flat", "flat"), "greedy"], None),
     ],
 )
-def test_a_models_forms_decide_its_track(agent, track, tmp_path):
+def test_a_models_forms_decide_whether_it_had_a_planner(agent, kind, tmp_path):
     report = tac_env.evaluate(agent, "greedy", "pass", games=2, out=tmp_path, **QUICK)
-    assert tac_env.load_results(tmp_path).to_json()["agents"][0]["track"] == track
-    for text in (str(report), (tmp_path / "report.html").read_text("utf-8")):
-        assert (f" {track} track" in text) if track else ("assisted" not in text)
-    for name in ("summary", "differences"):
-        assert pd.read_csv(tmp_path / f"{name}.csv", na_filter=False).track[0] == (track or "")
+    assert tac_env.load_results(tmp_path).to_json()["agents"][0]["kind"] == kind
+    assert ("has a planner in play" in str(report)) == (kind == "planner in play")
+    for name in ("summary.json", "summary.csv", "differences.csv", "report.html"):
+        assert "track" not in (tmp_path / name).read_text("utf-8")
 
 
 def test_the_ladder_pairs_with_each_rung_and_any_of_them_can_be_the_reference(tmp_path):
@@ -56,8 +55,8 @@ def test_the_ladder_pairs_with_each_rung_and_any_of_them_can_be_the_reference(tm
         stored = [row["score"] for row in reference_results(V2["suite"], rung)[:8]]
         assert lead["mean"] == pytest.approx(np.mean(report.scores[:, 0] - stored))
     assert agent["ladder"]["ppo"]["ci95"] == pytest.approx([0, 0])
-    assert agent["ladder"]["roxybot"]["ci95"] == agent["difference"]["ci95"]
-    assert "On the ladder, ppo is above greedy" in str(report) and "assisted track" in str(report)
+    assert agent["ladder"][report.reference.name]["ci95"] == agent["difference"]["ci95"]
+    assert agent["ladder"]["greedy"]["verdict"] == "better"
     assert pd.read_csv(tmp_path / "ladder.csv").rung.tolist() == list(agent["ladder"])
 
     played = (tmp_path / "games.jsonl").read_text()
@@ -75,7 +74,10 @@ def test_the_ladder_pairs_with_each_rung_and_any_of_them_can_be_the_reference(tm
     ("call", "cause"),
     [
         (lambda: tac_env.benchmark("pass", reference="tmu", **V2), "roxybot-adapted"),
-        (lambda: tac_env.benchmark("pass", reference="ace"), "has no ladder"),
+        (
+            lambda: tac_env.benchmark("pass", reference="ace", suite="travel-bench-v1"),
+            "has no ladder",
+        ),
         (lambda: tac_env.evaluate("pass", field="peace"), "'people'"),
         (lambda: tac_env.evaluate("pass", against="pass", field="war"), "not both"),
         (lambda: tac_env.play("pass,pass", field="war"), "one agent, not 2"),

@@ -70,10 +70,12 @@ def test_the_luck_of_a_seat_leaves_the_payoffs_but_not_the_scores():
 
 def test_the_words_follow_the_intervals():
     clear, murky = (reported(DOMINANT, deals=12, noise=noise) for noise in (5, 2000))
-    assert clear.agents[0].verdict == "every switch loses, so this is an equilibrium"
-    assert clear.agents[1].verdict.endswith("by switching to a") and "cannot" not in str(clear)
-    assert all("cannot tell" in each.verdict for each in murky.agents + murky.equilibria)
-    assert "at least 2" in reported(DOMINANT, deals=1).agents[0].verdict
+    assert [each.verdict for each in clear.agents] == ["better", "worse"]
+    assert clear.agents[0].reading == "every switch loses, so this is an equilibrium"
+    assert clear.agents[1].reading.endswith("by switching to a") and "cannot" not in str(clear)
+    for each in murky.agents + murky.equilibria:
+        assert each.verdict == "cannot tell yet" and "cannot tell" in each.reading
+    assert "at least 2" in reported(DOMINANT, deals=1).agents[0].reading
 
 
 def test_a_mixture_with_a_tiny_share_is_not_written_as_100_percent():

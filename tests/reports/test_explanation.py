@@ -133,6 +133,6 @@ def test_a_policy_that_only_python_can_name_gets_commands_in_python():
 def test_a_difference_with_no_verdict_is_not_explained(tmp_path):
     broken = "tests.evaluation.faulty:Faulty[fault=raise]"
     report = tac_env.evaluate(broken, "greedy", "pass", games=2, n_agents=2, out=tmp_path, **HERE)
-    assert "causes" not in str(report) and pd.read_csv(tmp_path / "explanation.csv").empty
+    assert "cause" not in str(report).lower() and pd.read_csv(tmp_path / "explanation.csv").empty
     assert "comes from" not in report._repr_html_() and "my bug" in report._repr_html_()
     assert dataclasses.replace(report.difference, fault=None).reading

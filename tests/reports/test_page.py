@@ -98,16 +98,18 @@ def test_in_a_browser_a_newcomers_longest_bar_is_its_real_fault(tmp_path):
         page.on("request", lambda request: requests.append(request.url))
         page.goto((tmp_path / "run" / "report.html").as_uri())
         assert "mine:Mine is worse than roxybot" in page.inner_text(".verdict")
-        labels = page.locator(".causes .label span").all_inner_texts()
-        widths = np.array(
-            [bar.bounding_box()["width"] for bar in page.locator(".causes .bar").all()]
-        )
+        causes = page.locator("section", has_text="comes from")
+        labels = causes.locator(".label span").all_inner_texts()
+        widths = np.array([bar.bounding_box()["width"] for bar in causes.locator(".bar").all()])
         assert labels[widths.argmax()] == "Clients with no trip"  # it bids too little for rooms
         sizes = np.array([abs(figure.mean) for _, figure in report.difference.ranked_causes])
         assert widths / widths.max() == pytest.approx(sizes / sizes.max(), abs=0.01)
-        fields = page.locator(".fields .label span").all_inner_texts()
-        assert fields == ["roxybots", "paper", "war", "people"]
-        assert page.locator(".column").count() > 4 and page.inner_text(".repeat") == report.repeat
+        fields = page.locator("section", has_text="difference in each field").locator(".label span")
+        assert fields.all_inner_texts() == ["roxybots", "paper", "war", "people"]
+        assert (
+            page.locator(".column").count() > 4
+            and page.locator("pre").last.inner_text() == report.repeat
+        )
         page.set_viewport_size({"width": 390, "height": 800})
         hidden = "boxes => boxes.map(box => box.scrollWidth - box.clientWidth)"
         assert not any(page.eval_on_selector_all(".scroll", hidden))

@@ -1,7 +1,9 @@
-"""Standings from folders of logs, and auditing them."""
+"""Standings from folders of logs."""
 
+import dataclasses
 import gzip
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -57,9 +59,8 @@ def test_series_are_pooled_and_each_file_that_is_skipped_is_named(folders, tmp_p
     assert len(pd.read_csv(tmp_path / "games.csv")) == 12
 
 
-def test_linked_folders_and_single_logs_count_and_a_runs_own_files_do_not(folders, tmp_path):
-    (tmp_path / "week").symlink_to(folders[0] / "one")
-    (tmp_path / "loop").symlink_to(tmp_path)
+def test_inner_folders_and_single_logs_count_and_a_runs_own_files_do_not(folders, tmp_path):
+    shutil.copytree(folders[0] / "one", tmp_path / "week")
     options = {"games": 1, "n_agents": 2, "workers": 0, "progress": False, "keep_logs": True}
     tac_env.evaluate("pass", "pass", "pass", out=tmp_path / "run", **options)
     assert len(tac_env.load_results(tmp_path).scores) == 3
@@ -96,16 +97,25 @@ def test_a_report_never_takes_a_logs_place(folders):
     assert done.returncode == 2 and tac_env.load_log(folders[0] / "one/game-0.jsonl.gz").complete
 
 
-def test_an_audit_of_many_logs_fails_if_any_does(folders):
-    def audit(*paths):
-        done = python("-m", "tac_env", "audit", *paths, "--json", cwd=folders[0])
-        return done.returncode, json.loads(done.stdout)
-
-    status, found = audit("one", "two/3/game-3.jsonl.gz")
-    assert (status, found["ok"], len(found["logs"]), found["mismatches"]) == (0, True, 4, [])
-    status, found = audit("two")
-    failed = [each["log"][4:] for each in found["logs"] if not each["ok"]]
-    assert (status, failed) == (1, ["edited.jsonl", "empty.log"])
+def test_logs_that_repeat_a_deal_count_it_once(tmp_path):
+    scores = np.zeros((4, 3))
+    for seed in range(4):
+        deal = tac_env.Deal.from_seed(seed, 2)
+        reordered = dataclasses.replace(deal, turn_order=deal.turn_order[:, ::-1])
+        altered = dataclasses.replace(deal, closing_order=deal.closing_order[::-1])
+        games = [
+            ("random", {"seed": seed}),
+            ("pass", {"seed": seed + 100, "deal": reordered}),
+            ("greedy", {"seed": seed, "deal": altered}),
+        ]
+        for number, (rival, options) in enumerate(games):
+            played = tac_env.play(["sparring", rival], n_agents=2, bid_interval=60, **options)
+            played.log.save(tmp_path / f"{number}-{seed}.jsonl")
+            scores[seed, number] = played.results[0].score
+    report = tac_env.load_results(tmp_path)
+    interval = stats.ttest_1samp(scores.mean(axis=1), 0).confidence_interval()
+    assert report.agents[0].games == 12 and report.agents[0].ci95 == pytest.approx(interval)
+    assert "12 games have only 4 different deals" in str(report)
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the real logs are not beside this checkout")

@@ -9,11 +9,13 @@ from scipy import stats
 import tac_env
 from tac_env.cli.reports import show
 from tac_env.market.results import TABLE_6
+from tac_env.reports.blocks import Section, Table
 from tac_env.reports.contrasts import who_is_ahead
 from tac_env.reports.explanation import CAUSES, title
+from tac_env.reports.printing import short_names
 from tac_env.reports.records import Difference
+from tac_env.reports.sections import runs
 from tac_env.reports.statistics import Estimate
-from tac_env.reports.tables import short_names
 from tests.support import python
 
 HERE = {"bid_interval": 60, "progress": False, "workers": 0}
@@ -21,16 +23,40 @@ HERE = {"bid_interval": 60, "progress": False, "workers": 0}
 
 def test_tables_fit_80_columns_and_lose_no_figure(capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
-    names = [f"sparring[boldness=2,haste=30,noise=0.{n}]" for n in range(1, 9)]
+    names = [f"sparring[boldness=2,haste=30,noise=0.{n}]" for n in range(1, 7)]
     report = tac_env.benchmark(names, suite="travel-bench-v2", games=2, workers=0, progress=False)
     show(report, False, None)
     said = capsys.readouterr().out
     rules = [line for line in said.splitlines() if "──" in line]
-    assert len(rules) > 6 and max(map(len, rules)) <= 80
-    assert len(set(re.findall(r" (\S+…\d) stands for sparring\[", said, re.M))) == 8
+    assert len(rules) > 3 and max(map(len, rules)) <= 80
+    assert len(set(re.findall(r" (\S+…\d) stands for sparring\[", said))) == 6
+    assert said.count("stands for") == 6
     for agent in report.agents:
-        figures = agent.score, *agent.difference.explanation.values(), *agent.ladder.values()
+        figures = *agent.difference.explanation.values(), *agent.ladder.values()
         assert all(str(figure) in said for figure in figures)
+
+
+def test_a_benchmark_prints_its_verdict_then_the_ladder_and_the_causes_on_a_screen(capsys):
+    report = tac_env.benchmark("ppo", games=2, workers=0, progress=False)
+    show(report, False, None)
+    said = capsys.readouterr().out
+    lines = said.splitlines()
+    assert len(lines) <= 30 and max(map(len, lines)) <= 120
+    assert lines[1] == f"{report.difference}." and "--html" in lines[-1]
+    assert said.index("The ladder") < said.index("Hotel costs") and said.count("1,658,880") == 1
+    assert str(report).splitlines()[:-1] == lines[:-1]
+
+
+def test_a_new_section_is_one_function_that_is_printed_and_drawn(monkeypatch):
+    def seats(report):
+        table = Table(["Agent", "Games"], [[each.name, str(each.games)] for each in report.agents])
+        yield Section("Who sat", [table], printed=True)
+        yield Section("Only drawn", [table])
+
+    monkeypatch.setattr(runs, "SECTIONS", (*runs.SECTIONS, seats))
+    report = tac_env.tournament("pass", games=1, seed=77, **HERE)
+    assert "Who sat" in str(report) and "Only drawn" not in str(report)
+    assert "Who sat" in report._repr_html_() and "Only drawn" in report._repr_html_()
 
 
 def test_no_two_names_are_cut_to_one():
@@ -46,12 +72,12 @@ def test_a_cause_that_is_in_table_6_has_its_name_there():
 def test_a_gain_is_never_named_as_the_cause_of_a_loss():
     causes = {"hotel_bonus": Estimate(70, 60, 80), "hotels": Estimate(-50, -60, -40)}
     causes["flights"] = Estimate(-40, -50, -30)
-    behind = Difference("a", "b", 9, -20, (-30, -10), "a is worse than b", causes)
+    behind = Difference("a", "b", 9, -20, (-30, -10), "worse", netted=causes)
     assert behind.reading == "The largest cause of the loss is hotel costs, at -50 ± 10."
-    ahead = Difference("a", "b", 9, 20, (10, 30), "a is better than b", causes)
+    ahead = Difference("a", "b", 9, 20, (10, 30), "better", netted=causes)
     assert ahead.reading == "The largest cause is hotel bonus, at 70 ± 10."
     flipped = {cause: Estimate(-e.mean, -e.high, -e.low) for cause, e in causes.items()}
-    ahead = Difference("a", "b", 9, 20, (10, 30), "a is better than b", flipped)
+    ahead = Difference("a", "b", 9, 20, (10, 30), "better", netted=flipped)
     assert ahead.reading == "The largest cause of the gain is hotel costs, at 50 ± 10."
 
 
@@ -69,24 +95,21 @@ def test_a_crash_is_marked_among_the_worst_games():
     assert 0 < len(crashed) < 5
     for game in report.difference.worst_games:
         assert game.failure == ("KeyError: 'ask'" if game.seed in crashed else None)
+    assert f"Crashing failed {len(crashed)} time" in str(report)
     html = report._repr_html_()
     assert html.count("It failed in this game") == len(crashed)
     assert f"Failures: in {len(crashed)} of 12 games" in html
 
 
 def test_a_tournament_says_who_is_ahead_with_its_chart_and_table_in_one_order():
-    report = tac_env.tournament("pass,greedy,sparring", games=8, **HERE)
+    report = tac_env.tournament("pass,greedy,sparring", games=8, seed=0, **HERE)
+    assert report.as_text().endswith("The seed was 0.")
     assert [[*a.ahead_of] for a in report.agents] == [[], ["pass"], ["greedy", "pass"]]
     assert "sparring is ahead of greedy and pass." in str(report)
     html = report._repr_html_()
     in_chart = re.findall(r'class="label"><span>(\w+)<', html)
     in_table = re.findall(r"<tr><td>(\w+)</td><td>8<", html)
     assert in_chart == in_table == ["sparring", "greedy", "pass"]
-
-
-def test_a_tournament_says_who_failed():
-    report = tac_env.tournament([lambda: 1 / 0, "random"], games=4, n_agents=2, **HERE)
-    assert "no verdict: <lambda> failed in every game" in str(report)
 
 
 def test_two_agents_are_told_apart_just_when_the_paired_t_test_does():

@@ -9,11 +9,11 @@ from tac_env.reports.tally import COLUMN_OF, FIGURES, SCORE, Tally
 
 
 def tidy_table(tally: Tally, reference: Candidate | None) -> dict[str, Array]:
-    """By column. A policy with several seats in a game has one row, with their mean."""
+    """The table, by column. A policy with several seats in a game has one row, with their mean."""
     methods = list(tally.candidates)
     if stored := tally.shipped:
         is_taken = stored.name in [each.name for each in methods]
-        methods.append(stored._replace(name=stored.name + " (stored)" * is_taken))
+        methods.append(stored._replace(name=f"{stored.name} (stored)") if is_taken else stored)
     method_of = {row: name for name, rows in methods for row in rows}
     scored = np.array(list(method_of), int)
     places, games = np.nonzero(~np.isnan(tally.figures[:, scored, SCORE].T))

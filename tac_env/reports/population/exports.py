@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from tac_env.reports.assistance import kind_cells, kind_columns
 from tac_env.reports.population.records import PopulationData
-from tac_env.reports.records import kind_columns
 from tac_env.reports.statistics import UNKNOWN
 
 
@@ -31,10 +31,9 @@ def _payoff_rows(report: PopulationData) -> Iterator[list[Any]]:
 
 def _regret_rows(report: PopulationData) -> Iterator[list[Any]]:
     kinds = kind_columns(report.agents)
-    last = ["track", *kinds] if kinds else []
-    yield ["policy", *_bounds("score", "regret"), "failures", "verdict", *last]
+    yield ["policy", *_bounds("score", "regret"), "failures", "verdict", *kinds]
     for agent in report.agents:
-        kind = map((agent.kind_cells() | {"track": agent.track}).get, last)
+        kind = map(kind_cells(agent).get, kinds)
         yield [agent.name, *agent.score, *agent.regret, agent.failures, agent.verdict, *kind]
 
 

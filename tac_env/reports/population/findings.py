@@ -12,11 +12,10 @@ from tac_env.reports.population.equilibria import find_equilibria, is_stable
 from tac_env.reports.population.game import SymmetricGame, by_agent, without_luck
 from tac_env.reports.population.profiles import profiles_of
 from tac_env.reports.population.records import AgentRegret, Equilibrium, Profile
-from tac_env.reports.population.regret import joint_intervals, largest
+from tac_env.reports.population.regret import joint_intervals, largest, ranged
 from tac_env.reports.population.report import PopulationReport
-from tac_env.reports.population.tables import ranged
 from tac_env.reports.records import NO_VERDICT
-from tac_env.reports.statistics import UNKNOWN, Estimate, by_deal, estimate
+from tac_env.reports.statistics import UNKNOWN, Estimate, Verdict, by_deal, estimate
 from tac_env.reports.tally import Tally
 
 _TOO_FEW = "the games cannot tell, as an interval needs at least 2 deals"
@@ -51,6 +50,7 @@ class PopulationFindings:
             payoffs=self.samples.mean(axis=0) if self.games else unknown,
             scores=self.scores,
             samples=self.samples,
+            deals=self.deals,
             failures=tally.failures(),
             fault=self.fault,
             notes=tally.notes() + self._notes() + tally.notes_on_deals(),
@@ -74,7 +74,7 @@ class PopulationFindings:
         )
 
     def _gains(self, mixture: Array) -> dict[str, Estimate]:
-        """From a switch to each agent, unless the mixture is that agent alone."""
+        """What a seat gains by a switch to each agent, unless the mixture is that agent alone."""
         found = joint_intervals(self.game.gains(mixture)) if self.games else None
         return {
             name: found[agent] if found else UNKNOWN
@@ -87,12 +87,16 @@ class PopulationFindings:
 
     def _agent(self, agent: int) -> AgentRegret:
         pure = np.eye(len(self.names))[agent]
-        gains, failures = self._gains(pure), len(self.tally.failures(agent))
-        verdict = f"{NO_VERDICT}: {self.fault}" if self.fault else _on_switching(gains)
-        regret = largest(list(gains.values()))
+        gains = self._gains(pure)
         return AgentRegret(
-            *(self.names[agent], self._score(pure), regret, gains, verdict, failures),
-            track=self.tally.track([agent]),
+            name=self.names[agent],
+            score=self._score(pure),
+            regret=largest(list(gains.values())),
+            gains=gains,
+            verdict=None if self.fault else _verdict(gains),
+            reading=f"there is {NO_VERDICT}" if self.fault else _on_switching(gains),
+            failures=len(self.tally.failures(agent)),
+            kind=self.tally.kind([agent]),
             declaration=self.tally.declaration([agent]),
         )
 
@@ -100,15 +104,15 @@ class PopulationFindings:
         gains = self._gains(mixture)
         regret = largest(list(gains.values()))
         if mixture.max() == 1 or math.isnan(regret.high):
-            verdict = _on_switching(gains)
+            reading = _on_switching(gains)
         else:
-            verdict = (
+            reading = (
                 "the games cannot tell its shares exactly, and a seat may gain up to "
                 f"{regret.high:,.0f} by switching"
             )
         shares = dict(zip(self.names, mixture.tolist(), strict=True))
         stable = is_stable(self.game, mixture)
-        return Equilibrium(shares, self._score(mixture), regret, stable, verdict)
+        return Equilibrium(shares, self._score(mixture), regret, stable, _verdict(gains), reading)
 
     def _notes(self) -> list[str]:
         notes = [
@@ -123,6 +127,15 @@ class PopulationFindings:
                 f"{self.games:,} deals that every profile has played count."
             )
         return notes
+
+
+def _verdict(gains: dict[str, Estimate]) -> Verdict:
+    """Whether staying is better than every switch, or worse than some switch."""
+    if any(gain.low > 0 for gain in gains.values()):
+        return "worse"
+    if all(gain.high < 0 for gain in gains.values()):
+        return "better"
+    return "cannot tell yet"
 
 
 def _on_switching(gains: dict[str, Estimate]) -> str:

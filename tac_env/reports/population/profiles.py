@@ -5,6 +5,8 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 
+from tac_env.reports.wording import counted
+
 Counts = tuple[int, ...]
 """A number for each agent of the pool."""
 MAX_PROFILES = 2_000
@@ -28,7 +30,8 @@ def behind(others: Counts, agent: int, n_seats: int) -> dict[Counts, float]:
     present = [kind for kind, count in enumerate(others) if count]
     for extra in itertools.product(*(range(min(others[kind], spare) + 1) for kind in present)):
         if sum(extra) == spare:
-            seats = [each * count + (kind == agent) for kind, count in enumerate(others)]
+            seats = [each * count for count in others]
+            seats[agent] += 1
             for kind, more in zip(present, extra, strict=True):
                 seats[kind] += more
             choices[tuple(seats)] = math.prod(map(math.comb, (others[k] for k in present), extra))
@@ -36,7 +39,7 @@ def behind(others: Counts, agent: int, n_seats: int) -> dict[Counts, float]:
 
 
 def profiles_of(n_agents: int, n_seats: int, players: int) -> list[Counts] | None:
-    """Those that the game of `players` needs, or None if there are more than `MAX_PROFILES`."""
+    """The profiles that a game of `players` needs, or None if there are over `MAX_PROFILES`."""
     found: set[Counts] = set()
     for others in ways_to_share(players - 1, n_agents):
         found.update(p for agent in range(n_agents) for p in behind(others, agent, n_seats))
@@ -64,7 +67,8 @@ def planned(names: list[str], n_seats: int, players: int, games: int) -> list[Co
     else:
         need, cures = f"more than the {MAX_PROFILES:,} profiles that a run may have", []
     for fewer in range(min(players - 1, 3), 1, -1):
-        if (few := profiles_of(len(names), n_seats, fewer)) and len(few) * games <= MAX_GAMES:
+        few = profiles_of(len(names), n_seats, fewer)
+        if few and len(few) * games <= MAX_GAMES:
             how = f"--players {fewer} (players={fewer} in Python)"
             cures.append(f"reduce the game with {how}, which needs {len(few):,} profiles")
             break
@@ -74,8 +78,7 @@ def planned(names: list[str], n_seats: int, players: int, games: int) -> list[Co
 
 
 def size(n_profiles: int, games: int) -> str:
-    each = f"{games:,} game{'s' * (games != 1)}"
-    return f"{n_profiles:,} profiles of {each}, {n_profiles * games:,} in all"
+    return f"{n_profiles:,} profiles of {counted(games, 'game')}, {n_profiles * games:,} in all"
 
 
 def seating(profile: Counts, deal: int) -> list[int]:

@@ -6,9 +6,9 @@ from typing import Any
 
 from tac_env.jit import Array
 from tac_env.models.declaration import Declaration
+from tac_env.reports.assistance import Assisted
 from tac_env.reports.outcomes import Failure
-from tac_env.reports.records import Tracked
-from tac_env.reports.statistics import Estimate
+from tac_env.reports.statistics import Estimate, Verdict
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Profile:
 
 
 @dataclass(frozen=True)
-class AgentRegret(Tracked):
+class AgentRegret(Assisted):
     """What one seat gains by switching, when all play this agent.
 
     A gain is a difference of two profiles' `payoffs`, and not of their `scores`.
@@ -37,10 +37,13 @@ class AgentRegret(Tracked):
     regret: Estimate
     gains: dict[str, Estimate]
     """From a switch to each other agent. These intervals all hold together."""
-    verdict: str
+    verdict: Verdict | None
+    """It is "better" if every switch loses, "worse" if one gains, and None after a fault."""
+    reading: str
+    """The verdict in words."""
     failures: int
-    track: str | None = None
-    declaration: Declaration | None = None
+    kind: str | None
+    declaration: Declaration | None
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,10 @@ class Equilibrium:
     """Its mean is zero. Its interval says how large the true regret may be."""
     stable: bool
     """Whether the replicator flow leads back to it after any small change."""
-    verdict: str
+    verdict: Verdict
+    """It is "better" if every switch loses, which only a single agent's equilibrium can show."""
+    reading: str
+    """The verdict in words."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +79,8 @@ class PopulationData:
     """(deals, profiles, agents): the mean score of each agent's seats in each game, or NaN."""
     samples: Array
     """(games, profiles, agents): the payoffs in each deal that counts."""
+    deals: Array
+    """(games,): for each of those, the number of the first game that had the same deal."""
     failures: list[Failure]
     fault: str | None
     """Why no figure can be trusted, if an agent failed in every game."""
@@ -86,3 +94,13 @@ class PopulationData:
     @property
     def names(self) -> list[str]:
         return [agent.name for agent in self.agents]
+
+    @property
+    def played(self) -> int:
+        """The number of deals that any profile has begun."""
+        return len(self.scores)
+
+    @property
+    def has_figures(self) -> bool:
+        """Whether there is any payoff to trust."""
+        return self.games > 0 and self.fault is None

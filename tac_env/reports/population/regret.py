@@ -36,8 +36,15 @@ def joint_intervals(gains: Array) -> list[Estimate]:
 
 
 def largest(gains: list[Estimate]) -> Estimate:
-    """Staying put gains nothing, so regret is never below zero."""
+    """The regret that these gains give. Staying put gains nothing, so it is never below zero."""
     return Estimate(*np.maximum(np.max(gains, axis=0), 0).tolist())
+
+
+def ranged(figure: Estimate) -> str:
+    """An estimate with both its bounds, for an interval that is not the same on both sides."""
+    if math.isnan(figure.low):
+        return str(figure)
+    return f"{figure.mean:z,.0f} ({figure.low:z,.0f} to {figure.high:z,.0f})"
 
 
 def _reach(centred: Array) -> Array:

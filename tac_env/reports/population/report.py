@@ -6,19 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from tac_env.files import PathLike, write_atomically
 from tac_env.jit import Array
-from tac_env.reports.page import document
-from tac_env.reports.population import tables
+from tac_env.reports.blocks import Section
 from tac_env.reports.population.game import SymmetricGame
-from tac_env.reports.population.page import fragment
 from tac_env.reports.population.records import PopulationData
-from tac_env.reports.report import plain
-from tac_env.views.text import for_stdout
+from tac_env.reports.sections import population
+from tac_env.reports.shown import Shown, plain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PopulationReport(PopulationData):
+class PopulationReport(Shown, PopulationData):
     """What `population` found: `profiles`, each of the `agents`' regret, and `equilibria`.
 
     For a solver of your own, `counts` and `payoffs` are arrays of (profiles, agents).
@@ -50,18 +47,8 @@ class PopulationReport(PopulationData):
         """Plain data, with None for a figure that there are too few games to give."""
         return dict(plain({k: x for k, x in vars(self).items() if not isinstance(x, np.ndarray)}))
 
-    def save_page(self, path: PathLike) -> None:
-        """Write the page that a result folder keeps as report.html."""
-        write_atomically(path, document(tables.heading(self), fragment(self)).encode())
+    def _heading(self) -> str:
+        return population.heading(self)
 
-    def _repr_html_(self) -> str:
-        return str(fragment(self))
-
-    def __repr__(self) -> str:
-        lines = [tables.heading(self)]
-        lines += [
-            f"{name}: score {score}, regret {regret} and efficiency {share} among its own kind"
-            for name, score, regret, share in tables.regrets(self, {n: n for n in self.names})[1]
-        ]
-        lines += [*tables.conclusions(self), *self.conditions, *self.notes]
-        return for_stdout("\n".join(lines))
+    def _sections(self) -> list[Section]:
+        return [section for make in population.SECTIONS for section in make(self)]
