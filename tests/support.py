@@ -90,7 +90,7 @@ def python(*arguments, cwd=ROOT, env=None, timeout=600):
 
 def mean_score(policy, games):
     """Among seven `sparring`, on the same deals whatever the policy."""
-    shown = tac_env.demonstrations(policy, games=games, opponents="sparring", seed=500)
+    shown = tac_env.demonstrations(policy, seed=range(500, 500 + games), opponents="sparring")
     return shown.rewards.sum(axis=1).mean()
 
 

@@ -12,8 +12,9 @@ from tac_env.envs.keywords import PoolOptions, TableOptions, check_options, opti
 from tac_env.envs.opponents import PoliciesOrModels, entrants_of
 from tac_env.files import PathLike, check_writable, from_home, write_atomically
 from tac_env.jit import Array
+from tac_env.lookup.entrant import label
+from tac_env.models.library import is_a_librarys
 from tac_env.models.policy import ModelPolicy
-from tac_env.models.wrappers.proof import is_a_librarys
 from tac_env.policies.randomness import seeded_globals
 from tac_env.rules.config import as_count
 from tac_env.training.curve_format import as_json, from_json
@@ -107,10 +108,9 @@ class LearningCurve:
     def _steps_of(self, policy: Any) -> int:
         with seeded_globals(self.games.seeds[0]):  # a factory may draw a network's first weights
             made = entrants_of(policy, self.games.config)[0]()
-        steps = _steps_of(made)
-        if steps is None:
-            raise ValueError(f"{policy!r} does not say how long it was trained: give steps")
-        return steps
+        if not isinstance(made, ModelPolicy) or made.training_steps is None:
+            raise ValueError(f"{label(policy)} does not say how long it was trained: give steps")
+        return made.training_steps
 
     def __repr__(self) -> str:
         lines = [f"Mean score in {len(self.game_seeds)} games"]
@@ -155,12 +155,3 @@ def learning_curve(
     for model, count in zip(models, counts, strict=True):
         curve.add(model, count)
     return curve
-
-
-def _steps_of(policy: Any) -> int | None:
-    if not isinstance(policy, ModelPolicy):
-        return None
-    model = policy.model
-    noted = getattr(getattr(model, "header", None), "notes", {}).get("steps")
-    found = policy._declaration.training_steps, getattr(model, "num_timesteps", None), noted
-    return next((steps for steps in found if isinstance(steps, int)), None)

@@ -11,12 +11,10 @@ import numpy as np
 
 from tac_env.envs.keywords import check_options
 from tac_env.jit import Array
-from tac_env.lookup.entrant import as_entrant
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import as_seed
-from tac_env.suites import with_fields
-from tac_env.training.curve_games import OPPONENT_OPTIONS, CurveGames
+from tac_env.training.curve_games import OPPONENT_OPTIONS, CurveGames, are_built_in
 
 FORMAT = "tac-travel learning curve"
 VERSION = 1
@@ -103,19 +101,4 @@ def _deal_as_lists(deal: Deal) -> dict[str, Any]:
 
 
 def _if_built_in(opponents: dict[str, Any] | None) -> dict[str, Any] | None:
-    """Return these options if they name only our own agents and fields, and otherwise None."""
-    if opponents is None:
-        return None
-    named = [opponents.get("opponents", []), opponents.get("opponent_pool", [])]
-    return opponents if _is_built_in(named) else None
-
-
-def _is_built_in(policies: Any) -> bool:
-    if isinstance(policies, list):
-        return all(_is_built_in(each) for each in policies)
-    if not isinstance(policies, str):
-        return False
-    try:
-        return all(as_entrant(name).built_in for name in with_fields(policies))
-    except ValueError:  # a name or a file that is not known here
-        return False
+    return opponents if opponents is not None and are_built_in(opponents) else None

@@ -10,12 +10,15 @@ import numpy as np
 from tac_env.envs.batch.env import SingleSeatVectorEnv
 from tac_env.envs.deals import Dealer, digest_of
 from tac_env.envs.opponents import entrants_of
+from tac_env.files import from_home
 from tac_env.jit import Array
+from tac_env.lookup.entrant import as_entrant
 from tac_env.policies.randomness import seeded_globals
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.deal import Deal
 from tac_env.rules.observation import Observation
 from tac_env.rules.streams import as_seed, derive_seed
+from tac_env.suites import with_fields
 from tac_env.training.seating import in_learners_seats
 
 OPPONENT_OPTIONS = ("opponents", "opponent_pool", "opponent_weights", "opponent_draw")
@@ -34,11 +37,13 @@ class CurveGames:
     """One for each game, or None for those that the seeds give."""
     greedy_scores: list[float]
     """They tell whether two curves are of the same games, however their options were given."""
-    threads: int | None = None
+    threads: int | None = dataclasses.field(default=None, compare=False)
+    may_change: bool = dataclasses.field(default=True, compare=False)
+    """Whether the opponents could now play otherwise than they did for `greedy_scores`."""
 
     def scores_of(self, policy: Any) -> Array:
         """Return a policy's score in each game, having checked that the games are as they were."""
-        if self._play("greedy").tolist() != self.greedy_scores:
+        if self.may_change and self._play("greedy").tolist() != self.greedy_scores:
             raise ValueError(
                 "this curve's opponents do not play as they did when it began, so a new score "
                 "could not be compared with its others. Give it the same opponents, whose "
@@ -50,7 +55,7 @@ class CurveGames:
         """Return the same games, with the opponents that an environment's options choose."""
         env = SingleSeatVectorEnv(1, **dataclasses.asdict(self.config), **options)
         with contextlib.closing(env):
-            return dataclasses.replace(self, opponents=opponents_of(env))
+            return dataclasses.replace(self, opponents=opponents_of(env), may_change=True)
 
     def deal_numbers(self) -> Array:
         """Return a number for each game, which games share only if they have the same deal."""
@@ -99,7 +104,8 @@ def new_games(count: int, seed: int, options: Mapping[str, Any]) -> CurveGames:
         keys = range(count) if dealer.listed else seeds  # a list is taken in order
         deals = [dealer.repeatable(key) for key in keys]
     games = CurveGames(seeds, config, seat, opponents, deals, [], options.get("threads"))
-    return dataclasses.replace(games, greedy_scores=games._play("greedy").tolist())
+    scores = games._play("greedy").tolist()
+    return dataclasses.replace(games, greedy_scores=scores, may_change=not are_built_in(opponents))
 
 
 def opponents_of(env: SingleSeatVectorEnv) -> dict[str, Any]:
@@ -112,3 +118,22 @@ def _in_new_lists(value: Any) -> Any:
     if isinstance(value, Sequence) and not isinstance(value, str):
         return [_in_new_lists(each) for each in value]
     return value
+
+
+def are_built_in(opponents: Mapping[str, Any]) -> bool:
+    """Whether these options name only our agents and fields, and none of a user's code or files."""
+    return _is_built_in([opponents.get("opponents", []), opponents.get("opponent_pool", [])])
+
+
+def _is_built_in(policies: Any) -> bool:
+    if isinstance(policies, list):
+        return all(_is_built_in(each) for each in policies)
+    if not isinstance(policies, str):
+        return False
+    try:
+        entrants = [as_entrant(name) for name in with_fields(policies)]
+    except ValueError:  # a name or a file that is not known here
+        return False
+    values = [value for entrant in entrants for value in entrant.options.values()]
+    reads_a_file = any(isinstance(value, str) and from_home(value).is_file() for value in values)
+    return all(entrant.built_in for entrant in entrants) and not reads_a_file

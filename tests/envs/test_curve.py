@@ -1,8 +1,10 @@
 """Learning curves, and their figure."""
 
+import contextlib
 import json
 import pickle
 
+import gymnasium
 import numpy as np
 import pandas as pd
 import pytest
@@ -238,6 +240,44 @@ def test_the_callback_scores_the_live_model_and_leaves_training_alone():
     assert again.steps == [0, 108] and np.array_equal(again.scores, callback.curve.scores[::2])
     with pytest.raises(ValueError, match="already holds another run"):
         new_model().learn(108, callback=callback)
+
+
+@pytest.mark.torch
+def test_each_point_sees_through_the_normaliser_as_it_is_then():
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    from tac_env.envs.sb3 import TravelVecEnv
+
+    def trained(callback):
+        env = VecNormalize(TravelVecEnv(4, bid_interval=60))
+        model = PPO("MlpPolicy", env, n_steps=9, batch_size=36, learning_rate=0.01, seed=0)
+        return model.learn(72, callback=callback)
+
+    callback = new_callback()
+    trained(callback)
+    assert np.array_equal(callback.curve.scores[-1], callback.curve.scores_of(trained(None)))
+
+
+@pytest.mark.torch
+def test_training_in_other_processes_needs_an_environment_to_try_its_wrappers_in():
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import SubprocVecEnv
+
+    from tac_env.envs.sb3 import CurveCallback
+
+    def make_env():
+        forms = {"observation_form": "compact", "action_form": "compact"}
+        return gymnasium.make("tac_env:tac/Travel-v0", bid_interval=60, **forms)
+
+    with contextlib.closing(SubprocVecEnv([make_env], "spawn")) as env:
+        model = PPO("MlpPolicy", env, n_steps=9, batch_size=9, seed=0)
+        with pytest.raises(ValueError, match="trained_in"):
+            model.learn(9, callback=new_callback())
+        assert model.num_timesteps == 0
+        callback = CurveCallback(games=3, opponents="greedy", trained_in=make_env())
+        model.learn(9, callback=callback)
+    assert callback.curve.steps == [0, 9]
 
 
 @pytest.mark.torch

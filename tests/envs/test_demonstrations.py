@@ -17,7 +17,7 @@ def at(arrays, step):
 
 
 def model(batched, form):
-    size = tac_env.parallel_env(action_form=form).forms.action_size
+    size = tac_env.parallel_env(action_form=form).forms.acts.action_size
     forms = {"observation_form": "flat", "action_form": form}
     return tac_env.ModelPolicy(lambda seen: seen[..., :size] / 3, batched=batched, **forms)
 

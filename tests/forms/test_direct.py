@@ -242,7 +242,7 @@ def test_one_observation_tells_nearly_as_much_of_a_fares_trend_as_the_posterior_
 
 
 def test_demonstrations_keep_to_the_mask_and_buy_the_same_flights():
-    shown = tac_env.demonstrations("sparring", 1, seed=3, **DIRECT)
+    shown = tac_env.demonstrations("sparring", seed=[3], play_rounded=False, **DIRECT)
     env = gymnasium.make("tac/Travel-v0", **DIRECT).unwrapped
     assert np.array_equal(env.reset(seed=3)[0], shown.observations[0, 0]) and not shown.exact
     for action in shown.actions[0, :-1]:

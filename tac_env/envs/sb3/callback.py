@@ -27,6 +27,8 @@ class CurveCallback(_callbacks.BaseCallback):
         every: The steps between points. Each is taken at the first update after it falls due.
         resume: A curve to go on with, in the same games, if the checkpoint does not hold it. Its
             points from after the checkpoint are left out. It is not changed.
+        trained_in: For training in a `SubprocVecEnv`: an environment in this process, with the
+            same wrappers.
         options: Those of `tac_env.learning_curve`. The game's own settings, such as `bid_interval`,
             are by default those of training, but the opponents and the deals are not.
 
@@ -37,10 +39,19 @@ class CurveCallback(_callbacks.BaseCallback):
     curve: LearningCurve
 
     def __init__(
-        self, every: int = 50_000, *, resume: LearningCurve | None = None, **options: Any
+        self,
+        every: int = 50_000,
+        *,
+        resume: LearningCurve | None = None,
+        trained_in: Any = None,
+        **options: Any,
     ) -> None:
         super().__init__()
-        known = (options_of(learning_curve) - {"models", "steps"}) | {"every", "resume"}
+        known = (options_of(learning_curve) - {"models", "steps"}) | {
+            "every",
+            "resume",
+            "trained_in",
+        }
         check_options("CurveCallback", options, known)
         if resume is not None and not isinstance(resume, LearningCurve):
             raise TypeError(
@@ -50,6 +61,7 @@ class CurveCallback(_callbacks.BaseCallback):
         if resume is not None and options:
             raise ValueError(f"a resumed curve keeps its games, so it takes no {min(options)}")
         self._every, self._resume, self._options = as_count("every", every, 1), resume, options
+        self._trained_in = trained_in
         self._watched: Any = None
         if resume is not None:
             self.curve = resume
@@ -57,16 +69,7 @@ class CurveCallback(_callbacks.BaseCallback):
     def _on_training_start(self) -> None:
         steps = self.model.num_timesteps
         if self._watched is None:
-            earlier = self._curve_in_the_model() if self._resume is None else self._resume
-            if steps == 0 and any(earlier.steps):
-                raise ValueError(
-                    "a curve cannot resume with a model whose count of steps is 0. Load the "
-                    "checkpoint again, and call learn(reset_num_timesteps=False)"
-                )
-            # A checkpoint may be from before the update that led to the point at its own step.
-            kept = [point for point, taken in enumerate(earlier.steps) if taken < steps]
-            kept_steps = [earlier.steps[point] for point in kept]
-            self.curve = LearningCurve(earlier.games, kept_steps, earlier.scores[kept])
+            self.curve = self._curve_so_far(steps)
             self._watched = self.model
         elif self.model is not self._watched or steps < max(self.curve.steps, default=0):
             raise ValueError(
@@ -75,9 +78,23 @@ class CurveCallback(_callbacks.BaseCallback):
             )
         if steps == 0:
             self.model.learning_curves = {}  # any are from before its count began again
-        # It plays the live model, so its wrappers are tried only here, and not at every point.
+        # The policy plays the live model, so its wrappers are tried only here, not at every point.
+        env = self.training_env if self._trained_in is None else self._trained_in
         with seeded_globals(self.curve.game_seeds[0]):
-            self._policy = ModelPolicy(self.model)
+            self._policy = ModelPolicy(self.model, trained_in=env)
+
+    def _curve_so_far(self, steps: int) -> LearningCurve:
+        """Return a new curve with the points from before this count of steps."""
+        earlier = self._curve_in_the_model() if self._resume is None else self._resume
+        if steps == 0 and any(earlier.steps):
+            raise ValueError(
+                "a curve cannot resume with a model whose count of steps is 0. Load the "
+                "checkpoint again, and call learn(reset_num_timesteps=False)"
+            )
+        # A point at this very step is taken again, as the checkpoint may be from before its update.
+        kept = [point for point, taken in enumerate(earlier.steps) if taken < steps]
+        kept_steps = [earlier.steps[point] for point in kept]
+        return LearningCurve(earlier.games, kept_steps, earlier.scores[kept])
 
     def _curve_in_the_model(self) -> LearningCurve:
         """Return a curve of this callback's games, with the points that the model has in them."""
