@@ -92,8 +92,8 @@ class Experiment:
     def table(self, name: str, headings: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
         """Print a table, and write it as CSV."""
         write_csv(self.out / f"{name}.csv", [headings, *rows])
-        cells = [[f" {x:.5g}" if isinstance(x, float) else f" {x}" for x in row] for row in rows]
-        print_table(str(self.out / f"{name}.csv"), [f" {text}" for text in headings], cells)
+        cells = [[f"{x:.5g}" if isinstance(x, float) else str(x) for x in row] for row in rows]
+        print_table(str(self.out / f"{name}.csv"), headings, cells)
 
     def figure(self, name: str, figure: Figure) -> None:
         figure.savefig(self.out / f"{name}.png", dpi=100)

@@ -2,8 +2,8 @@
 
 import tac_env
 from experiments.harness import Experiment, panels
-from tac_env.reports.population import tables
 from tac_env.reports.population.charts import by_own_kind
+from tac_env.reports.sections.population import gain_table, regret_table
 
 AGENTS = "roxybot-fast,sparring,ppo,ace"
 
@@ -18,10 +18,9 @@ def main() -> None:
         workers=run.args.workers,
         out=run.out / "population",
     )
-    names = {name: name for name in report.names}
-    run.table("population_regrets", *tables.regrets(report, names))
-    run.table("population_gains", *tables.gains(report, names))
-    print("\n".join(tables.conclusions(report)))
+    for name, table in ("regrets", regret_table(report)), ("gains", gain_table(report)):
+        run.table(f"population_{name}", table.headings, table.rows)
+    print(report.as_text())
 
     figure, (axes,) = panels(1)
     for agent, name in enumerate(report.names):

@@ -146,14 +146,15 @@ def test_a_recurrent_opponent_is_called_once_a_step_with_the_state_of_its_own_lo
         actions[theirs], state = model.predict(seen[theirs], state=state, deterministic=True)
         seen = batch.step(actions)[0]
         expected.append(seen[~theirs])
+    model.predict = mock.create_autospec(model.predict, side_effect=model.predict)
     env = native(opponents=lambda: tac_env.ModelPolicy(model, **FORMS))
     for _ in range(2):
         env.seed(0)
         env.reset()
-        with mock.patch.object(model, "predict", wraps=model.predict) as predict:
-            steps = [env.step(np.zeros((2, 37), np.float32))[0] for _ in range(8)]
+        model.predict.reset_mock()
+        steps = [env.step(np.zeros((2, 37), np.float32))[0] for _ in range(8)]
         np.testing.assert_equal(steps, expected[:8])
-        assert predict.call_count == 8
+        assert model.predict.call_count == 8
 
 
 def test_supersuit_clones_play_different_games_and_keep_the_last_infos():
