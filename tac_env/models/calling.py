@@ -47,37 +47,45 @@ def caller_of(model: Any, forms: Forms, wrappers: Wrappers, deterministic: bool)
 
 
 def _of_a_network(network: Network) -> Caller:
-    signature = network.signature
     return Caller(
-        network.predict,
-        masks=("action_masks",) if signature.masked else (),
-        noise_size=signature.noise_size,
+        functools.partial(_call_network, network),
+        masks=("action_masks",) if network.signature.masked else (),
+        noise_size=network.signature.noise_size,
         network=network,
     )
 
 
 def _of_a_predict(model: Any, forms: Forms, deterministic: bool) -> Caller:
-    """A `predict` as in Stable-Baselines3, or a plain one as in scikit-learn."""
-    takes, function = parameters_of(model.predict), model.predict
+    """For a `predict` as in Stable-Baselines3, or a plain one as in scikit-learn."""
+    takes = parameters_of(model.predict)
+    function = functools.partial(_call_predict, model, bool(takes & {"state", "**"}))
     if takes & {"deterministic", "**"}:
         function = functools.partial(function, deterministic=deterministic)
-
-    def action_and_state(observations: Any, **given: Any) -> tuple[Any, Any]:
-        result = function(observations, **given)
-        if not isinstance(result, tuple):
-            return result, None
-        remembers = len(result) > 1 and takes & {"state", "**"}
-        return result[0], result[1] if remembers else None
-
     memory = tuple(takes & {"state", "episode_start"})
-    return Caller(action_and_state, masks=_masks_among(takes, forms), memory=memory)
+    return Caller(function, masks=_masks_among(takes, forms), memory=memory)
 
 
 def _of_a_function(function: Any, forms: Forms) -> Caller:
-    def action_and_state(observations: Any, **given: Any) -> tuple[Any, None]:
-        return function(observations, **given), None
+    masks = _masks_among(parameters_of(function), forms)
+    return Caller(functools.partial(_call_function, function), masks=masks)
 
-    return Caller(action_and_state, masks=_masks_among(parameters_of(function), forms))
+
+# These are not closures, so that an environment with a model in it can be pickled.
+
+
+def _call_network(network: Network, observations: Any, **given: Any) -> tuple[Any, Any]:
+    return network.predict(observations, **given)
+
+
+def _call_predict(model: Any, remembers: bool, observations: Any, **given: Any) -> tuple[Any, Any]:
+    result = model.predict(observations, **given)
+    if not isinstance(result, tuple):
+        return result, None
+    return result[0], result[1] if remembers and len(result) > 1 else None
+
+
+def _call_function(function: Any, observations: Any, **given: Any) -> tuple[Any, None]:
+    return function(observations, **given), None
 
 
 def _masks_among(parameters: set[str], forms: Forms) -> tuple[str, ...]:

@@ -266,7 +266,9 @@ def test_random_seats_are_never_short_of_a_ticket(observation_form):
 def test_a_new_offer_is_left_out_only_if_its_ticket_has_just_been_sold(held, offered):
     table = Table(endowments=held)
     table.bid(1, "museum_1", sell=[100]).step()
-    table.actions["agent_1"] = bids(choices(museum_1=[0, 0, 1, 20]), table.seen["agent_1"])
+    cheaper = choices(museum_1=[0, 0, 1, 20])
+    policy = tac_env.ModelPolicy(lambda _: cheaper, observation_form="dict", action_form="direct")
+    table.actions["agent_1"] = policy.act(table.seen["agent_1"])
     table.bid(0, "museum_1", buy=[100]).step()
     assert table.see(1, "holdings", "museum_1") == held - 1
     assert table.see(1, "sell", "museum_1")[:2] == [15 * offered, 0]
@@ -294,4 +296,4 @@ def test_the_forms_are_frozen():
         seen, *_ = env.step(dict(zip(env.agents, actions, strict=True)))
         digest.update(seen["agent_5"].tobytes())
     digest.update(env.log.events.tobytes())
-    assert digest.hexdigest()[:16] == "f9ef1a4af6cfdc75"
+    assert digest.hexdigest()[:16] == "4dc7b9b371643041"

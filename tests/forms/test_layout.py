@@ -5,8 +5,9 @@ import pytest
 
 import tac_env
 from tac_env import GOOD_NAMES, Config
-from tac_env.forms import FORMS, FormName, Forms, informed
+from tac_env.forms import FORMS, FormName, Forms
 from tac_env.forms.codec import Codec
+from tac_env.forms.informed import observation as informed
 from tac_env.policies.groups import one_row
 from tests import forms_page
 from tests.support import finished_game

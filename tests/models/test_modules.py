@@ -77,7 +77,7 @@ def test_a_module_is_given_the_environments_mask_a_fresh_state_and_its_seats_noi
 
     policy = tac_env.ModelPolicy(module(forward, noise_size=500, state_size=2), **DIRECT)
     given.clear()
-    shown = tac_env.demonstrations(policy, 2, seed=[4, 5], seat=3, bid_interval=60, **DIRECT)
+    shown = tac_env.demonstrations(policy, seed=[4, 5], seat=3, bid_interval=60, **DIRECT)
     seen, masks, states, noise = (np.stack(x, 1) for x in zip(*given, strict=True))
     np.testing.assert_equal([seen, masks], [shown.observations, shown.action_masks])
     assert masks.dtype == bool and states[1, :, 0].tolist() == list(range(9))
@@ -281,7 +281,7 @@ def test_a_librarys_model_is_saved_sampling_as_its_own_predict_does(
 
     def first_actions(agent, seeds):
         forms = {"observation_form": form, "action_form": form}
-        shown = tac_env.demonstrations(agent, len(seeds), seed=seeds, bid_interval=60, **forms)
+        shown = tac_env.demonstrations(agent, seed=seeds, bid_interval=60, **forms)
         return shown.actions[-1, 0]
 
     live = tac_env.ModelPolicy(model, deterministic=False)

@@ -218,7 +218,7 @@ def test_a_league_loads_each_file_once(tmp_path, monkeypatch):
 
 def test_a_file_of_format_1_still_plays_well():
     """It is `make_ppo`'s network on the direct forms, after 400,000 steps."""
-    shown = tac_env.demonstrations(FORMAT_1, 24, opponents="sparring", seed=500)
+    shown = tac_env.demonstrations(FORMAT_1, opponents="sparring", seed=range(500, 524))
     assert shown.rewards.sum(axis=1).mean() > 2200
 
 
