@@ -5,6 +5,7 @@ import hashlib
 import importlib
 import logging
 import math
+import operator
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -13,9 +14,10 @@ from typing import Any
 import cloudpickle
 
 from tac_env.files import PathLike, from_home
-from tac_env.logs.load import files_under, may_be_log, read_quietly
+from tac_env.logs import find_logs
+from tac_env.logs.load import read_quietly
 from tac_env.lookup.entrant import label, search_here
-from tac_env.lookup.spelling import as_module, is_dotted, parse_option, split_names
+from tac_env.lookup.spelling import as_module, is_dotted, parse_name
 from tac_env.rules.deal import Deal
 from tac_env.views.text import printable
 
@@ -48,9 +50,7 @@ class Dealer:
             self.listed = [self._checked(x, f"deals[{n}] is") for n, x in enumerate(given)]
             self.name = f"list {digest_of(*self.listed)[:7]}"
         else:
-            what = "empty" if isinstance(given, Sequence) else f"a {type(given).__name__}"
-            cure = "; put one deal in a list" * isinstance(given, Deal)
-            raise ValueError(f"deals must be {_KINDS}, and not {what}{cure}")
+            raise ValueError(f"deals must be {_KINDS}, and not {_described(given)}")
 
     def deal(self, seed: int) -> Deal:
         if self.function is None:
@@ -66,7 +66,9 @@ class Dealer:
         return self._checked(deal, f"deals: for the seed {seed}, {self.name} returned")
 
     def repeatable(self, seed: int) -> Deal:
-        if (deal := self.deal(seed)) != self.deal(seed):
+        """The seed's deal, or a ValueError if asking again gives another."""
+        deal = self.deal(seed)
+        if deal != self.deal(seed):
             raise ValueError(
                 f"deals: {self.name} gave two different deals for the seed {seed}, so the run "
                 "could not be repeated. Take all its randomness from the seed, as with "
@@ -84,20 +86,20 @@ class Dealer:
         return deal
 
     def _read(self, path: str) -> None:
-        """Each different deal once, in the order of the files' names."""
+        """List each different deal of a folder's logs once, in the order of the files' names."""
         if not path or path.endswith(".py") or not from_home(path).exists():
             cure = as_module(path).replace("ClassName", "function") if "." in path else ""
             raise ValueError(f"deals: there is no folder {path!r}{cure or f'; give {_KINDS}'}")
         found: dict[str, tuple[Deal, Path]] = {}
         skipped = []
-        for file in filter(may_be_log, files_under([path])):
+        for file in find_logs(path).logs:
             try:
                 log = read_quietly(file)
                 if log.altered:
                     raise ValueError(log.caveat)
                 found.setdefault(digest_of(log.deal), (log.deal, file))
-            except ValueError as error:
-                skipped.append(printable(f"{file}: {str(error).removeprefix(f'{file}, ')}"))
+            except (ValueError, OSError) as error:
+                skipped.append(printable(f"{file}: {getattr(error, 'reason', error)}"))
         if not found:
             raise ValueError("; ".join([f"deals: {path} holds no whole game's log", *skipped[:1]]))
         for why in skipped:
@@ -106,30 +108,43 @@ class Dealer:
         self.files, self.n_skipped = [str(file) for _, file in found.values()], len(skipped)
 
     def __getstate__(self) -> bytes:
-        """So that a lambda, or a notebook's function, reaches another process."""
+        """Pickle with cloudpickle, so that a lambda or a notebook's function can be copied."""
         return bytes(cloudpickle.dumps(vars(self)))
 
     def __setstate__(self, state: bytes) -> None:
         vars(self).update(cloudpickle.loads(state))
 
 
+def _described(given: Any) -> str:
+    """What an error calls something that cannot be `deals`."""
+    if isinstance(given, Sequence):
+        return "empty"
+    if isinstance(given, Deal):
+        return "a Deal; put one deal in a list"
+    return f"a {type(given).__name__}"
+
+
 def unless_standard(deal: Deal, seed: int) -> Deal | None:
-    """None if it is the deal that the seed gives anyway."""
+    """The deal, or None if it is the one that the seed gives anyway."""
     return None if deal == Deal.from_seed(seed, deal.n_agents) else deal
 
 
 def place_in_list(game: int, n_deals: int, n_seats: int) -> int:
-    """A run takes a list in order. It shifts by one whenever a deal would meet a seat again."""
+    """Which of a list of deals a run's game plays.
+
+    A run takes them in order, and shifts by one whenever a deal would meet the same seat again.
+    """
     return (game + game // math.lcm(n_deals, n_seats)) % n_deals
 
 
 def digest_of(*deals: Deal) -> str:
+    """A short text that is the same only for the same deals."""
     arrays = (array.astype("<i8").tobytes() for deal in deals for array in deal.arrays())
     return "#" + hashlib.sha256(b"".join(arrays)).hexdigest()[:16]
 
 
 def module_of(deals: Deals | None) -> str:
-    """The module, if the deals are named as module:function."""
+    """The module, if the deals are named as module:function, and otherwise ""."""
     if not isinstance(deals, str) or os.path.lexists(deals):
         return ""
     module, colon, function = deals.partition("[")[0].partition(":")
@@ -137,17 +152,15 @@ def module_of(deals: Deals | None) -> str:
 
 
 def _imported(spec: str) -> Callable[[int], Any]:
-    """As for a policy, options in brackets become keywords."""
-    name, bracket, inside = spec.partition("[")
-    if bracket and not inside.endswith("]"):
-        raise ValueError(f"deals {spec!r} must be written module:function[key=value,...]")
-    options = dict(parse_option(part) for part in split_names(inside[:-1]) if part)
+    """The function that "module:function[key=value,...]" names, with those keywords."""
+    try:
+        name, options = parse_name(spec)
+    except ValueError as error:
+        raise ValueError(f"deals: {error}") from None
     module, _, attribute = name.partition(":")
     search_here()
     try:
-        function: Any = functools.reduce(
-            getattr, attribute.split("."), importlib.import_module(module)
-        )
+        function = operator.attrgetter(attribute)(importlib.import_module(module))
     except (Exception, SystemExit) as error:
         cure = as_module(name) if module.endswith(".py") else ""
         raise ValueError(

@@ -53,9 +53,9 @@ Options of every environment:
         "greedy" by default. Give a name from `tac_env.policy_names()`, an agent file's path, a
         `ModelPolicy`, a class, or the name of one of the benchmark's fields, such as "war".
     opponent_pool: In place of `opponents`, a list to draw from, or a dict from names to weights.
-    opponent_weights: A weight for each entry of the pool.
+    opponent_weights: A weight for each entry of the pool: a list, or a dict or Series by name.
     opponent_draw: "seat", the default, draws for each seat. "game" draws once for all of them.
-    `set_opponents` changes those four between games.
+    `set_opponents` changes those four between games. The others cannot be changed.
 """
 
 

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 import gymnasium
 
 from tac_env.envs.described import described
-from tac_env.envs.keywords import RenderMode, SingleOptions, check_options, options_of
+from tac_env.envs.keywords import SingleOptions, check_options, options_of
 from tac_env.envs.opponents import Opponents, PoliciesOrModels
 from tac_env.envs.options import AmongOpponents, one_seat
 from tac_env.envs.parallel import TravelEnv
@@ -55,11 +55,11 @@ class SingleSeatEnv(AmongOpponents, SeededAsInGymnasium, gymnasium.Env[Any, Any]
         self.action_space = env.action_space(self.agent)
 
     @property
-    def render_mode(self) -> str | None:  # type: ignore[override]
+    def render_mode(self) -> str | None:
         return self._env.render_mode
 
     @render_mode.setter
-    def render_mode(self, mode: RenderMode | None) -> None:
+    def render_mode(self, mode: Any) -> None:
         self._env.render_mode = mode
 
     @property

@@ -56,7 +56,7 @@ def test_a_vector_environment_keeps_its_deals_across_autoreset(autoreset_mode):
 
 
 def test_a_batch_plays_a_deal_as_one_game_does():
-    shown = tac_env.demonstrations("greedy", 3, seed=4, per_seat=True, deals=flat, **SHORT)
+    shown = tac_env.demonstrations("greedy", seed=[4, 5, 6], per_seat=True, deals=flat, **SHORT)
     games = [tac_env.play("greedy", seed=s, deal=flat(s), **SHORT) for s in (4, 5, 6)]
     scores = [result.score for game in games for result in game.results]
     assert shown.rewards.sum(axis=1) == pytest.approx(scores)
