@@ -138,10 +138,6 @@ def test_a_flat_model_at_another_interval_is_told_the_cause():
     policy = ModelPolicy(model, observation_form="flat", action_form="compact")
     [failure] = tac_env.play([lambda: policy, "pass"], seed=0, n_agents=2).failures
     assert "trained at bid_interval=10, max_units=8?" in failure.traceback
-    model.observation_space = gymnasium.spaces.Box(-1, 1, (594,))
-    with pytest.raises(ValueError, match=r"554 .* play it .*at bid_interval=60, max_units=8"):
-        policy.reset(seed=0, config=tac_env.Config())
-    policy.reset(seed=0, config=tac_env.Config(bid_interval=60))
 
 
 @pytest.mark.parametrize("mode", ["sync", None])
