@@ -1,1 +1,1 @@
-"""Speed and memory, each beside its baseline. Run from the project's root: python -m benchmarks"""
+"""The project's speeds. Run from its root: python -m benchmarks"""

@@ -1,96 +1,124 @@
-"""Print the table of speeds. Each group of rows has its own process, whose peak memory is shown."""
+"""Time each case, and print the table of speeds."""
 
 import argparse
-import multiprocessing
-import resource
+import json
 import statistics
+import subprocess
 import sys
+import tempfile
 from collections.abc import Sequence
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
-from benchmarks import deals, direct, market, population, processes, solvers, training
-from benchmarks.measuring import Row, Setup
-from tac_env.evaluation.progress import progress_bar
+from benchmarks import cases, peer
+from benchmarks.timer import Timing
 
-USUAL = (
-    direct.direct_batch,
-    market.pettingzoo,
-    market.batch,
-    training.sparring,
-    training.several_learners,
-    training.models,
-    training.forms,
-    training.direct_forms,
-    deals.own_deals,
-    solvers.scenario,
-    processes.one_environment,
-    processes.against_roxybots,
-    processes.roxybot,
-    processes.fast_roxybot,
-    processes.suite,
-    processes.first_game,
-    market.logs,
-    processes.start_up,
-)
-SLOW = (
-    solvers.allocation,
-    solvers.decision,
-    market.long_batch,
-    market.large_batch,
-    processes.workers,
-    population.population_play,
-    population.population_analysis,
-    processes.shared_cluster,
-)
-BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*USUAL, *SLOW)}
+HERE = Path(__file__).resolve().parent.parent
+NOISE = 0.05
+"""A case counts as slower only if its median time is longer by more than this share."""
 
 
-def measure(name: str, setup: Setup, runs: int) -> tuple[list[list[Row]], float]:
-    benchmark = BENCHMARKS[name]
-    if not setup.quick and benchmark in USUAL:
-        benchmark(setup._replace(quick=True))  # load the kernels
-    results = [benchmark(setup) for _ in range(runs)]
-    unit = 1 if sys.platform == "darwin" else 1024
-    return results, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+class Contender(NamedTuple):
+    python: Path
+    module: str
+    """The one that holds its `CASES`."""
+    checkout: Path
 
 
-def summary(values: Sequence[float], unit: str) -> str:
-    """The median, and the range if there is one."""
-    median, scale = statistics.median(values), 1.0
-    if unit == "s" and median < 1:
-        unit, scale = ("ms", 1e3) if median >= 1e-3 else ("µs", 1e6)
-    low, middle, high = (
-        f"{float(f'{x * scale:.3g}'):,g}" for x in (min(values), median, max(values))
-    )
-    text = f"{middle}{unit}" if unit in ("x", "%") else f"{middle} {unit}"
-    return text if low == high else f"{text} ({low} to {high})"
+def take_turns(
+    name: str, contenders: dict[str, Contender], turns: int, scratch: str, quick: bool
+) -> dict[str, list[Timing]]:
+    """Each contender's timings of a case. They alternate, as a machine's speed drifts."""
+    timings: dict[str, list[Timing]] = {who: [] for who in contenders}
+    order = list(contenders)
+    for _ in range(turns):
+        for who in order:
+            python, module, checkout = contenders[who]
+            arguments = [module, name, str(checkout), scratch, "quick" if quick else "full"]
+            command = [str(python), "-m", "benchmarks.timer", *arguments]
+            done = subprocess.run(command, cwd=HERE, capture_output=True, text=True)
+            if done.returncode:
+                sys.exit(f"{done.stderr}\nThe case {name} failed in {python}, on {checkout}.")
+            timings[who].append(Timing(*json.loads(done.stdout.splitlines()[-1])))
+        order.reverse()
+    return timings
 
 
-def cells(runs: Sequence[Row]) -> list[str]:
-    """One row of the table. Each ratio is of two figures from the same run."""
-    what, _, _, unit, beside = runs[0]
-    line = [what, summary([run.ours for run in runs], unit), "", ""]
-    if pairs := [(run.ours, run.baseline) for run in runs if run.baseline is not None]:
-        line[2] = f"{beside}: " * bool(beside) + summary([theirs for _, theirs in pairs], unit)
-        ratios = [theirs / ours for ours, theirs in pairs]
-        line[3] = summary([1 / each for each in ratios] if unit.endswith("/s") else ratios, "x")
-    return line
+def speed_ups(ours: Sequence[Timing], theirs: Sequence[Timing]) -> list[float]:
+    """For each turn, how many times as fast ours was."""
+    return [other.seconds / own.seconds for own, other in zip(ours, theirs, strict=True)]
+
+
+def is_slower(ours: Sequence[Timing], theirs: Sequence[Timing]) -> bool:
+    """Whether ours lost every turn, and by more than the noise at the median."""
+    ratios = speed_ups(ours, theirs)
+    return max(ratios) < 1 and statistics.median(ratios) < 1 / (1 + NOISE)
+
+
+def _time(timings: Sequence[Timing]) -> str:
+    seconds = statistics.median(timing.seconds for timing in timings)
+    for unit, size in (("µs", 1e-6), ("ms", 1e-3)):
+        if seconds < 999.5 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.3g} s"
+
+
+def _memory(timings: Sequence[Timing]) -> str:
+    """The least of the peaks, as the first turn may also have compiled or recorded."""
+    peaks = [timing.peak_mb for timing in timings if timing.peak_mb is not None]
+    return f"{min(peaks):.0f}" if peaks else ""
+
+
+def _speed_up(ours: Sequence[Timing], theirs: Sequence[Timing]) -> str:
+    ratios = speed_ups(ours, theirs)
+    return f"{statistics.median(ratios):.2f}x ({min(ratios):.2f} to {max(ratios):.2f})"
+
+
+def _same_results(ours: Sequence[Timing], theirs: Sequence[Timing]) -> str:
+    digests = {timing.digest for timing in (*ours, *theirs)}
+    if None in digests:
+        return ""
+    return "yes" if len(digests) == 1 else "no"
+
+
+def cells(name: str, timings: dict[str, list[Timing]]) -> dict[str, str]:
+    """A case's row of the table, by column."""
+    ours = timings["ours"]
+    row = {"Case": f"`{name}`", "What": cases.CASES[name].what, "Time": _time(ours)}
+    row["Peak MB"] = _memory(ours)
+    if "other" in timings:
+        other = timings["other"]
+        row["Other's time"] = _time(other)
+        row["Other's peak MB"] = _memory(other)
+        row["Speed-up"] = _speed_up(ours, other)
+        row["Same results"] = _same_results(ours, other)
+    if "peer" in timings:
+        row["JaxMARL"] = _time(timings["peer"])
+        row["Speed-up on JaxMARL"] = _speed_up(ours, timings["peer"])
+    return row
+
+
+def markdown(rows: Sequence[dict[str, str]]) -> str:
+    """The rows as a table, with every column that any of them has."""
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    lines = [columns, ["---"] * len(columns)]
+    lines += [[row.get(column, "") for column in columns] for row in rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    slow = ", ".join(benchmark.__name__ for benchmark in SLOW)
     add = parser.add_argument
-    add("--only", nargs="+", choices=BENCHMARKS, help=f"by default, all but {slow}")
-    add("--runs", type=int, default=1, help="show the median and range of this many")
-    add("--against", type=Path, help="another checkout, as the baseline of the rows that need one")
-    add("--peer", type=Path, help="a Python that has JaxMARL, as the direct batch's baseline")
-    add("--logs", type=Path, help="a folder of official logs, for `allocation`")
-    add("--quick", action="store_true", help="only check that every group runs")
+    add("--only", nargs="+", choices=cases.CASES, metavar="CASE", help=", ".join(cases.CASES))
+    add("--turns", type=int, help="how often to time each case: by default 3, or 1 with --quick")
+    add("--against", type=Path, help="another checkout; the exit status is 1 if a case is slower")
+    add("--peer", type=Path, help="a Python that has JaxMARL, to time beside the direct batch")
+    add("--quick", action="store_true", help="only check that the cases run")
     args = parser.parse_args()
-    if args.runs < 1:
-        parser.error("--runs must be at least 1")
+    if args.turns is None:
+        args.turns = 1 if args.quick else 3
+    if args.turns < 1:
+        parser.error("--turns must be at least 1")
     if args.against and not (args.against / "tac_env" / "__init__.py").is_file():
         parser.error(f"{args.against} is not a checkout of this project")
     if args.peer and not args.peer.is_file():
@@ -98,18 +126,32 @@ def _arguments() -> argparse.Namespace:
     return args
 
 
+def _contenders(name: str, args: argparse.Namespace) -> dict[str, Contender]:
+    contenders = {"ours": Contender(Path(sys.executable), cases.__name__, HERE)}
+    if args.against:
+        contenders["other"] = contenders["ours"]._replace(checkout=args.against.resolve())
+    if args.peer and name in peer.CASES:
+        contenders["peer"] = Contender(args.peer.absolute(), peer.__name__, HERE)
+    return contenders
+
+
 def main() -> None:
     args = _arguments()
-    names = args.only or (list(BENCHMARKS) if args.quick else [each.__name__ for each in USUAL])
-    setup = Setup(args.quick, args.logs, args.against and args.against.resolve(), args.peer)
-    lines = ["| What | Ours | Baseline | Speed-up | Peak MB |", "|---" * 5 + "|"]
-    with progress_bar("Benchmarks", len(names)) as advance:
-        for name in names:
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                results, peak = pool.submit(measure, name, setup, args.runs).result()
-            elsewhere = BENCHMARKS[name].__module__ in (processes.__name__, direct.__name__)
-            for number, runs in enumerate(zip(*results, strict=True)):
-                memory = "" if number or elsewhere else f"{peak:.0f}"
-                lines.append(f"| {' | '.join(cells(runs))} | {memory} |")
-            advance()
-    print("\n".join(lines))
+    rows, slower = [], []
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in args.only or cases.CASES:
+            if not cases.CASES[name].can_run:
+                print(f"Leaving out {name}, which cannot run here.", file=sys.stderr)
+                continue
+            print(f"Timing {name}...", file=sys.stderr)
+            timings = take_turns(name, _contenders(name, args), args.turns, scratch, args.quick)
+            rows.append(cells(name, timings))
+            if args.against and is_slower(timings["ours"], timings["other"]):
+                slower.append(name)
+    print(markdown(rows))
+    if args.quick:
+        print("\nThese are the times of tiny runs, and mean nothing.")
+    elif slower:
+        sys.exit(f"\nSlower than {args.against}: {' '.join(slower)}")
+    elif args.against:
+        print(f"\nNo case in this table is slower than {args.against}.")
