@@ -39,7 +39,7 @@ class Work(NamedTuple):
 
     run: Callable[[], Any]
     """It returns numbers that depend on what it did, such as rewards, or else None."""
-    count: int = 1
+    units: int = 1
     """How many of the case's units, such as steps, one run makes."""
     warm_up: bool = True
     """Whether to run it once before timing it, so that its code is compiled and loaded."""
@@ -82,7 +82,7 @@ def time_case(case: Case, setup: Setup) -> Timing:
         taken.append(clock() - start)
         if setup.quick or sum(taken) >= _LEAST_SECONDS:
             break
-    return Timing(statistics.median(taken) / work.count, _peak_mb(), _digest(result))
+    return Timing(statistics.median(taken) / work.units, _peak_mb(), _digest(result))
 
 
 def _cpu_seconds() -> float:

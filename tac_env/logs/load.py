@@ -77,10 +77,6 @@ def _why_not_a_log(first: Line, lines: Iterable[Line]) -> str:
     return f"not a TAC Travel log: it starts {first.text[:30]!r}"
 
 
-def log_files(path: PathLike) -> list[Path]:
-    return [file for file in find_logs(path).logs if Path(path) in (file, file.parent)]
-
-
 def files_under(paths: Iterable[PathLike]) -> list[Path]:
     found = find_logs(*paths)
     return found.logs + found.others
