@@ -34,6 +34,15 @@ def candidates_of(settings: dict[str, Any]) -> list[Candidate]:
     return candidates
 
 
+def without_repeats(candidate: Candidate, settings: dict[str, Any]) -> Candidate:
+    """A candidate with each policy once. An older run may have listed one as several seeds."""
+    first_with: dict[str, int] = {}
+    for row in candidate.rows:
+        name = settings["rows"][row]
+        first_with.setdefault(settings.get("files", {}).get(name, name), row)
+    return Candidate(candidate.name, list(first_with.values()))
+
+
 def _short_name(names: list[str]) -> str:
     stems = {re.split(r"\[| #\d+$", name)[0] for name in names}
     if len(names) > 1 and len(stems) == 1:

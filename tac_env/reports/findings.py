@@ -11,7 +11,7 @@ import numpy as np
 from tac_env.jit import Array
 from tac_env.market.results import BREAKDOWN
 from tac_env.reports.across_runs.tidy import tidy_table
-from tac_env.reports.candidates import Candidate
+from tac_env.reports.candidates import Candidate, candidates_of
 from tac_env.reports.commands import field_names, repeat_command, replay_call, replay_command
 from tac_env.reports.contrasts import Pair, contrast, holm, method_mean, who_is_ahead, with_seeds
 from tac_env.reports.efficiency import efficiency
@@ -152,12 +152,11 @@ class Findings:
         return contrast(own[..., SCORE], theirs[..., SCORE], fields, risk)
 
     def _notes(self) -> list[str]:
-        files = self.tally.settings.get("files", {})
-        policies = [files.get(name, name) for name in self.tally.names]
+        as_listed = candidates_of(self.tally.settings)
         notes = [
-            f"{name} has one policy twice among its training seeds, so its interval is too narrow."
-            for name, rows in self.tally.candidates
-            if len({policies[row] for row in rows}) < len(rows)
+            f"{counted.name} has one policy twice among its training seeds. It counts once."
+            for counted, listed in zip(self.tally.candidates, as_listed, strict=True)
+            if counted != listed
         ]
         if missing := int((~self.tally.done).sum()):
             notes.append(f"The run is unfinished: at least {missing:,} of its games are missing.")

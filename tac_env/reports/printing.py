@@ -39,7 +39,7 @@ def as_text(heading: str, sections: Sequence[Section]) -> str:
 
 
 class _Printer:
-    """Cuts a long name in the same way in every table, and explains it once."""
+    """Cuts a long name in the same way in each table that is too wide, and explains it once."""
 
     def __init__(self, blocks: Sequence[Block]) -> None:
         tables = [_as_table(block) for block in blocks if isinstance(block, Table | Bars)]
@@ -49,8 +49,11 @@ class _Printer:
 
     def lines(self, block: Block) -> Iterator[str]:
         match block:
+            case Text() if block.headline:
+                yield block.headline
+                yield from (f" {sentence}" for sentence in block.sentences)
             case Text():
-                yield from filter(None, [block.headline, *block.sentences])
+                yield from block.sentences
             case Code():
                 yield from (f"  {line}" for line in block.text.splitlines())
             case Table() | Bars():
@@ -62,13 +65,17 @@ class _Printer:
                     yield from self.lines(each)
 
     def _table(self, table: Table) -> Iterator[str]:
+        if _fits(table):
+            yield from table_lines(table)
+            return
+
         def shortened(row: Sequence[str]) -> list[str]:
             return [self._short.get(cell, cell) for cell in row]
 
         rows = [shortened(row) for row in table.rows]
         yield from table_lines(Table(shortened(table.headings), rows, table.ends_in_prose))
         for name in _names_in(table):
-            if self._short.get(name, name) != name and name not in self._explained:
+            if self._short[name] != name and name not in self._explained:
                 self._explained.add(name)
                 yield f" {self._short[name]} stands for {name}"
 

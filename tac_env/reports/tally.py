@@ -12,7 +12,7 @@ from tac_env.jit import Array
 from tac_env.market.results import BREAKDOWN
 from tac_env.models.declaration import Declaration, joined, read_declaration
 from tac_env.reports.assistance import kind_of
-from tac_env.reports.candidates import Candidate, candidates_of
+from tac_env.reports.candidates import Candidate, candidates_of, without_repeats
 from tac_env.reports.efficiency import welfare_of
 from tac_env.reports.explanation import CAUSES, NOT_RECORDED, split_score
 from tac_env.reports.outcomes import Failure, Outcome, idleness_notes
@@ -52,7 +52,7 @@ class Tally:
         self.seat_scores = np.full((n_games, n_arms, n_seats), np.nan)
         self.seat_rows = np.full(self.seat_scores.shape, -1, np.int16)
         """In a population, the agent in each seat."""
-        self.candidates = candidates_of(settings)
+        self.candidates = [without_repeats(each, settings) for each in candidates_of(settings)]
         self.suite = find_suite(settings["benchmark"]) if settings.get("benchmark") else None
         rungs = self.suite.ladder if self.suite else ()
         self.ladder = [Candidate(r.name, [row]) for row, r in enumerate(rungs, len(self.names))]

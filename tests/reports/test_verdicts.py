@@ -59,11 +59,11 @@ def test_holms_method_agrees_with_its_adjusted_p_values():
         assert [pair in found for pair in pairs] == list(holms_adjusted(chances) <= 0.05)
 
 
-def benchmark_of(scores):
+def benchmark_of(scores, **more_settings):
     """The report on (games, agents) scores, in a suite with one field and no ladder."""
     names = list("abcde"[: scores.shape[1]])
     settings = {"rows": names, "opponents": ["x"], "benchmark": "travel-bench-v1"}
-    tally = Tally(settings, len(scores))
+    tally = Tally(settings | more_settings, len(scores))
     for (game, arm), score in np.ndenumerate(scores):
         seat = dict.fromkeys(BREAKDOWN, 0) | {"score": score, "row": arm, "policy": names[arm]}
         seat |= {"variates": [0] * 4, "cpu_seconds": 0}
@@ -87,6 +87,14 @@ def test_a_benchmarks_verdicts_are_paired_t_tests_under_holms_method():
         with_the_last = [each.verdict for each in report.between if each.reference == "e"]
         assert [each.verdict for each in report.differences] == with_the_last
     assert spared > 5
+
+
+def test_a_file_that_a_stored_run_lists_twice_is_one_training_seed():
+    scores = np.random.default_rng(0).normal([0, 300, 0], 100, (10, 3))
+    files = {"a": "one digest", "b": "one digest", "c": "another"}
+    twice = benchmark_of(scores[:, [0, 0, 1, 2]], seeds=[3, 1], files=files)
+    assert twice.difference.estimate == benchmark_of(scores, seeds=[2, 1]).difference.estimate
+    assert "It counts once" in str(twice)
 
 
 def test_a_smaller_risk_reaches_the_training_seeds_too():

@@ -18,20 +18,21 @@ _BINS, _TICKS = 24, 6
 
 
 def bars(block: Bars) -> Markup:
-    """A chart for each series, side by side where there is room."""
+    """A chart for each series, all on one scale, and side by side where there is room."""
+    figures = [bar.figure for series in block.series.values() for bar in series]
+    ends = [0.0, *(end for figure in figures for end in figure if math.isfinite(end))]
+    low, width = min(ends), (max(ends) - min(ends)) or 1.0
     panels = []
     for name, series in block.series.items():
         if block.largest_first:
             series = sorted(series, key=lambda bar: -abs(bar.figure.mean))
         heading = tag("h3", name) if len(block.series) > 1 else ""
-        panels.append(tag("div", heading, _series(series)))
+        panels.append(tag("div", heading, _series(series, low, width)))
     return tag("div.panels", *panels)
 
 
-def _series(series: Sequence[Bar]) -> Markup:
-    """For each estimate, a bar from zero and a line over its interval."""
-    ends = [0.0, *(end for bar in series for end in bar.figure if math.isfinite(end))]
-    low, width = min(ends), (max(ends) - min(ends)) or 1.0
+def _series(series: Sequence[Bar], low: float, width: float) -> Markup:
+    """For each estimate, a bar from zero and a line over its interval. `low` is at the left."""
 
     def box(name: str, one: float, other: float) -> str:
         if not math.isfinite(one + other):

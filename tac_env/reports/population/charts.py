@@ -60,11 +60,12 @@ def draw_flow(report: PopulationData, trio: Sequence[int], axes: "Axes") -> None
             *places.T, *arrows.T, pivot="middle", scale=1, scale_units="xy", color="#566173"
         )
     axes.fill(*_CORNERS.T, fill=False, edgecolor="#8a94a3")
-    axes.scatter(*_CORNERS.T, s=260, c=[colour(agent) for agent in trio])
+    axes.scatter(_CORNERS[:, 0], _CORNERS[:, 1], s=260, c=[colour(agent) for agent in trio])
     for each in report.equilibria:
         mixture = np.array(list(each.mixture.values()))
         if not np.delete(mixture, trio).any():
             fill = "black" if each.stable else "white"
-            axes.scatter(*mixture[list(trio)] @ _CORNERS, s=70, c=fill, edgecolors="black")
+            x, y = mixture[list(trio)] @ _CORNERS
+            axes.scatter(x, y, s=70, c=fill, edgecolors="black")
     axes.set_aspect("equal")
     axes.set_axis_off()

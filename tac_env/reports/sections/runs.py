@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tac_env.market.results import TABLE_6
+from tac_env.reports import efficiency
 from tac_env.reports.assistance import Assisted
 from tac_env.reports.blocks import (
     Bar,
@@ -146,18 +147,14 @@ def score_chart(report: ReportData) -> Iterator[Section]:
 
 
 def scores(report: ReportData) -> Iterator[Section]:
-    def row(label: str, agent: Standing) -> list[str]:
-        cpu = "-" if math.isnan(agent.cpu_seconds) else f"{agent.cpu_seconds:.3f}"
-        rejected = _rate(sum(agent.rejections.values()))
-        figures = agent.games, agent.score, agent.adjusted, cpu, rejected, agent.failures
-        return [Name(label), *map(str, figures)]
-
-    headings = ["Policy", "Games", "Score", "Adjusted", "CPU\ns/game", "Rejected\nbids/game"]
-    rows = [row(label, agent) for label, agent in _with_seeds(report)]
+    rows = [
+        [Name(label), *map(str, (agent.games, agent.score, agent.adjusted, agent.failures))]
+        for label, agent in _with_seeds(report)
+    ]
     if rows:
         yield Section(
             "Scores",
-            [Table([*headings, "Failures"], rows)],
+            [Table(["Policy", "Games", "Score", "Adjusted", "Failures"], rows)],
             about="An adjusted score has some of the deals' luck taken out.",
             printed=not report.fault and not report.reference,  # a ladder takes its place
         )
@@ -165,10 +162,21 @@ def scores(report: ReportData) -> Iterator[Section]:
 
 def breakdown(report: ReportData) -> Iterator[Section]:
     agents = report.standings
+    if not agents:
+        return
+    costs = []
+    for label, agent in _with_seeds(report):
+        cpu = "-" if math.isnan(agent.cpu_seconds) else f"{agent.cpu_seconds:.3f}"
+        costs.append([label, cpu, _rate(sum(agent.rejections.values()))])
     rows = [[name, *(f"{a.breakdown[key]:z,.1f}" for a in agents)] for key, name in TABLE_6.items()]
-    if agents:
-        table = Table(["", *(_label(report, agent) for agent in agents)], rows)
-        yield Section("What the scores are made of", [Folded("Means for one seat", [table])])
+    means = Table(["", *(_label(report, agent) for agent in agents)], rows)
+    yield Section(
+        "Means for one seat in one game",
+        [
+            Table(["Policy", "CPU seconds", "Rejected bids"], costs),
+            Folded("Bids, goods, bonuses and costs", [means]),
+        ],
+    )
 
 
 def conduct(report: ReportData) -> Iterator[Section]:
@@ -180,6 +188,11 @@ def conduct(report: ReportData) -> Iterator[Section]:
     if rows:
         table = Table(["Agent", *CONDUCT.values()], rows)
         yield Section("Remote agents' conduct", [table], printed=True)
+
+
+def market(report: ReportData) -> Iterator[Section]:
+    if report.efficiency and not report.fault:
+        yield Section("Efficiency", [Text([f"{report.efficiency}. {efficiency.ABOUT}"])])
 
 
 def worst_games(report: ReportData) -> Iterator[Section]:
@@ -249,6 +262,7 @@ SECTIONS = (
     scores,
     breakdown,
     conduct,
+    market,
     worst_games,
     training,
     rejections,

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from tac_env.reports import efficiency
 from tac_env.reports.assistance import on_training
 from tac_env.reports.blocks import Section, Text
 from tac_env.reports.explanation import REASONS
@@ -25,7 +24,7 @@ def verdicts(report: ReportData) -> Iterator[Section]:
             said += [] if report.fault else _mishaps(agent)
             said += on_training(agent)
     if report.efficiency and not report.fault:
-        said += [f"The market's efficiency was {report.efficiency}.", efficiency.ABOUT]
+        said += [f"The market's efficiency was {report.efficiency}."]
     if report.skipped:
         said.append(f"The report leaves out {counted(len(report.skipped), 'file')}.")
     if said:
