@@ -25,6 +25,7 @@ from tac_env.envs.seeds import Seed, SeededAsInGymnasium, Seeds
 from tac_env.forms import FormName, Forms
 from tac_env.forms.codec import Codec
 from tac_env.jit import Array
+from tac_env.market.results import score_parts
 from tac_env.market.state import new_markets
 from tac_env.memory import check_fits
 from tac_env.models.wrappers.inside import Games
@@ -86,8 +87,8 @@ class BatchEnv(AmongOpponents, SeededAsInGymnasium, Games, VectorEnv[Any, Any, A
         self._state = GlobalState(self.forms, self._games)
         if self._in_one_pass:
             self._games.records = False  # its codec gives the state, with no replay
-        self._last_score_parts: Array | None = None
-        """Those of the games that have just ended, if that step has already dealt others."""
+        self._ended_agents: Array | None = None
+        """The seats of the games that the last step ended, if it has also dealt new ones."""
         agents = [f"agent_{seat}" for seat in self.seats]
         by_agent = len(self._leading) > 1
         self._reader = ActionReader(self.forms.acts, [(), agents] if by_agent else [()])
@@ -134,7 +135,7 @@ class BatchEnv(AmongOpponents, SeededAsInGymnasium, Games, VectorEnv[Any, Any, A
         self.game_seeds = self._seeds.next(self._seed_of_reset(seed))
         if seed is not None:
             self._seed_generator(self.game_seeds[0])
-        self._unready, self._last_score_parts = "the last reset failed", None
+        self._unready, self._ended_agents = "the last reset failed", None
         if self._dealer:
             pairs = zip(deals, self.game_seeds, strict=True)
             deals = [deal or self._dealer.deal(game_seed) for deal, game_seed in pairs]
@@ -179,7 +180,7 @@ class BatchEnv(AmongOpponents, SeededAsInGymnasium, Games, VectorEnv[Any, Any, A
             return self.reset()[0], np.zeros(self._leading), never, never.copy(), {}
         actions = self._reader.plain(actions, "the batch")
         bids = self._codec.bids(actions, "the batch", self._who, self._leading)
-        self._seeds.was_stepped, self._last_score_parts = True, None
+        self._seeds.was_stepped, self._ended_agents = True, None
         self._unready = "the last step stopped part-way"
         if isinstance(self._codec, DirectCodec):
             observations, rewards = self._codec.step(bids, self._leading)
@@ -192,9 +193,9 @@ class BatchEnv(AmongOpponents, SeededAsInGymnasium, Games, VectorEnv[Any, Any, A
         infos = self._finish(over) if over or truncated else {}
         if (over or truncated) and self._autoreset_mode == AutoresetMode.SAME_STEP:
             infos = self._masked({"final_obs": self._by_env(observations), "final_info": infos})
-            parts = self.score_parts()
+            ended = self._games.agents_now()
             observations = self.reset()[0]
-            self._last_score_parts = parts
+            self._ended_agents = ended
         return observations, rewards.reshape(self._leading), never | over, never | truncated, infos
 
     def state(self) -> Array:
@@ -223,9 +224,8 @@ class BatchEnv(AmongOpponents, SeededAsInGymnasium, Games, VectorEnv[Any, Any, A
         They are those of the games that the last step played, even if "SameStep" has dealt others.
         """
         self._check_ready()
-        if self._last_score_parts is not None:
-            return self._last_score_parts.copy()
-        return self._games.score_parts().reshape(*self._leading, -1)
+        agents = self._games.agents_now() if self._ended_agents is None else self._ended_agents
+        return score_parts(agents[:, self.seats]).reshape(*self._leading, -1)
 
     def spread(self, work: Callable[[int, int], None], n_rows: int) -> None:
         """Call `work(first, stop)` on this batch's threads, for ranges that cover the rows."""

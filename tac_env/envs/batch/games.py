@@ -12,7 +12,7 @@ from tac_env.envs.batch.threads import Threads
 from tac_env.envs.opponents import Opponents
 from tac_env.envs.recycling import Recycler
 from tac_env.jit import Array
-from tac_env.market.results import score_parts, totals
+from tac_env.market.results import totals
 from tac_env.market.scoring import LEDGER
 from tac_env.market.state import new_markets
 from tac_env.policies.groups import no_bids
@@ -113,9 +113,10 @@ class BatchGames:
         """Every seat's score and its parts, as (games, agents) arrays."""
         return totals(self._markets.agents)
 
-    def score_parts(self) -> Array:
-        """The learners', as (games, learners, 29)."""
-        return score_parts(self._markets.agents[:, self.seats])
+    def agents_now(self) -> Array:
+        """(games, agents): a copy of the records of each seat's goods, payments and score."""
+        agents = self._markets.agents
+        return agents.view(np.uint8).copy().view(agents.dtype)  # far faster than field by field
 
     def _observe(self, rows: Array, seen: Observation) -> Observation:
         self.threads.spread(
