@@ -72,9 +72,11 @@ class Child:
 
     def receive(self, timeout: float | None = None) -> Any:
         """What it sends next; or EOFError if it has ended, or TimeoutError."""
-        for seconds in (timeout and min(timeout, 1e6), 0.1):  # after Ctrl-Z, the reader catches up
+        first_wait = None if timeout is None else min(timeout, 1e6)
+        for seconds in (first_wait, 0.1):  # after Ctrl-Z, the second lets the reader catch up
             with contextlib.suppress(queue.Empty):
-                if (message := self._inbox.get(timeout=seconds)) is _GONE:
+                message = self._inbox.get(timeout=seconds)
+                if message is _GONE:
                     self._inbox.put(_GONE)
                     raise EOFError
                 return message

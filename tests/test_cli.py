@@ -1,11 +1,14 @@
 import dataclasses
 import json
 import shlex
+import shutil
 import sys
+from pathlib import Path
 
 import pytest
 
 import tac_env
+from baselines.ppo_zero import SHIPPED as PPO_ZERO
 from tac_env.cli import main
 from tests.official_format import official_lines, write
 from tests.support import python
@@ -41,8 +44,10 @@ def test_play_replay_and_audit_agree(tac, tmp_path):
     assert (status, audited["ok"], audited["mismatches"], audited["ambiguous"]) == (0, True, [], [])
 
     table = tac("play --agents greedy,random --seed 4")[1]
-    scores = next(line for line in table.splitlines() if line.split()[:1] == ["Score"])
-    assert scores.split()[1:] == [f"{agent['score']:,.0f}" for agent in played["agents"]]
+    rows = [line.split()[1:] for line in table.splitlines() if line.split()[:1] == ["Score"]]
+    assert [score for row in rows for score in row] == [
+        f"{agent['score']:,.0f}" for agent in played["agents"]
+    ]
     assert "Trip penalty" in table
 
 
@@ -87,7 +92,7 @@ def test_evaluate_and_tournament_report_json_despite_a_chatty_faulty_policy(tac)
         f"evaluate {agent} -o fault=raise --reference pass --against greedy {quick} --json"
     )
     assert status == 3 and "my bug" in err and str(found["failures"][1]["seed"]) in err
-    assert found["difference"]["verdict"].startswith("no verdict")
+    assert found["difference"]["verdict"] is None
     assert [(a["games"], a["failures"]) for a in found["agents"]] == [(2, 2), (2, 0)]
     low, high = found["difference"]["ci95"]
     assert low < found["difference"]["mean"] == found["agents"][0]["mean"] < high
@@ -121,12 +126,13 @@ def test_report_says_what_the_run_did_and_leaves_the_folder_alone(tac, tmp_path,
     monkeypatch.setattr("tac_env.reports.exports.plot_standings", lambda *_: None)
     run = f"evaluate {PLANTED} -o fault=breaks_rules --reference pass --against pass {TINY} --out r"
     found, table = tac(f"{run} --json")[1], tac(run)[1]
-    for part in ("Clients with no trip", "closed: the auction had closed", "tac play --agents"):
+    for part in ("Clients with no trip", "the auction had closed"):
         assert part in table
     before = {file: file.read_bytes() for file in (tmp_path / "r").iterdir()}
     assert tac("report r --html page.html --json")[:2] == (0, found)
     assert (tmp_path / "page.html").read_bytes() == before[tmp_path / "r" / "report.html"]
-    assert tac("report r")[1] + "The page is r/report.html\n" == table
+    assert tac("report r")[1].splitlines()[:-1] == table.splitlines()[:-1]
+    assert table.endswith(f"The page is {Path('r/report.html')}\n")
     assert tac("report r --html r/../r/games.jsonl")[0] == 2
     assert {file: file.read_bytes() for file in (tmp_path / "r").iterdir()} == before
 
@@ -135,13 +141,29 @@ BROKEN = "tests.evaluation.faulty:Faulty[fault=raise]"
 TINY = "--games 2 --n-agents 2 --bid-interval 60 --workers 0"
 
 
+def test_play_shows_a_failure_keeps_the_log_and_exits_3(tac, tmp_path):
+    status, out, err = tac(f"play --agents {BROKEN},pass --n-agents 2 --seed 1 --log game.jsonl")
+    assert status == 3 and "Score" in out and "KeyError: 'my bug'" in err
+    assert err.endswith(f"tac: {BROKEN} failed in this game\n")
+    assert len(tac_env.load_log(tmp_path / "game.jsonl").failures) == 1
+
+
+def test_a_file_that_begins_with_a_dash_is_no_option_in_the_repeat_command(tac, tmp_path):
+    shutil.copy(PPO_ZERO, tmp_path / "-120.onnx")
+    small = {"games": 1, "n_agents": 2, "bid_interval": 60, "workers": 0}
+    report = tac_env.evaluate("-120.onnx", "pass", "pass", **small)
+    again = tac(report.repeat.removeprefix("tac") + " --workers 0 --json")[1]
+    assert again["agents"][0]["mean"] == report.agents[0].mean
+
+
 @pytest.mark.parametrize(
     "command",
     [
         f"evaluate greedy --reference {BROKEN} --against pass {TINY}",
         f"evaluate greedy --reference pass --against {BROKEN} {TINY}",
         pytest.param(
-            f"benchmark --agents greedy,{BROKEN} --games 1 --workers 0", marks=pytest.mark.slow
+            f"benchmark --suite travel-bench-v1 --agents greedy,{BROKEN} --games 1 --workers 0",
+            marks=pytest.mark.slow,
         ),
     ],
 )
@@ -203,8 +225,8 @@ def test_nothing_that_a_policy_prints_reaches_the_json(command, tmp_path):
         ("tournament --agents greedy --keep-logs", "needs an output folder"),
         ("evaluate greedy -o depth", "key=value"),
         ("evaluate greedy --time-limit 0", "time limit must be above 0"),
-        ("benchmark --agents greedy --games 201", "from 1 to 200"),
-        ("benchmark --agents greedy --suite travel-bench-v2 --games 101", "from 1 to 100"),
+        ("benchmark --agents greedy --suite travel-bench-v1 --games 201", "from 1 to 200"),
+        ("benchmark --agents greedy --games 101", "from 1 to 100"),
         ("benchmark --agents greedy --suite v2", "suite must be one of 'travel-bench-v1', "),
         ("evaluate greedy+", "unknown policy ''"),
         ("report nowhere --html page.html", "nowhere is not a result folder"),

@@ -64,6 +64,23 @@ def test_a_misspelt_option_is_named():
         tac_env.batch_env(2, oponents="greedy")
 
 
+@pytest.mark.parametrize(
+    ("function", "typed", "meant"),
+    [
+        ("evaluate", "refrence", "reference"),
+        ("benchmark", "worker", "workers"),
+        ("tournament", "n_games", "games"),
+        ("population", "player", "players"),
+        ("play", "agent", "agents"),
+        ("load_results", "referee", "reference"),
+        ("compare", "agent_1", "agent_b"),
+    ],
+)
+def test_so_is_a_runs(function, typed, meant):
+    with pytest.raises(TypeError, match=f"tac_env.{function} has no option '{typed}'.*'{meant}'"):
+        getattr(tac_env, function)("pass", **{typed: 1})
+
+
 @pytest.mark.slow
 def test_mypy_catches_a_misspelt_option_or_choice(tmp_path):
     pytest.importorskip("mypy")

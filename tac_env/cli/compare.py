@@ -170,5 +170,7 @@ def _run(function: Callable[..., AnyReport], as_json: bool, **arguments: Any) ->
         report = function(**arguments)
     print_failures(report.failures, tracebacks=False)  # the run has shown them
     out = arguments["out"]
-    whole = out and Folder(out).count_games() == len(report.scores)  # else its page is of more
-    show(report, as_json, out / PAGE if whole else None)
+    page = None
+    if out and Folder(out).count_games() == len(report.scores):  # or its page is of a longer run
+        page = out / PAGE
+    show(report, as_json, page)

@@ -23,7 +23,7 @@ from tac_env.logs.audit.referee import Question, ask
 from tac_env.lookup.entrant import as_entrants, policy_names
 from tac_env.market import step
 from tac_env.market.live import LiveGame
-from tac_env.models.policy import draw_noise
+from tac_env.models.seats import draw_noise
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import FIRST_HOTEL
 from tac_env.rules.streams import draws, new_stream

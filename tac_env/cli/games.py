@@ -15,9 +15,10 @@ from tac_env.cli.restarting import play_as_a_worker
 from tac_env.evaluation import match
 from tac_env.evaluation.entrants import admit
 from tac_env.evaluation.progress import progress_bar
+from tac_env.evaluation.supervisor import RunError
 from tac_env.files import check_writable
 from tac_env.logs.game_log import GameLog
-from tac_env.logs.load import load_log, read_log
+from tac_env.logs.load import load_log, read_quietly
 from tac_env.logs.ours.format import describe_trip
 from tac_env.lookup.entrant import as_entrants
 from tac_env.lookup.hashing import may_depend
@@ -57,7 +58,10 @@ def play(
     ] = None,
     deals: opt.Deals = None,
 ) -> None:
-    """Play one game and show the scores. The agents are repeated to fill the seats."""
+    """Play one game and show the scores. The agents are repeated to fill the seats.
+
+    An agent that fails makes no more bids. The game goes on, and the exit status is 3.
+    """
     if may_depend(as_entrants([*listed(agents), *(opponents_of(field, against) or ())])):
         play_as_a_worker()
     seed = fresh_seed() if seed is None else as_seed(seed)
@@ -79,6 +83,7 @@ def play(
                 deal=dealt,
                 deals=deals,
                 watcher=lambda seat, _: advance() if seat < 0 else None,
+                raise_errors=False,
                 **dataclasses.asdict(config),
             )
     print_failures(played.failures)
@@ -94,11 +99,15 @@ def play(
         )
     if log:
         played.log.save(log)
+    if played.failures:
+        names = dict.fromkeys(failure.policy for failure in played.failures)
+        raise RunError(printable(f"{', '.join(names)} failed in this game"))
 
 
 def _deal_of(path: Path, seed: int) -> Deal:
     """A log's deal, with the order of turns, which the official server lacked, from `seed`."""
-    log = read_log(path)
+    log = read_quietly(path)
+    log.warn_if_altered(str(path))
     try:
         deal = log.deal
     except ValueError as error:
@@ -126,7 +135,9 @@ def replay(
     print_notes(game)
     left_home = [seat for seat, result in enumerate(results) if None in result.trips]
     if left_home:
-        seat = first if (first := seat_of_interest(game)) in left_home else left_home[0]
+        seat = seat_of_interest(game)
+        if seat not in left_home:
+            seat = left_home[0]
         print(printable(f"Why some clients of {game.names[seat]}, in seat {seat}, stayed at home:"))
         print(*game.missed_trips(seat), "--html and --json give every seat's reasons.", sep="\n")
     if html:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from tac_env.envs.deals import Dealer, Deals, digest_of, module_of, place_in_list, unless_standard
-from tac_env.evaluation.changes.sources import afresh
+from tac_env.evaluation.changes.reloading import afresh
 from tac_env.evaluation.entrants import importable_name
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import derive_seed
@@ -19,7 +19,7 @@ class RunDeals:
         self._last: tuple[int, Deal | None] | None = None
 
     def deal(self, game: int, seed: int) -> Deal | None:
-        """None if it is the standard one. Every copy of a game gets the same."""
+        """A game's deal, or None if that is the standard one. Every copy of it gets the same."""
         if self._last is None or self._last[0] != game:
             self._last = game, unless_standard(self._repeatable(game, seed), seed)
         return self._last[1]
@@ -35,10 +35,15 @@ class RunDeals:
         dealer, given = self._dealer, self._dealer.given
         self._repeatable(0, first_seed)  # a bad function fails before a folder is made
         if dealer.listed:
-            listed = {"count": len(dealer.listed), "digest": digest_of(*dealer.listed)}
-            logs = {"spec": dealer.name, "files": dealer.files, "skipped": dealer.n_skipped}
-            return {"name": dealer.name} | listed | (logs if dealer.files else {})
-        if spec := given if isinstance(given, str) else importable_name(given):
+            listed: dict[str, Any] = {
+                "count": len(dealer.listed),
+                "digest": digest_of(*dealer.listed),
+            }
+            if dealer.files:
+                listed |= {"spec": dealer.name, "files": dealer.files, "skipped": dealer.n_skipped}
+            return {"name": dealer.name} | listed
+        spec = given if isinstance(given, str) else importable_name(given)
+        if spec:
             return {"name": spec, "spec": spec}
         samples = (dealer.deal(derive_seed(0, "name", n)) for n in range(_DEALS_IN_A_NAME))
         return {"name": f"{dealer.name} {digest_of(*samples)[:7]}"}

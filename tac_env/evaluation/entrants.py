@@ -2,15 +2,18 @@
 
 import dataclasses
 import functools
+import hashlib
 import sys
 from typing import Any
 
 import cloudpickle
 
-from tac_env.evaluation.changes.fingerprint import identified
-from tac_env.evaluation.changes.sources import load_afresh
+from tac_env.evaluation.changes.fingerprint import identified, walk_from
+from tac_env.evaluation.changes.reloading import afresh
 from tac_env.evaluation.loading import refuse_slow_files
+from tac_env.extras import require
 from tac_env.lookup.entrant import Entrant, Policies, as_entrants
+from tac_env.models.files.format import KEY, read_header
 from tac_env.rules.config import Config
 
 
@@ -19,17 +22,23 @@ def admit(policies: Policies, config: Config) -> list[Entrant]:
 
     A user's own factory first runs in a game.
     """
-    load_afresh(entrants := as_entrants(policies), config)
-    for entrant in entrants:
-        try:
+    entrants = as_entrants(policies)
+    with afresh([entrant.module for entrant in entrants]):
+        for entrant in entrants:
+            entrant.check(config)
             if entrant.registered:
-                entrant()
-        except (ValueError, TypeError) as error:
-            raise ValueError(f"policy {entrant.name!r}: {error}") from error
-        except Exception as error:  # unless a file is missing, the games will report it
-            if isinstance(error, OSError) and error.filename:
-                raise
+                _try_options(entrant)
     return entrants
+
+
+def _try_options(entrant: Entrant) -> None:
+    try:
+        entrant()
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"policy {entrant.name!r}: {error}") from error
+    except Exception as error:  # unless a file is missing, the games will report it
+        if isinstance(error, OSError) and error.filename:
+            raise
 
 
 def enter(
@@ -54,8 +63,36 @@ def enter(
     return [[entered(entrant) for entrant in group] for group in listed]
 
 
+def refuse_repeated_seeds(seeds: list[Entrant]) -> None:
+    """Raise if a method has one policy twice. Its interval would be too narrow."""
+    if len(seeds) < 2:
+        return
+    first_with: dict[str, Entrant] = {}
+    for seed in seeds:
+        digest = _network_digest(seed) if seed.file_digest else walk_from(seed).digest
+        if digest in first_with:
+            raise ValueError(
+                f"{first_with[digest].name} and {seed.name} are one policy, with the same weights, "
+                "and so not two training seeds: give it once, or train each with a seed of its own"
+            )
+        first_with[digest] = seed
+
+
+def _network_digest(agent_file: Entrant) -> str:
+    """A digest of an agent file's forms, operations and weights, and not of its notes."""
+    onnx = require("onnx", "onnx", "reading an agent file")
+    model = onnx.load_model_from_string(agent_file.options["content"])
+    forms = read_header(next(each.value for each in model.metadata_props if each.key == KEY)).forms
+    digest = hashlib.sha256(f"{forms.observation} {forms.action}".encode())
+    for part in (*model.graph.node, *model.graph.initializer):
+        for label in ("doc_string", "metadata_props"):
+            part.ClearField(label)
+        digest.update(part.SerializeToString())
+    return digest.hexdigest()
+
+
 def packed(entrant: Entrant) -> Entrant:
-    """For a worker. A factory is unpickled for each game, so that none leaves a trace."""
+    """The entrant as a worker gets it. It is unpickled for each game, so none leaves a trace."""
     if entrant.built_in:  # only a name and options, and the worker needs to know that it is ours
         return entrant
     try:

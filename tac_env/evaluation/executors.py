@@ -6,15 +6,18 @@ one run, and so do its processes, which therefore never play the code of an earl
 
 import asyncio
 import contextlib
+import dataclasses
 import functools
 import itertools
 import queue
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
+from tac_env.evaluation.changes.script import Script
 from tac_env.evaluation.progress import Tell
 from tac_env.evaluation.supervisor import RunError, Supervisors
 from tac_env.evaluation.task import Task
@@ -27,6 +30,32 @@ _LOOK_SECONDS = 2.0
 """How often a client looks for workers, and a worker for its runs' clients."""
 _on_this_worker: dict[str, Supervisors] = {}
 _lock = threading.Lock()
+
+
+def following(script: Script, executor: Executor) -> Executor:
+    """An executor whose workers play only once they hold what the user's script does."""
+
+    def execute(tasks: Iterator[Task]) -> Iterator[Outcome]:
+        sent: dict[tuple[int, int], Task] = {}
+        sent_back: deque[Task] = deque()
+
+        def with_parcels() -> Iterator[Task]:
+            while task := (sent_back.popleft() if sent_back else next(tasks, None)):
+                sent[task.game, task.arm] = task
+                yield dataclasses.replace(task, script=script.parcel)
+
+        while True:
+            for outcome in executor(with_parcels()):
+                task = sent.pop((outcome["game"], outcome["arm"]))
+                if "lacks" in outcome:
+                    script.settle(outcome["lacks"])
+                    sent_back.append(task)
+                else:
+                    yield outcome
+            if not sent_back:
+                return
+
+    return execute
 
 
 @contextlib.contextmanager
@@ -83,12 +112,13 @@ def on_dask(address: str, say: Tell) -> Iterator[Executor]:
             if client.status == "running":
                 n_threads = sum(client.nthreads().values())
             for task in itertools.islice(tasks, max(2 * max(n_threads, 1) - len(running), 0)):
-                running.add(future := client.submit(_run_supervised, task, client.id, pure=False))
+                future = client.submit(_run_supervised, task, client.id, pure=False)
+                running.add(future)
                 future.add_done_callback(ended.put)
             if not running:
                 return
             try:
-                running.remove(future := ended.get(timeout=_LOOK_SECONDS))
+                future = ended.get(timeout=_LOOK_SECONDS)
             except queue.Empty:
                 if client.status != "running":
                     raise RunError(f"the Dask scheduler at {address} has gone") from None
@@ -98,6 +128,7 @@ def on_dask(address: str, say: Tell) -> Iterator[Executor]:
                         f"some with: dask worker {address}"
                     )
             else:
+                running.remove(future)
                 yield result(future)
 
     def end_everywhere() -> None:

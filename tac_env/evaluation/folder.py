@@ -1,24 +1,27 @@
 """A run's folder: its settings, and each game's outcome as it ends."""
 
 import contextlib
+import copy
 import dataclasses
 import errno
 import json
 import logging
+import re
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from filelock import FileLock, Timeout
 
 from tac_env.evaluation.changes.belonging import Belonging, mark_of
+from tac_env.evaluation.changes.reading import FilesRead
 from tac_env.evaluation.changes.sources import Sources
-from tac_env.evaluation.repair import is_outcome, parse, with_reasons
 from tac_env.evaluation.supervisor import RunError
 from tac_env.files import PathLike, from_home, replacing, write_atomically
+from tac_env.logs.load import load_log
 from tac_env.reports.kinds import AnyReport, report_on
-from tac_env.reports.outcomes import Outcome
+from tac_env.reports.outcomes import Outcome, count_rejections
 from tac_env.reports.tally import Tally, deals_name
 from tac_env.rules.config import Config, as_count
 from tac_env.suites import SELF_TAUGHT, find_suite
@@ -30,6 +33,8 @@ MAX_GAMES = 10_000_000
 SETTINGS, GAMES, LOGS, LOCK = "settings.json", "games.jsonl", "logs", ".lock"
 _OWNER = ".owner"
 """While a run lasts, this file holds a name that no other run has."""
+_TORN_LINE = re.compile(rb"(\{[ -~]*)?\0*")
+"""What a kill or a power cut can leave at the end: the start of a line, and perhaps zeros."""
 _ARCHIVES = (".zip", ".tar", ".gz", ".tgz")
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _MAY_DIFFER = ("code", "specs", "reference", "profiles", "methods", "deals")
@@ -47,6 +52,7 @@ class Folder:
         self.path = from_home(path)
 
     def read_header(self) -> dict[str, Any]:
+        """The content of settings.json, once it is known to be that of a run."""
         file = self.path / SETTINGS
         if self.path.is_file():
             cure = "unpack it, and give" if self.path.suffix in _ARCHIVES else "give"
@@ -63,7 +69,9 @@ class Folder:
             Config(**header["settings"].get("config", {}))
             report_on(Tally(header["settings"], 0))
             Belonging(header["settings"], "")
-            [dict(each) for each in header["versions"]], dict(header.get("sources", {}))
+            mappings = [*header["versions"], header.get("sources", {})]
+            if not all(isinstance(x, dict) for x in (*mappings, *header.get("read", {}).values())):
+                raise TypeError("its versions, sources or files read are not objects")
         except (ValueError, LookupError, TypeError, AttributeError) as error:
             raise ValueError(
                 f"{file}: not the settings of a run: {error!r}; undo any edit to it"
@@ -79,28 +87,23 @@ class Folder:
         """The settings of the run that the folder holds, or an empty dict if it holds none yet."""
         return self.read_header()["settings"] if (self.path / SETTINGS).is_file() else {}
 
-    def _open_games(self) -> TextIO:
-        """As text, in whichever form of Unicode and with whichever line endings it was saved."""
-        with (self.path / GAMES).open("rb") as file:
-            encoding = json.detect_encoding(file.read(4))
-        return (self.path / GAMES).open(encoding=encoding, errors="replace")
-
     def _read(self) -> Iterator[tuple[int, int, Outcome]]:
-        """The line number, position and outcome of each whole line. A kill can tear the last."""
+        """The line number, position and outcome of each whole line."""
         if not (self.path / GAMES).is_file():
             return
-        with self._open_games() as file:
-            position = file.tell()
-            for number, line in enumerate(iter(file.readline, ""), 1):
-                if is_outcome(line):
-                    try:
-                        outcome = parse(line)
-                        for key in ("game", "arm"):
-                            as_count(key, outcome[key], 0, MAX_GAMES)
-                    except (ValueError, KeyError, TypeError, RecursionError) as error:
-                        raise self._damaged(number, error) from None
-                    yield number, position, outcome
-                position = file.tell()
+        with (self.path / GAMES).open("rb") as file:
+            for number, line in enumerate(file, 1):
+                if line.isspace():
+                    continue
+                try:
+                    outcome = json.loads(line.decode("utf-8-sig"))
+                    for key in ("game", "arm"):
+                        as_count(key, outcome[key], 0, MAX_GAMES)
+                except (ValueError, KeyError, TypeError, RecursionError) as error:
+                    if isinstance(error, json.JSONDecodeError) and _TORN_LINE.fullmatch(line):
+                        return
+                    raise self._damaged(number, error) from None
+                yield number, file.tell() - len(line), outcome
 
     def outcomes(self) -> Iterator[Outcome]:
         """In the order in which the games ended."""
@@ -112,10 +115,10 @@ class Folder:
         for _, position, outcome in self._read():
             positions.setdefault((outcome["game"], outcome["arm"]), position)
         if positions:
-            with self._open_games() as file:
+            with (self.path / GAMES).open("rb") as file:
                 for key in sorted(positions):
                     file.seek(positions[key])
-                    yield parse(file.readline())
+                    yield json.loads(file.readline())
 
     def count_games(self) -> int:
         return max((outcome["game"] + 1 for outcome in self.outcomes()), default=0)
@@ -127,7 +130,7 @@ class Folder:
         for number, _, outcome in self._read():
             try:
                 if not (difference := belonging.difference(outcome)):
-                    tally.add(with_reasons(outcome, self._log_file(outcome)))
+                    tally.add(_with_reasons(outcome, self._log_file(outcome)))
             except (ValueError, LookupError, TypeError, OverflowError) as error:
                 raise self._damaged(number, error) from None
             if difference:
@@ -138,7 +141,7 @@ class Folder:
         return tally
 
     def _mark_of(self, settings: dict[str, Any]) -> str:
-        """That of the games that are stored, or if there are none, of those about to be played."""
+        """The mark of the stored games, or if there are none, of those about to be played."""
         if not next(self.outcomes(), None):
             return mark_of(settings)
         header = self.read_header()
@@ -153,7 +156,8 @@ class Folder:
     def _damaged(self, line: int, error: Exception) -> ValueError:
         return ValueError(
             f"{self.path / GAMES}, line {line}: damaged ({type(error).__name__}: {error}); "
-            "mend it, or delete the line to have its game played again"
+            "if another program has saved the file, put back the original, and otherwise delete "
+            "the line to have its game played again"
         )
 
     @contextlib.contextmanager
@@ -166,6 +170,8 @@ class Folder:
             lock.acquire()
         except Timeout:
             raise ValueError(f"{self.path} is in use by another run") from None
+        except (OSError, NotImplementedError):
+            pass  # a file system without locks, where the owner's file stops one of two runs
         self._name = secrets.token_hex(16).encode()
         self._left: tuple[bytes, int] | None = None
         try:
@@ -186,7 +192,7 @@ class Folder:
             lock.release()
 
     def check_still_ours(self) -> None:
-        """A lock goes with its folder, which may be deleted and then taken by another run."""
+        """Raise RunError if the folder has been deleted or changed, or taken by another run."""
         with contextlib.suppress(FileNotFoundError, NotADirectoryError):
             is_ours = (self.path / _OWNER).read_bytes() == self._name
             if is_ours and (self._left is None or self._left == self._contents()):
@@ -227,7 +233,9 @@ class Folder:
         cause = if_same_name if before == now else f"they are {before!r}, not {now!r}"
         return ValueError(f"{self.path} holds a run with other deals: {cause}; choose a new folder")
 
-    def begin(self, settings: dict[str, Any], sources: Sources, set_order: str) -> None:
+    def begin(
+        self, settings: dict[str, Any], sources: Sources, set_order: str, files_read: FilesRead
+    ) -> None:
         """Record what is about to play, and leave the games' file ready for a new line."""
         self.check_still_ours()
         before = self.read_header() if (self.path / SETTINGS).exists() else {}
@@ -236,34 +244,59 @@ class Folder:
             if versions:
                 logging.getLogger("tac_env").warning(
                     "%s was begun with other package versions or platforms; %s lists them all.",
-                    *(self.path, SETTINGS),
+                    self.path,
+                    SETTINGS,
                 )
             versions.append(run_versions(settings))
-        header = {"format": FORMAT, "version": VERSION, "settings": settings}
-        header |= {"sources": sources, "versions": versions}
-        header["mark"] = self._mark = self._mark_of(settings)
+        self._header: dict[str, Any] = {
+            "format": FORMAT,
+            "version": VERSION,
+            "settings": settings,
+            "sources": sources,
+            "read": copy.deepcopy(files_read),
+            "versions": versions,
+            "mark": self._mark_of(settings),
+        }
         same = before.get("set_order") == set_order or not next(self.outcomes(), None)
         if same:  # otherwise, not all its games are known to have met one order of sets
-            header["set_order"] = set_order
-        if header != before:
-            write_atomically(self.path / SETTINGS, json.dumps(header, indent=2).encode() + b"\n")
+            self._header["set_order"] = set_order
+        if self._header != before:
+            self._write_header()
         if (self.path / GAMES).is_file():
-            with self._open_games() as file:
-                ready = file.encoding == "utf-8" and all(line.endswith("\n") for line in file)
-            if not ready:
+            with (self.path / GAMES).open("rb") as file:
+                is_whole = all(line.endswith(b"\n") for line in file)
+            if not is_whole:
                 with replacing(self.path / GAMES) as clean:
                     clean.writelines(map(_line, self.outcomes()))
         self._left = self._contents()
 
-    def add(self, outcome: Outcome) -> None:
-        """The log goes first, so that every game on record has one."""
+    def add(self, outcome: Outcome, files_read: FilesRead) -> None:
+        """Store a game. Its log and the files that it read go first, so that none is missing."""
         self.check_still_ours()
         if "log" in outcome:
             (self.path / LOGS).mkdir(exist_ok=True)
             write_atomically(self._log_file(outcome), outcome.pop("log"))
+        if files_read != self._header["read"]:
+            self._header["read"] = copy.deepcopy(files_read)
+            self._write_header()
         with (self.path / GAMES).open("ab") as file:
-            file.write(_line(outcome | {"run": self._mark}))
+            file.write(_line(outcome | {"run": self._header["mark"]}))
         self._left = self._contents()
+
+    def _write_header(self) -> None:
+        write_atomically(self.path / SETTINGS, json.dumps(self._header, indent=2).encode() + b"\n")
+
+
+def _with_reasons(outcome: Outcome, log_file: Path) -> Outcome:
+    """The outcome with the reasons for rejected bids, which an older folder has only in logs."""
+    counted = [seat for seat in outcome["seats"] if seat["row"] is not None]
+    if any(seat["rejected_bids"] and "rejections" not in seat for seat in counted):
+        with contextlib.suppress(OSError, ValueError):
+            log = load_log(log_file)
+            for seat, reasons in zip(outcome["seats"], count_rejections(log), strict=True):
+                if log.seed == outcome["seed"] and sum(reasons.values()) == seat["rejected_bids"]:
+                    seat["rejections"] = reasons
+    return outcome
 
 
 def _line(outcome: Outcome) -> bytes:

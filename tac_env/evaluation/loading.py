@@ -11,8 +11,9 @@ from tac_env.rules.config import Config
 
 
 def refuse_slow_files(entrants: Sequence[Entrant], config: Config, time_limit: float) -> None:
-    """Loading a file also runs its network, so it gets as long as a factory does in a game."""
-    if not (files := {each.file_digest: each for each in entrants if each.file_digest}):
+    """Raise if an agent file takes longer to load than a factory may take in a game."""
+    files = {each.file_digest: each for each in entrants if each.file_digest}
+    if not files:
         return
     seconds, child = max(time_limit, supervisor.MAKING_SECONDS), Child(_loader, {})
     try:

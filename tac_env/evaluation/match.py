@@ -1,4 +1,4 @@
-"""Playing one game between policies, none of which can stop it."""
+"""Playing one game between policies, with each one's time and failures put down to its seat."""
 
 import contextlib
 import dataclasses
@@ -7,14 +7,17 @@ import time
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from tac_env.envs.chooser import Chooser, Groups
 from tac_env.envs.deals import Dealer, Deals, module_of, unless_standard
+from tac_env.envs.keywords import check_options, options_of
 from tac_env.envs.parallel import TravelEnv
-from tac_env.evaluation.changes.sources import afresh, load_afresh
+from tac_env.evaluation.changes.reading import FilesRead, Opened
+from tac_env.evaluation.changes.reloading import afresh, policies_playing
+from tac_env.evaluation.changes.sources import users_sources
 from tac_env.evaluation.compiling import compiling_ahead
 from tac_env.evaluation.progress import Patience, Tell, tell
 from tac_env.logs.game_log import GameLog, PolicyFailure
@@ -27,9 +30,9 @@ from tac_env.models.policy import track_and_declaration
 from tac_env.policies.policy import Policy, fill_seats, policy_seed
 from tac_env.policies.randomness import seed_globals, seeded_globals
 from tac_env.reports.outcomes import Failure, count_bids, idleness_notes
-from tac_env.reports.page import game_fragment
+from tac_env.reports.sections.game import game_fragment
 from tac_env.rules.actions import checked_action
-from tac_env.rules.config import Config, as_count
+from tac_env.rules.config import Config, GameOptions, as_count
 from tac_env.rules.deal import Deal
 from tac_env.rules.observation import Observation
 from tac_env.rules.streams import as_seed, derive_seed, fresh_seed
@@ -71,28 +74,37 @@ def play(
     against: Policies | None = None,
     seat: int | None = None,
     deals: Deals | None = None,
-    **options: Any,
+    raise_errors: bool = True,
+    **options: Unpack[GameOptions],
 ) -> Played:
     """Play one game in this process, as `tac play` does. `options` are the environment's.
 
     Given a benchmark's `field`, or opponents to play `against`, one agent takes `seat` among them.
     In place of one `deal`, `deals` gives the seed's deal, as it would in an environment.
+    An agent's error is raised. With `raise_errors=False`, that agent makes no more bids, as in a
+    run of many games, and the result's `failures` has the error.
     """
+    check_options("tac_env.play", options, options_of(play))
     if deal is not None and deals is not None:
         raise ValueError("give one deal or deals, not both")
     if deal is not None:
         options.setdefault("n_agents", deal.n_agents)
     config = Config(**options)
     agents = agents_by_seat(agents, opponents_of(field, against), seat, config)
-    load_afresh(entrants := as_entrants(agents), config)
+    entrants = as_entrants(agents)
+    modules = [entrant.module for entrant in entrants]
+    with afresh(modules):
+        for entrant in entrants:
+            entrant.check(config)
     if seed is not None:
         explain_if_other(entrants)
     seed = fresh_seed() if seed is None else as_seed(seed)
     if deals is not None:
         with afresh([module_of(deals)]):
             deal = unless_standard(Dealer(deals, config.n_agents).deal(seed), seed)
-    with compiling_ahead():
-        played = Match(config, seed, fill_seats(entrants, config.n_agents), deal, watcher).play()
+    seated = fill_seats(entrants, config.n_agents)
+    with compiling_ahead(), policies_playing(users_sources(modules, [])):
+        played = Match(config, seed, seated, deal, watcher, raise_errors=raise_errors).play()
     names = played.log.names
     accounted_for = {name for name, n in zip(names, count_bids(played.log), strict=True) if n}
     accounted_for |= {failure.policy for failure in played.failures}
@@ -104,6 +116,7 @@ def play(
 def agents_by_seat(
     agents: Policies, opponents: list[Any] | None, seat: int | None, config: Config
 ) -> Policies:
+    """The agents as given; or, with opponents, the one agent in its seat among them."""
     if opponents is None:
         if seat is not None:
             raise ValueError("a seat is chosen only with a field or opponents to play against")
@@ -132,13 +145,20 @@ class Match:
     say: Tell = tell
     unscored: Sequence[int] = ()
     """Seats that no report is about. They may bid in groups, which share their CPU time equally."""
+    raise_errors: bool = False
+    """Whether a policy's error ends the game. Otherwise that policy passes from then on."""
 
     def play(self) -> Played:
         self.names, self._patience = [each.name for each in self.entrants], Patience(self.say)
+        self._opened = {name: Opened() for name in self.names}
         with self._patience, seeded_globals(derive_seed(self.seed, "making")):
             with contextlib.suppress(_GroupFailed):
                 return self._play(() if self.watcher or self.stopped else self.unscored)
             return self._play(())  # one by one, so that each failure is its own seat's
+
+    def files_read(self) -> FilesRead:
+        """The user's files that the policies read in the game that was just played."""
+        return {name: opened.inputs() for name, opened in self._opened.items() if opened.inputs()}
 
     def _play(self, may_join: Sequence[int]) -> Played:
         self._cpu = [0.0] * self.config.n_agents
@@ -199,14 +219,16 @@ class Match:
         before = len(self._failures)
         for seat, (agent, action) in enumerate(actions.items()):
             checked = self._call(seat, step, checked_action, action, self.config, agent)
-            actions[agent] = checked and checked._asdict()
+            actions[agent] = None if checked is None else checked._asdict()
         return len(self._failures) > before
 
     def _make(self, entrant: Entrant, seat: int) -> Policy:
-        """A factory that imports PyTorch has drawn from it unseeded, and is called again."""
         seed_globals(derive_seed(self.seed, "globals", seat))
-        had_torch, policy = "torch" in sys.modules, entrant()
-        return policy if had_torch or "torch" not in sys.modules else self._make(entrant, seat)
+        had_torch = "torch" in sys.modules
+        policy = entrant()
+        if "torch" in sys.modules and not had_torch:  # so it has drawn from PyTorch unseeded
+            return self._make(entrant, seat)
+        return policy
 
     def _reset(self, policy: Policy, seat: int) -> None:
         policy.reset(seed=policy_seed(self.seed, seat), config=self.config)
@@ -223,10 +245,19 @@ class Match:
             start = time.process_time()
             self._patience.call = self.names[seat], time.monotonic()
             try:
-                return function(*arguments)
+                with self._opened[self.names[seat]]:
+                    return function(*arguments)
             except (Exception, SystemExit) as error:
                 if isinstance(error.__cause__, KeyboardInterrupt):  # wrapped by compiled code
                     raise KeyboardInterrupt from None
+                if self.raise_errors:
+                    where = (
+                        f"in seat {seat} at step {max(step, 0)} of the game with seed {self.seed}"
+                    )
+                    if isinstance(error, SystemExit):  # which would end the script without a word
+                        raise RuntimeError(f"{self.names[seat]} called exit() {where}") from error
+                    error.add_note(f"{self.names[seat]} failed {where}.")
+                    raise
                 cause = traceback.format_exc()
             finally:
                 self._patience.call = None

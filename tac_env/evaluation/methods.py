@@ -21,7 +21,7 @@ class Named(NamedTuple):
 
 
 def named(method: Method) -> Named:
-    """A file whose own name holds "=" is still that file."""
+    """A method's name, if it has one, and its seeds. A file whose name holds "=" is that file."""
     if isinstance(method, Mapping):
         if len(method) != 1:
             raise ValueError(f"one method is wanted here, and the dict has {len(method)}")
@@ -39,8 +39,9 @@ def named(method: Method) -> Named:
 
 
 def named_methods(agents: Method | Sequence[Method]) -> list[Named]:
-    each = [dict([item]) for item in agents.items()] if isinstance(agents, Mapping) else agents
-    return [named(method) for method in listed(each)]
+    if isinstance(agents, Mapping):
+        agents = [{name: seeds} for name, seeds in agents.items()]
+    return [named(method) for method in listed(agents)]
 
 
 def seeds_of(method: Seeds) -> list[PolicySpec]:

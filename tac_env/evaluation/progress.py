@@ -48,7 +48,7 @@ def progress_bar(
         if shown and in_notebook and (last or time.monotonic() > drawn + _REFRESH_SECONDS):
             drawn = time.monotonic()
             line = "".join(part.text for part in progress.console.render(progress)).strip()
-            print(f"\r{line:80}", end="\n" * last, file=sys.stderr, flush=True)
+            print(f"\r{line:80}", end="\n" if last else "", file=sys.stderr, flush=True)
 
     def advance(note: str | None = None) -> None:
         if note is not None:

@@ -1,13 +1,17 @@
 """Reports on what is stored: a run's folder, two runs' folders, or folders of logs."""
 
 import contextlib
+import functools
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import ParamSpec, TypeVar
 
+from tac_env.envs.keywords import check_options, options_of
 from tac_env.evaluation.folder import GAMES, SETTINGS, Folder
 from tac_env.files import PathLike
-from tac_env.logs.load import files_under, may_be_log, read_quietly
+from tac_env.logs import find_logs
+from tac_env.logs.load import read_quietly
 from tac_env.reports.across_runs.comparison import ComparisonFindings, Side
 from tac_env.reports.across_runs.report import Comparison
 from tac_env.reports.kinds import AnyReport
@@ -15,7 +19,22 @@ from tac_env.reports.outcomes import Outcome
 from tac_env.reports.pooling import report_on_logs
 from tac_env.suites import find_suite
 
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
+
+def _suggesting_options(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """The function, with an error for an unknown keyword that suggests the nearest real one."""
+
+    @functools.wraps(function)
+    def checked(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+        check_options(f"tac_env.{function.__name__}", options, options_of(function))
+        return function(*arguments, **options)
+
+    return checked
+
+
+@_suggesting_options
 def load_results(
     path: PathLike | Sequence[PathLike], *, reference: str | None = None, efficiency: bool = False
 ) -> AnyReport:
@@ -25,9 +44,12 @@ def load_results(
     For logs, `efficiency` adds how much of the possible value their games delivered.
     """
     paths = [path] if isinstance(path, str | os.PathLike) else path
+    if not paths:
+        raise ValueError("load_results needs at least one folder")
     return read_results(paths, reference, efficiency)[0]
 
 
+@_suggesting_options
 def compare(
     a: PathLike, b: PathLike, *, agent_a: str | None = None, agent_b: str | None = None
 ) -> Comparison:
@@ -42,9 +64,12 @@ def compare(
             raise ValueError(
                 f"compare takes runs' folders, not a {type(path).__name__}: keep a run with out="
             )
-        if _holds_logs((folder := Folder(path)).path):
+        folder = Folder(path)
+        if _holds_logs(folder.path):
             raise ValueError(f"{path} holds logs, and compare takes the folders that --out keeps")
-        return Side(os.fspath(path), folder.tally(folder.read_header()["settings"]), agent, flag)
+        header = folder.read_header()
+        tally = folder.tally(header["settings"])
+        return Side(os.fspath(path), tally, header.get("read"), agent, flag)
 
     return ComparisonFindings(side(a, agent_a, "a"), side(b, agent_b, "b")).report()
 
@@ -75,12 +100,12 @@ def _holds_logs(path: Path) -> bool:
     """Whether it is a game's log, or a folder with any that are not part of a run."""
     if not path.exists() or any((path / name).exists() for name in (SETTINGS, GAMES)):
         return False
-    files = files_under([path])
-    runs = [file.parent for file in files if file.name == SETTINGS]
+    found = find_logs(path)
+    runs = [file.parent for file in found.others if file.name == SETTINGS]
     damaged_counts = path.is_dir() and not runs  # so that it is named for what it is
-    for file in files:
+    for file in found.logs:
         with contextlib.suppress(OSError, ValueError):
             loose = not any(map(file.is_relative_to, runs))
-            if loose and may_be_log(file) and (damaged_counts or read_quietly(file)):
+            if loose and (damaged_counts or read_quietly(file)):
                 return True
     return False

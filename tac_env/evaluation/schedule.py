@@ -92,8 +92,10 @@ class Schedule:
         return names if self.opponents else list(dict.fromkeys(names))
 
     def lineup(self, game: int, arm: int) -> Lineup:
-        """In a comparison, `arm` is the contestant that plays this copy of the game. In a
-        population it is the profile.
+        """Who sits where in one copy of a game.
+
+        In a comparison, `arm` is the contestant that plays this copy. In a population it is the
+        profile.
         """
         n_seats = self.config.n_agents
         opponents, own_seat = self.opponents, game % n_seats
@@ -119,7 +121,7 @@ class Schedule:
         return Lineup(seed, entrants, [self.names.index(p.name) for p in entrants])
 
     def is_first_showing(self, game: int, arm: int) -> bool:
-        """Between them these games seat everyone, even in a pool that is larger than the table."""
+        """Whether this is one of the first few games, which between them seat every contestant."""
         if self.profiles:
             return game == 0 and self.config.n_agents in self.profiles[arm]
         return game in range(0, len(self.contestants), self.config.n_agents)
@@ -134,18 +136,20 @@ class Schedule:
             "specs": specs,
             "files": files,
             "reference": self.reference,
+            "profiles": [list(each) for each in self.profiles or ()],
+            "players": self.players,
+            "efficiency": self.efficiency,
+            "methods": self.methods,
         }
-        seldom["profiles"] = self.profiles and [list(each) for each in self.profiles]
-        seldom |= {"players": self.players, "efficiency": self.efficiency}
-        seldom["methods"] = self.methods
-        seldom["deals"] = self.deals and self.deals.settings(deal_seed(self.seed or 0, 0))
+        if self.deals:
+            seldom["deals"] = self.deals.settings(deal_seed(self.seed or 0, 0))
         always: dict[str, Any] = {
             "env": ENV_ID,
             "config": dataclasses.asdict(self.config),
             "seed": self.seed,
             "benchmark": self.suite if self.seed is None else None,
             "contestants": [each.name for each in self.contestants],
-            "opponents": self.opponents and [each.name for each in self.opponents],
+            "opponents": [each.name for each in self.opponents] if self.opponents else None,
             "rows": self.names,
             "code": {each.name: each.digest for each in entrants if each.digest},
         }

@@ -14,6 +14,7 @@ from numba.core import event
 
 from tac_env.child import Child, Send
 from tac_env.evaluation import match
+from tac_env.evaluation.changes.script import Parcel, Place, WorkersCopy
 from tac_env.evaluation.changes.sources import differing
 from tac_env.evaluation.progress import Tell
 from tac_env.evaluation.task import Task
@@ -93,7 +94,8 @@ class Supervisor:
         child.send((task, watched))
         deadline = None
         while True:
-            kind, content = child.receive(deadline and max(deadline - time.monotonic(), 0))
+            seconds_left = None if deadline is None else max(deadline - time.monotonic(), 0)
+            kind, content = child.receive(seconds_left)
             if kind == DONE:
                 return dict(content)
             if kind == BROKEN:
@@ -103,10 +105,14 @@ class Supervisor:
                 continue
             if kind == CALLING:
                 self._call = content
-            (seat, step), deadline = self._call, None
-            if task.time_limit and seat >= 0 and not (kind == COMPILING and content):
-                limit = max(task.time_limit, MAKING_SECONDS * (step == match.MAKING))
-                deadline = time.monotonic() + limit
+            seat, step = self._call
+            is_compiling = kind == COMPILING and content
+            if not task.time_limit or seat < 0 or is_compiling:
+                deadline = None
+            elif step == match.MAKING:
+                deadline = time.monotonic() + max(task.time_limit, MAKING_SECONDS)
+            else:
+                deadline = time.monotonic() + task.time_limit
 
     def _started(self) -> Child:
         with self._lock:
@@ -149,27 +155,49 @@ class _Worker(event.Listener):
     """In the child process, plays each task. Numba tells it when compiling starts and ends."""
 
     def __init__(self, send: Send) -> None:
-        self._send, self._compilers, self._checked = send, 0, False
+        self._send, self._compilers, self._is_ready = send, 0, False
+        self._copy: WorkersCopy | None = None
         event.register("numba:compiler_lock", self)
 
     def __call__(self, request: tuple[Task, bool]) -> None:
         task, watched = request
-        if not self._checked and (names := differing(task.sources)):
-            cause = (
-                f"a worker on {platform.node()} was refused: its copy of {', '.join(names)} is "
-                "missing or differs from the one that this run began with; give every machine the "
-                "same files"
-            )
-            return self._send((BROKEN, cause))
-        if self._checked and not gc.get_freeze_count():
-            gc.freeze()  # all that the first game loaded, which would be examined again and again
-        self._checked = True
-        watcher = (lambda *call: self._send((CALLING, call))) if watched else None
         try:
-            self._send((DONE, task.run(watcher, lambda message: self._send((SAYING, message)))))
+            self._send((DONE, self._outcome(task, watched)))
+        except RunError as error:
+            self._send((BROKEN, f"a worker on {platform.node()} was refused: {error}"))
         except Exception:
             cause = f"game {task.game} (seed {task.seed}) broke:\n{traceback.format_exc()}"
             self._send((BROKEN, cause))
+
+    def _outcome(self, task: Task, watched: bool) -> Outcome:
+        """The game's outcome; or under "lacks", what must come from the script before any game."""
+        if not self._is_ready:
+            if self._copy is None and (names := differing(task.sources)):
+                raise RunError(
+                    f"its copy of {', '.join(names)} is missing or differs from the one that this "
+                    "run began with; give every machine the same files"
+                )
+            if task.script and (lacking := self._follow(task.script)):
+                return {"game": task.game, "arm": task.arm, "lacks": lacking}
+            self._is_ready = True
+        elif not gc.get_freeze_count():
+            gc.freeze()  # all that the first game loaded, which would be examined again and again
+        watcher = (lambda *call: self._send((CALLING, call))) if watched else None
+        return task.run(watcher, lambda message: self._send((SAYING, message)))
+
+    def _follow(self, script: Parcel) -> set[Place]:
+        """Take the script's values, or return the places for which the parcel has none yet."""
+        try:
+            self._copy = self._copy or WorkersCopy(script)
+            lacking = self._copy.differences - script.settled
+            if not lacking:
+                self._copy.take(script)
+        except (Exception, SystemExit) as error:
+            raise RunError(
+                f"it cannot load your modules as this process holds them ({error!r}). If you have "
+                "edited one, reload it or restart Python; or use workers=0"
+            ) from None
+        return lacking
 
     def on_start(self, _: Any) -> None:
         self._compilers += 1

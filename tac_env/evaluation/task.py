@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tac_env.envs.deals import digest_of
+from tac_env.evaluation.changes.script import Parcel
 from tac_env.evaluation.changes.sources import Sources
 from tac_env.evaluation.match import Match, Played, Watcher
 from tac_env.evaluation.progress import Tell, tell
@@ -31,6 +32,7 @@ class Task:
     sources: Sources
     """The code that a worker must have."""
     stopped: dict[int, tuple[int, str]] = dataclasses.field(default_factory=dict)
+    """By seat, a step at which an earlier try had to be ended from outside, and why."""
     twice: bool = False
     """Whether to play it a second time, to see if a policy repeats."""
     needs_optimum: bool = False
@@ -39,6 +41,8 @@ class Task:
     """Whether the seats that count need their own CPU times. If not, they may bid in groups."""
     deal: Deal | None = None
     """None for the seed's standard deal."""
+    script: Parcel | None = None
+    """What a worker needs in order to hold the values that the user's script does."""
 
     def run(self, watcher: Watcher | None = None, say: Tell = tell) -> Outcome:
         unscored = [seat for seat, row in enumerate(self.rows) if row is None or not self.timed]
@@ -53,8 +57,12 @@ class Task:
         for seat, fields in match.tracks.items():
             outcome["seats"][seat] |= fields
         outcome["failures"] = [dataclasses.asdict(failure) for failure in played.failures]
-        if self.twice and not played.failures and (names := _first_to_differ(played, match.play())):
-            outcome["erratic"] = names
+        if files := match.files_read():
+            outcome["read"] = files
+        if self.twice and not played.failures:
+            erratic = _first_to_differ(played, match.play())
+            if erratic:
+                outcome["erratic"] = erratic
         if self.needs_optimum:
             outcome["optimum"] = optimum_of(played.log.deal, self.config)
         if self.keep_log:

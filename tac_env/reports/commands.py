@@ -1,6 +1,7 @@
 """The commands that repeat a run, or one of its games, worked out from the run's settings."""
 
 import dataclasses
+import math
 import re
 import shlex
 import sys
@@ -27,13 +28,14 @@ class _Variable(str):
 def replay_command(
     settings: Settings, seed: int, seated: Sequence[str], seat: int = 0, game: int = 0
 ) -> str:
-    """`seat` is the candidate's. A field's name stands for its opponents."""
+    """The command that plays one game again. `seat` is the candidate's."""
     return _command(settings, "play", *_replay(settings, seed, seated, seat, game))
 
 
 def replay_call(
     settings: Settings, seed: int, seated: Sequence[str], seat: int, game: int = 0
 ) -> str:
+    """The same as `replay_command`, as a line of Python."""
     return _command(settings, "play", *_replay(settings, seed, seated, seat, game), in_python=True)
 
 
@@ -54,7 +56,7 @@ def _replay(
 
 
 def field_names(settings: Settings) -> list[str]:
-    """Those that a run's games take in turn. Other opponents than a field's go by their names."""
+    """The fields that a run's games take in turn. Other opponents go by their own names."""
     if settings.get("benchmark"):
         return [field.name for field in find_suite(settings["benchmark"]).fields]
     opponents = settings["opponents"] or ()
@@ -62,9 +64,10 @@ def field_names(settings: Settings) -> list[str]:
 
 
 def repeat_command(settings: Settings, n_games: int) -> str:
+    """The command that plays a whole run again."""
     efficiency = {"efficiency": True} if settings.get("efficiency") else {}
     if settings.get("logs"):
-        return _joined(["tac", "report", *settings["logs"], *_flags(efficiency)])
+        return _joined(["tac", "report", *map(_as_argument, settings["logs"]), *_flags(efficiency)])
     limit = {"time_limit": settings["time_limit"]} if settings.get("time_limit") else {}
     options = {"games": n_games, "seed": settings.get("seed"), **_environment(settings), **limit}
     if settings["opponents"] is None:
@@ -77,13 +80,12 @@ def repeat_command(settings: Settings, n_games: int) -> str:
     methods = [[settings["rows"][row] for row in rows] for _, rows in candidates_of(settings)]
     if settings.get("benchmark"):
         suite = find_suite(settings["benchmark"])
-        options = {"suite": suite.name, "games": -(-n_games // len(suite.fields)), **limit}
+        options = {"suite": suite.name, "games": math.ceil(n_games / len(suite.fields)), **limit}
         options |= {"reference": settings["reference"]} if settings.get("reference") else {}
         return _command(settings, "benchmark", {"agents": methods}, options)
     roles = {"agent": methods[:1], "reference": methods[1:]}
-    if (field := field_of(settings["opponents"])) and fields()[field].opponents == settings[
-        "opponents"
-    ]:
+    field = field_of(settings["opponents"])
+    if field and fields()[field].opponents == settings["opponents"]:
         return _command(settings, "evaluate", roles, {"field": field, **options})
     roles["against"] = [[name] for name in settings["opponents"]]
     return _command(settings, "evaluate", roles, options)
@@ -101,7 +103,7 @@ def _environment(settings: Settings) -> dict[str, Any]:
 def _command(
     settings: Settings, verb: str, roles: Roles, options: dict[str, Any], in_python: bool = False
 ) -> str:
-    """For the shell; or for Python, if a policy or an option has no spelling in the shell."""
+    """A command for the shell; or for Python, if a policy or an option has no spelling there."""
     names = [name for methods in roles.values() for method in methods for name in method]
     specs = {name: _spec(settings, name) for name in names}
     titles = iter(settings.get("methods", ()) if verb != "play" else ())  # candidates come first
@@ -110,16 +112,26 @@ def _command(
         return _python_call(verb, roles, options, specs, titles)
     words = ["tac", verb]
     for role, methods in roles.items():
-        joined = (SEED_JOINER.join(specs[name] for name in method) for method in methods)
-        written = ",".join("=".join(filter(None, [next(titles, None), x])) for x in joined)
-        words += [written] if role == "agent" else [f"--{role}", written]
+        each = []
+        for method in methods:
+            seeds, title = SEED_JOINER.join(specs[name] for name in method), next(titles, None)
+            each.append(f"{title}={seeds}" if title else seeds)
+        written = ",".join(each)
+        words += [_as_argument(written)] if role == "agent" else [f"--{role}", written]
     return _joined(words + _flags(options))
+
+
+def _as_argument(path: str) -> str:
+    """A path, written so that a command cannot take it for an option."""
+    return f"./{path}" if path.startswith("-") else path
 
 
 def _flags(options: dict[str, Any]) -> list[str]:
     words = []
     for key, value in options.items():
-        words += [f"--{key.replace('_', '-')}", *([] if value is True else [str(value)])]
+        words.append(f"--{key.replace('_', '-')}")
+        if value is not True:
+            words.append(str(value))
     return words
 
 
@@ -128,7 +140,7 @@ def _joined(words: list[str]) -> str:
 
 
 def _for_windows(word: str) -> str:
-    """Both cmd and PowerShell take double quotes, inside which our own quotes are single."""
+    """A word in the double quotes that cmd and PowerShell take. Our own quotes become single."""
     return word if re.fullmatch(r"[\w.:/\\-]+", word) else '"' + word.replace('"', "'") + '"'
 
 

@@ -86,7 +86,8 @@ class Suite(NamedTuple):
                 f"reference last among the agents, or use the suite {DEFAULT_SUITE}"
             )
         rungs = {rung.name: rung for rung in self.ladder}
-        check_choice("reference", name := name or str(self.reference), tuple(rungs))
+        name = name or str(self.reference)
+        check_choice("reference", name, tuple(rungs))
         return rungs[name]
 
     def fixture(self, game: int) -> Fixture:

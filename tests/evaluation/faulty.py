@@ -74,7 +74,7 @@ class Flyer:
             return action
 
 
-TINY = {"n_agents": 2, "bid_interval": 60, "progress": False}
+TINY = {"n_agents": 2, "bid_interval": 60, "seed": 0, "progress": False}
 FLYER = "from tests.evaluation.faulty import Flyer\n"
 DAWDLER = f"""{FLYER}
 import time, params, tac_env
@@ -85,6 +85,6 @@ def agent():
 
 
 def flights_bought(report):
-    """By a `Flyer` in the first game of a run with seed 0."""
-    seed = derive_seed(0, "evaluation", 0)
+    """By a `Flyer` in the first game of a run."""
+    seed = derive_seed(report.settings["seed"], "evaluation", 0)
     return -report.scores[0, 0] / tac_env.Deal.from_seed(seed, 2).flight_prices[0, 0]

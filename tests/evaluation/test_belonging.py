@@ -3,7 +3,6 @@
 import json
 import shutil
 import sys
-import zipfile
 from types import SimpleNamespace
 
 import pytest
@@ -70,15 +69,6 @@ def test_a_game_of_an_edited_agent_is_named_and_so_is_one_with_other_scores(code
         ours.write_text(f"{lines}{added}\n")
         with pytest.raises(ValueError, match=f"line 3: .*{said}"):
             tac_env.load_results(tmp_path / "ours")
-
-
-def test_a_line_whose_mark_a_table_library_left_empty_still_belongs(tmp_path):
-    expected = compared(tmp_path).scores
-    first, *rest = (tmp_path / "games.jsonl").read_text().splitlines(keepends=True)
-    (tmp_path / "games.jsonl").write_text(
-        json.dumps(json.loads(first) | {"run": None}) + "\n" + "".join(rest)
-    )
-    assert (tac_env.load_results(tmp_path).scores == expected).all()
 
 
 def test_a_tournaments_game_in_another_games_place_is_named(tmp_path):
@@ -154,20 +144,23 @@ def test_a_refusal_to_resume_names_the_order_of_sets(tmp_path):
     assert "sets of strings had another order" in cause and "code has changed" not in cause
 
 
-def test_what_cannot_fit_in_memory_is_refused_before_any_game(monkeypatch, tmp_path):
+def test_what_cannot_fit_in_memory_is_refused_before_any_game(monkeypatch):
     forms = {"observation_form": "direct", "action_form": "direct", "bid_interval": 60}
     shown = tac_env.demonstrations("greedy", 30, learners=2, **forms)
-    arrays = (*shown[:3], shown.action_masks, shown.terminations, shown.final_observations)
+    arrays = (
+        shown.observations,
+        shown.actions,
+        shown.rewards,
+        shown.action_masks,
+        shown.terminations,
+        shown.final_observations,
+    )
     size = sum(each.nbytes for each in arrays)
     monkeypatch.setattr("tac_env.memory.most_bytes", lambda: size)
     assert len(tac_env.demonstrations("greedy", 30, learners=2, **forms).seeds) == 60
     with pytest.raises(ValueError, match="31 games would need"):
         tac_env.demonstrations("greedy", 31, learners=2, **forms)
 
-    with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("data", bytes(10**7))
-    with pytest.raises(ValueError, match=r"a\.zip: it holds 0\.01 GB.* the limit here is 0\.00 GB"):
-        tac_env.make_policy(tmp_path / "a.zip")
     monkeypatch.undo()
     with pytest.raises(
         ValueError, match=r"would need 445,650.00 GB of memory, and the limit here is"

@@ -12,6 +12,7 @@ from tac_env import tournament
 from tac_env.evaluation.supervisor import RunError
 from tests.evaluation.faulty import DAWDLER, TINY, Assassinated, flights_bought
 from tests.evaluation.test_belonging import PICKY
+from tests.evaluation.test_script import change_everything
 from tests.support import posix_only
 
 pytestmark = pytest.mark.slow
@@ -54,6 +55,15 @@ def test_a_cluster_plays_the_present_code_or_is_refused(code, tmp_path, monkeypa
         del sys.modules["params"]
         with pytest.raises(RunError, match="refused: its copy of params is missing or differs"):
             run()
+
+
+def test_a_cluster_plays_what_the_script_holds(code):
+    mine = change_everything(code)
+    with cluster(2) as dask:
+        address = dask.scheduler_address
+        report = tournament([mine.Mine, "pass"], games=6, scheduler=address, **TINY)
+    here = tournament([mine.Mine, "pass"], games=6, workers=0, **TINY)
+    assert flights_bought(report) == 6 and np.array_equal(report.scores, here.scores)
 
 
 NOTING = """

@@ -1,5 +1,7 @@
 import json
+import os
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from scipy import stats
 
 import tac_env
 from tac_env import compare, evaluate
+from tests.evaluation.faulty import Flyer
 from tests.evaluation.own_deals import flat, standard
 from tests.support import ROOT, python
 
@@ -81,6 +84,29 @@ def test_a_second_change_is_not_hidden(run):
     found = compare(run("greedy", "pass", deals=flat)[0], run()[0])
     assert list(found.differs_in) == ["deals", "agent", "reference"]
     assert sum("two effects are mixed" in note for note in found.notes) == 2
+
+
+@pytest.mark.parametrize("change", [{}, {"max_units": 7}])
+def test_a_class_that_reads_other_weights_is_another_agent(run, change, code):
+    def agent():
+        return Flyer(lambda: int(Path("weights").read_text()))
+
+    Path("weights").write_text("1")
+    first, same = run(agent, games=2)[0], run(agent, games=2, **change)[0]
+    Path("weights").write_text("2")
+    assert "agent" not in compare(first, same).differs_in
+    assert "agent" in compare(first, run(agent, games=2, **change)[0]).differs_in
+
+
+def test_other_scores_in_the_same_games_show_another_agent(run, monkeypatch):
+    def agent():
+        return Flyer(lambda: int(os.environ["FLIGHTS"]))
+
+    folders = []
+    for flights in "12":
+        monkeypatch.setenv("FLIGHTS", flights)
+        folders.append(run(agent, games=2)[0])
+    assert list(compare(*folders).differs_in) == ["agent"]
 
 
 def test_benchmarks_compare_as_one_benchmark_of_both_does(tmp_path):

@@ -63,7 +63,7 @@ def test_a_tournament_draws_a_seed_that_its_folder_keeps_and_its_report_gives(tm
         def reset(self, *, seed, config):
             seeds_met.append(seed)
 
-    options = TINY | {"workers": 0, "progress": True}
+    options = {"n_agents": 2, "bid_interval": 60, "workers": 0}
     for _ in range(2):
         tac_env.tournament([Noting, "pass"], games=1, **options)
     assert len(set(seeds_met)) == 2
@@ -76,6 +76,8 @@ def test_a_tournament_draws_a_seed_that_its_folder_keeps_and_its_report_gives(tm
 
 
 def test_a_tournament_that_was_begun_on_seed_0_resumes_with_no_seed(tmp_path):
-    tac_env.tournament("random", games=1, seed=0, out=tmp_path, workers=0, **TINY)
-    resumed = tac_env.tournament("random", games=2, out=tmp_path, workers=0, **TINY)
+    tac_env.tournament("random", games=1, out=tmp_path, workers=0, **TINY)
+    resumed = tac_env.tournament(
+        "random", games=2, out=tmp_path, workers=0, **TINY | {"seed": None}
+    )
     assert (resumed.settings["seed"], resumed.agents[0].games) == (0, 2)

@@ -50,10 +50,9 @@ def test_a_faulty_policy_passes_from_then_on_and_its_game_counts(fault, options,
     (failure,) = report.failures
     assert (failure.policy, failure.seat, failure.step) == (f"Faulty[fault={fault}]", 0, 1)
     assert re.search(message, failure.traceback)
-    assert re.match("no verdict: .* failed in 1 of 1 games", report.difference.verdict)
+    assert report.difference.verdict is None and "failed in 1 of 1 games" in report.fault
     assert [(agent.games, agent.failures) for agent in report.agents] == [(1, 1), (1, 0)]
     assert report.agents[0].mean == -tac_env.Deal.from_seed(failure.seed, 2).flight_prices[0, 0]
-    assert report.fault is None
 
 
 @pytest.mark.parametrize(
@@ -67,15 +66,15 @@ def test_a_faulty_policy_passes_from_then_on_and_its_game_counts(fault, options,
 def test_there_is_no_verdict_if_a_reference_or_opponent_fails(reference, opponent, cause, tmp_path):
     report = evaluate("greedy", reference, opponent, games=6, out=tmp_path, **HERE)
     assert re.match(cause, report.fault) and "better" not in str(report)
-    assert report.difference.verdict == f"no verdict: {report.fault}"
+    assert (report.difference.verdict, report.difference.fault) == (None, report.fault)
     assert tac_env.load_results(tmp_path).to_json() == report.to_json()
 
 
 def test_a_candidate_that_fails_now_and_then_is_judged_and_a_tournament_plays_on():
-    said = evaluate(Unlucky, "random", "pass", games=8, **HERE).difference.verdict
-    assert re.fullmatch(r"Unlucky is better than random \(Unlucky failed in \d of 8 games\)", said)
+    report = evaluate(Unlucky, "random", "pass", games=8, **HERE)
+    assert report.difference.verdict == "better" and 0 < report.agents[0].failures < 8
     report = tournament([Broken, "greedy"], games=2, **HERE)
-    assert report.fault is None and [agent.failures for agent in report.agents] == [2, 0]
+    assert [agent.failures for agent in report.agents] == [2, 0]
 
 
 def test_the_first_failure_is_shown_before_the_next_game_and_only_once(monkeypatch):
@@ -91,11 +90,21 @@ def test_the_first_failure_is_shown_before_the_next_game_and_only_once(monkeypat
 
 
 def test_a_games_log_records_each_failure_without_its_paths():
-    log = tac_env.play([Broken, "pass", lambda: 1 / 0], n_agents=3, bid_interval=60).log
+    agents = [Broken, "pass", lambda: 1 / 0]
+    log = tac_env.play(agents, n_agents=3, bid_interval=60, raise_errors=False).log
     assert log.failures == (
         (2, MAKING, "ZeroDivisionError: division by zero"),
         (0, 1, "KeyError: 'my bug'"),
     )
+
+
+@pytest.mark.parametrize(
+    ("fault", "kind"), [("raise", KeyError), ("nan", ValueError), ("exit", RuntimeError)]
+)
+def test_play_raises_an_agents_error_and_says_where_it_was(fault, kind):
+    agents = ["pass", functools.partial(Faulty, fault=fault)]
+    with pytest.raises(kind, match=r"Faulty.* in seat 1 at step 1 of the game with seed 7"):
+        tac_env.play(agents, seed=7, n_agents=2, bid_interval=60)
 
 
 def test_the_markets_own_error_is_not_hidden(monkeypatch):
@@ -146,8 +155,8 @@ def test_a_clash_with_highspy_is_named_and_gives_no_verdict(monkeypatch):
     monkeypatch.delitem(sys.modules, "roxybot_agent.saa.ortools_solver", raising=False)
     monkeypatch.setitem(sys.modules, "ortools.linear_solver", None)
     monkeypatch.setitem(sys.modules, "highspy", None)
-    said = evaluate("greedy", "roxybot", "pass", games=2, **HERE).difference.verdict
-    assert said.startswith("no verdict: the reference roxybot") and "upgrade highspy" in said
+    said = evaluate("greedy", "roxybot", "pass", games=2, **HERE).difference.fault
+    assert said.startswith("the reference roxybot") and "upgrade highspy" in said
 
 
 def test_a_policy_that_never_bids_is_told_why_that_may_be(capsys):
@@ -158,7 +167,9 @@ def test_a_policy_that_never_bids_is_told_why_that_may_be(capsys):
     (note,) = evaluate(Forgetful, "pass", Flyer, games=2, **HERE).notes
     assert note.startswith("Forgetful never bid") and "return action" in note
     assert capsys.readouterr().err == note + "\n"
-    tac_env.play([Forgetful, "pass", Flyer, Broken], n_agents=4, bid_interval=60)
+    tac_env.play(
+        [Forgetful, "pass", Flyer, Broken], n_agents=4, bid_interval=60, raise_errors=False
+    )
     assert capsys.readouterr().err == note + "\n"
 
 

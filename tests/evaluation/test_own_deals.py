@@ -1,5 +1,6 @@
 import functools
 import json
+import os
 import shlex
 import shutil
 import threading
@@ -17,7 +18,7 @@ from tests.evaluation.own_deals import flat, standard
 from tests.evaluation.test_cluster import cluster
 from tests.support import ROOT, python
 
-QUICK = {"bid_interval": 60, "progress": False}
+QUICK = {"bid_interval": 60, "seed": 0, "progress": False}
 HERE = {"workers": 0, **QUICK}
 WHO = "sparring", "greedy", "greedy"
 THREE = [flat(seed, 250 + 100 * seed) for seed in range(3)]
@@ -27,6 +28,11 @@ import dataclasses, tac_env
 def deal(seed):
     return dataclasses.replace(tac_env.Deal.from_seed(seed), closing_order={})
 """
+
+
+def arguments_of(command):
+    """shlex would drop the backslashes of a Windows path, which works with slashes too."""
+    return shlex.split(command.replace(os.sep, "/"))[1:]
 
 
 @pytest.fixture(scope="module")
@@ -148,7 +154,7 @@ def test_a_runs_own_standard_deals_are_seen_to_repeat(tmp_path):
 def test_one_deal_gives_a_mean_and_no_verdict():
     found = evaluate("greedy", "pass", "greedy", games=4, deals=lambda _: THREE[0], **HERE)
     assert found.difference.mean == pytest.approx(found.paired.mean())
-    assert found.difference.verdict.endswith("needs at least 2 different deals")
+    assert found.difference.verdict == "cannot tell yet" and "at least 2" in str(found.difference)
 
 
 def test_intervals_over_unequally_repeated_deals_cover_the_truth():
@@ -203,9 +209,9 @@ def test_the_replay_calls_and_the_repeat_command_give_the_same_games(kind, logs)
     for game in report.difference.worst_games:
         assert eval(game.python, names).results[game.seat].score == game.difference
     if kind in ("function", "folder"):
-        played = python("-m", "tac_env", *shlex.split(game.command)[1:], "--json")
+        played = python("-m", "tac_env", *arguments_of(game.command), "--json")
         assert json.loads(played.stdout)["agents"][game.seat]["score"] == game.difference
-        again = python("-m", "tac_env", *shlex.split(report.repeat)[1:], "--json", "--workers", 0)
+        again = python("-m", "tac_env", *arguments_of(report.repeat), "--json", "--workers", 0)
         assert json.loads(again.stdout)["difference"]["mean"] == report.difference.mean
     else:
         again = eval(report.repeat[:-1] + ", workers=0, progress=False)", names)

@@ -1,24 +1,29 @@
+import codecs
 import dataclasses
+import errno
 import functools
 import importlib
 import json
+import os
 import shutil
 import sys
 from importlib.metadata import EntryPoint
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
+from filelock import FileLock
 
 import tac_env
 from baselines import Random
 from experiments.harness import Experiment
 from tac_env import evaluate, tournament
-from tac_env.evaluation.changes.fingerprint import identified
+from tac_env.evaluation.changes.fingerprint import array_digest, identified
 from tac_env.evaluation.changes.sources import differing
 from tac_env.evaluation.folder import Folder
+from tac_env.evaluation.supervisor import RunError
 from tac_env.lookup import entrant as lookup
+from tac_env.policies.policy import policy_seed
 from tests.evaluation.faulty import FLYER, TINY, Faulty, Flyer, flights_bought
 from tests.support import ROOT
 
@@ -59,18 +64,53 @@ def test_an_edit_is_played_and_the_old_folder_refused(kind, name, code, tmp_path
         run(name, tmp_path / "run")
 
 
-def test_new_weights_in_a_file_are_refused_and_the_folder_is_untouched(code, tmp_path):
+@pytest.mark.parametrize("new", ["2", "1.0001"], ids=["other play", "the same play so far"])
+def test_new_weights_in_a_file_are_refused_and_the_folder_is_untouched(new, code, tmp_path):
     def agent():
-        return Flyer(lambda: int(Path("weights").read_text()))
+        return Flyer(lambda: int(float(Path("weights").read_text())))
 
     Path("weights").write_text("1")
     run(agent, tmp_path / "run")
     before = contents(tmp_path / "run")
-    Path("weights").write_text("2")
+    Path("weights").write_text(new)
     for games in (1, 2, 3):
-        with pytest.raises(ValueError, match=r"game 0 \(.*agent.*\) now plays differently"):
+        with pytest.raises(ValueError, match="agent reads weights, which is not as it was"):
             run(agent, tmp_path / "run", games)
     assert contents(tmp_path / "run") == before
+
+
+def test_weights_that_change_during_a_run_stop_it(code, tmp_path, monkeypatch):
+    def agent():
+        return Flyer(lambda: int(Path("weights").read_text()))
+
+    def add_and_train(*arguments):
+        add(*arguments)
+        Path("weights").write_text("22")
+
+    add = Folder.add
+    monkeypatch.setattr(Folder, "add", add_and_train)
+    Path("weights").write_text("1")
+    with pytest.raises(RunError, match="has stopped, as agent reads weights"):
+        run(agent, tmp_path / "run", games=3)
+    assert tac_env.load_results(tmp_path / "run").agents[0].games == 1
+
+
+def test_a_policy_may_keep_a_diary(code, tmp_path):
+    def agent():
+        with Path("diary").open("a") as file:
+            file.write("another game")
+        return Flyer(lambda: min(len(Path("diary").read_text()), 1))
+
+    run(agent, tmp_path / "run")
+    assert run(agent, tmp_path / "run", games=3).agents[0].games == 3
+
+
+def test_a_file_system_without_locks_gets_a_run(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(FileLock, "acquire", refuse)
+    assert run("pass", tmp_path).agents[0].games == 2
 
 
 def test_a_built_in_policy_is_judged_by_its_play(tmp_path, monkeypatch, capsys):
@@ -82,7 +122,7 @@ def test_a_built_in_policy_is_judged_by_its_play(tmp_path, monkeypatch, capsys):
 
     edit_header(tmp_path, lambda header: header["sources"].update(baselines="another"))
     late = list(Folder(tmp_path).outcomes())[20]["seed"]
-    rare, reset = {lookup.policy_seed(late, seat) for seat in (0, 1)}, Random.reset
+    rare, reset = {policy_seed(late, seat) for seat in (0, 1)}, Random.reset
     monkeypatch.setattr(
         Random,
         "reset",
@@ -92,15 +132,17 @@ def test_a_built_in_policy_is_judged_by_its_play(tmp_path, monkeypatch, capsys):
         run("random", tmp_path, games=28)
 
 
-def test_a_policy_that_does_not_repeat_gets_a_warning_and_the_digest_check(code, tmp_path, capsys):
-    text = "turns = iter(range(99))\nagent = lambda: Flyer(lambda: next(turns) % 7 + 1)"
-    code(mine=FLYER + text)
-    run("mine:agent", tmp_path / "run")
-    assert run("mine:agent", tmp_path / "run", games=3).agents[0].games == 3
-    assert "does not repeat even with itself" in capsys.readouterr().err
-    code(mine=FLYER + text.replace("7", "5"))
-    with pytest.raises(ValueError, match="code has changed"):
-        run("mine:agent", tmp_path / "run", games=4)
+def test_a_policy_that_does_not_repeat_cannot_resume(tmp_path, monkeypatch):
+    turns = iter(range(99))
+    monkeypatch.setattr(os, "turn", lambda: next(turns) % 7 + 1, raising=False)  # in no digest
+
+    def agent():
+        return Flyer(lambda: os.turn())
+
+    before = run(agent, tmp_path)
+    with pytest.raises(ValueError, match="does not repeat even with itself"):
+        run(agent, tmp_path, games=3)
+    assert np.array_equal(tac_env.load_results(tmp_path).scores, before.scores)
 
 
 @pytest.mark.slow
@@ -135,35 +177,43 @@ def test_the_benchmarks_folder_of_the_first_release_resumes(tmp_path):
     assert [outcome["seed"] for outcome in Folder(out).outcomes()] == [2**52, 2**52 + 1]
 
 
-def through_pandas(text):
-    lines = [json.loads(line) for line in text.splitlines()]
-    table = pd.DataFrame(lines).astype({"game": float, "arm": float})
-    return table.to_json(orient="records", lines=True).encode()
-
-
-RESAVINGS = {
-    "utf-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
-    "utf-16, no mark, torn": lambda text: (text + '{"game": 9').encode("utf-16-be")[:-1],
-    "utf-32": lambda text: text.encode("utf-32"),
-    "utf-8 with a mark": lambda text: text.encode("utf-8-sig"),
-    "CRLF, unended": lambda text: text.replace("\n", "\r\n").rstrip().encode(),
-    "CR": lambda text: text.replace("\n", "\r").encode(),
-    "blank lines, and zeros": lambda text: text.replace("\n", "\n \n").encode() + bytes(9),
-    "pandas": through_pandas,
+HARMLESS = {
+    "a byte order mark": lambda data: codecs.BOM_UTF8 + data,
+    "CRLF, unended": lambda data: data.replace(b"\n", b"\r\n").rstrip(),
+    "blank lines": lambda data: data.replace(b"\n", b"\n \n"),
+    "a kill": lambda data: data + b'{"game": 9',
+    "a power cut": lambda data: data + b'{"game": 9' + bytes(9),
+}
+MANGLED = {
+    "utf-16": lambda data: data.decode().encode("utf-16"),
+    "utf-16, no mark": lambda data: data.decode().encode("utf-16-le"),
+    "CR": lambda data: data.replace(b"\n", b"\r"),
+    "a table library": lambda data: data.replace(b'"arm": 0', b'"arm": 0.0'),
 }
 
 
-@pytest.mark.parametrize("form", RESAVINGS)
-def test_a_folder_that_another_program_has_saved_reads_and_resumes_alike(form, tmp_path):
+@pytest.mark.parametrize("change", HARMLESS)
+def test_a_folder_that_was_cut_short_or_checked_out_elsewhere_resumes(change, tmp_path):
     scores = run("random", None, games=3).scores
     run("random", tmp_path)
-    games, settings = tmp_path / "games.jsonl", tmp_path / "settings.json"
-    games.write_bytes(RESAVINGS[form](games.read_text()))
-    settings.write_text(settings.read_text(), "utf-16")
+    games = tmp_path / "games.jsonl"
+    games.write_bytes(HARMLESS[change](games.read_bytes()))
     assert np.array_equal(tac_env.load_results(tmp_path).scores, scores[:2])
     assert [outcome["game"] for outcome in Folder(tmp_path).sorted_outcomes()] == [0, 1]
     run("random", tmp_path, games=3)
     assert np.array_equal(tac_env.load_results(tmp_path).scores, scores)
+
+
+@pytest.mark.parametrize("change", MANGLED)
+def test_a_mangled_folder_is_refused_and_left_alone(change, tmp_path):
+    run("random", tmp_path)
+    games = tmp_path / "games.jsonl"
+    games.write_bytes(MANGLED[change](games.read_bytes()))
+    before = contents(tmp_path)
+    for attempt in (tac_env.load_results, lambda out: run("random", out, games=3)):
+        with pytest.raises(ValueError, match=r"line 1: damaged .* put back the original"):
+            attempt(tmp_path)
+    assert contents(tmp_path) == before
 
 
 def test_a_folder_refuses_anything_that_would_mix_or_overwrite_results(tmp_path):
@@ -240,6 +290,15 @@ def test_fingerprints_follow_a_users_values_code_and_modules(code):
         importlib.import_module("fp_loader")
         return "fp_loader:agent"
 
+    def with_a_value_set(rate):
+        code(fp_values="N = 0", fp_reader="import fp_values\ndef agent(): return fp_values.N")
+        importlib.import_module("fp_values").N = rate
+        return "fp_reader:agent"
+
+    def with_weights_that_compiled_code_reads(rate):
+        Path("mine.safetensors").write_text(str(rate))
+        return lambda: Faulty("mine.safetensors")
+
     for make in (
         lambda rate: functools.partial(Faulty, fault={"nested": [rate]}),
         lambda rate: functools.partial(Faulty, Faulty(np.full(3, rate))),
@@ -258,8 +317,30 @@ def test_fingerprints_follow_a_users_values_code_and_modules(code):
         lambda rate: functools.partial(Faulty, Endless(), rate),
         with_a_computed_import,
         lambda rate: functools.partial(Faulty, neighbours(rate)),
+        lambda rate: functools.partial(Faulty, [[[[[[[[[[[[rate]]]]]]]]]]]]),
+        lambda rate: functools.partial(Faulty, np.array([rate, None])),
+        lambda rate: functools.partial(Faulty, np.random.default_rng(rate)),
+        with_a_value_set,
+        with_weights_that_compiled_code_reads,
     ):
         one, same, other = (identified(lookup.as_entrant(make(rate))).digest for rate in (1, 1, 22))
+        assert one == same != other
+
+
+@pytest.mark.torch
+def test_a_tensor_of_any_type_is_told_by_its_numbers():
+    import torch
+
+    ones = torch.ones(2, 3)
+    for like in (
+        torch.Tensor.bfloat16,
+        torch.nn.Parameter,
+        torch.Tensor.to_sparse,
+        torch.Tensor.t,
+        torch.sum,
+        lambda tensor: tensor[0, 0].expand(4),
+    ):
+        one, same, other = (array_digest(like(ones * n)) for n in (1, 1, 2))
         assert one == same != other
 
 

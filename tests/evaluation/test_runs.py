@@ -13,7 +13,7 @@ from tac_env.evaluation.schedule import Schedule
 from tests.evaluation.faulty import Assassinated
 from tests.support import posix_only, python
 
-QUICK = {"bid_interval": 60, "progress": False}
+QUICK = {"bid_interval": 60, "seed": 0, "progress": False}
 HERE = {"workers": 0, **QUICK}
 POOL = "greedy,random,pass"
 
@@ -46,7 +46,7 @@ def test_candidate_and_reference_take_the_same_rotating_seat_in_the_same_deals(t
         assert b.names == (*a.names[:seat], "random", *a.names[seat + 1 :])
         differences.append(a.results()[f"agent_{seat}"].score - b.results()[f"agent_{seat}"].score)
     assert report.difference.mean == pytest.approx(np.mean(differences))
-    assert report.difference.verdict == "greedy is better than random"
+    assert report.difference.verdict == "better"
 
 
 @pytest.mark.parametrize("policy", ["random", "roxybot-fast"])
@@ -84,7 +84,7 @@ def test_a_killed_run_resumes_and_extends_to_the_same_results(tmp_path):
     flag, out = tmp_path / "flag", tmp_path / "killed"
     agent = f"tests.evaluation.faulty:Assassinated[flag={flag},victim=parent,after=1]"
     command = ["-m", "tac_env", "tournament", "--agents", f"{agent},random,pass", "--out", out]
-    command += ["--bid-interval", 60, "--workers", 1, "--games"]
+    command += ["--bid-interval", 60, "--seed", 0, "--workers", 1, "--games"]
     assert python(*command, 3).returncode == 0
     kept = (out / "games.jsonl").read_bytes()
     flag.touch()
@@ -117,5 +117,7 @@ def test_a_name_stays_text_in_the_spreadsheet_and_the_figure(tmp_path):
 
 
 def test_a_printed_report_says_whose_each_of_several_differences_is():
-    report = tac_env.benchmark("pass,random,greedy", games=1, workers=0, progress=False)
-    assert "(pass minus greedy)" in str(report) and "(random minus greedy)" in str(report)
+    report = tac_env.benchmark(
+        "pass,random,greedy", suite="travel-bench-v1", games=1, workers=0, progress=False
+    )
+    assert "pass minus greedy" in str(report) and "random minus greedy" in str(report)

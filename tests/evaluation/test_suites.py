@@ -107,10 +107,11 @@ def test_each_agent_is_paired_with_the_shipped_results_in_each_field(tmp_path):
         assert field["difference"]["mean"] == pytest.approx(field["mean"] - theirs)
     overall = np.mean([field["difference"]["mean"] for field in agent["fields"]])
     assert agent["difference"]["mean"] == pytest.approx(overall)
-    assert agent["difference"]["verdict"].endswith("2 games in each field")
+    assert agent["difference"]["verdict"] == "cannot tell yet"
     assert sum(cause["mean"] for cause in agent["explanation"].values()) == pytest.approx(overall)
     assert report.reference.mean == pytest.approx(agent["mean"] - overall)
-    assert report.repeat == "tac benchmark --agents greedy --suite travel-bench-v2 --games 1"
+    command = "tac benchmark --agents greedy --suite travel-bench-v2 --games 1"
+    assert report.repeat == f"{command} --reference roxybot-adapted"
     with pytest.raises(ValueError, match="other settings: benchmark is 'travel-bench-v2'"):
         tac_env.benchmark("greedy", games=1, **options | {"suite": "travel-bench-v1"})
 
@@ -127,8 +128,8 @@ def test_a_longer_run_extends_a_shorter_and_the_last_agent_is_no_reference(tmp_p
     short, long = (tac_env.benchmark(agents, games=n, **options) for n in (1, 2))
     assert np.array_equal(long.scores[:4], short.scores)
     assert [(d.name, d.reference, d.games) for d in long.differences] == [
-        ("greedy+random", "roxybot", 8),
-        ("pass", "roxybot", 8),
+        ("greedy+random", "roxybot-adapted", 8),
+        ("pass", "roxybot-adapted", 8),
     ]
     assert long.differences[1].estimate[::-1] == pytest.approx(
         [-long.reference.ci95[0], -long.reference.ci95[1], -long.reference.mean]

@@ -1,8 +1,13 @@
+import shutil
+
 import numpy as np
+import onnx
 import pytest
 from scipy import stats
 
 import tac_env
+from baselines.ppo.network import SHIPPED as PPO_WEIGHTS
+from baselines.ppo_zero import SHIPPED as PPO_ZERO
 from tac_env.evaluation.methods import named_methods
 from tac_env.reports.candidates import candidates_of
 from tac_env.reports.contrasts import contrast, over_fields
@@ -68,11 +73,36 @@ def test_several_seeds_are_one_candidate(tmp_path):
         tac_env.evaluate(seeds[:2], [seeds[2], "pass"], "greedy", games=4, out=tmp_path, **HERE)
 
 
-def test_one_broken_or_repeated_seed_is_not_hidden():
+def test_one_broken_seed_is_not_hidden():
     broken = "tests.evaluation.faulty:Faulty[fault=raise]"
-    report = tac_env.evaluate(f"greedy+greedy+{broken}", "pass", "pass", games=2, **HERE)
-    assert report.difference.verdict.startswith(f"no verdict: {broken} failed in 2 of 2 games")
-    assert "one policy twice" in report.notes[0]
+    report = tac_env.evaluate(f"greedy+{broken}", "pass", "pass", games=2, **HERE)
+    assert report.difference.fault.startswith(f"{broken} failed in 2 of 2 games")
+
+
+def test_one_policy_is_not_two_training_seeds(tmp_path):
+    def model(weights):
+        return tac_env.ModelPolicy(
+            lambda seen: weights, observation_form="compact", action_form="compact"
+        )
+
+    for copy in "ab":
+        shutil.copy(PPO_WEIGHTS, tmp_path / f"{copy}.npz")
+    network = onnx.load(PPO_ZERO)
+    network.doc_string = "saved on another day"
+    onnx.save(network, tmp_path / "again.onnx")
+    live = model(np.zeros(37))
+    for seeds in (
+        "greedy+random+greedy",
+        [live, live],
+        [live, model(np.zeros(37))],
+        [f"ppo[weights='{(tmp_path / copy).as_posix()}.npz']" for copy in "ab"],
+        [PPO_ZERO, tmp_path / "again.onnx"],
+    ):
+        for roles in ((seeds, "pass"), ("pass", seeds)):
+            with pytest.raises(ValueError, match="are one policy"):
+                tac_env.evaluate(*roles, "pass", games=1, progress=False)
+    report = tac_env.evaluate([live, model(np.ones(37))], "pass", "pass", games=1, **HERE)
+    assert len(report.agents[0].seeds) == 2
 
 
 def test_a_plus_joins_seeds_except_inside_options():

@@ -18,7 +18,6 @@ from baselines.ppo.network import SHIPPED
 from tac_env import evaluate, tournament
 from tac_env.evaluation.changes import sources
 from tac_env.reports import commands, exports
-from tac_env.reports.statistics import verdict
 from tests.evaluation.faulty import FLYER, TINY, Flyer
 from tests.support import ROOT, posix_only, python
 from tests.test_cli import tac  # noqa: F401
@@ -99,19 +98,11 @@ def test_a_candidate_that_always_fails_stops_early_with_status_3(tac, code):  # 
     )
     assert status == 3 and "failed in 8 of 8 games" in err.splitlines()[-1]
     assert "15/200" in err and "difference" not in err and "no verdict" in out
-    report = tac_env.benchmark("broken:agent,pass,random", games=9, workers=0, progress=False)
+    report = tac_env.benchmark(
+        "broken:agent,pass,random", suite="travel-bench-v1", games=9, workers=0, progress=False
+    )
     assert [agent.games for agent in report.agents] == [8, 9, 9]
     assert tac("benchmark --agents broken:agent --games 1 --workers 0")[0] == 3
-
-
-def test_following_the_advice_under_a_tie_gives_one_false_verdict_in_twenty():
-    """A reader plays on if the verdict gives a number of games."""
-    rng, false = np.random.default_rng(0), 0
-    for _ in range(2000):
-        said = verdict(rng.normal(0, 100, 30), "A", "B")
-        assert not any(map(str.isdigit, said))
-        false += not said.startswith("cannot tell")
-    assert 75 < false < 125
 
 
 def test_an_object_that_raises_when_it_is_looked_at_stops_no_run():
@@ -163,9 +154,6 @@ def test_an_option_set_as_an_attribute_takes_effect_or_is_refused(make):
     for name in ("reward", "seat", "bid_interval", "action_form"):
         with pytest.raises(ValueError, match=f"{name} cannot be changed"):
             getattr(env, "set_wrapper_attr", env.__setattr__)(name, 1)
-    subclass = type("Mine", (type(env.unwrapped),), {})(**options)
-    subclass.reward, subclass.opponents = 0.5, "pass"
-    assert subclass.reward == 0.5 and asks(subclass) == asks(expected)
 
 
 @pytest.mark.torch

@@ -12,7 +12,7 @@ from tac_env.suites import DEFAULT_SUITE
 
 
 def mark_of(settings: dict[str, Any]) -> str:
-    """It stands in each game's line for the settings that the line does not show.
+    """A short digest of the settings that a game's line does not show, to be put in that line.
 
     A folder keeps its first one, as another release may have another digest of the same code.
     """
@@ -22,17 +22,17 @@ def mark_of(settings: dict[str, Any]) -> str:
 
 
 class Belonging:
+    """Checks a folder's games, one after another, against its settings and its mark."""
+
     def __init__(self, settings: dict[str, Any], mark: str) -> None:
-        contestants, opponents = (
-            settings[key] and [Entrant(name) for name in settings[key]]
-            for key in ("contestants", "opponents")
-        )
+        contestants = [Entrant(name) for name in settings["contestants"]]
+        opponents = [Entrant(name) for name in settings["opponents"] or ()]
         config, suite = Config(**settings["config"]), settings.get("benchmark") or DEFAULT_SUITE
         profiles = [tuple(each) for each in settings.get("profiles", ())]
         self._schedule = Schedule(
             config, settings["seed"], contestants, opponents, suite, profiles=profiles
         )
-        self._n_arms = len(contestants) if opponents else len(profiles) or 1
+        self._n_arms = len(contestants) if opponents else max(len(profiles), 1)
         self._mark = mark
         self._scores: dict[tuple[int, int], int] = {}
 

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from tac_env.envs.deals import digest_of
+from tac_env.evaluation.changes.reading import FilesRead, add_files
 from tac_env.evaluation.changes.sources import PROJECT, Sources
 from tac_env.evaluation.executors import Executor
 from tac_env.evaluation.folder import Folder
@@ -33,12 +34,16 @@ class Resumption:
     executor: Executor
     progress: bool
     set_order: str
-    """That of the processes that now play. See `hashing`."""
+    """A name for the order of sets in the processes that now play. See `lookup/hashing.py`."""
 
-    def check(self, settings: dict[str, Any], sources: Sources) -> None:
-        """Raise ValueError, with the folder untouched, if more games would not be like its own."""
-        if not (few := self._sample(FEW_GAMES)):
-            return
+    def check(self, settings: dict[str, Any], sources: Sources) -> FilesRead:
+        """The files that the folder's games have read, if more games would be like them.
+
+        Otherwise it raises ValueError, and the folder is untouched.
+        """
+        few = self._sample(FEW_GAMES)
+        if not few:
+            return {}
         header = self.folder.read_header()
         if "deals" in settings or "deals" in header["settings"]:
             self._check_deals(settings)
@@ -48,38 +53,30 @@ class Resumption:
             self._refuse(f"a policy's code has changed, in {', '.join(users)}")
         # A release keeps its agents' play, but not their text, nor the insides of its objects.
         same_project = bool(before) and not edited
-        same_values = header["settings"].get("code") == settings["code"]
-        if same_project and not same_values:
+        if same_project and header["settings"].get("code") != settings["code"]:
             self._refuse(
                 "a value that a policy holds is not the same: its code has changed, or its "
                 "weights, or it made a list from a set of strings, whose order can vary"
             )
 
         self._same_order = header.get("set_order") == self.set_order
-        erratic = self._replay(few)
-        if not same_project and not erratic:
+        self._files_read: FilesRead = header.get("read", {})
+        self._replay(few)
+        if not same_project:
             more = [each for each in self._sample(MANY_GAMES) if each not in few]
-            erratic = self._replay(more)
+            self._replay(more)
             if len(few) + len(more) < sum(1 for _ in self.folder.outcomes()):
                 tell(
                     f"{self.folder.path} was begun with another copy of tac-travel. "
                     f"{len(few) + len(more)} of its games were played again to compare."
                 )
-        if not erratic:
-            return
-        cause = f"a game of {_names(erratic[0])} does not repeat even with itself"
-        if not same_values or (edited and erratic == few):
-            self._refuse(f"a policy's code has changed, and {cause}")
-        tell(
-            f"Warning: {cause}, so only the code's digest was checked before resuming, and a "
-            "change such as new weights would pass. Take all randomness from reset()'s seed."
-        )
+        return self._files_read
 
     def _check_deals(self, settings: dict[str, Any]) -> None:
-        """Every stored game is dealt again, so no edit can mix two kinds of deal in one run."""
+        """Deal every stored game again, so that no edit can mix two kinds of deal in one run."""
         for outcome in self.folder.outcomes():
             deal = self.task(*_key(outcome)).deal
-            if outcome.get("deal") != (deal and digest_of(deal)):
+            if outcome.get("deal") != (None if deal is None else digest_of(deal)):
                 cause = f"game {outcome['game']} now gets another, so their function has changed"
                 raise self.folder.other_deals(settings, cause)
 
@@ -97,23 +94,28 @@ class Resumption:
                 failed |= failing
         return chosen
 
-    def _replay(self, stored: list[Outcome]) -> list[Outcome]:
-        """Refuse if a game now has another result every time. Returns those that vary."""
+    def _replay(self, stored: list[Outcome]) -> None:
+        """Refuse unless each of these games has the same result now, and reads the same files."""
         tasks = {_key(outcome): self._retracing(outcome) for outcome in stored}
         again = {}
         with progress_bar("Checking", len(tasks), shown=self.progress and bool(tasks)) as advance:
             for outcome in self.executor(iter(tasks.values())):
+                if change := add_files(self._files_read, outcome.get("read", {})):
+                    self._refuse(change)
                 again[_key(outcome)] = outcome
                 advance()
-        erratic = [outcome for outcome in stored if not _alike(outcome, again[_key(outcome)])]
-        for outcome in erratic:
-            # One at a time, and so in one process, to show up state that outlives a game.
-            repeats = (
-                each for _ in range(2) for each in self.executor(iter([tasks[_key(outcome)]]))
+        for outcome in stored:
+            if _alike(outcome, again[_key(outcome)]):
+                continue
+            game = f"game {outcome['game']} ({_names(outcome)})"
+            (once_more,) = self.executor(iter([tasks[_key(outcome)]]))
+            if _alike(once_more, again[_key(outcome)]):
+                self._refuse(f"{game} {self._why(outcome)}")
+            raise ValueError(
+                f"{self.folder.path} cannot be resumed: {game} does not repeat even with itself, "
+                "so there is no telling whether the same agents played it. Take all randomness "
+                "from reset()'s seed, and choose a new folder. `tac report` still opens this one"
             )
-            if all(_alike(each, again[_key(outcome)]) for each in repeats):
-                self._refuse(f"game {outcome['game']} ({_names(outcome)}) {self._why(outcome)}")
-        return erratic
 
     def _why(self, outcome: Outcome) -> str:
         if self._same_order or not may_depend(self.task(*_key(outcome)).entrants):
@@ -128,7 +130,7 @@ class Resumption:
         )
 
     def _retracing(self, outcome: Outcome) -> Task:
-        """A call that ran out of time or died need not do so twice."""
+        """The task of a stored game, in which calls that ran out of time or died are not made."""
         stopped = {
             failure["seat"]: (failure["step"], failure["traceback"])
             for failure in outcome["failures"]
@@ -153,7 +155,7 @@ def _names(outcome: Outcome) -> str:
 
 
 def _alike(one: Outcome, other: Outcome) -> bool:
-    """The same failures, and every figure of every seat the same to a hundredth of a cent."""
+    """Whether two games had the same failures, and the same figures to a hundredth of a cent."""
     failed = [[(f["seat"], f["step"]) for f in outcome["failures"]] for outcome in (one, other)]
     return failed[0] == failed[1] and all(
         math.isclose(a[figure], b[figure], abs_tol=5e-5)

@@ -4,23 +4,16 @@ import ast
 import contextlib
 import functools
 import hashlib
-import importlib
 import importlib.util
 import sys
-from collections.abc import Iterator
 from pathlib import Path
-from types import ModuleType
-from typing import Any
 
-from tac_env.lookup.entrant import Entrant, search_here
-from tac_env.rules.config import Config
+from tac_env.lookup.entrant import search_here
 
 PROJECT = ("tac_env", "roxybot_agent", "baselines")
 _CODE_AND_DATA = (".py", ".npz", ".onnx", ".json", ".jsonl", ".toml")
 Sources = dict[str, str]
 """A digest for each package of this project, and for each module of the user's."""
-_imported: dict[str, tuple[Any, str]] = {}
-"""For a user's module, the import that was last seen in this process, and its digest then."""
 
 
 def is_library(name: str, file: str | Path | None) -> bool:
@@ -45,44 +38,6 @@ def differing(sources: Sources) -> list[str]:
     return [name for name, digest in sources.items() if _digest(name) != digest]
 
 
-def load_afresh(entrants: list[Entrant], config: Config) -> None:
-    with afresh([entrant.module for entrant in entrants]):
-        for entrant in entrants:
-            entrant.check(config)
-
-
-@contextlib.contextmanager
-def afresh(modules: list[str]) -> Iterator[None]:
-    """For loading a user's modules. They are first reloaded if one was edited since last time."""
-    digests = users_sources(modules, [])
-    edited = False
-    for name, digest in digests.items():
-        if (module := sys.modules.get(name)) is None:
-            continue
-        spec, before = _imported.get(name, (None, digest))
-        edited |= spec is module.__spec__ and before != digest
-        if edited:
-            _reload(module)
-    try:
-        yield
-    finally:
-        for name in digests.keys() & sys.modules.keys():
-            _imported[name] = sys.modules[name].__spec__, digests[name]
-
-
-def _reload(module: ModuleType) -> None:
-    with contextlib.suppress(OSError, AttributeError, TypeError):
-        Path(vars(module)["__spec__"].cached).unlink()  # it is dated only to the second
-    spec = module.__spec__
-    try:
-        importlib.reload(module)
-    except (Exception, SystemExit) as error:
-        module.__spec__ = spec  # so that it still counts as out of date
-        raise ValueError(
-            f"cannot load {module.__name__!r}: {type(error).__name__}: {error}"
-        ) from error
-
-
 def _follow(named: list[str], mentioned: list[str]) -> list[str]:
     """The user's modules, each after those that it imports. A named one may be installed."""
     own = {name.partition(".")[0] for name in named} - {*sys.stdlib_module_names, *PROJECT}
@@ -94,7 +49,8 @@ def _follow(named: list[str], mentioned: list[str]) -> list[str]:
         if name in seen or is_library(name, None):
             return
         seen.add(name)
-        visit(parent := name.rpartition(".")[0])
+        parent = name.rpartition(".")[0]
+        visit(parent)
         file = _locate(name)
         if file and (name.partition(".")[0] in own or not is_library(name, file)):
             for other in _imports(file.read_bytes(), name if file.stem == "__init__" else parent):
@@ -107,15 +63,21 @@ def _follow(named: list[str], mentioned: list[str]) -> list[str]:
 
 
 def _locate(name: str) -> Path | None:
+    """The file that importing a module would run, if it has one."""
     top, *rest = name.split(".")
     try:
         spec = importlib.util.find_spec(top)
     except (ImportError, ValueError):
         return None
-    files = [Path(spec.origin)] if spec and spec.origin and not rest else []
-    for folder in (spec and rest and spec.submodule_search_locations) or ():
-        stem = Path(folder, *rest)
-        files += [stem / "__init__.py", stem.with_name(f"{stem.name}.py")]
+    if spec is None:
+        return None
+    files = []
+    if rest:
+        for folder in spec.submodule_search_locations or ():
+            stem = Path(folder, *rest)
+            files += [stem / "__init__.py", stem.with_name(f"{stem.name}.py")]
+    elif spec.origin:
+        files.append(Path(spec.origin))
     return next((file for file in files if file.suffix == ".py" and file.is_file()), None)
 
 

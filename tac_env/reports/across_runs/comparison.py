@@ -1,6 +1,7 @@
 """The paired difference between two runs, in the games that have the same seed and seat."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,11 +17,25 @@ from tac_env.reports.records import Difference
 from tac_env.reports.statistics import Estimate, by_deal
 from tac_env.reports.tally import SCORE, Tally
 
+_SAME_SCORE = 5e-5
+"""Half of the smallest unit of money."""
+
 
 class Side:
-    """One of the two runs, and the agent in it that is compared."""
+    """One of the two runs, and the agent in it that is compared.
 
-    def __init__(self, place: str, tally: Tally, agent: str | None, flag: str) -> None:
+    `files_read` has a digest of each file that each policy read. It is None for a folder of version
+    0.4 or earlier, which kept none.
+    """
+
+    def __init__(
+        self,
+        place: str,
+        tally: Tally,
+        files_read: dict[str, dict[str, str]] | None,
+        agent: str | None,
+        flag: str,
+    ) -> None:
         if not tally.paired:
             kind = "population" if tally.is_population else "tournament"
             raise ValueError(
@@ -30,6 +45,7 @@ class Side:
         findings = Findings(tally)
         assert findings.reference
         self.place, self.tally, self.reference = place, tally, findings.reference
+        self.files_read = files_read
         self.fields, self.deals, self.report = findings.fields, findings.deals, findings.report()
         known = tally.candidates if agent or tally.suite else tally.candidates[:1]
         chosen = [each for each in known if agent in (None, each.name)]
@@ -41,7 +57,7 @@ class Side:
         self.agent = chosen[0]
 
     def games(self) -> dict[tuple[int, int], int]:
-        """The agent's, by seed and seat."""
+        """The numbers of the agent's games, by seed and seat."""
         tally = self.tally
         played = np.flatnonzero(tally.done[:, self.agent.rows].all(axis=1)).tolist()
         return {(int(tally.seeds[game]), int(tally.own_seats[game])): game for game in played}
@@ -54,9 +70,19 @@ class Side:
         return sorted(candidate.rows, key=lambda row: str(self._identity(self.tally.names[row])))
 
     def _identity(self, name: str) -> Any:
-        """A file is known by its bytes, and a user's code by its name and its digest."""
+        """What tells a policy from others: an agent file's bytes, or its code and what it read."""
         settings = self.tally.settings
-        return settings.get("files", {}).get(name) or (name, settings.get("code", {}).get(name))
+        if name in settings.get("files", {}):
+            return settings["files"][name]
+        files = (self.files_read or {}).get(name, {})
+        return name, settings.get("code", {}).get(name), sorted(files.values())
+
+    def may_hide_weights(self, candidate: Candidate) -> bool:
+        """Whether it may have read files of which this folder has no record."""
+        names = [self.tally.names[row] for row in candidate.rows]
+        code = self.tally.settings.get("code", {})
+        may_read = any(name in code or re.search(r"\b(weights|history)=", name) for name in names)
+        return may_read and self.files_read is None
 
     def conditions(self, games: Array) -> dict[str, tuple[Any, Any]]:
         """What the games were like: for each thing, what to show and what to compare."""
@@ -90,12 +116,16 @@ class ComparisonFindings:
                 "with one --seed, or on one benchmark suite"
             )
         self.in_a, self.in_b = np.array(pairs).T
+        self._other_conditions: dict[str, tuple[Any, Any]] = {}
+        conditions_of_b = b.conditions(self.in_b)
+        for key, (shown, compared) in a.conditions(self.in_a).items():
+            shown_of_b, compared_of_b = conditions_of_b[key]
+            if compared != compared_of_b:
+                self._other_conditions[key] = shown, shown_of_b
 
     def report(self) -> Comparison:
         a, b, n_pairs = self.a, self.b, len(self.in_a)
-        difference = self._difference()
-        in_a, in_b = a.conditions(self.in_a), b.conditions(self.in_b)
-        differs = {key: (x[0], in_b[key][0]) for key, x in in_a.items() if x[1] != in_b[key][1]}
+        difference, differs = self._difference(), dict(self._other_conditions)
         lead, notes = None, a.notes(n_pairs) + b.notes(n_pairs)
         players = {"agent": (a.agent, b.agent)}
         if differs and not difference.withheld:
@@ -103,11 +133,32 @@ class ComparisonFindings:
             references = (-term for term in self._terms(a.reference, b.reference))
             lead = self._estimate([*self._terms(a.agent, b.agent), *references], [SCORE])
         for role, (one, other) in players.items():
-            if a.identity(one) != b.identity(other):
+            if not self._are_the_same(one, other):
                 differs[role] = one.name, other.name
                 if lead:
                     notes.append(f"Both the games and the {role} differ, so two effects are mixed.")
+            elif lead and (a.may_hide_weights(one) or b.may_hide_weights(other)):
+                notes.append(
+                    f"Whether {one.name} read the same files in both runs is not known, as older "
+                    "folders do not say. Run each one's command again to check it and record them."
+                )
         return Comparison(n_pairs, difference, lead, differs, notes)
+
+    def _are_the_same(self, one: Candidate, other: Candidate) -> bool:
+        """Whether two candidates are one. In the same conditions, their scores must bear it out."""
+        if self.a.identity(one) != self.b.identity(other):
+            return False
+        if self._other_conditions:
+            return True
+        own, theirs = self._figures(one, other)
+        gaps = own[..., SCORE] - theirs[..., SCORE]
+        return not (abs(gaps) > _SAME_SCORE).any()
+
+    def _figures(self, one: Candidate, other: Candidate) -> tuple[Array, Array]:
+        """A (pairs, training seeds, figures) array for A's candidate, and one for B's."""
+        own = self.a.tally.figures[self.in_a[:, None], self.a.rows(one)]
+        theirs = self.b.tally.figures[self.in_b[:, None], self.b.rows(other)]
+        return own, theirs
 
     def _difference(self) -> Difference:
         a, b = self.a, self.b
@@ -131,12 +182,14 @@ class ComparisonFindings:
 
         Each is a separate sample of training seeds. So the same seeds in both runs make one term.
         """
-        own = self.a.tally.figures[self.in_a[:, None], self.a.rows(one)]
-        theirs = self.b.tally.figures[self.in_b[:, None], self.b.rows(other)]
-        return [own - theirs] if self.a.identity(one) == self.b.identity(other) else [own, -theirs]
+        own, theirs = self._figures(one, other)
+        return [own - theirs] if self._are_the_same(one, other) else [own, -theirs]
 
     def _estimate(self, terms: Sequence[Array], columns: list[int]) -> Estimate:
-        """If the runs repeat their deals in different patterns, the two margins both count."""
+        """The mean and interval of these columns' sum, over all the terms.
+
+        If the runs repeat their deals in different patterns, the two margins both count.
+        """
         values = [term[..., columns].sum(-1) for term in terms]
         known = np.flatnonzero(~np.isnan(np.hstack(values)).any(axis=1))  # a reference may lag
         patterns = {
