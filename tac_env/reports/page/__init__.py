@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from importlib.resources import files
 
-from tac_env.logs.game_log import GameLog
-from tac_env.market.results import TABLE_6, Result
 from tac_env.reports.blocks import (
     Bars,
     Block,
@@ -17,7 +15,6 @@ from tac_env.reports.blocks import (
     Table,
     Text,
 )
-from tac_env.reports.outcomes import Failure
 from tac_env.reports.page import charts
 from tac_env.reports.page.markup import Markup, tag
 
@@ -89,18 +86,3 @@ def _table(table: Table) -> Markup:
     rows = (tag("tr", *(tag("td", cell) for cell in row)) for row in table.rows)
     element = "table.prose" if table.ends_in_prose else "table"
     return tag("div.scroll", tag(element, head, tag("tbody", *rows)))
-
-
-def game_fragment(log: GameLog, results: Sequence[Result], failures: Sequence[Failure]) -> str:
-    """One game's scores, as HTML."""
-    keys = "score", "utility", "cost", "penalty"
-    rows = [
-        [f"{seat}. {name}", *(f"{getattr(result, key):z,.0f}" for key in keys)]
-        for seat, (name, result) in enumerate(zip(log.names, results, strict=True))
-    ]
-    table = Table(["Agent", *(TABLE_6[key] for key in keys)], rows)
-    sections = [
-        Section("", [Text([each.headline, each.cause], "alert") for each in failures]),
-        Section("Scores", [table], about="To watch it, call tac_env.save_page(played.log, path)."),
-    ]
-    return as_fragment(f"The game with seed {log.seed}", sections)
