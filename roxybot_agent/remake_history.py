@@ -54,10 +54,7 @@ def _played(
     with progress_bar("Games", len(seeds), shown=progress) as advance:
         for game, seed in enumerate(seeds):
             table = round_the_table(agent, opponents or [agent], game % n_seats, n_seats)
-            played = play(table, seed=seed)
-            if played.failures:
-                raise RuntimeError(f"a policy failed:\n{played.failures[0].traceback}")
-            logs.append(played.log)
+            logs.append(play(table, seed=seed).log)
             advance()
     return TicketHistory.from_logs(logs)
 

@@ -87,8 +87,8 @@ def test_evaluation_reports_scores_under_normalised_rewards_and_opponents_can_ch
     seats = [lambda: tac_env.ModelPolicy(model, **FORMS), *["pass"] * 7]
     played = [tac_env.play(seats, seed=seed, bid_interval=60).results[0].score for seed in (1, 2)]
     assert scores == pytest.approx(played, abs=1)
-    [failure] = tac_env.play(seats, seed=0).failures
-    assert "bid_interval=60" in failure.traceback.splitlines()[-1]
+    with pytest.raises(ValueError, match="bid_interval=60"):
+        tac_env.play(seats, seed=0)
 
 
 def test_stable_baselines_trains_on_every_seat():
