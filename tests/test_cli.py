@@ -2,14 +2,16 @@ import dataclasses
 import json
 import shlex
 import shutil
+import signal
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import tac_env
 from baselines.ppo_zero import SHIPPED as PPO_ZERO
-from tac_env.cli import main
+from tac_env.cli import main, restarting
 from tests.official_format import official_lines, write
 from tests.support import python
 
@@ -238,6 +240,19 @@ def test_a_mistake_gets_one_line_and_exit_2(tac, tmp_path, command, message):
     status, out, err = tac(command)
     assert (status, out, err.count("\n")) == (2, "", 1) and message in err
     assert not list(tmp_path.iterdir())
+
+
+def test_on_windows_ctrl_c_is_left_to_the_restarted_command(monkeypatch, request):
+    def interrupted(*_, **__):
+        signal.raise_signal(signal.SIGINT)
+        return 130
+
+    before = signal.signal(signal.SIGINT, lambda *_: pytest.fail("it was interrupted too"))
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+    monkeypatch.setattr(restarting, "os", SimpleNamespace(name="nt", environ={}))
+    monkeypatch.setattr(restarting, "subprocess", SimpleNamespace(call=interrupted))
+    with pytest.raises(SystemExit, match="130"):
+        restarting.restart()
 
 
 def test_a_log_is_never_overwritten_by_its_own_page(tac, game, tmp_path):

@@ -218,7 +218,7 @@ def test_a_full_disk_names_the_file_and_the_run_resumes(tmp_path):
     limited = "import resource as r, tac_env.cli as c; r.setrlimit(r.RLIMIT_FSIZE, (5000, 5000))"
     command = "tournament --agents random --games 9 --workers 0 --n-agents 2 --bid-interval 60"
     tac_env.play("random", n_agents=2, bid_interval=60)  # so that nothing is left to compile
-    done = python("-c", f"{limited}; c.main()", *command.split(), "--out", tmp_path)
+    done = python("-c", f"{limited}; c.main()", *command.split(), "--seed", 0, "--out", tmp_path)
     assert re.search(r"tac: .*games\.jsonl: .* run the same command to resume\n$", done.stderr)
     assert done.returncode == 2 and 0 < tac_env.load_results(tmp_path).agents[0].games < 9
     resumed = tournament("random", games=9, out=tmp_path, **HERE)

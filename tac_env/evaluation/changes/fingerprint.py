@@ -39,10 +39,11 @@ _WEIGHTS = (".ckpt", ".h5", ".keras", ".npz", ".onnx", ".pt", ".pth", ".safetens
 def identified(entrant: Entrant) -> Entrant:
     """The entrant with its `sources` and its `digest`."""
     walk = walk_from(entrant)
+    modules = walk.modules()
     if entrant.module in sys.modules and not entrant.registered:  # it may import by a computed name
         held = vars(sys.modules[entrant.module]).values()
-        walk.modules += [each.__name__ for each in held if type(each) is ModuleType]
-    sources = users_sources([entrant.module], walk.modules)
+        modules += [each.__name__ for each in held if type(each) is ModuleType]
+    sources = users_sources([entrant.module], modules)
     digest = hashlib.sha256("".join([walk.digest, *sources.values()]).encode()).hexdigest()[:16]
     sent_whole = tuple(f"{name}." for name in cloudpickle.list_registry_pickle_by_value())
     needed = {name: each for name, each in sources.items() if not f"{name}.".startswith(sent_whole)}
@@ -75,19 +76,25 @@ class Walk:
     """
 
     def __init__(self, start: Any, *, inside_a_set: bool = False) -> None:
-        self.modules: list[str] = []
-        """Those that a worker would import for it."""
+        self._texts: list[str] = []
         self._inside_a_set = inside_a_set
         self._met: dict[int, tuple[int, Any]] = {}
         self._left_out: list[Any] = []
-        with warnings.catch_warnings(action="ignore"):
-            self.digest = self._visit([start])
-            while self._left_out:
-                left_out, self._left_out = self._left_out, []
-                self._visit(left_out)
+        self.digest = self._visit([start])
+        while self._left_out:
+            left_out, self._left_out = self._left_out, []
+            self._visit(left_out)
 
     def has_met(self, thing: Any) -> bool:
         return id(thing) in self._met
+
+    def modules(self) -> list[str]:
+        """Those that a worker would import for what was visited."""
+        found = []
+        for thing in (*self._texts, *(thing for _, thing in self._met.values())):
+            with contextlib.suppress(Exception):
+                found += _modules_of(thing)
+        return found
 
     def _visit(self, level: list[Any]) -> str:
         digest = hashlib.sha256()
@@ -97,15 +104,18 @@ class Walk:
                 text, parts = "", []
                 with contextlib.suppress(Exception):  # a user's object may raise when looked at
                     text, parts = self._look_at(thing)
-                    self.modules += _modules_of(thing)
                 digest.update(f"{text} {len(parts)}\0".encode(errors="replace"))
                 next_level += parts
+            if not next_level:
+                break
             level = next_level
         return digest.hexdigest()
 
     def _look_at(self, thing: Any) -> tuple[str, list[Any]]:
         """What a thing adds to the digest by itself, and its parts."""
         if isinstance(thing, _PLAIN):
+            if isinstance(thing, str):
+                self._texts.append(thing)
             return self._plain_text(thing), []
         if self.has_met(thing):
             return f"as number {self._met[id(thing)][0]}", []
@@ -256,7 +266,7 @@ def _parts(thing: Any) -> list[Any]:
     if isinstance(thing, list | tuple | deque):
         return list(thing)
     if _in_a_library(type(thing)):  # which knows best what its state is, even one that is in C
-        with contextlib.suppress(Exception):
+        with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
             recipe = thing.__reduce_ex__(4)
             if isinstance(recipe, tuple):
                 return list(recipe[:3])

@@ -175,7 +175,7 @@ def _is_a_cell(place: Place) -> bool:
 def _is_defined_at(place: Place, value: Any) -> bool:
     """Whether a class, a function or a decorated function is at the place of its definition."""
     with contextlib.suppress(Exception):  # most values have no such names
-        if inspect.isclass(value) or inspect.isfunction(value) or "__wrapped__" in dir(value):
+        if inspect.isclass(value) or inspect.isfunction(value) or hasattr(value, "__wrapped__"):
             is_here = f"{value.__module__}.{value.__qualname__}" == _written(place)
             return is_here and len(place) < _LONGEST_PLACE
     return False
