@@ -101,7 +101,7 @@ class Walk:
         for _ in range(_DEPTH):
             next_level: list[Any] = []
             for thing in level:
-                text, parts = "", []
+                text, parts = "", list[Any]()
                 with contextlib.suppress(Exception):  # a user's object may raise when looked at
                     text, parts = self._look_at(thing)
                 digest.update(f"{text} {len(parts)}\0".encode(errors="replace"))

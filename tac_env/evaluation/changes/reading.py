@@ -19,7 +19,7 @@ from tac_env.evaluation.changes.sources import PROJECT, is_library
 FilesRead = dict[str, dict[str, str]]
 """For each policy, a digest of each file that it has read, by the path that it gave."""
 _CODE = (".py", ".pyc", ".nbi", ".nbc")
-_NOT_THE_USERS = (
+_NOT_THE_USERS: tuple[str | Path, ...] = (
     *("/dev", "/etc", "/proc", "/sys", "/usr/share"),
     sysconfig.get_path("stdlib"),
     *(Path(__file__).parents[3] / package for package in PROJECT),
