@@ -12,9 +12,10 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from tac_env.files import PathLike, from_home, write_atomically
+from tac_env.files import PathLike, from_home
 from tac_env.jit import Array, routine
 from tac_env.logs import GameLog, Kind, find_logs, load_log
+from tac_env.outputs import HISTORY, write_output
 from tac_env.rules.config import check_choice
 from tac_env.rules.goods import DOLLAR, FIRST_TICKET, MAX_PRICE, N_TICKETS, N_TICKS, TICK_SECONDS
 from tac_env.rules.streams import draws, new_stream
@@ -83,7 +84,7 @@ class TicketHistory:
         """Write an .npz file that `load_history` reads."""
         file = io.BytesIO()
         np.savez_compressed(file, buy=self.buy, sell=self.sell)
-        write_atomically(path, file.getvalue())
+        write_output(path, HISTORY, file.getvalue())
 
 
 @routine

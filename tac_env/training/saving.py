@@ -9,7 +9,7 @@ import numpy as np
 from tac_env.envs.batch.env import SingleSeatVectorEnv
 from tac_env.envs.keywords import check_options, options_of
 from tac_env.extras import require
-from tac_env.files import PathLike, check_writable, from_home, write_atomically
+from tac_env.files import PathLike, from_home
 from tac_env.forms import FormName, Forms
 from tac_env.models.declaration import Declaration, declare
 from tac_env.models.files.format import check_size
@@ -28,6 +28,7 @@ from tac_env.models.modules import (
 from tac_env.models.policy import ModelPolicy
 from tac_env.models.wrappers.proof import proved
 from tac_env.models.wrappers.redoing import Wrappers
+from tac_env.outputs import AGENT_FILE, check_output, write_output
 from tac_env.policies.groups import in_one_go
 from tac_env.policies.randomness import seeded_globals
 from tac_env.rules.config import Config
@@ -93,7 +94,7 @@ def save_agent(
     target = from_home(path)
     if target.suffix.lower() != ".onnx":
         raise ValueError(f"{path}: an agent file's name must end in .onnx")
-    check_writable(target)
+    check_output(target, AGENT_FILE)
     if hasattr(model, "num_timesteps") and is_a_librarys(model):
         notes = {"algorithm": type(model).__name__, "steps": model.num_timesteps} | (notes or {})
     try:
@@ -113,7 +114,7 @@ def save_agent(
                 _compare_with_predict(model, forms, wrappers, trained_in)
     except ValueError as error:
         raise ValueError(f"{path} was not written: {error}") from error.__cause__
-    write_atomically(target, content)
+    write_output(target, AGENT_FILE, content)
     return target
 
 

@@ -9,10 +9,10 @@ from typing import Any
 
 from filelock import BaseFileLock, FileLock, Timeout
 
+from tac_env.files import OWNER_ONLY
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.record import EMPTY_SEAT
 from tac_env.protocol.server.record import (
-    OWNER_ONLY,
     Record,
     read_record,
     records_in,

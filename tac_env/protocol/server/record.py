@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from tac_env.files import replacing
+from tac_env.files import write_atomically
 from tac_env.rules.config import as_count
 from tac_env.rules.streams import as_seed
 
 FORMAT, VERSION = "tac-travel-series", 1
-OWNER_ONLY = 0o600
 
 
 @dataclass
@@ -39,9 +38,7 @@ def records_in(folder: Path) -> list[Path]:
 
 def write_record(path: Path, record: Record) -> None:
     data = {"format": FORMAT, "version": VERSION, **dataclasses.asdict(record)}
-    with replacing(path) as file:
-        Path(file.name).chmod(OWNER_ONLY)
-        file.write(json.dumps(data, indent=2).encode())
+    write_atomically(path, json.dumps(data, indent=2).encode(), private=True)
 
 
 def read_record(path: Path) -> Record:
