@@ -19,7 +19,10 @@ FOR_AGENTS = {
     f"tac_env.{name}"
     for name in ("rules", "solver", "planning", "policies", "forms", "networks", "models", "lookup")
 }
-HELPERS = {f"tac_env.{name}" for name in ("jit", "files", "outputs", "extras", "versions", "child", "memory")}
+HELPERS = {
+    f"tac_env.{name}"
+    for name in ("jit", "files", "outputs", "extras", "versions", "child", "memory")
+}
 IMPORTERS = ("import_module", "__import__")
 
 
