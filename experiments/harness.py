@@ -18,6 +18,7 @@ from tac_env.cli.output import print_table
 from tac_env.evaluation.changes.sources import project_sources, users_sources
 from tac_env.evaluation.progress import progress_bar
 from tac_env.files import write_atomically
+from tac_env.outputs import check_output, save_figure, table
 from tac_env.reports.exports import write_csv
 from tac_env.versions import package_versions
 
@@ -91,12 +92,13 @@ class Experiment:
 
     def table(self, name: str, headings: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
         """Print a table, and write it as CSV."""
+        check_output(self.out / f"{name}.csv", table(*headings[:2]))
         write_csv(self.out / f"{name}.csv", [headings, *rows])
         cells = [[f"{x:.5g}" if isinstance(x, float) else str(x) for x in row] for row in rows]
         print_table(str(self.out / f"{name}.csv"), headings, cells)
 
     def figure(self, name: str, figure: Figure) -> None:
-        figure.savefig(self.out / f"{name}.png", dpi=100)
+        save_figure(figure, self.out / f"{name}.png", dpi=100)
         print(f"Drew {self.out / name}.png")
 
 

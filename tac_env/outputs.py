@@ -4,13 +4,15 @@ It may replace only an earlier output of its own kind. It never replaces an inpu
 or a file that is not recognised. An empty file holds nothing to lose.
 """
 
+import csv
 import gzip
+import io
 import os
 import re
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tac_env.files import PathLike, check_writable, write_atomically
 
@@ -39,7 +41,7 @@ FIGURE_TITLE = "A figure by TAC Travel"
 LOG = Kind("one of our game logs", rb'\A\{"kind": "header", "format": "tac-travel-log"')
 REPLAY_PAGE = Kind("a replay's page", rb"\A<!DOCTYPE html>[\s\S]*<title>TAC Travel replay</title>")
 REPORT_PAGE = Kind("a report's page", rb'\A<!DOCTYPE html>[\s\S]*<div class="tac-report')
-SUMMARY = Kind("a report's summary", rb'\A\{\s*"settings": \{\s*"env": "tac/')
+SUMMARY = Kind("a report's summary", rb'\A\{\s*"settings": \{[\s\S]*"rows": \[', 2**20)
 AGENT_FILE = Kind("an agent file", rb"\n\x10tac_travel_agent\x12", _MOST_BYTES)
 CURVE = Kind("a learning curve", rb'\A\{\s*"format": "tac-travel learning curve"')
 FIGURE = Kind("one of our figures", FIGURE_TITLE.encode(), _MOST_BYTES)
@@ -48,7 +50,9 @@ HISTORY = Kind("a ticket history", rb"\APK\x03\x04[\s\S]{26}buy\.npy")
 
 def table(*first_columns: str) -> Kind:
     """The kind of a CSV table whose header starts with these columns."""
-    header = ",".join(first_columns)
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(first_columns)
+    header = line.getvalue()
     return Kind(f"a table whose columns start {header}", rb"\A" + re.escape(header.encode()))
 
 
@@ -58,7 +62,16 @@ def write_output(path: PathLike, kind: Kind, data: bytes) -> None:
     write_atomically(path, data)
 
 
-def check_output(path: PathLike, kind: Kind, inputs: Iterable[PathLike] = ()) -> None:
+def save_figure(figure: Any, path: PathLike, dpi: int) -> None:
+    """Write a Matplotlib figure by the rule, in the format that its name ends in."""
+    suffix = Path(path).suffix.lower() or ".png"
+    metadata = {"metadata": {"Title": FIGURE_TITLE}} if suffix in (".png", ".pdf", ".svg") else {}
+    picture = io.BytesIO()
+    figure.savefig(picture, format=suffix[1:], dpi=dpi, **metadata)
+    write_output(path, FIGURE, picture.getvalue())
+
+
+def check_output(path: PathLike, *kinds: Kind, inputs: Iterable[PathLike] = ()) -> None:
     """Raise a ValueError if the rule forbids writing `path`. Call it before any long work.
 
     `inputs` are the files and folders that the work reads.
@@ -71,7 +84,7 @@ def check_output(path: PathLike, kind: Kind, inputs: Iterable[PathLike] = ()) ->
             raise ValueError(f"{path} is one of the inputs: choose another name")
     if owner := _owner_of(file.resolve()):
         raise ValueError(f"{path} is part of {owner}: choose another name")
-    check_kind(file, kind)
+    check_kind(file, *kinds)
 
 
 def check_kind(file: Path, *kinds: Kind) -> None:

@@ -9,12 +9,11 @@ import typer
 from tac_env.cli import options as opt
 from tac_env.cli.output import print_failures, print_json
 from tac_env.evaluation import results
-from tac_env.evaluation.folder import GAMES, SETTINGS
+from tac_env.evaluation.folder import SETTINGS
 from tac_env.evaluation.supervisor import RunError
-from tac_env.files import check_writable
-from tac_env.logs.finding import may_be_log
+from tac_env.outputs import REPORT_PAGE, check_output
 from tac_env.reports.across_runs.report import Comparison
-from tac_env.reports.exports import PAGE, csv_tables, export, write_csv
+from tac_env.reports.exports import PAGE, TABLES, check_export, csv_tables, export, write_csv
 from tac_env.reports.kinds import AnyReport
 from tac_env.reports.records import NO_VERDICT
 from tac_env.reports.report import Report
@@ -42,10 +41,14 @@ def report(
 
     Nothing is played. The logs may be ours or the official server's.
     """
-    for file in filter(None, (html, csv)):
-        _check_replaceable(file)
+    if html:
+        check_output(html, REPORT_PAGE)
+    if csv:
+        check_output(csv, *TABLES["summary"])
     if out and (out / SETTINGS).exists() and [out.resolve()] != [x.resolve() for x in folders]:
         raise ValueError(f"{out} holds another run: choose another folder")
+    if out:
+        check_export(out)
     found, outcomes = results.read_results(folders, reference, efficiency)
     if html:
         found.save_page(html)
@@ -74,7 +77,7 @@ def compare(
     gives the change in the agent's lead over the reference.
     """
     if html:
-        _check_replaceable(html)
+        check_output(html, REPORT_PAGE)
     found = results.compare(run_a, run_b, agent_a=agent_a, agent_b=agent_b)
     if html:
         found.save_page(html)
@@ -92,9 +95,3 @@ def show(
         print(printable(f"The page is {page}") if page else for_a_page)
     if report.fault:
         raise RunError(printable(f"{NO_VERDICT}: {report.fault}"))
-
-
-def _check_replaceable(file: Path) -> None:
-    check_writable(file)
-    if file.name in (SETTINGS, GAMES) or (file.is_file() and may_be_log(file)):
-        raise ValueError(f"{file} holds the run itself: choose another name")

@@ -8,7 +8,6 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 from tac_env.envs.chooser import Chooser
-from tac_env.envs.labels import has_labels, in_order
 from tac_env.envs.seeds import seat_seeds
 from tac_env.jit import Array
 from tac_env.lookup.entrant import Entrant, PolicySpec, as_entrant, copies_of
@@ -18,6 +17,7 @@ from tac_env.models.wrappers.inside import LeftOutOfTrials
 from tac_env.policies.compiled import CompiledPolicy
 from tac_env.policies.policy import fill_seats
 from tac_env.rules.config import Config, as_count, check_choice
+from tac_env.rules.labels import has_labels, in_order
 from tac_env.rules.streams import SEED_BITS
 from tac_env.suites import fields, with_fields
 

@@ -16,7 +16,7 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 from tac_env.envs.batch.table import Table
 from tac_env.envs.deals import Dealer, Deals, unless_standard
 from tac_env.envs.keywords import RenderMode, TableOptions, check_options, options_of
-from tac_env.envs.labels import ActionReader
+from tac_env.envs.labelled_actions import ActionReader
 from tac_env.envs.opponents import Learners, Opponents
 from tac_env.envs.options import (
     AmongOpponents,

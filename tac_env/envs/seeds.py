@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from gymnasium.utils import seeding
 
-from tac_env.envs.labels import in_order
 from tac_env.jit import Array
+from tac_env.rules.labels import in_order
 from tac_env.rules.streams import SEED_BITS, as_seed, derive_seed, fresh_seed
 
 Seed = int | Sequence[int | None] | None

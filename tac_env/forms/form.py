@@ -1,5 +1,7 @@
 """What every form knows. By default, its observations and actions are vectors in -1..1."""
 
+import functools
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -51,6 +53,10 @@ class Form:
             raise ValueError(f"the {self.name} form has no layout: its keys name its arrays")
         return Layout(self.name, *self.names)
 
+    @functools.cached_property
+    def action_names(self) -> Sequence[str]:
+        return self.layout().action_names if self.names else ()
+
     def remember(self, seen: Observation, memories: Array) -> None:
         self.observer.remember(seen, self.config.bid_interval, memories)
 
@@ -75,14 +81,16 @@ class Form:
 
     def checked(self, action: Any, who: str) -> Any:
         """A copy of one agent's action, or a ValueError that names `who` and what is wrong."""
-        vector = numbers(action, (self.action_size,), who, f"the {self.name} action").copy()
+        what = f"the {self.name} action"
+        vector = numbers(action, (self.action_size,), who, what, [self.action_names]).copy()
         self.check_vectors(vector[None], lambda _: who)
         return vector
 
     def rows(self, many: Any, leading: tuple[int, ...], name: str, who: Who, spread: Spread) -> Any:
         """Actions with these leading axes, as checked rows. An error in their shape says `name`."""
         size = self.action_size
-        vectors = numbers(many, (*leading, size), name, "actions").reshape(-1, size)
+        vectors = numbers(many, (*leading, size), name, "actions", [self.action_names])
+        vectors = vectors.reshape(-1, size)
         self.check_vectors(vectors, who)
         return vectors
 

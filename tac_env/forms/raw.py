@@ -94,10 +94,12 @@ class Raw(Form):
 
     def rows(self, many: Any, leading: tuple[int, ...], name: str, who: Who, spread: Spread) -> Any:
         actions.check_fields(many, name)
-        given = Action._make(
-            actions.numbers(many[key], leading + x.shape[1:], name, key).reshape(-1, *x.shape[1:])
-            for key, x in no_bids(self.config, 0)._asdict().items()
-        )
+        arrays = []
+        for key, empty in no_bids(self.config, 0)._asdict().items():
+            shape, axes = empty.shape[1:], actions.AXES_OF_FIELDS[key]
+            array = actions.numbers(many[key], leading + shape, name, key, axes)
+            arrays.append(array.reshape(-1, *shape))
+        given = Action(*arrays)
         money = np.float32 if given.buy.dtype == given.sell.dtype == np.float32 else np.float64
         submit, verdicts = given.submit, []
         if submit.dtype != np.int8:

@@ -59,7 +59,7 @@ class GameLog(GameRecord):
         raise ValueError(f"unknown agent {agent!r}: the agents are agent_0 to {names[-1]}")
 
     def state(self, time: float | None = None) -> Array:
-        """The environment's `state()` at `time`."""
+        """Every seat's observation at `time`, as `state()` gives it in the dict form."""
         return self.replay(time).state()
 
     def actions(self, step: int) -> dict[str, dict[str, Array]]:

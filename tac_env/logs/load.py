@@ -4,10 +4,8 @@ import itertools
 import logging
 import re
 from collections.abc import Iterable
-from pathlib import Path
 
 from tac_env.files import PathLike
-from tac_env.logs.finding import find_logs, may_be_log  # noqa: F401
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.official.reader import read_official
 from tac_env.logs.ours.reader import read_ours
@@ -75,14 +73,3 @@ def _why_not_a_log(first: Line, lines: Iterable[Line]) -> str:
             "The server's log is needed: ask whoever hosted the game for it"
         )
     return f"not a TAC Travel log: it starts {first.text[:30]!r}"
-
-
-def files_under(paths: Iterable[PathLike]) -> list[Path]:
-    found = find_logs(*paths)
-    return found.logs + found.others
-
-
-def read_log(path: PathLike) -> GameLog:
-    log = read_quietly(path)
-    log.warn_if_altered(str(path))
-    return log

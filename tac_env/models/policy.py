@@ -23,7 +23,6 @@ from tac_env.models.module_trials import check_weights, try_out
 from tac_env.models.modules import ModuleModel, plays_by_forward
 from tac_env.models.sampling_trials import check_same_best_actions, check_seeded_draws
 from tac_env.models.seats import ModelSeats
-from tac_env.models.seats import draw_noise as draw_noise  # TEMPORARY
 from tac_env.models.wrappers.proof import proved
 from tac_env.models.wrappers.redoing import Wrappers
 from tac_env.policies.groups import Spread, in_one_go, plays_as

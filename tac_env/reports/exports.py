@@ -14,6 +14,7 @@ import numpy as np
 
 from tac_env.files import PathLike, replacing, write_atomically
 from tac_env.market.results import BREAKDOWN
+from tac_env.outputs import FIGURE, FIGURE_TITLE, REPORT_PAGE, SUMMARY, check_kind, table
 from tac_env.reports.assistance import kind_cells, kind_columns
 from tac_env.reports.candidates import candidates_of
 from tac_env.reports.commands import field_names
@@ -26,25 +27,61 @@ from tac_env.reports.records import WorstGame
 from tac_env.reports.report import Report
 from tac_env.reports.sections.runs import CONDUCT
 
-PAGE = "report.html"
+PAGE, _FIGURE = "report.html", "scores.png"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+TABLES = {
+    "summary": [
+        table("policy", "games", "mean", "low", "high", "adjusted"),
+        table("policy", "score", "score_low", "score_high", "regret"),
+    ],
+    "games": [table("game", "arm", "seed", "seat")],
+    "rejections": [table("policy", "reason", "bids_a_game")],
+    "tidy": [table("method", "policy", "deals", "game")],
+    "between": [table("method", "other", "games", "mean")],
+    "differences": [table("policy", "reference", "field", "games")],
+    "explanation": [table("policy", "reference", "cause", "mean")],
+    "worst_games": [table("policy", "seed", "seat")],
+    "ladder": [table("policy", "rung", "mean"), table("policy", "track", "rung")],
+    "payoffs": [table("profile", "policy", "seats")],
+    "equilibria": [table("equilibrium", "policy", "share")],
+}
+"""Every table that a report may have, by file name, with the headers that it may have had."""
+
+
+def check_export(folder: Path) -> None:
+    """Raise a ValueError if a file of the user's has the name of one that a report writes."""
+    check_kind(folder / "summary.json", SUMMARY)
+    check_kind(folder / PAGE, REPORT_PAGE)
+    for name, kinds in TABLES.items():
+        check_kind(folder / f"{name}.csv", *kinds)
+    if not SUMMARY.recognises(folder / "summary.json"):  # beside it, an unmarked figure is ours
+        check_kind(folder / _FIGURE, FIGURE)
+
+
 def export(folder: Path, report: AnyReport, outcomes: Iterable[Outcome]) -> None:
+    """Write all of a report's files, and remove any that are left from another report."""
+    check_export(folder)
     write_atomically(folder / "summary.json", json.dumps(report.to_json(), indent=2).encode())
-    games = _game_rows(outcomes, report.settings)
-    for name, rows in (csv_tables(report) | {"games": games}).items():
+    tables = csv_tables(report) | {"games": _game_rows(outcomes, report.settings)}
+    for name in TABLES:
         try:
-            write_csv(folder / f"{name}.csv", rows)
+            if name in tables:
+                write_csv(folder / f"{name}.csv", tables[name])
+            else:
+                (folder / f"{name}.csv").unlink(missing_ok=True)
         except PermissionError as error:  # on Windows, a spreadsheet locks the file that it shows
             logging.getLogger("tac_env").warning(
                 "%s is out of date, as it could not be replaced. Close it, and run the same "
                 "command again.",
                 error.filename,
             )
-    report.save_page(folder / PAGE)
+    write_atomically(folder / PAGE, report._page())
     if isinstance(report, Report):
-        plot_standings(report, folder / "scores.png")
+        plot_standings(report, folder / _FIGURE)
+    else:
+        (folder / _FIGURE).unlink(missing_ok=True)
 
 
 def csv_tables(report: AnyReport) -> dict[str, Iterator[list[Any]]]:
@@ -213,4 +250,4 @@ def plot_standings(report: Report, path: PathLike) -> None:
     panels[0].set_yticks(range(len(agents)), [short[a.name] for a in agents], parse_math=False)
     panels[0].set_ylim(-0.6, len(agents) - 0.4)
     with replacing(path) as file:
-        figure.savefig(file, format="png", dpi=120)
+        figure.savefig(file, format="png", dpi=120, metadata={"Title": FIGURE_TITLE})

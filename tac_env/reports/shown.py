@@ -5,7 +5,8 @@ import math
 from abc import ABC, abstractmethod
 from typing import Any
 
-from tac_env.files import PathLike, write_atomically
+from tac_env.files import PathLike
+from tac_env.outputs import REPORT_PAGE, write_output
 from tac_env.reports.assistance import Assisted
 from tac_env.reports.blocks import Section
 from tac_env.reports.page import as_fragment, as_page
@@ -32,7 +33,10 @@ class Shown(ABC):
 
     def save_page(self, path: PathLike) -> None:
         """Write the whole report as a page, which a result folder keeps as report.html."""
-        write_atomically(path, as_page(self._heading(), self._sections()).encode())
+        write_output(path, REPORT_PAGE, self._page())
+
+    def _page(self) -> bytes:
+        return as_page(self._heading(), self._sections()).encode()
 
     def _repr_html_(self) -> str:
         return as_fragment(self._heading(), self._sections())

@@ -1,13 +1,14 @@
 """What a player sends, and exactly what is wrong with a malformed action."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tac_env.jit import Array, inlined, routine
 from tac_env.rules.config import Config
-from tac_env.rules.goods import MAX_PRICE, N_GOODS, N_TICKETS
+from tac_env.rules.goods import GOOD_NAMES, MAX_PRICE, N_GOODS, N_TICKETS, TICKETS
+from tac_env.rules.labels import unlabelled
 
 BUY, SELL = 0, 1
 """The two sides of a bid."""
@@ -28,6 +29,12 @@ class Action(NamedTuple):
 
 
 FIELDS = frozenset(Action._fields)
+AXES_OF_FIELDS: dict[str, list[Sequence[str]]] = {
+    "buy": [GOOD_NAMES, ()],
+    "sell": [GOOD_NAMES[TICKETS], ()],
+    "submit": [GOOD_NAMES],
+}
+"""The names along each axis of a dict action's arrays. Units have none."""
 
 
 def passes(max_units: int, *leading: int, dtype: Any = np.float64) -> Action:
@@ -84,8 +91,13 @@ def empty_action(config: Config) -> dict[str, Array]:
     }
 
 
-def numbers(value: Any, shape: tuple[int, ...], who: str, field: str) -> Array:
-    """`value` as a numeric array of this shape."""
+def numbers(
+    value: Any, shape: tuple[int, ...], who: str, field: str, axes: Sequence[Sequence[str]]
+) -> Array:
+    """`value` as a numeric array of this shape. `axes` has the names along its last axes."""
+    if not isinstance(value, np.ndarray):
+        unnamed = [()] * (len(shape) - len(axes))
+        value = unlabelled(value, f"{who}: {field}", [*unnamed, *axes])
     try:
         array = np.asarray(value)
     except (TypeError, ValueError, RuntimeError) as error:
@@ -128,6 +140,6 @@ def checked_action(action: Any, config: Config, who: str) -> Action:
     if action is not None:
         check_fields(action, who)
         for field, target in zip(Action._fields, arrays, strict=True):
-            target[...] = numbers(action[field], target.shape, who, field)
+            target[...] = numbers(action[field], target.shape, who, field, AXES_OF_FIELDS[field])
         check_values(arrays, who)
     return arrays

@@ -17,6 +17,7 @@ from tac_env.rules.goods import (
     room,
     ticket,
 )
+from tac_env.rules.labels import unlabelled
 
 # The columns of a client. The values of the three events start at EVENT_VALUE.
 ARRIVAL, DEPARTURE, PREMIUM, EVENT_VALUE = range(4)
@@ -115,8 +116,14 @@ def trip_values(clients: Array) -> Array:
     return np.concatenate([cheap, cheap + clients[..., [PREMIUM]]], axis=-1)
 
 
-def whole_numbers(values: Any, name: str, shape: tuple[int, ...]) -> Array:
-    """`values` as a float array, or a ValueError if it is not `shape` whole numbers."""
+def whole_numbers(
+    values: Any, name: str, shape: tuple[int, ...], labels: Sequence[str] = ()
+) -> Array:
+    """`values` as a float array, or a ValueError if it is not `shape` whole numbers.
+
+    A dict or a Series is read by the `labels` of the last axis.
+    """
+    values = unlabelled(values, name, [*[()] * (len(shape) - 1), labels])
     try:
         array = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tac_env.jit import Array, Record, inlined, kernel, routine
-from tac_env.rules.goods import N_CLIENTS, N_GOODS
+from tac_env.rules.goods import GOOD_NAMES, N_CLIENTS, N_GOODS
 from tac_env.rules.trips import (
     CLIENT_FIELDS,
     DAY_PENALTY,
@@ -28,7 +28,11 @@ class Allocation(NamedTuple):
 
 def allocate(clients: Any, holdings: Any) -> Allocation:
     """The best use of `holdings` (28,) for `clients` (8, 6). Negative holdings count as none."""
-    units = whole_numbers(holdings, "holdings", (N_GOODS,)).clip(0, MAX_USE).astype(np.int64)
+    units = (
+        whole_numbers(holdings, "holdings", (N_GOODS,), GOOD_NAMES)
+        .clip(0, MAX_USE)
+        .astype(np.int64)
+    )
     packages = np.empty(N_CLIENTS, np.int64)
     utility = best_allocation(as_clients(clients), units, packages)
     return Allocation(utility, tuple(PACKAGES[package] for package in packages.tolist()))

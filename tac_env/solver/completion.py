@@ -7,6 +7,7 @@ import numpy as np
 
 from tac_env.jit import Array, Record, kernel, routine
 from tac_env.rules.goods import FIRST_TICKET, GOOD_NAMES, N_CLIENTS, N_GOODS, OVERSELL_PENALTY
+from tac_env.rules.labels import unlabelled
 from tac_env.rules.trips import (
     EVENT_VALUE,
     PACKAGE_USES,
@@ -64,7 +65,7 @@ def marginal_utilities(
 
 def _checked(clients: Any, holdings: Any, buy: Any, sell: Any) -> tuple[Array, Array, Array, Array]:
     clients = as_clients(clients)
-    holdings = whole_numbers(holdings, "holdings", (N_GOODS,))
+    holdings = whole_numbers(holdings, "holdings", (N_GOODS,), GOOD_NAMES)
     if np.abs(holdings).max() > MAX_HOLDING or holdings[:FIRST_TICKET].min() < 0:
         raise ValueError(
             f"holdings must be within {MAX_HOLDING} of 0; only tickets can be negative"
@@ -85,6 +86,7 @@ def _checked(clients: Any, holdings: Any, buy: Any, sell: Any) -> tuple[Array, A
 
 
 def _pricelines(prices: Any, name: str, length: int) -> Array:
+    prices = unlabelled(prices, name, [GOOD_NAMES, ()])
     try:
         lines = np.array(prices, np.float64, order="C")
     except (TypeError, ValueError):

@@ -10,11 +10,12 @@ import numpy as np
 from tac_env.envs.deals import Deals
 from tac_env.envs.keywords import PoolOptions, TableOptions, check_options, options_of
 from tac_env.envs.opponents import PoliciesOrModels, entrants_of
-from tac_env.files import PathLike, check_writable, from_home, write_atomically
+from tac_env.files import PathLike, from_home
 from tac_env.jit import Array
 from tac_env.lookup.entrant import label
 from tac_env.models.library import is_a_librarys
 from tac_env.models.policy import ModelPolicy
+from tac_env.outputs import CURVE, write_output
 from tac_env.policies.randomness import seeded_globals
 from tac_env.rules.config import as_count
 from tac_env.training.curve_format import as_json, from_json
@@ -73,9 +74,8 @@ class LearningCurve:
 
     def save(self, path: PathLike) -> None:
         """Write the curve as a JSON file, which later versions will also read."""
-        file = from_home(path)
-        check_writable(file)
-        write_atomically(file, as_json(self.games, self.steps, self.scores).encode() + b"\n")
+        text = as_json(self.games, self.steps, self.scores)
+        write_output(from_home(path), CURVE, text.encode() + b"\n")
 
     @classmethod
     def load(

@@ -1,14 +1,13 @@
 """Learning curves as a figure: each method's mean over its training seeds, and RoxyBot's line."""
 
-import io
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tac_env.files import PathLike, check_writable, write_atomically
+from tac_env.files import PathLike
 from tac_env.jit import Array
+from tac_env.outputs import FIGURE, check_output, save_figure
 from tac_env.reports.statistics import by_deal, estimate
 from tac_env.training.curve import LearningCurve
 
@@ -42,7 +41,7 @@ def plot_curves(
     if any(curve.games.greedy_scores != first.games.greedy_scores for curve in others):
         raise ValueError("these curves are of different games: give them all the same options")
     if path is not None:
-        check_writable(path)
+        check_output(path, FIGURE)
 
     figure = Figure(figsize=(6.4, 4), layout="constrained")
     axes, labels = figure.subplots(), []
@@ -63,9 +62,7 @@ def plot_curves(
     for text in axes.legend(axes.get_lines(), labels).get_texts():
         text.set_parse_math(False)
     if path is not None:
-        picture = io.BytesIO()
-        figure.savefig(picture, format=Path(path).suffix[1:] or "png", dpi=150)
-        write_atomically(path, picture.getvalue())
+        save_figure(figure, path, dpi=150)
     return figure
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tac_env.files import PathLike, write_atomically
+from tac_env.files import PathLike
 from tac_env.jit import Array
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.missed import missed_trips
@@ -15,6 +15,7 @@ from tac_env.logs.ours.format import describe_trip
 from tac_env.logs.queries import rejection_reasons
 from tac_env.market.events import Kind
 from tac_env.market.results import TABLE_6
+from tac_env.outputs import REPLAY_PAGE, write_output
 from tac_env.rules.goods import EVENT_NAMES, GOOD_NAMES, TICK_SECONDS
 from tac_env.rules.observation import WHY_REJECTED
 from tac_env.rules.trips import utility_of
@@ -35,7 +36,7 @@ def save_page(log: GameLog, path: PathLike) -> None:
     }
     pieces = assets.joinpath("page.html").read_text("utf-8").split("@@")
     pieces[1::2] = [parts[name] for name in pieces[1::2]]
-    write_atomically(path, "".join(pieces).encode())
+    write_output(path, REPLAY_PAGE, "".join(pieces).encode())
 
 
 def _page_data(log: GameLog) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from tac_env.envs.batch.threads import Threads
 from tac_env.envs.deals import Dealer, Deals
 from tac_env.envs.described import described
 from tac_env.envs.keywords import Autoreset, TableOptions, VectorOptions, check_options, options_of
-from tac_env.envs.labels import ActionReader, in_order
+from tac_env.envs.labelled_actions import ActionReader
 from tac_env.envs.opponents import Learners, Opponents
 from tac_env.envs.options import AmongOpponents, checked_deal, deal_among, one_seat, split_options
 from tac_env.envs.seeds import Seed, SeededAsInGymnasium, Seeds
@@ -31,6 +31,7 @@ from tac_env.memory import check_fits
 from tac_env.models.wrappers.inside import Games
 from tac_env.rules.config import as_count, check_choice
 from tac_env.rules.deal import Deal
+from tac_env.rules.labels import in_order
 from tac_env.rules.observation import Observation, empty_observations, observation_layout
 
 

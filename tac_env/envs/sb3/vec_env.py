@@ -9,7 +9,6 @@ from gymnasium.spaces import MultiDiscrete
 from tac_env.envs.batch.env import PerSeatEnv, SingleSeatVectorEnv
 from tac_env.envs.described import described
 from tac_env.envs.keywords import PoolOptions, RowOptions, check_options, options_of
-from tac_env.envs.labels import in_order
 from tac_env.envs.opponents import Lineup, PoliciesOrModels
 from tac_env.envs.options import PassesOptionsOn, deal_among
 from tac_env.extras import require
@@ -17,6 +16,7 @@ from tac_env.forms import FormName, Forms
 from tac_env.jit import Array
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
+from tac_env.rules.labels import in_order
 
 _VecEnv: Any = require("stable_baselines3.common.vec_env", "train", "training").VecEnv
 _Monitor: Any = require("stable_baselines3.common.monitor", "train", "training").Monitor

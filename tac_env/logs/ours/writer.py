@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from tac_env.files import PathLike, write_atomically
+from tac_env.files import PathLike
 from tac_env.logs.ours.format import (
     FORMAT,
     SERVER_RULES,
@@ -20,11 +20,12 @@ from tac_env.logs.ours.format import (
 )
 from tac_env.logs.record import GameRecord
 from tac_env.logs.rows import records
+from tac_env.outputs import LOG, write_output
 from tac_env.rules.config import ENV_ID
 
 
 def write_log(log: GameRecord, path: PathLike) -> None:
-    write_atomically(path, log_bytes(log, compressed=Path(path).suffix.lower() == ".gz"))
+    write_output(path, LOG, log_bytes(log, compressed=Path(path).suffix.lower() == ".gz"))
 
 
 def log_bytes(log: GameRecord, *, compressed: bool) -> bytes:

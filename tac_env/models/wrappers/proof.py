@@ -7,7 +7,6 @@ import numpy as np
 from tac_env.forms import Forms, config_of
 from tac_env.models.fitting import forms_in_spaces, settings_to_keep
 from tac_env.models.library import has_its_own_predict
-from tac_env.models.library import is_a_librarys as is_a_librarys  # TEMPORARY
 from tac_env.models.wrappers.redoing import Wrappers
 from tac_env.policies.policy import parameters_of
 

@@ -4,23 +4,10 @@ NumPy reads a Series or a DataFrame by position, and `list` gives a dict's keys.
 silently give a weight to the wrong opponent, or an action to the wrong game.
 """
 
-import functools
 import itertools
 import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
-
-import numpy as np
-
-from tac_env.forms.form import Form
-from tac_env.rules.goods import GOOD_NAMES, TICKETS
-
-_AXES_OF_FIELDS: dict[str, list[Sequence[str]]] = {
-    "buy": [GOOD_NAMES, ()],
-    "sell": [GOOD_NAMES[TICKETS], ()],
-    "submit": [GOOD_NAMES],
-}
-"""The names along each axis of a dict action's arrays. Units have none."""
 
 
 def has_labels(given: Any) -> bool:
@@ -66,38 +53,10 @@ def _by_name(pairs: list[tuple[Any, Any]], what: str, names: list[Any]) -> list[
     return [pairs[labels.index(name)][1] for name in names]
 
 
-class ActionReader:
-    """Puts in order every labelled part of a form's actions.
-
-    `leading` has the names along each axis that comes before an action's own, or () for none.
-    """
-
-    def __init__(self, form: Form, leading: Sequence[Sequence[str]] = ()) -> None:
-        self._form, self._leading = form, leading
-
-    @functools.cached_property
-    def _action_names(self) -> Sequence[str]:
-        return self._form.layout().action_names if self._form.names else ()
-
-    def plain(self, given: Any, who: str) -> Any:
-        """The same actions with no labels. The form is left to refuse what is malformed."""
-        if given is None or isinstance(given, np.ndarray):
-            return given
-        if self._form.is_vector:
-            return _plain(given, who, [*self._leading, self._action_names])
-        if not isinstance(given, Mapping):
-            return given
-        fields = dict(given)
-        for field, axes in _AXES_OF_FIELDS.items():
-            if field in fields and not isinstance(fields[field], np.ndarray):
-                fields[field] = _plain(fields[field], f"{who}: {field}", [*self._leading, *axes])
-        return fields
-
-
-def _plain(given: Any, what: str, axes: list[Sequence[str]]) -> Any:
-    """`axes` has the names along each axis."""
+def unlabelled(given: Any, what: str, axes: Sequence[Sequence[str]]) -> Any:
+    """An array-like with every labelled part in order. `axes` has each axis's names, or ()."""
     if has_labels(given):
         given = in_order(given, what, axes[0])
     if isinstance(given, list | tuple) and len(axes) > 1:
-        return [_plain(part, what, axes[1:]) for part in given]
+        return [unlabelled(part, what, axes[1:]) for part in given]
     return given
