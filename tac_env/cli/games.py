@@ -16,7 +16,7 @@ from tac_env.evaluation import match
 from tac_env.evaluation.entrants import admit
 from tac_env.evaluation.progress import progress_bar
 from tac_env.evaluation.supervisor import RunError
-from tac_env.files import check_writable
+from tac_env.files import from_home
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.load import load_log, read_quietly
 from tac_env.logs.ours.format import describe_trip
@@ -24,6 +24,7 @@ from tac_env.lookup.entrant import as_entrants
 from tac_env.lookup.hashing import may_depend
 from tac_env.lookup.spelling import listed
 from tac_env.market.results import Result
+from tac_env.outputs import LOG, REPLAY_PAGE, check_output
 from tac_env.policies.policy import fill_seats
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
@@ -72,7 +73,10 @@ def play(
         raise ValueError(f"{deal}: its deal is for {dealt.n_agents} agents, not {n_agents}")
     config = Config(n_agents, bid_interval, mode, max_units)
     if log:
-        check_writable(log, source=deals if deals and Path(deals).is_file() else deal)
+        given = as_entrants([*listed(agents), *(opponents_of(field, against) or ())])
+        options = [value for each in given for value in each.options.values()]
+        paths = [each for each in (deal, deals, *options) if isinstance(each, str | Path)]
+        check_output(log, LOG, inputs=map(from_home, paths))
     with contextlib.redirect_stdout(sys.stderr):  # whatever a policy prints
         seated = match.agents_by_seat(agents, opponents_of(field, against), seat, config)
         entrants = fill_seats(admit(seated, config), n_agents)
@@ -123,7 +127,7 @@ def replay(
     """Work out a logged game's scores, and write a page on which to watch it."""
     game = load_log(log)
     if html:
-        check_writable(html, source=log)
+        check_output(html, REPLAY_PAGE)
         save_page(game, html)
     results = list(game.results().values())
     if as_json:

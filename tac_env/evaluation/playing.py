@@ -28,7 +28,7 @@ from tac_env.evaluation.schedule import Schedule
 from tac_env.evaluation.supervisor import RunError
 from tac_env.evaluation.task import Task
 from tac_env.lookup.hashing import explain_if_other, order_here
-from tac_env.reports.exports import export
+from tac_env.reports.exports import check_export, export
 from tac_env.reports.kinds import report_on, so_far
 from tac_env.reports.outcomes import Failure
 from tac_env.reports.tally import Tally
@@ -81,6 +81,7 @@ class _Run:
         settings = self._settings
         set_order = order_here(self._entrants if self._is_here else ())
         with folder.claimed(settings):
+            check_export(folder.path)
             folder.tally(settings)  # damage anywhere is refused before anything is played
             tally = folder.tally(settings, n_games)
             with self._executor() as executor:
