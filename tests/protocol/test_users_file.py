@@ -32,7 +32,7 @@ def test_a_typed_list(read, encoding, newline):
     [
         {"ann": "a,b", "bob": "c"},
         {"ann": "a;", "bob": "b;c", "cy": '"c"'},
-        {"ann": "password", "user": "password", "Ann Lee": "Password!"},
+        {"ann": "a", "user": "password", "Ann Lee": "Password!"},
     ],
 )
 def test_a_typed_password_keeps_its_delimiters_and_quotes(read, passwords):
@@ -50,7 +50,7 @@ def test_a_line_without_the_delimiter_shows_that_it_is_part_of_the_passwords(rea
 def test_a_spreadsheet_is_read_however_it_was_saved(read, encoding, delimiter, quoting):
     passwords = {"ann": 'a,b;"c', "Bob Li": "x:y #1", "cy": "007"}
     title, empty, header = ["Économie, 2nd year", ""], ["", ""], ["User name", "Password"]
-    for above in [], [empty], [header], [title, empty, header]:
+    for above in [header], [empty, header], [title, empty, header]:
         for padding in [], ["", ""]:
             text = io.StringIO()
             rows = [[*row, *padding] for row in (*above, *passwords.items(), empty)]
@@ -66,9 +66,11 @@ def test_a_spreadsheet_is_read_however_it_was_saved(read, encoding, delimiter, q
         "Username:Password\nann:a\nbob:b",
         '"# one, two"\n"ann:a"\nbob:b\t\t',
         '"ann:a"\t\n"bob:b"\t',
-        "sep=;\nann;a\n# cy;c\nbob; b",
-        ",,\n,ann,a\n,bob,b",
-        "ann,,a\nbob,,b",
+        '"name:password"\n"ann:a"\n"bob:b"',
+        "ann\t: a\nbob\t: b",
+        "sep=;\nname;password\nann;a\n# cy;c\nbob; b",
+        ",,\n,name,password\n,ann,a\n,bob,b",
+        "name,,password\nann,,a\nbob,,b",
         "PASSWORD,LOGIN\na,ann\nb,bob",
         "Class list: autumn\nNames\tPasswords\nann\ta\nbob\tb",
         ",name,password\n0,ann,a\n1,bob,b",
@@ -82,27 +84,30 @@ def test_titles_headers_and_other_columns_are_no_users(read, text):
 
 def test_the_host_hears_where_the_users_were_found(read, caplog):
     read("Class 7B\nName,Username,Password\nAnn Lee,ann,hunter2")
-    assert "1 users below its header on line 2, with names in column 2" in caplog.text
+    assert "1 users from line 3, with names in column 2" in caplog.text
     assert "hunter2" not in caplog.text
 
 
+@pytest.mark.parametrize("places", [2, 3, 4])
+@pytest.mark.parametrize("delimiter", ",;\t")
 @pytest.mark.parametrize(
-    "first", ["Benutzer;Kennwort", "Class 7B,Autumn", "Class list: autumn", "student:password"]
+    "first", ["Benutzer|Kennwort", "Name|Passwort", "Class 7B|Autumn", "cy|c:d"]
 )
-def test_a_line_too_many_is_not_taken_for_a_user(read, first):
-    delimiter = next(mark for mark in ";,:" if mark in first)
-    users = f"ann{delimiter}a\nbob{delimiter}b"
-    with pytest.raises(ValueError, match=f"line 1: .* Put the header name{delimiter}password"):
-        read(f"{first}\n{users}", places=2)
-    assert len(read(f"name{delimiter}password\n{users}", places=1)) == 2
+def test_a_table_needs_a_header_that_we_know(read, first, delimiter, places):
+    with pytest.raises(ValueError, match=r"line 1: .* head one column name and one password"):
+        read(f"{first}\nann|a\nbob|b".replace("|", delimiter), places=places)
 
 
-def test_a_typed_list_may_have_spare_accounts(read):
-    assert len(read("ann:a\nbob:b", places=1)) == 2
+@pytest.mark.parametrize("first", ["Benutzer:Kennwort", "Class list: autumn", "spare:x"])
+def test_a_typed_list_with_a_line_too_many_needs_a_header(read, first):
+    with pytest.raises(ValueError, match=r"line 1: .* 3 lines for 2 users, .* name:password"):
+        read(f"{first}\nann:a\nbob:b", places=2)
+    assert read(f"# {first}\nann:a\nbob:b", places=2) == {"ann": "a", "bob": "b"}
+    assert len(read("name:password\nspare:x\nann:a\nbob:b", places=2)) == 3
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
-@pytest.mark.parametrize("line", ["ann:hunter2é", "ann;hunter2€x", "ann:hunter2\x0cbob:b"])
+@pytest.mark.parametrize("line", ["ann:hunter2é", "ann:hunter2€x", "ann:hunter2\x0cbob:b"])
 def test_a_password_that_the_protocol_cannot_carry_is_never_cut_or_changed(read, encoding, line):
     with pytest.raises(ValueError, match="line 1: the password must be"):
         read(line, encoding)
@@ -117,7 +122,7 @@ def test_a_password_that_the_protocol_cannot_carry_is_never_cut_or_changed(read,
         ("\0".join("ann:hunter2"), "save it as UTF-8"),
         ("ann:a\nbob hunter2", "line 2: there is no password"),
         ("ann:a\nbob: # none yet", "line 2: there is no password"),
-        ("ann,a\nbob;hunter2\ncy,c", "line 2: there is no password"),
+        ("name,password\nbob;hunter2\ncy,c", "line 2: there is no password"),
         ("ann:hunter2\n\nann:hunter2", "line 3: .* twice, first on line 1"),
         ("ann:hunter2<", "line 1: the password must be"),
         ("ann:a\nZoë:hunter2", "line 2: .* no accents"),
@@ -125,21 +130,19 @@ def test_a_password_that_the_protocol_cannot_carry_is_never_cut_or_changed(read,
         ("ann:a,late\nbob:hunter2,", "line 1: every line has a ','"),
         ("name:password;\nann:hunter2;", "line 1: every line has a ';'"),
         ("ann:hunter2\tlate", "line 1: the password must be"),
-        ("ann\t: hunter2\nbob\t: b", "line 1: two delimiters"),
         ("ann:a\nbob:hunter2 #1", "line 2: the # may begin a comment"),
-        ("ann,hunter2  # comes late", "line 1: the # may begin a comment"),
-        ("ann,hunter2,x\nbob,b,y", "line 1: a column has no heading"),
+        ("name,password\nann,hunter2  # comes late", "line 2: the # may begin a comment"),
+        ("name,password,\nann,hunter2,x\nbob,b,y", "line 2: a column has no heading"),
         ("name,password\nann,a,hunter2", "line 2: a column has no heading"),
         ("name,password\nann,hunter2,\nbob,b", "line 2: a column has no heading"),
         ('name,password,note\nann,a,"late\nbob,hunter2,', "line 2: .* quote"),
         ('ann:a\n"bob:hunter2', "line 2: .* quote"),
-        ("Class 7B\nann:hunter2", "line 1: this may be a title"),
-        ("Ann,\nBob,hunter2", "line 1: this may be a title"),
-        ("Learner,Password\nann,hunter2", "line 1: .* a header"),
-        ("Name;Passwort\nann;hunter2", "line 1: .* a header"),
+        ("Class 7B\nann:hunter2", "line 1: .* begin a title with #"),
+        ("Student:Password\nann:hunter2", "line 1: .* a header"),
         ("user:pw\nann:hunter2", "line 1: .* a header"),
         ("Ann,hunter2\nname,password\nzed,z", "line 1: .* a user above the header"),
         ("ann:hunter2\nname,password\nzed,z", "line 1: .* a user above the header"),
+        ("Name,TAC login,Password\nAnn Lee,ann,hunter2", "line 1: two columns may hold"),
         ("name,password,password\nann,a,hunter2", "line 1: head only one column"),
         ("name,password\nann,a\npassword,name\nhunter2,bob", "line 3: this is a second header"),
         ("password,name\n#hunter2,ann\nb,bob", "line 2: this may be a comment or a user"),

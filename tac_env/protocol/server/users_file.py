@@ -1,4 +1,4 @@
-"""A class list, typed as `name:password` lines or saved from a spreadsheet.
+"""A class list: typed `name:password` lines, or a spreadsheet's table with a header.
 
 Any text in it may be a password, so a message gives a line's number and never what it says.
 """
@@ -6,6 +6,8 @@ Any text in it may be a password, so a message gives a line's number and never w
 import csv
 import logging
 import re
+from collections.abc import Iterator
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,8 +23,8 @@ _TYPED = ":"
 _DELIMITERS = ",;\t"
 _LOGIN_HEADINGS = ("username", "user", "userid", "login", "loginname", "account")
 """These come before `name`, as a list may have both a student's name and a user name."""
-_TYPED_HEADER = re.compile(r"\s*(user ?)?name\s*:\s*password\s*", re.IGNORECASE)
-_AFTER_THE_NAME = re.compile(r'[\s",;]*+[^:,;\t]+([:,;\t])')
+_TYPED_HEADER = re.compile(r'[\s"]*(user ?)?name\s*:\s*password[\s"]*', re.IGNORECASE)
+_TYPED_LINE = re.compile(r"\s*+[^:,;\t]*+\s*+:")
 _COMMENT_LINE = re.compile(r'[\s"]*#')
 _COMMENT_AT_THE_END = re.compile(r"\s#(\s.*)?$")
 _EXCELS_HINT = re.compile(r"sep=.")
@@ -35,32 +37,47 @@ class _LineError(ValueError):
         super().__init__(f"line {line}: {cause}")
 
 
-class _Row(NamedTuple):
+class _User(NamedTuple):
     line: int
-    cells: list[str]
-
-    def cell(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
+    name: str
+    password: str
 
 
-class _Layout(NamedTuple):
-    """Where a file has its names and passwords. Columns count from 0."""
+class _Header(NamedTuple):
+    """A header, and the columns that it gives the names and the passwords, counted from 0."""
 
+    line: int
     delimiter: str
-    name: int = 0
-    password: int = 1
-    header: _Row | None = None
+    cells: list[str]
+    name: int
+    password: int
 
-    def could_be_a_user(self, row: _Row) -> bool:
-        return bool(NAME.fullmatch(row.cell(self.name)) and row.cell(self.password))
+    def user(self, line: int, cells: list[str]) -> _User:
+        padded = cells + [""] * len(self.cells)
+        return _User(line, padded[self.name], padded[self.password])
 
 
 def read_passwords(path: PathLike, places: int | None = None) -> dict[str, str]:
     """Each user's password by name, in the file's order.
 
-    `places` is how many users the host expects. A file with more may have a header that we do not
-    know, such as one in another language, so its first line is not taken for a user on trust.
+    `places` is how many users the host expects. A list with more needs a header, as its first
+    line could otherwise be a title, or a header in another language.
     """
+    lines = _read_lines(path)
+    try:
+        header = _find_header(lines)
+        users = _users_below(header, lines) if header else _users_without_header(lines, places)
+        passwords = _passwords(users)
+    except ValueError as error:
+        raise ValueError(f"{path}, {error}") from None
+    if not passwords:
+        raise ValueError(f"{path} lists no users: write one name:password on each line")
+    where = f", with names in column {header.name + 1}" if header else ""
+    log.warning("%s lists %d users from line %d%s.", path, len(users), users[0].line, where)
+    return passwords
+
+
+def _read_lines(path: PathLike) -> list[str]:
     with Path(path).open("rb") as file:
         data = file.read(_LONGEST_FILE + 1)
     if data.startswith(_WORKBOOKS):
@@ -73,45 +90,47 @@ def read_passwords(path: PathLike, places: int | None = None) -> dict[str, str]:
     if "\0" in text:
         raise ValueError(f"{path} is not text in an encoding that we read: save it as UTF-8")
     lines = [line.lstrip("\ufeff") for line in re.split(r"\r\n|\r|\n", text)]
-    lines = ["" if _EXCELS_HINT.fullmatch(line) else line for line in lines]
-    try:
-        layout = _find_header(lines)
-        if layout:
-            passwords = _read_below_header(lines, layout)
-        else:
-            passwords = _read_without_header(lines, places)
-    except ValueError as error:
-        raise ValueError(f"{path}, {error}") from None
-    if not passwords:
-        raise ValueError(f"{path} lists no users: write one name:password on each line")
-    if layout and layout.header:
-        log.warning(
-            "%s has %d users below its header on line %d, with names in column %d.",
-            path,
-            len(passwords),
-            layout.header.line,
-            layout.name + 1,
-        )
-    return passwords
+    return ["" if _EXCELS_HINT.fullmatch(line) else line for line in lines]
 
 
-# A file with a header.
+def _passwords(users: list[_User]) -> dict[str, str]:
+    lines: dict[str, int] = {}
+    for line, name, password in users:
+        if not password:
+            cause = "there is no password. Use the same delimiter on each line, or begin it with #"
+            raise _LineError(line, cause)
+        if not NAME.fullmatch(name):
+            cause = "a name needs 1 to 64 ASCII letters, digits, spaces and _.@-, with no accents"
+            raise _LineError(line, cause)
+        if name in lines:
+            raise _LineError(line, f"this name is listed twice, first on line {lines[name]}")
+        check_credential(f"line {line}: the password", password)
+        lines[name] = line
+    return {user.name: user.password for user in users}
 
 
-def _find_header(lines: list[str]) -> _Layout | None:
-    """The layout that the first header gives, or None if there is no header."""
+# The header.
+
+
+def _find_header(lines: list[str]) -> _Header | None:
     for number, line in enumerate(lines, 1):
-        if "pass" not in line.casefold():
-            continue
         if _TYPED_HEADER.fullmatch(line):
-            return _Layout(_TYPED, header=_Row(number, _split(line, _TYPED)))
+            return _Header(number, _TYPED, ["name", "password"], 0, 1)
         for delimiter in _DELIMITERS:
-            row = _Row(number, _split(line, delimiter))
-            if _COMMENT_LINE.match(line) and row.cell(0) != "#":  # which heads a column of numbers
+            cells = _split(line, delimiter)
+            if _COMMENT_LINE.match(line) and cells[0] != "#":  # which heads a column of numbers
                 continue
-            if columns := _columns(row):
-                return _Layout(delimiter, *columns, header=row)
+            if columns := _columns(number, cells):
+                return _Header(number, delimiter, cells, *columns)
     return None
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    """The cells of a line that is read alone, and may not be a well-formed row."""
+    reader = csv.reader(
+        [line[: csv.field_size_limit()]], delimiter=delimiter, skipinitialspace=True
+    )
+    return [cell.strip() for cell in next(reader)]
 
 
 def _heading(cell: str) -> str:
@@ -119,75 +138,74 @@ def _heading(cell: str) -> str:
     return re.sub(r"[\W_]", "", cell).casefold().removesuffix("s")
 
 
-def _columns(row: _Row) -> tuple[int, int] | None:
-    """The columns of the names and the passwords, if this row is a header."""
-    headings = [_heading(cell) for cell in row.cells]
+def _columns(line: int, cells: list[str]) -> tuple[int, int] | None:
+    """The columns of the names and the passwords, if these cells are a header."""
+    headings = [_heading(cell) for cell in cells]
     logins = [column for column, text in enumerate(headings) if text in _LOGIN_HEADINGS]
     names = logins or [column for column, text in enumerate(headings) if text == "name"]
     passwords = [column for column, text in enumerate(headings) if text == "password"]
     if not names or not passwords:
         return None
     if len(names) > 1 or len(passwords) > 1:
-        raise _LineError(row.line, "head only one column username, and only one password")
+        raise _LineError(line, "head only one column username, and only one password")
+    if not logins and any(word in text for word in _LOGIN_HEADINGS for text in headings):
+        raise _LineError(line, "two columns may hold the users' names: head the right one username")
     return names[0], passwords[0]
 
 
-def _read_below_header(lines: list[str], layout: _Layout) -> dict[str, str]:
-    header = layout.header
-    assert header
+def _users_below(header: _Header, lines: list[str]) -> list[_User]:
+    """The users below a header. A title or a comment that may be another user is refused."""
     for number, line in enumerate(lines, 1):
-        row = _Row(number, _split(line, layout.delimiter))
-        is_comment = _COMMENT_LINE.match(line)
-        if number < header.line and not is_comment:
-            _check_title(row, line, layout)
-        elif number > header.line and is_comment and layout.could_be_a_user(row):
-            raise _LineError(
-                number, "this may be a comment or a user: delete it, or put the names first"
-            )
-    below = [""] * header.line + lines[header.line :]
-    if layout.delimiter == _TYPED:
-        users = _typed_rows(["" if _TYPED_HEADER.fullmatch(line) else line for line in below])
-    else:
-        users = [row for row in _table_rows(below, layout.delimiter) if row.cells != header.cells]
-        for row in users:
-            if _columns(row):
+        _, name, password = header.user(number, _split(line, header.delimiter))
+        may_be_user = bool(NAME.fullmatch(name) and password)
+        if number < header.line and not _COMMENT_LINE.match(line):
+            if may_be_user or re.fullmatch(r"[\w.@-]+:\S+", line.strip(f' "{_DELIMITERS}')):
                 raise _LineError(
-                    row.line, f"this is a second header: make it the same as line {header.line}"
+                    number,
+                    "this may be a title, or a user above the header. Begin a title with #, and "
+                    "move a user below the header",
                 )
-    return _passwords(users, layout)
+        elif number > header.line and _COMMENT_LINE.match(line) and may_be_user:
+            cause = "this may be a comment or a user: delete it, or put the names first"
+            raise _LineError(number, cause)
+    below = [""] * header.line + lines[header.line :]
+    if header.delimiter == _TYPED:
+        return list(_typed_users(below))
+    return list(_table_users(header, below))
 
 
-def _check_title(row: _Row, line: str, layout: _Layout) -> None:
-    """Refuse a line above the header that may be a user, as when a sheet has been sorted."""
-    is_typed_user = re.fullmatch(r"[\w.@-]+:\S+", line.strip(f' "{_DELIMITERS}'))
-    if layout.could_be_a_user(row) or is_typed_user:
+# Typed lines.
+
+
+def _users_without_header(lines: list[str], places: int | None) -> list[_User]:
+    """The users of a typed list, unless its first line may be something other than a user."""
+    first = next((number for number, line in enumerate(lines, 1) if _has_content(line)), None)
+    if first is None:
+        return []
+    if not _TYPED_LINE.match(lines[first - 1]):
         raise _LineError(
-            row.line,
-            "this may be a title, or a user above the header. Begin a title with #, and move a "
-            "user below the header",
+            first,
+            "this is not name:password, and there is no header that we know. In a table, head "
+            "one column name and one password. In a typed list, begin a title with #",
         )
+    _check_single_column(lines)
+    users = list(_typed_users(lines))
+    remedy = (
+        "Begin any title or other header with #, and put the line name:password just above the "
+        "first user"
+    )
+    headings = {"name", "password", *_LOGIN_HEADINGS}
+    if _heading(users[0].name) in headings or _heading(users[0].password) in headings:
+        raise _LineError(first, f"this may be a header or a user. {remedy}")
+    if places is not None and len(users) > places:
+        cause = f"there are {len(users)} lines for {places} users, so this one may not be a user"
+        raise _LineError(first, f"{cause}. {remedy}")
+    return users
 
 
-# A file without a header.
-
-
-def _read_without_header(lines: list[str], places: int | None) -> dict[str, str]:
-    """Read names and then passwords, which are divided by whatever ends the first name."""
-    first = next((line for line in lines if _has_content(line)), "")
-    found = _AFTER_THE_NAME.match(first)
-    delimiter = found[1] if found else _TYPED
-    if delimiter == _TYPED:
-        _check_single_column(lines)
-        users, layout = _typed_rows(lines), _Layout(_TYPED)
-    else:
-        users = _table_rows(lines, delimiter)
-        filled = [column for column, cell in enumerate(users[0].cells) if cell]
-        password = filled[1] if len(filled) > 1 else filled[0] + 1
-        layout = _Layout(delimiter, filled[0], password)
-    if users:
-        has_spare_users = places is not None and len(users) > places
-        _check_first_user(users, layout, first, has_spare_users)
-    return _passwords(users, layout)
+def _has_content(line: str) -> bool:
+    """Whether a line is neither a comment nor a spreadsheet's empty row."""
+    return not _COMMENT_LINE.match(line) and bool(re.search(r'[^\s",;]', line))
 
 
 def _check_single_column(lines: list[str]) -> None:
@@ -197,7 +215,7 @@ def _check_single_column(lines: list[str]) -> None:
     """
     filled = {number: line for number, line in enumerate(lines, 1) if line.strip()}
     for mark in ",;":
-        if filled and all(mark in line for line in filled.values()):
+        if all(mark in line for line in filled.values()):
             raise _LineError(
                 min(filled),
                 f"every line has a '{mark}', which may be part of a password or may begin a "
@@ -206,122 +224,67 @@ def _check_single_column(lines: list[str]) -> None:
             )
 
 
-def _check_first_user(users: list[_Row], layout: _Layout, text: str, has_spare_users: bool) -> None:
-    """Refuse a first line that may be a title or a header. `text` is that line as written."""
-    first = users[0]
-    headings = {_heading(cell) for cell in first.cells}
-    may_be_header = not headings.isdisjoint({"name", *_LOGIN_HEADINGS})
-    if layout.delimiter != _TYPED:
-        may_be_header = may_be_header or has_spare_users or "password" in headings
-    elif has_spare_users:
-        may_be_header = may_be_header or ": " in text or "password" in headings
-    if may_be_header or not first.cell(layout.password):
-        header = _header_for(layout.delimiter)
-        raise _LineError(
-            first.line,
-            "this may be a title, a header, or a user with or without a password. Put the header "
-            f"{header} just above the first user, in place of any other, or begin a title with #",
-        )
-    if all(row.cell(layout.password).startswith((":", ",", ";")) for row in users):
-        raise _LineError(
-            first.line,
-            "two delimiters follow each name. Use one, or if the second belongs to the password, "
-            f"add the header {_header_for(layout.delimiter)}",
-        )
-
-
-def _header_for(delimiter: str) -> str:
-    return "name and password" if delimiter == "\t" else f"name{delimiter}password"
-
-
-# From lines to rows, and from rows to users.
-
-
-def _has_content(line: str) -> bool:
-    """Whether a line is neither a comment nor a spreadsheet's empty row."""
-    return not _COMMENT_LINE.match(line) and bool(re.search(r'[^\s",;]', line))
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    """The cells of a line that is read alone, and may not be a well-formed row."""
-    if delimiter == _TYPED:
-        return [cell.strip() for cell in line.split(_TYPED, 1)]
-    reader = csv.reader(
-        [line[: csv.field_size_limit()]], delimiter=delimiter, skipinitialspace=True
-    )
-    return [cell.strip() for cell in next(reader)]
-
-
-def _typed_rows(lines: list[str]) -> list[_Row]:
-    """The name and the password on each line, which a spreadsheet may have put in quotes."""
-    rows = []
+def _typed_users(lines: list[str]) -> Iterator[_User]:
+    """The user on each line, which a spreadsheet may have put in quotes."""
     for number, line in enumerate(lines, 1):
-        if not _has_content(line):
+        if not _has_content(line) or _TYPED_HEADER.fullmatch(line):
             continue
         text = line.strip()
         if text.startswith('"'):
             if not re.fullmatch(r'"([^"]|"")*"', text):
                 raise _LineError(number, "write name:password, with no quotes round the name")
             text = text[1:-1].replace('""', '"')
-        row = _Row(number, _split(_COMMENT_AT_THE_END.sub("", text), _TYPED))
-        if re.search(r"\s#", row.cell(1)):
+        name, _, password = _COMMENT_AT_THE_END.sub("", text).partition(_TYPED)
+        if re.search(r"\s#", password.strip()):
             raise _LineError(
                 number,
                 "the # may begin a comment or be part of the password. Put a space after a "
                 "comment's #, and none before a password's",
             )
-        rows.append(row)
-    return rows
+        yield _User(number, name.strip(), password.strip())
 
 
-def _table_rows(lines: list[str], delimiter: str) -> list[_Row]:
-    """The rows that are not empty. A cell in quotes may hold delimiters, and span lines."""
+# A table.
+
+
+def _table_users(header: _Header, lines: list[str]) -> Iterator[_User]:
+    rows = _rows(lines, header.delimiter)
+    # A password with a delimiter and no quotes spills to the right, and makes its row longer.
+    lengths = [len(cells) for cells in rows.values() if any(cells[header.password :])]
+    width = max(len(header.cells), min(lengths, default=0))
+    for line, cells in rows.items():
+        if cells == header.cells:
+            continue
+        if _columns(line, cells):
+            cause = f"this is a second header: make it the same as line {header.line}"
+            raise _LineError(line, cause)
+        on_the_right = zip_longest(header.cells[header.password :], cells[header.password :])
+        if len(cells) > width or any(cell and not heading for heading, cell in on_the_right):
+            raise _LineError(
+                line,
+                "a column has no heading. Give each column one, and put quotes round a cell that "
+                "holds a delimiter",
+            )
+        user = header.user(line, cells)
+        if _COMMENT_AT_THE_END.search(user.password):
+            cause = "the # may begin a comment or be part of the password: give notes a column"
+            raise _LineError(line, cause)
+        yield user
+
+
+def _rows(lines: list[str], delimiter: str) -> dict[int, list[str]]:
+    """The cells of each row that is not empty, by its line. A cell in quotes may span lines."""
     reader = csv.reader(
         ("\n" if _COMMENT_LINE.match(line) else f"{line.rstrip(' ')}\n" for line in lines),
         delimiter=delimiter,
         skipinitialspace=True,
         strict=True,  # or a stray quote would swallow the users below it
     )
-    rows, line = [], 1
+    rows, line = {}, 1
     try:
         for cells in reader:
-            rows.append(_Row(line, [cell.strip() for cell in cells]))
+            rows[line] = [cell.strip() for cell in cells]
             line = reader.line_num + 1
     except csv.Error:
         raise _LineError(line, "a cell that begins with a quote must end with one") from None
-    return [row for row in rows if any(row.cells)]
-
-
-def _passwords(users: list[_Row], layout: _Layout) -> dict[str, str]:
-    headings = layout.header.cells if layout.header else []
-    # A row that is longer than the others may have a delimiter in its password.
-    lengths = [len(row.cells) for row in users if row.cell(layout.password)]
-    width = max(len(headings), min(lengths, default=0))
-    if layout.header:  # columns on the left need no heading, as a password cannot spill into them
-        known = {*range(layout.password), *(n for n, text in enumerate(headings) if text)}
-    else:
-        known = {layout.name, layout.password}
-    passwords: dict[str, str] = {}
-    lines: dict[str, int] = {}
-    for row in users:
-        name, password = row.cell(layout.name), row.cell(layout.password)
-        filled = {column for column, cell in enumerate(row.cells) if cell}
-        if not password:
-            cause = "there is no password. Use the same delimiter on each line, or begin it with #"
-        elif filled - known or len(row.cells) > width:
-            cause = (
-                "a column has no heading. Give each column one, with name and password among "
-                "them, and put quotes round a cell that holds a delimiter"
-            )
-        elif not NAME.fullmatch(name):
-            cause = "a name needs 1 to 64 ASCII letters, digits, spaces and _.@-, with no accents"
-        elif name in lines:
-            cause = f"this name is listed twice, first on line {lines[name]}"
-        elif _COMMENT_AT_THE_END.search(password):
-            cause = "the # may begin a comment or be part of the password: give notes a column"
-        else:
-            check_credential(f"line {row.line}: the password", password)
-            passwords[name], lines[name] = password, row.line
-            continue
-        raise _LineError(row.line, cause)
-    return passwords
+    return {line: cells for line, cells in rows.items() if any(cells)}
