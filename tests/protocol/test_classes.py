@@ -191,6 +191,18 @@ def test_the_record_is_private_and_nothing_else_holds_the_seed(log, tmp_path):
         assert seed.decode() not in str(caught.value)
 
 
+def test_a_drawn_seed_is_too_wide_to_search_and_is_stored_whole(log, tmp_path):
+    seeds = []
+    for folder in (tmp_path / str(number) for number in range(8)):
+        folder.mkdir()
+        with contextlib.closing(opened(folder)) as archive:
+            archive.add(log, ["ann"])
+        with contextlib.closing(opened(folder)) as resumed:
+            assert resumed.record.seed == archive.record.seed
+        seeds.append(archive.record.seed)
+    assert 2**58 < max(seeds) < 2**63
+
+
 def test_a_seed_keeps_its_first_deal_until_players_may_have_seen_it(tmp_path):
     opened(tmp_path, seed=7).close()
     with contextlib.closing(opened(tmp_path, seed=7)) as archive:

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import itertools
+import secrets
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,12 @@ from tac_env.protocol.server.record import (
     write_record,
 )
 from tac_env.protocol.server.resuming import heirs_of, needs_of, unlisted
-from tac_env.rules.streams import fresh_seed
+
+_SEED_BITS = 63
+"""A series' seed is wider than others, as a player can test guesses at it against any game's log.
+
+One GPU could try every seed of 52 bits in days, and would need years for these.
+"""
 
 
 class Archive:
@@ -41,9 +47,8 @@ class Archive:
         listed: Sequence[str] = (),
     ) -> None:
         self.folder = folder
-        self.record = Record(
-            settings, fresh_seed() if seed is None else seed, n_games, port, listed=list(listed)
-        )
+        own_seed = secrets.randbits(_SEED_BITS) if seed is None else seed
+        self.record = Record(settings, own_seed, n_games, port, listed=list(listed))
         self.afresh = range(0)
         """The games that must not be dealt from the seed, as players may know those deals."""
         self.notices: list[str] = []
