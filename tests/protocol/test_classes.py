@@ -123,9 +123,8 @@ def test_conduct_stands_beside_the_score(run, tmp_path, caplog):
         (1, False, None, 1, 2, 2),
         (2, True, None, 0, 0, 0),
     )
-    assert "ann was absent from 0 of its 1 games and left 1 early" in str(
-        tac_env.load_results(tmp_path)
-    )
+    said = " ".join(str(tac_env.load_results(tmp_path)).split())
+    assert "ann was absent from 0 of its 1 game and left 1 early" in said
     text = gzip.decompress(path.read_bytes())
     path.write_bytes(text.replace(b'"absent": true', b'"absent": false'))
     assert tac_env.load_log(path).altered
