@@ -51,7 +51,9 @@ def test_the_api_page_is_what_the_code_says(module):
     assert api_page.section(module) + "\n##" in written, "run python -m tests.api_page"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [*PAGES, ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md"], ids=lambda page: page.name
+)
 def test_every_link_leads_somewhere(page):
     for link in re.findall(r"\]\(([^)]*)\)", page.read_text("utf-8")):
         target, _, anchor = link.partition("#")
@@ -137,6 +139,9 @@ def test_every_code_block_works(page, tmp_path):
             script = "import tac_env; tac_env.Deal.from_seed(0)"
             said = [python("-c", script, env=settings).stderr for _ in range(2)]
             assert "is kept" in said[0] and not said[1]
+        elif language == "bat":  # the same as the commands for other systems
+            posix = text.replace("py -m", "python3 -m").replace(".venv\\Scripts\\", ". .venv/bin/")
+            assert all(f"{line}\n" in page.read_text("utf-8") for line in posix.splitlines())
         elif language == "text":
             assert all(" ".join(line.split()) in reader.printed for line in text.splitlines())
         else:
