@@ -17,6 +17,8 @@ from typing import Any, NamedTuple
 from tac_env.files import PathLike, check_writable, write_atomically
 
 _MOST_BYTES = 2**26
+_OF_A_REPORT = ("report.html", "summary.csv", "scores.png")
+"""The files of a report's folder whose kinds a user can also write one at a time."""
 
 
 class Kind(NamedTuple):
@@ -64,11 +66,17 @@ def write_output(path: PathLike, kind: Kind, data: bytes) -> None:
 
 def save_figure(figure: Any, path: PathLike, dpi: int) -> None:
     """Write a Matplotlib figure by the rule, in the format that its name ends in."""
-    suffix = Path(path).suffix.lower() or ".png"
-    metadata = {"metadata": {"Title": FIGURE_TITLE}} if suffix in (".png", ".pdf", ".svg") else {}
-    picture = io.BytesIO()
-    figure.savefig(picture, format=suffix[1:], dpi=dpi, **metadata)
-    write_output(path, FIGURE, picture.getvalue())
+    check_figure(path)
+    picture, kind = io.BytesIO(), Path(path).suffix[1:].lower() or "png"
+    figure.savefig(picture, format=kind, dpi=dpi, metadata={"Title": FIGURE_TITLE})
+    write_atomically(path, picture.getvalue())
+
+
+def check_figure(path: PathLike) -> None:
+    """As `check_output`. Only three formats have the metadata by which we know a figure again."""
+    check_output(path, FIGURE)
+    if Path(path).suffix.lower() not in ("", ".png", ".pdf", ".svg"):
+        raise ValueError(f"{path}: a figure's name must end in .png, .pdf or .svg")
 
 
 def check_output(path: PathLike, *kinds: Kind, inputs: Iterable[PathLike] = ()) -> None:
@@ -113,6 +121,6 @@ def _owner_of(file: Path) -> str:
         return f"the run in {folder.parent}"
     if file.match("game-*.jsonl*") and any(folder.glob(".series-*.json")):
         return f"the series that was served in {folder}"
-    if file.name in ("report.html", "summary.csv") and SUMMARY.recognises(folder / "summary.json"):
+    if file.name in _OF_A_REPORT and SUMMARY.recognises(folder / "summary.json"):
         return f"the report in {folder}, which only --out writes"
     return ""

@@ -131,8 +131,8 @@ def test_a_report_leaves_a_users_file_that_has_one_of_its_names(name, folder):
 def test_a_folder_holds_the_tables_of_one_report_only(folder):
     tac("report run --out paper")
     assert (folder / "paper/differences.csv").exists()
-    tac("report run/logs --out paper")
-    tac("report run/logs --out fresh")
+    tac("report series --out paper")
+    tac("report series --out fresh")
     assert contents(folder / "paper").keys() == contents(folder / "fresh").keys()
 
 

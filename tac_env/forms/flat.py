@@ -105,7 +105,10 @@ def decode_actions(vectors: Array, actions: Action) -> None:
 
 
 def flatten_action(action: Any, config: Config) -> Array:
-    """The flat action that sends the same bids as a raw one, for imitation learning."""
+    """The flat action that sends the same bids as a raw one, for imitation learning.
+
+    It sends a row whole, even one that the direct action would cut to the tickets still held.
+    """
     one = checked_action(action, config, "the action")
     return encode_actions(Action._make(array[None] for array in one))[0]
 

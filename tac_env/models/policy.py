@@ -47,7 +47,7 @@ class ModelPolicy:
             Stable-Baselines3's models do.
         deterministic: If False, the model samples, and its draws follow from its seat's seed. A
             function or a `predict` must take them from the global generators of Python, NumPy or
-            PyTorch. A module that takes `noise` gets it either way.
+            PyTorch, as a short trial checks. A module that takes `noise` gets it either way.
         trained_in: For a Stable-Baselines3 model that was loaded, or was trained in a
             `SubprocVecEnv`: an environment in this process, with the wrappers of its training.
         teacher, training_steps, cpu_seconds: What you declare of its training, as for `save_agent`.

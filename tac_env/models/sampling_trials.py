@@ -17,21 +17,23 @@ from tac_env.rules.observation import as_dicts
 
 _SECONDS = 60
 """A trial lasts for a game's first minute, which has every kind of decision."""
+_ROUNDS = 50
+"""It is played so many times, as a model may explore only once in a hundred steps."""
 
 
 def check_seeded_draws(caller: Caller, forms: Forms, batched: bool) -> None:
     """Refuse a model unless it draws from the global generators, and from nothing else."""
     with seeded_globals(0):
         before = state_of_globals()
-        first = _first_minute(caller, forms, batched)
+        first = [_first_minute(caller, forms, batched) for _ in range(_ROUNDS)]
         has_drawn = state_of_globals() != before
     with seeded_globals(0):
-        again = _first_minute(caller, forms, batched)
+        again = [_first_minute(caller, forms, batched) for _ in range(_ROUNDS)]
     cure = (
-        "Draw from the global generators, as np.random.random() and torch.rand() do, or in a "
-        "module take an input named noise"
+        "Draw from the global generators, as np.random.random() and torch.rand() do but a space's "
+        "sample() does not. A module may also take an input named noise"
     )
-    if not np.array_equal(first, again):
+    if not all(map(np.array_equal, first, again)):
         raise ValueError(f"deterministic is False, but one seed gives it different actions. {cure}")
     if not has_drawn:
         raise ValueError(f"deterministic is False, but it does not sample from its seed. {cure}")

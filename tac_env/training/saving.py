@@ -14,7 +14,7 @@ from tac_env.forms import FormName, Forms
 from tac_env.models.declaration import Declaration, declare
 from tac_env.models.files.format import check_size
 from tac_env.models.files.playing import onnx_policy
-from tac_env.models.fitting import check_settings, chosen_forms, forms_in_spaces
+from tac_env.models.fitting import chosen_forms, forms_in_spaces
 from tac_env.models.library import is_a_librarys, network_of
 from tac_env.models.module_trials import check_weights, try_out
 from tac_env.models.modules import (
@@ -31,7 +31,6 @@ from tac_env.models.wrappers.redoing import Wrappers
 from tac_env.outputs import AGENT_FILE, check_output, write_output
 from tac_env.policies.groups import in_one_go
 from tac_env.policies.randomness import seeded_globals
-from tac_env.rules.config import Config
 from tac_env.rules.observation import Observation
 
 _TOLERANCE, _MOST_TIES = 1e-3, 1e-3
@@ -41,9 +40,6 @@ _TOLERANCE, _MOST_TIES = 1e-3, 1e-3
 class _Settings(TypedDict, total=False):
     bid_interval: Literal[10, 30, 60]
     max_units: int
-
-
-_SETTINGS = tuple(_Settings.__annotations__)
 
 
 def save_agent(
@@ -102,14 +98,9 @@ def save_agent(
         with seeded_globals(0), torch.device("cpu"):
             known, wrappers = _known_of(model, trained_in)
             forms = chosen_forms(model, observation_form, action_form, known)
-            trained_at: dict[str, Any] = dict(settings)
-            if known:
-                check_settings(trained_at, known.config)
-                trained_at = {name: getattr(known.config, name) for name in _SETTINGS}
-            else:
-                forms = dataclasses.replace(forms, config=Config(**trained_at))
+            forms = _at_settings(forms, settings, is_known=known is not None)
             played = _played(model, forms, wrappers, deterministic)
-            content = _exported(played, notes or {}, trained_at, declared)
+            content = _exported(played, notes or {}, declared)
             if not plays_by_forward(model) or is_a_librarys(model):
                 _compare_with_predict(model, forms, wrappers, trained_in)
     except ValueError as error:
@@ -133,6 +124,14 @@ def _known_of(model: Any, trained_in: Any) -> tuple[Forms | None, Wrappers]:
     return forms_in_spaces(model), Wrappers()
 
 
+def _at_settings(forms: Forms, settings: Any, is_known: bool) -> Forms:
+    """The forms at the settings that the user gave, which may not contradict any that are known."""
+    for name, given in settings.items():
+        if is_known and given != (own := getattr(forms.config, name)):
+            raise ValueError(f"the model was trained at {name}={own}, and not at {given}")
+    return dataclasses.replace(forms, config=dataclasses.replace(forms.config, **settings))
+
+
 def _played(model: Any, forms: Forms, wrappers: Wrappers, deterministic: bool) -> ModuleModel:
     """A copy of the model on the CPU, as a module that keeps the contract."""
     from tac_env.models.library_module import library_model  # late, as playing needs no PyTorch
@@ -147,14 +146,13 @@ def _played(model: Any, forms: Forms, wrappers: Wrappers, deterministic: bool) -
     return played
 
 
-def _exported(
-    played: ModuleModel, notes: dict[str, Any], trained_at: dict[str, int], declared: Declaration
-) -> bytes:
+def _exported(played: ModuleModel, notes: dict[str, Any], declared: Declaration) -> bytes:
     """The file's bytes, once they have been seen to play as the module does."""
     from tac_env.training.exporting import NoHiddenNaN, exported  # late, as above
 
     forms = played.signature.forms
-    trained_at = {k: x for k, x in trained_at.items() if k not in forms.needed_settings}
+    others = [name for name in _Settings.__annotations__ if name not in forms.needed_settings]
+    trained_at = {name: getattr(forms.config, name) for name in others}
     try:
         try_out(played)
         content = exported(played, notes, trained_at, declared)
@@ -174,7 +172,13 @@ def _compare_with_predict(model: Any, forms: Forms, wrappers: Wrappers, trained_
     named: Any = {"observation_form": forms.observation, "action_form": forms.action}
     with evaluating(network_of(model) if is_a_librarys(model) else model):
         own = ModelPolicy(model, trained_in=trained_in, **named)
-        _compare(own, best, forms, 4 if own.batched else 1, "those of the model's predict()")
+        try:
+            _compare(own, best, forms, 4 if own.batched else 1, "those of the model's predict()")
+        except (TypeError, AttributeError, RuntimeError) as error:
+            raise ValueError(
+                f"its predict() fails on a NumPy observation ({error}). Live play would call that, "
+                "so rename it, or put the network inside a module that has only a forward"
+            ) from error
 
 
 def _as_policy(played: ModuleModel) -> ModelPolicy:

@@ -137,4 +137,5 @@ def test_a_users_hotel_predictor_sets_the_prices_that_a_bidder_sees():
         )
 
     assert set(always(77.0).log.offers()["price"]) == {77}
-    assert "with no NaN" in always(np.nan).failures[0].traceback
+    with pytest.raises(ValueError, match="with no NaN"):
+        always(np.nan)

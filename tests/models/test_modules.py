@@ -7,6 +7,7 @@ import scipy.stats
 
 import tac_env
 from tac_env.policies.policy import policy_seed
+from tests.models.test_playing import FORMAT_1
 from tests.models.test_saving import LSTM, OFF_POLICY, SHORT, games, runtime_actions, trained
 
 pytestmark = pytest.mark.torch
@@ -235,7 +236,7 @@ def test_a_normalised_layer_is_saved_as_it_plays(kind, tmp_path):
 def test_a_network_that_has_diverged_never_replaces_a_file(tmp_path):
     from tac_env.networks import TravelNetwork
 
-    (path := tmp_path / "a.onnx").write_text("old")
+    (path := tmp_path / "a.onnx").write_bytes(old := FORMAT_1.read_bytes())
     diverged = TravelNetwork("direct")
     diverged.actor.last.data[0, 0, 0] = np.nan
     later = module(
@@ -246,7 +247,7 @@ def test_a_network_that_has_diverged_never_replaces_a_file(tmp_path):
             tac_env.save_agent(network, path, **DIRECT)
     with pytest.raises(ValueError, match="has training diverged"):
         tac_env.ModelPolicy(diverged, **DIRECT)
-    assert path.read_text() == "old"
+    assert path.read_bytes() == old
 
 
 @pytest.mark.parametrize(

@@ -81,11 +81,12 @@ def test_as_an_opponent_it_is_called_once_a_step_and_survives_a_pickle(tmp_path,
     assert np.array_equal(seen(same_bytes), seen([twin])) and calls == [35] * 9
 
 
-def test_files_are_training_seeds_and_a_copy_is_noticed(tmp_path):
+def test_files_are_training_seeds_and_a_copy_is_refused(tmp_path):
     a, b, copy = (write(tmp_path / f"{n}.onnx", seed=n % 2) for n in range(3))
     report = tac_env.evaluate(f"{a}+{b}", "pass", "pass", **QUICK)
     assert [seed.name for seed in report.agents[0].seeds] == [a, b] and not report.notes
-    assert "one policy twice" in tac_env.evaluate([a, copy], "pass", "pass", **QUICK).notes[0]
+    with pytest.raises(ValueError, match="training seed"):
+        tac_env.evaluate([a, copy], "pass", "pass", **QUICK)
 
 
 def test_a_run_records_the_digest_and_refuses_a_changed_file(tmp_path):
@@ -183,7 +184,8 @@ def test_rounding_beyond_the_range_is_clipped_and_more_than_that_is_not(tmp_path
         return tac_env.play([path, "pass"], seed=1, n_agents=2)
 
     assert played(1.0000002).results == tac_env.play([twin, "pass"], seed=1, n_agents=2).results
-    assert "must lie in -1..1" in played(1.001).failures[0].cause
+    with pytest.raises(ValueError, match=r"must lie in -1\.\.1"):
+        played(1.001)
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """With deterministic=False, a function samples from its seat's seed, or is refused."""
 
+import random
+
 import numpy as np
 import pytest
 
@@ -26,7 +28,7 @@ def test_a_seat_draws_the_same_in_any_batch():
 @pytest.mark.parametrize(
     ("chance", "said"), [(1, "one seed gives it different actions"), (0, "does not sample")]
 )
-def test_a_generator_of_its_own_is_refused_however_seldom_it_explores(chance, said):
+def test_a_generator_of_its_own_is_refused(chance, said):
     generator = np.random.default_rng(0)
 
     def exploring(observation):
@@ -34,3 +36,13 @@ def test_a_generator_of_its_own_is_refused_however_seldom_it_explores(chance, sa
 
     with pytest.raises(ValueError, match=said):
         tac_env.ModelPolicy(exploring, deterministic=False, **FORMS)
+
+
+def test_so_is_one_that_is_used_only_when_the_model_explores():
+    space = tac_env.parallel_env(**FORMS).action_space("agent_0")
+
+    def epsilon_greedy(observation):
+        return space.sample() if random.random() < 0.02 else np.zeros(37)
+
+    with pytest.raises(ValueError, match="one seed gives it different actions"):
+        tac_env.ModelPolicy(epsilon_greedy, deterministic=False, **FORMS)

@@ -151,7 +151,7 @@ def test_what_cannot_be_saved_truly_is_refused_and_the_old_file_stays(tmp_path):
             return self.function(seen)[:, :37]
 
     path, forms = tmp_path / "a.onnx", {"observation_form": "compact", "action_form": "compact"}
-    path.write_text("old")
+    path.write_bytes(old := (ROOT / "tests/golden/agent-format-1.onnx").read_bytes())
     for model, options, said in (
         (len, forms, "not a builtin_function"),
         (Odd(torch.tanh), {}, "give observation_form and action_form"),
@@ -164,7 +164,7 @@ def test_what_cannot_be_saved_truly_is_refused_and_the_old_file_stays(tmp_path):
     ):
         with pytest.raises(ValueError, match=said):
             tac_env.save_agent(model, path, **options)
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [old]
 
 
 def test_a_zip_is_not_opened_and_the_line_that_is_offered_makes_its_agent_file(

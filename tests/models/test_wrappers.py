@@ -202,9 +202,18 @@ def test_a_loaded_model_plays_only_where_it_is_said_to_have_been_trained(tmp_pat
     assert played == pytest.approx(own_score(model), abs=1)
 
 
-def test_a_model_that_trains_on_or_was_made_by_make_ppo_needs_no_word(tmp_path):
-    resumed = loaded(tmp_path, games(), env=games()).learn(1, reset_num_timesteps=False)
-    assert score(tac_env.ModelPolicy(resumed)) == pytest.approx(own_score(resumed), abs=1)
+def test_an_environment_that_has_played_is_no_proof_of_where_a_model_learned(tmp_path):
+    inner = game()
+    negated = wrappers.TransformAction(inner, np.negative, None)
+    resumed = loaded(tmp_path, games(), env=games(count=1)).learn(1, reset_num_timesteps=False)
+    for model in (loaded(tmp_path, negated, env=inner), resumed):
+        with pytest.raises(ValueError, match="trained before it was given this environment"):
+            tac_env.ModelPolicy(model)
+    played = score(tac_env.ModelPolicy(resumed, trained_in=resumed.get_env()))
+    assert played == pytest.approx(own_score(resumed), abs=1)
+
+
+def test_a_checkpoint_of_make_ppo_needs_no_word(tmp_path):
     ours = loaded(tmp_path, games("informed", "informed"), "make_ppo")
     without_env = score(tac_env.ModelPolicy(ours))
     ours.set_env(games("informed", "informed"))
@@ -220,10 +229,15 @@ def test_a_lost_normaliser_is_refused_whatever_is_said(algorithm, tmp_path):
         tac_env.ModelPolicy(model, trained_in=games())
     with pytest.raises(ValueError, match="has seen only 0 observations"):
         tac_env.ModelPolicy(model, trained_in=VecNormalize(games()))
+    (hardly_used := VecNormalize(games())).reset()
+    with pytest.raises(ValueError, match="has seen only 2 observations"):
+        tac_env.ModelPolicy(model, trained_in=hardly_used)
     env.training = False
     played = score(tac_env.ModelPolicy(model, trained_in=env))
     model.set_env(env)
-    assert played == score(tac_env.ModelPolicy(model)) == pytest.approx(own_score(model), abs=1)
+    assert played == pytest.approx(own_score(model), abs=1)
+    with pytest.raises(ValueError, match="trained before it was given this environment"):
+        tac_env.ModelPolicy(model)
 
 
 def test_a_predict_of_its_own_is_refused_behind_a_wrapper():
@@ -242,7 +256,7 @@ def test_a_predict_of_its_own_is_refused_behind_a_wrapper():
 
 @posix_only
 def test_games_in_other_processes_are_refused_until_one_is_given(tmp_path):
-    from stable_baselines3.common.vec_env import SubprocVecEnv, VecNormalize
+    from stable_baselines3.common.vec_env import SubprocVecEnv, VecMonitor, VecNormalize
 
     model = trained("PPO", far := VecNormalize(SubprocVecEnv([game], "fork")), **SHORT)
     try:
@@ -251,6 +265,9 @@ def test_games_in_other_processes_are_refused_until_one_is_given(tmp_path):
         far.training = False
         played = score(tac_env.ModelPolicy(model, trained_in=game()))
         assert played == pytest.approx(own_score(model), abs=1)
+        model.set_env(type("Mine", (VecMonitor,), {})(far))
+        with pytest.raises(ValueError, match="has a Mine round its SubprocVecEnv"):
+            tac_env.ModelPolicy(model, trained_in=game())
     finally:
         far.close()
 

@@ -106,8 +106,8 @@ def through(helper):
 )
 def test_an_index_out_of_range_raises_alone_and_in_a_batch(decide):
     policy = compiled(decide)
-    (failure,) = tac_env.play([policy, "pass"], n_agents=2, bid_interval=60).failures
-    assert failure.cause.startswith("IndexError")
+    with pytest.raises(IndexError):
+        tac_env.play([policy, "pass"], n_agents=2, bid_interval=60)
     env = gymnasium.make_vec("tac/Travel-v0", 2, opponents=policy)
     env.reset(seed=0)
     with pytest.raises(IndexError):
@@ -124,7 +124,8 @@ def test_the_check_can_be_turned_off_and_our_own_policies_are_not_copied():
 
     played = tac_env.play([compiled(decide, check_indices=False), "pass"], n_agents=2)
     assert not played.failures and played.results[0].holdings[1] == 54
-    assert tac_env.play([compiled(decide), "pass"], n_agents=2).failures
+    with pytest.raises(IndexError):
+        tac_env.play([compiled(decide), "pass"], n_agents=2)
     assert decider(Sparring) is Sparring.decide
 
 

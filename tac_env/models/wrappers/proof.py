@@ -30,7 +30,7 @@ def proved(model: Any, trained_in: Any = None, afresh: bool = False) -> tuple[Fo
     It raises a ValueError for a wrapper that cannot be done again, or that cannot be ruled out.
     `trained_in` is the user's word that an environment has the wrappers of training.
     """
-    from tac_env.models.wrappers.trial import try_wrappers  # late, as it needs the library
+    from tac_env.models.wrappers.trial import check_stands_for, try_wrappers  # they need PyTorch
 
     own_env = model.get_env() if hasattr(model, "get_env") else None
     env = own_env if trained_in is None else trained_in
@@ -43,6 +43,8 @@ def proved(model: Any, trained_in: Any = None, afresh: bool = False) -> tuple[Fo
             f"observations or actions in training. {_SAY_WHERE}"
         )
     _check_spaces(model, env)
+    if own_env is not None and env is not own_env:
+        check_stands_for(env, own_env)
     found = try_wrappers(env, "action_masks" in parameters_of(model.predict), afresh)
     if found.obstacle:
         raise ValueError(
@@ -62,19 +64,20 @@ def proved(model: Any, trained_in: Any = None, afresh: bool = False) -> tuple[Fo
             "the game's own action"
         )
     n_steps, vouched = getattr(model, "num_timesteps", 0), trained_in is not None
-    steps_here = sum(each._steps_taken for each in found.games)
     # The library forgets its last observation when it is given another environment.
-    learns_here = env is own_env and model._last_obs is not None and (steps_here > 0 or vouched)
+    learns_here = env is own_env and model._last_obs is not None
     _check_settings(model, forms, learns_here)
-    if wrappers.normaliser and not (learns_here and vouched):
-        _check_statistics(wrappers.normaliser.obs_rms, n_steps, vouched)
-    elif not learns_here:
+    if wrappers.normaliser:
+        is_fixed = vouched and not wrappers.normaliser.training
+        _check_statistics(wrappers.normaliser.obs_rms, n_steps, is_fixed)
+    elif not (learns_here and vouched):
         _check_it_had_no_normaliser(model, env)
-        if steps_here < n_steps and not (vouched or (had_none and not is_wrapped)):
-            raise ValueError(
-                "the model was trained before it was given this environment, so there is no "
-                f"telling whether it had other wrappers then. {_SAY_WHERE}"
-            )
+    steps_here = sum(each._steps_taken for each in found.games) if learns_here else 0
+    if steps_here < n_steps and not (vouched or (had_none and not is_wrapped)):
+        raise ValueError(
+            "the model was trained before it was given this environment, so there is no telling "
+            f"whether it had other wrappers then. {_SAY_WHERE}"
+        )
     return forms, wrappers
 
 
@@ -108,7 +111,7 @@ def _check_settings(model: Any, forms: Forms, learns_here: bool) -> None:
             )
 
 
-def _check_statistics(statistics: Any, n_steps: int, vouched: bool) -> None:
+def _check_statistics(statistics: Any, n_steps: int, is_fixed: bool) -> None:
     """Refuse a `VecNormalize` that has seen too little to be that of training."""
     for each in statistics.values() if isinstance(statistics, dict) else [statistics]:
         said = (
@@ -117,8 +120,10 @@ def _check_statistics(statistics: Any, n_steps: int, vouched: bool) -> None:
         )
         if n_steps and not np.any(each.mean) and np.all(each.var == 1):
             raise ValueError(said)
-        if each.count < n_steps / 2 and not vouched:
-            raise ValueError(f"{said}. If these were fixed on purpose, add trained_in=env")
+        if each.count < n_steps / 2 and not is_fixed:
+            raise ValueError(
+                f"{said}. If they were fixed on purpose, also set env.training = False"
+            )
 
 
 def _check_it_had_no_normaliser(model: Any, env: Any) -> None:

@@ -65,6 +65,25 @@ def try_wrappers(env: Any, masked: bool, afresh: bool) -> Finding:
     return found._replace(wrappers=found.wrappers._replace(normaliser=normaliser))
 
 
+def check_stands_for(env: Any, own_env: Any) -> None:
+    """Refuse an `env` that lacks a wrapper which lies round the model's own `SubprocVecEnv`."""
+    *around, inside = _layers(own_env)
+    if not isinstance(inside, _vec_env.SubprocVecEnv):
+        return
+    allowed_for = {_vec_env.VecNormalize, _vec_env.VecMonitor, _vec_env.VecCheckNan}
+    allowed_for |= {type(each) for each in _layers(env)}
+    if lacking := [type(each).__name__ for each in around if type(each) not in allowed_for]:
+        raise ValueError(
+            f"the model's environment has a {lacking[0]} round its SubprocVecEnv, and trained_in "
+            "does not: give the same wrappers round a DummyVecEnv"
+        )
+
+
+def _layers(env: Any) -> list[Any]:
+    """A vector environment's wrappers, from the outside in, and then what they wrap."""
+    return [env, *_layers(env.venv)] if isinstance(env, _vec_env.VecEnvWrapper) else [env]
+
+
 def _normaliser_in(env: Any) -> Any:
     normaliser = _vec_env.unwrap_vec_normalize(env)
     return normaliser if normaliser and normaliser.norm_obs else None
