@@ -104,7 +104,8 @@ def test_pandas_reads_the_file(game, tmp_path):
 
 def test_a_failed_save_leaves_the_old_file_and_no_litter(game, tmp_path, monkeypatch):
     path = tmp_path / "game.jsonl"
-    path.write_text("precious")
+    finished_game(0, n_agents=2, bid_interval=60).log.save(path)
+    earlier = path.read_bytes()
 
     def full_disk(_):
         raise OSError(28, "No space left on device")
@@ -112,7 +113,7 @@ def test_a_failed_save_leaves_the_old_file_and_no_litter(game, tmp_path, monkeyp
     monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(OSError, match=r"No space.*game\.jsonl"):
         game.save(path)
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["precious"]
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [earlier]
 
 
 def test_a_64_agent_game_round_trips(tmp_path):
