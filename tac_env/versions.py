@@ -3,7 +3,6 @@
 import functools
 import platform
 from importlib.metadata import PackageNotFoundError, version
-from typing import Any
 
 PACKAGES = ("tac-travel", "numpy", "numba", "ortools", "gymnasium", "pettingzoo")
 
@@ -22,8 +21,8 @@ def package_versions() -> dict[str, str]:
     }
 
 
-def run_versions(settings: dict[str, Any]) -> dict[str, str]:
-    """With the platform, as C libraries differ in the last bit of `exp`, `log` and `tanh`."""
+def run_versions(has_agent_files: bool) -> dict[str, str]:
+    """The versions and the platform, as C libraries differ in the last bit of `exp` and `tanh`."""
     where = (platform.system(), platform.machine(), *platform.libc_ver())
-    runtime = {"onnxruntime": package_version("onnxruntime")} if settings.get("files") else {}
+    runtime = {"onnxruntime": package_version("onnxruntime")} if has_agent_files else {}
     return package_versions() | runtime | {"platform": " ".join(filter(None, where))}

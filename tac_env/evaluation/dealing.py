@@ -1,10 +1,11 @@
 """A run's own deals. They are made in this process, so a worker needs none of the code or logs."""
 
-from typing import Any
+from dataclasses import replace
 
 from tac_env.envs.deals import Dealer, Deals, digest_of, module_of, place_in_list, unless_standard
 from tac_env.evaluation.changes.reloading import afresh
 from tac_env.evaluation.entrants import importable_name
+from tac_env.reports.settings import DealSettings
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import derive_seed
 
@@ -30,20 +31,17 @@ class RunDeals:
             return dealer.listed[place_in_list(game, len(dealer.listed), dealer.n_agents)]
         return dealer.repeatable(seed)
 
-    def settings(self, first_seed: int) -> dict[str, Any]:
-        """What a folder keeps. `spec` is how a command names them, if one can."""
+    def settings(self, first_seed: int) -> DealSettings:
+        """What a folder keeps about these deals."""
         dealer, given = self._dealer, self._dealer.given
         self._repeatable(0, first_seed)  # a bad function fails before a folder is made
         if dealer.listed:
-            listed: dict[str, Any] = {
-                "count": len(dealer.listed),
-                "digest": digest_of(*dealer.listed),
-            }
-            if dealer.files:
-                listed |= {"spec": dealer.name, "files": dealer.files, "skipped": dealer.n_skipped}
-            return {"name": dealer.name} | listed
+            listed = DealSettings(dealer.name, len(dealer.listed), digest_of(*dealer.listed))
+            if not dealer.files:
+                return listed
+            return replace(listed, spec=dealer.name, files=dealer.files, skipped=dealer.n_skipped)
         spec = given if isinstance(given, str) else importable_name(given)
         if spec:
-            return {"name": spec, "spec": spec}
+            return DealSettings(spec, spec=spec)
         samples = (dealer.deal(derive_seed(0, "name", n)) for n in range(_DEALS_IN_A_NAME))
-        return {"name": f"{dealer.name} {digest_of(*samples)[:7]}"}
+        return DealSettings(f"{dealer.name} {digest_of(*samples)[:7]}")

@@ -14,7 +14,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from tac_env.evaluation.changes.belonging import Belonging, mark_of
+from tac_env.evaluation.changes.belonging import Belonging
 from tac_env.evaluation.changes.reading import FilesRead
 from tac_env.evaluation.changes.sources import Sources
 from tac_env.evaluation.supervisor import RunError
@@ -22,9 +22,9 @@ from tac_env.files import PathLike, from_home, replacing, write_atomically
 from tac_env.logs.load import load_log
 from tac_env.reports.kinds import AnyReport, report_on
 from tac_env.reports.outcomes import Outcome, count_rejections
-from tac_env.reports.tally import Tally, deals_name
-from tac_env.rules.config import Config, as_count
-from tac_env.suites import SELF_TAUGHT, find_suite
+from tac_env.reports.settings import Settings, mark_of, read_settings, write_settings
+from tac_env.reports.tally import Tally
+from tac_env.rules.config import as_count
 from tac_env.versions import run_versions
 
 FORMAT = "tac-travel-results"
@@ -65,27 +65,27 @@ class Folder:
             header = json.loads(file.read_bytes())
             if header["format"] != FORMAT:
                 raise ValueError(f"its format is {header['format']!r}")
-            newer = header["version"] > VERSION
-            Config(**header["settings"].get("config", {}))
-            report_on(Tally(header["settings"], 0))
-            Belonging(header["settings"], "")
-            mappings = [*header["versions"], header.get("sources", {})]
-            if not all(isinstance(x, dict) for x in (*mappings, *header.get("read", {}).values())):
-                raise TypeError("its versions, sources or files read are not objects")
+            if header["version"] <= VERSION:
+                read_settings(header["settings"])
+                files_read = header.get("read", {}).values()
+                mappings = [*header["versions"], header.get("sources", {}), *files_read]
+                if not all(isinstance(each, dict) for each in mappings):
+                    raise ValueError("its versions, sources or files read are not objects")
         except (ValueError, LookupError, TypeError, AttributeError) as error:
+            cause = str(error) if isinstance(error, ValueError) else repr(error)
             raise ValueError(
-                f"{file}: not the settings of a run: {error!r}; undo any edit to it"
+                f"{file}: not the settings of a run: {cause}; undo any edit to it"
             ) from None
-        if newer:
+        if header["version"] > VERSION:
             raise ValueError(f"{file}: format version {header['version']} needs a newer tac-travel")
-        settings = header["settings"]
-        if settings.get("benchmark") and find_suite(settings["benchmark"]).ladder:
-            settings.setdefault("reference", SELF_TAUGHT)  # version 0.4 left its default out
         return dict(header)
 
-    def stored_settings(self) -> dict[str, Any]:
-        """The settings of the run that the folder holds, or an empty dict if it holds none yet."""
-        return self.read_header()["settings"] if (self.path / SETTINGS).is_file() else {}
+    def holds_a_run(self) -> bool:
+        return (self.path / SETTINGS).is_file()
+
+    def settings(self) -> Settings:
+        """The settings of the run that the folder holds."""
+        return read_settings(self.read_header()["settings"])
 
     def _read(self) -> Iterator[tuple[int, int, Outcome]]:
         """The line number, position and outcome of each whole line."""
@@ -123,7 +123,7 @@ class Folder:
     def count_games(self) -> int:
         return max((outcome["game"] + 1 for outcome in self.outcomes()), default=0)
 
-    def tally(self, settings: dict[str, Any], n_games: int | None = None) -> Tally:
+    def tally(self, settings: Settings, n_games: int | None = None) -> Tally:
         """Of the first `n_games`, or of them all."""
         tally = Tally(settings, self.count_games() if n_games is None else n_games)
         belonging = Belonging(settings, self._mark_of(settings))
@@ -140,12 +140,11 @@ class Folder:
                 )
         return tally
 
-    def _mark_of(self, settings: dict[str, Any]) -> str:
+    def _mark_of(self, settings: Settings) -> str:
         """The mark of the stored games, or if there are none, of those about to be played."""
         if not next(self.outcomes(), None):
             return mark_of(settings)
-        header = self.read_header()
-        return str(header.get("mark") or mark_of(header["settings"]))
+        return str(self.read_header().get("mark") or mark_of(self.settings()))
 
     def _log_file(self, outcome: Outcome) -> Path:
         return self.path / LOGS / f"game-{outcome['game']:06d}-{outcome['arm']}.jsonl.gz"
@@ -161,7 +160,7 @@ class Folder:
         )
 
     @contextlib.contextmanager
-    def claimed(self, settings: dict[str, Any]) -> Iterator[None]:
+    def claimed(self, settings: Settings) -> Iterator[None]:
         """Take a new or empty folder, or one with these very settings, for one run at a time."""
         self.path.mkdir(parents=True, exist_ok=True)
         self._check(settings)
@@ -206,52 +205,53 @@ class Folder:
         games = self.path / GAMES
         return (self.path / SETTINGS).read_bytes(), games.stat().st_size if games.exists() else 0
 
-    def _check(self, settings: dict[str, Any]) -> None:
+    def _check(self, settings: Settings) -> None:
         """Refuse another run's folder. Whether the code is the same is for `resuming` to say."""
         if not (self.path / SETTINGS).exists():
             if any(not file.name.startswith(".") for file in self.path.iterdir()):
                 raise ValueError(f"{self.path} holds other files: choose a new or empty folder")
             return
-        stored = self.read_header()["settings"]
-        for name, digest in settings.get("files", {}).items():
-            if stored.get("files", {}).get(name, digest) != digest:
+        stored = self.settings()
+        for name, digest in settings.files.items():
+            if stored.files.get(name, digest) != digest:
                 raise ValueError(
                     f"{self.path} holds a run of another {name}: the file has changed since, so "
                     "choose a new folder"
                 )
-        before, now = stored.get("deals", {}), settings.get("deals", {})
-        if before.get("digest") != now.get("digest"):
+        before, now = (each.deals.digest if each.deals else None for each in (stored, settings))
+        if before != now:
             raise self.other_deals(settings, "the list or the logs have changed since")
-        seldom = {key: settings.get(key) for key in ("players", "efficiency", "seeds")}
-        for key, value in (settings | seldom).items():
-            if key not in _MAY_DIFFER and stored.get(key) != value:
-                change = f"{key} is {stored.get(key)!r}, not {value!r}"
+        for field in dataclasses.fields(Settings):
+            was, wanted = getattr(stored, field.name), getattr(settings, field.name)
+            if field.name not in _MAY_DIFFER and was != wanted:
+                change = f"{field.name} is {was!r}, not {wanted!r}"
                 raise ValueError(f"{self.path} holds a run with other settings: {change}")
 
-    def other_deals(self, settings: dict[str, Any], if_same_name: str) -> ValueError:
-        before, now = map(deals_name, (self.read_header()["settings"], settings))
+    def other_deals(self, settings: Settings, if_same_name: str) -> ValueError:
+        before, now = self.settings().deals_name, settings.deals_name
         cause = if_same_name if before == now else f"they are {before!r}, not {now!r}"
         return ValueError(f"{self.path} holds a run with other deals: {cause}; choose a new folder")
 
     def begin(
-        self, settings: dict[str, Any], sources: Sources, set_order: str, files_read: FilesRead
+        self, settings: Settings, sources: Sources, set_order: str, files_read: FilesRead
     ) -> None:
         """Record what is about to play, and leave the games' file ready for a new line."""
         self.check_still_ours()
         before = self.read_header() if (self.path / SETTINGS).exists() else {}
         versions = list(before.get("versions", []))
-        if run_versions(settings) not in versions:
+        versions_now = run_versions(bool(settings.files))
+        if versions_now not in versions:
             if versions:
                 logging.getLogger("tac_env").warning(
                     "%s was begun with other package versions or platforms; %s lists them all.",
                     self.path,
                     SETTINGS,
                 )
-            versions.append(run_versions(settings))
+            versions.append(versions_now)
         self._header: dict[str, Any] = {
             "format": FORMAT,
             "version": VERSION,
-            "settings": settings,
+            "settings": write_settings(settings),
             "sources": sources,
             "read": copy.deepcopy(files_read),
             "versions": versions,

@@ -55,8 +55,9 @@ def play_schedule(
 class _Run:
     def __init__(self, schedule: Schedule, options: RunOptions) -> None:
         self._schedule, self._options, self._news = schedule, options, _News()
-        self._settings = schedule.settings()
-        self._settings |= {"time_limit": options.time_limit, "keep_logs": options.keep_logs}
+        self._settings = replace(
+            schedule.settings(), time_limit=options.time_limit, keep_logs=bool(options.keep_logs)
+        )
         self._entrants = [*schedule.contestants, *(schedule.opponents or ())]
         self._is_here = options.workers == 0
         self._as_sent = {
@@ -75,7 +76,7 @@ class _Run:
         tally = Tally(self._settings, n_games)
         with self._executor() as executor:
             self._play(executor, tally, None)
-        return replace(report_on(tally), versions=[run_versions(self._settings)])
+        return replace(report_on(tally), versions=[run_versions(bool(self._settings.files))])
 
     def in_folder(self, folder: Folder, n_games: int) -> Any:
         settings = self._settings

@@ -1,6 +1,7 @@
 """Reports on what is stored: a run's folder, two runs' folders, or folders of logs."""
 
 import contextlib
+import dataclasses
 import functools
 import os
 from collections.abc import Callable, Iterable, Sequence
@@ -17,7 +18,6 @@ from tac_env.reports.across_runs.report import Comparison
 from tac_env.reports.kinds import AnyReport
 from tac_env.reports.outcomes import Outcome
 from tac_env.reports.pooling import report_on_logs
-from tac_env.suites import find_suite
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -67,9 +67,8 @@ def compare(
         folder = Folder(path)
         if _holds_logs(folder.path):
             raise ValueError(f"{path} holds logs, and compare takes the folders that --out keeps")
-        header = folder.read_header()
-        tally = folder.tally(header["settings"])
-        return Side(os.fspath(path), tally, header.get("read"), agent, flag)
+        tally, files_read = folder.tally(folder.settings()), folder.read_header().get("read")
+        return Side(os.fspath(path), tally, files_read, agent, flag)
 
     return ComparisonFindings(side(a, agent_a, "a"), side(b, agent_b, "b")).report()
 
@@ -83,16 +82,16 @@ def read_results(
         if reference is not None:
             raise ValueError("logs are reported as a tournament, which has no reference")
         return report_on_logs(paths, efficiency)
-    settings = folder.read_header()["settings"]
-    if efficiency and not (settings.get("efficiency") or "profiles" in settings):
+    settings = folder.settings()
+    if efficiency and not (settings.efficiency or settings.kind == "population"):
         raise ValueError(
             f"{folder.path} was played without efficiency: report on a tournament's kept logs, or "
             "play one with --efficiency (efficiency=True in Python) in a new folder"
         )
     if reference is not None:
-        if not settings.get("benchmark"):
+        if not settings.suite:
             raise ValueError(f"{folder.path} is not a benchmark, so its reference cannot change")
-        settings["reference"] = find_suite(settings["benchmark"]).rung(reference).name
+        settings = dataclasses.replace(settings, reference=settings.suite.rung(reference).name)
     return folder.report(folder.tally(settings)), folder.sorted_outcomes()
 
 

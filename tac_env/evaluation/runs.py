@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Unpack
 
 from tac_env.envs.deals import Deals
 from tac_env.evaluation.entrants import enter, refuse_repeated_seeds
@@ -17,6 +17,7 @@ from tac_env.reports.candidates import candidates_of
 from tac_env.reports.population.profiles import planned, size
 from tac_env.reports.population.report import PopulationReport
 from tac_env.reports.report import Report
+from tac_env.reports.settings import RunKind, Settings
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.streams import as_seed, fresh_seed
 from tac_env.suites import (
@@ -52,10 +53,11 @@ def evaluate(
     run, config = split_options(evaluate, options)
     against = opponents_of(field, against) or [DEFAULT_OPPONENTS]
     if reference is None:
-        began_with = _stored_settings(run).get("contestants", [])[-1:]
-        reference = SELF_TAUGHT if began_with == [SELF_TAUGHT] else default_reference(against)
+        stored = _stored_settings(run)
+        began_self_taught = stored is not None and stored.contestants[-1] == SELF_TAUGHT
+        reference = SELF_TAUGHT if began_self_taught else default_reference(against)
     methods = [named(agent), named(reference)]
-    schedule = _comparison(methods, against, config, as_seed(seed), run)
+    schedule = _comparison("evaluation", methods, against, config, as_seed(seed), run)
     return play_schedule(schedule, games, run, deals)
 
 
@@ -77,11 +79,11 @@ def tournament(
     """
     run, config = split_options(tournament, options)
     (pool,) = enter(config, agents, time_limit=run.time_limit)
-    if seed is None:
-        seed = _stored_settings(run).get("seed")
+    if seed is None and (stored := _stored_settings(run)):
+        seed = stored.seed
     if seed is None:
         seed = fresh_seed()
-    schedule = Schedule(config, as_seed(seed), pool, efficiency=bool(efficiency))
+    schedule = Schedule("tournament", config, as_seed(seed), pool, efficiency=bool(efficiency))
     return play_schedule(schedule, games, run, deals)
 
 
@@ -107,7 +109,9 @@ def population(
     games = as_count("games", games, 1)
     (pool,) = enter(config, agents, time_limit=run.time_limit)
     profiles = planned([each.name for each in pool], config.n_agents, players, games)
-    schedule = Schedule(config, as_seed(seed), pool, profiles=profiles, players=players)
+    schedule = Schedule(
+        "population", config, as_seed(seed), pool, profiles=profiles, players=players
+    )
     if run.progress:
         tell(f"{len(pool)} agents need {size(len(profiles), games)}.")
     return play_schedule(schedule, games, run, deals)
@@ -135,17 +139,20 @@ def benchmark(
     run, config = split_options(benchmark, options)
     stored = _stored_settings(run)
     if suite is None:
-        suite = stored.get("benchmark") or DEFAULT_SUITE
+        suite = stored.benchmark if stored and stored.benchmark else DEFAULT_SUITE
     found = find_suite(suite)
     games = as_count("games", found.games if games is None else games, 1, found.games)
     if reference is not None or found.ladder:
-        reference = found.rung(reference or stored.get("reference")).name
-    schedule = _comparison(named_methods(agents), found.opponents, config, None, run, suite)
+        began_with = stored.reference if stored else None
+        reference = found.rung(reference or began_with).name
+    methods = named_methods(agents)
+    schedule = _comparison("benchmark", methods, found.opponents, config, None, run, suite)
     schedule = replace(schedule, reference=reference)
     return play_schedule(schedule, games * len(found.fields), run)
 
 
 def _comparison(
+    kind: RunKind,
     methods: list[Named],
     against: Policies,
     config: Config,
@@ -162,6 +169,7 @@ def _comparison(
     sizes = [len(candidate) for candidate in candidates]
     names = [method.name for method in methods]
     schedule = Schedule(
+        kind,
         config,
         seed,
         contestants,
@@ -176,6 +184,8 @@ def _comparison(
     return schedule
 
 
-def _stored_settings(run: RunOptions) -> dict[str, Any]:
+def _stored_settings(run: RunOptions) -> Settings | None:
     """Those of the run that is being resumed, if there is one. They take the place of defaults."""
-    return {} if run.out is None else Folder(run.out).stored_settings()
+    if run.out is None or not Folder(run.out).holds_a_run():
+        return None
+    return Folder(run.out).settings()

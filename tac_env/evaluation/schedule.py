@@ -1,10 +1,9 @@
 """Who sits where in which deal. A game's line-up depends on its number, not on the run's length."""
 
-import dataclasses
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +12,8 @@ from tac_env.evaluation.entrants import importable_name
 from tac_env.lookup.entrant import Entrant
 from tac_env.policies.policy import fill_seats
 from tac_env.reports.population.profiles import Counts, seating
-from tac_env.rules.config import ENV_ID, Config
+from tac_env.reports.settings import RunKind, Settings
+from tac_env.rules.config import Config
 from tac_env.rules.streams import derive_seed, draws, new_stream
 from tac_env.suites import DEFAULT_SUITE, find_suite, round_the_table
 
@@ -56,10 +56,9 @@ def in_turn(n_players: int, n_seats: int, seed: int) -> Iterator[list[int]]:
 
 @dataclass(frozen=True)
 class Schedule:
-    """A tournament among the contestants; or, given opponents, a comparison of them; or, given
-    profiles, a population of them.
-    """
+    """The games of a run. Its fields are those of `Settings`, with policies in place of names."""
 
+    kind: RunKind
     config: Config
     seed: int | None
     """None for the deals of `suite`."""
@@ -68,17 +67,11 @@ class Schedule:
     """In a suite, those of all its fields."""
     suite: str = DEFAULT_SUITE
     seeds: list[int] | None = None
-    """How many contestants each candidate has, if any has several training seeds."""
     reference: str | None = None
-    """The rung of the suite's ladder that gives the verdict."""
     profiles: list[Counts] | None = None
-    """For each arm of a population, how many seats each contestant has."""
-    players: int | None = None
-    """In a population, the players of the game that those profiles measure."""
+    players: int = 0
     efficiency: bool = False
-    """Whether a tournament reports it. A population always does."""
     methods: list[str | None] | None = None
-    """The name that each candidate was given, if any has one."""
     deals: RunDeals | None = None
 
     def __post_init__(self) -> None:
@@ -126,31 +119,26 @@ class Schedule:
             return game == 0 and self.config.n_agents in self.profiles[arm]
         return game in range(0, len(self.contestants), self.config.n_agents)
 
-    def settings(self) -> dict[str, Any]:
-        """Everything that decides the results."""
+    def settings(self) -> Settings:
+        """The record of this schedule, with no time limit and no logs kept."""
         entrants = [*self.contestants, *(self.opponents or [])]
-        specs = {p.name: spec for p in entrants if (spec := importable_name(p.factory))}
-        files = {each.name: each.file_digest for each in entrants if each.file_digest}
-        seldom: dict[str, Any] = {
-            "seeds": self.seeds,
-            "specs": specs,
-            "files": files,
-            "reference": self.reference,
-            "profiles": [list(each) for each in self.profiles or ()],
-            "players": self.players,
-            "efficiency": self.efficiency,
-            "methods": self.methods,
-        }
-        if self.deals:
-            seldom["deals"] = self.deals.settings(deal_seed(self.seed or 0, 0))
-        always: dict[str, Any] = {
-            "env": ENV_ID,
-            "config": dataclasses.asdict(self.config),
-            "seed": self.seed,
-            "benchmark": self.suite if self.seed is None else None,
-            "contestants": [each.name for each in self.contestants],
-            "opponents": [each.name for each in self.opponents] if self.opponents else None,
-            "rows": self.names,
-            "code": {each.name: each.digest for each in entrants if each.digest},
-        }
-        return always | {key: value for key, value in seldom.items() if value}
+        specs = {each.name: importable_name(each.factory) for each in entrants}
+        return Settings(
+            kind=self.kind,
+            rows=self.names,
+            config=self.config,
+            seed=self.seed,
+            benchmark=self.suite if self.kind == "benchmark" else None,
+            contestants=[each.name for each in self.contestants],
+            opponents=[each.name for each in self.opponents or ()],
+            code={each.name: each.digest for each in entrants if each.digest},
+            seeds=self.seeds or [],
+            specs={name: spec for name, spec in specs.items() if spec},
+            files={each.name: each.file_digest for each in entrants if each.file_digest},
+            reference=self.reference,
+            profiles=[list(each) for each in self.profiles or ()],
+            players=self.players,
+            efficiency=self.efficiency,
+            methods=self.methods or [],
+            deals=self.deals.settings(deal_seed(self.seed or 0, 0)) if self.deals else None,
+        )

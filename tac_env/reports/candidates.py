@@ -2,7 +2,9 @@
 
 import itertools
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from tac_env.reports.settings import Settings
 
 SEED_JOINER = "+"
 
@@ -12,20 +14,18 @@ class Candidate(NamedTuple):
     rows: list[int]
 
 
-def candidates_of(settings: dict[str, Any]) -> list[Candidate]:
-    """The rows of a run in order, gathered into as many at a time as `settings["seeds"]` says."""
-    names = settings["rows"]
-    sizes = settings.get("seeds") or [1] * len(names)
-    if sum(sizes) != len(names) or min(sizes, default=0) < 1:
-        raise ValueError(f"its seeds, {sizes}, do not add up to its {len(names)} rows")
+def candidates_of(settings: Settings) -> list[Candidate]:
+    """The rows of a run in order, gathered into as many at a time as `settings.seeds` says."""
+    names = settings.rows
+    sizes = settings.seeds or [1] * len(names)
     bounds = itertools.accumulate(sizes, initial=0)
     groups = [list(range(start, stop)) for start, stop in itertools.pairwise(bounds)]
     short = [_short_name([names[row] for row in rows]) for rows in groups]
-    given = settings.get("methods") or [None] * len(groups)
+    given = settings.methods or [None] * len(groups)
     candidates = []
     for rows, short_name, given_name in zip(groups, short, given, strict=True):
         if given_name:
-            name = str(given_name)
+            name = given_name
         elif short.count(short_name) == 1:
             name = short_name
         else:
@@ -34,12 +34,12 @@ def candidates_of(settings: dict[str, Any]) -> list[Candidate]:
     return candidates
 
 
-def without_repeats(candidate: Candidate, settings: dict[str, Any]) -> Candidate:
+def without_repeats(candidate: Candidate, settings: Settings) -> Candidate:
     """A candidate with each policy once. An older run may have listed one as several seeds."""
     first_with: dict[str, int] = {}
     for row in candidate.rows:
-        name = settings["rows"][row]
-        first_with.setdefault(settings.get("files", {}).get(name, name), row)
+        name = settings.rows[row]
+        first_with.setdefault(settings.files.get(name, name), row)
     return Candidate(candidate.name, list(first_with.values()))
 
 

@@ -1,6 +1,5 @@
 """The commands that repeat a run, or one of its games, worked out from the run's settings."""
 
-import dataclasses
 import math
 import re
 import shlex
@@ -10,10 +9,10 @@ from typing import Any
 
 from tac_env.envs.deals import place_in_list
 from tac_env.reports.candidates import SEED_JOINER, candidates_of
+from tac_env.reports.settings import Settings
 from tac_env.rules.config import Config
-from tac_env.suites import field_of, fields, find_suite
+from tac_env.suites import field_of, fields
 
-Settings = dict[str, Any]
 Roles = dict[str, list[list[str]]]
 """For each argument that takes policies, its candidates, each a list of training seeds."""
 
@@ -43,60 +42,60 @@ def _replay(
     settings: Settings, seed: int, seated: Sequence[str], seat: int, game: int
 ) -> tuple[Roles, dict[str, Any]]:
     options = {"seed": seed, **_environment(settings)}
-    if "count" in (deals := settings.get("deals", {})):
-        place = place_in_list(game, deals["count"], len(seated))
-        one = deals["files"][place] if "files" in deals else _Variable(f"[deals[{place}]]")
-        options["deals"] = one
+    deals = settings.deals
+    if deals and deals.count:
+        place = place_in_list(game, deals.count, len(seated))
+        options["deals"] = deals.files[place] if deals.files else _Variable(f"[deals[{place}]]")
     if field := field_of([*seated[seat + 1 :], *seated[:seat]]):
         return {"agents": [[seated[seat]]]}, {"field": field, "seat": seat, **options}
-    if opponents := settings.get("opponents"):
-        roles = {"agents": [[seated[seat]]], "against": [[name] for name in opponents]}
+    if settings.is_paired:
+        roles = {"agents": [[seated[seat]]], "against": [[name] for name in settings.opponents]}
         return roles, {"seat": seat, **options}
     return {"agents": [[name] for name in seated]}, options
 
 
 def field_names(settings: Settings) -> list[str]:
     """The fields that a run's games take in turn. Other opponents go by their own names."""
-    if settings.get("benchmark"):
-        return [field.name for field in find_suite(settings["benchmark"]).fields]
-    opponents = settings["opponents"] or ()
-    return [field_of(opponents) or ",".join(opponents)]
+    if settings.suite:
+        return [field.name for field in settings.suite.fields]
+    return [field_of(settings.opponents) or ",".join(settings.opponents)]
 
 
 def repeat_command(settings: Settings, n_games: int) -> str:
     """The command that plays a whole run again."""
-    efficiency = {"efficiency": True} if settings.get("efficiency") else {}
-    if settings.get("logs"):
-        return _joined(["tac", "report", *map(_as_argument, settings["logs"]), *_flags(efficiency)])
-    limit = {"time_limit": settings["time_limit"]} if settings.get("time_limit") else {}
-    options = {"games": n_games, "seed": settings.get("seed"), **_environment(settings), **limit}
-    if settings["opponents"] is None:
-        pool = [[name] for name in settings.get("contestants", ())]
-        if "profiles" not in settings:
-            return _command(settings, "tournament", {"agents": pool}, options | efficiency)
-        if settings["players"] < settings["config"]["n_agents"]:
-            options["players"] = settings["players"]
+    efficiency = {"efficiency": True} if settings.efficiency else {}
+    if settings.kind == "logs":
+        return _joined(["tac", "report", *map(_as_argument, settings.logs), *_flags(efficiency)])
+    limit = {"time_limit": settings.time_limit} if settings.time_limit else {}
+    options = {"games": n_games, "seed": settings.seed, **_environment(settings), **limit}
+    pool = [[name] for name in settings.contestants]
+    if settings.kind == "tournament":
+        return _command(settings, "tournament", {"agents": pool}, options | efficiency)
+    if settings.kind == "population":
+        if settings.players < settings.config.n_agents:
+            options["players"] = settings.players
         return _command(settings, "population", {"agents": pool}, options)
-    methods = [[settings["rows"][row] for row in rows] for _, rows in candidates_of(settings)]
-    if settings.get("benchmark"):
-        suite = find_suite(settings["benchmark"])
+    methods = [[settings.rows[row] for row in rows] for _, rows in candidates_of(settings)]
+    if suite := settings.suite:
         options = {"suite": suite.name, "games": math.ceil(n_games / len(suite.fields)), **limit}
-        options |= {"reference": settings["reference"]} if settings.get("reference") else {}
+        if settings.reference:
+            options["reference"] = settings.reference
         return _command(settings, "benchmark", {"agents": methods}, options)
     roles = {"agent": methods[:1], "reference": methods[1:]}
-    field = field_of(settings["opponents"])
-    if field and fields()[field].opponents == settings["opponents"]:
+    field = field_of(settings.opponents)
+    if field and fields()[field].opponents == settings.opponents:
         return _command(settings, "evaluate", roles, {"field": field, **options})
-    roles["against"] = [[name] for name in settings["opponents"]]
+    roles["against"] = [[name] for name in settings.opponents]
     return _command(settings, "evaluate", roles, options)
 
 
 def _environment(settings: Settings) -> dict[str, Any]:
-    usual = dataclasses.asdict(Config())
-    options = {key: x for key, x in settings.get("config", {}).items() if x != usual[key]}
-    if deals := settings.get("deals"):
-        variable = _Variable(deals["name"] if deals["name"].isidentifier() else "deals")
-        options["deals"] = deals.get("spec", variable)
+    """The game's options that are not the defaults, and any deals of the run's own."""
+    usual = vars(Config())
+    options = {key: x for key, x in vars(settings.config).items() if x != usual[key]}
+    if deals := settings.deals:
+        variable = _Variable(deals.name if deals.name.isidentifier() else "deals")
+        options["deals"] = deals.spec or variable
     return options
 
 
@@ -106,9 +105,9 @@ def _command(
     """A command for the shell; or for Python, if a policy or an option has no spelling there."""
     names = [name for methods in roles.values() for method in methods for name in method]
     specs = {name: _spec(settings, name) for name in names}
-    titles = iter(settings.get("methods", ()) if verb != "play" else ())  # candidates come first
-    in_python |= "reward" in options or isinstance(options.get("deals"), _Variable)
-    if in_python or not all(specs.values()):
+    titles = iter(settings.methods if verb != "play" else ())  # candidates come first
+    has_no_flag = "reward" in options or isinstance(options.get("deals"), _Variable)
+    if in_python or has_no_flag or not all(specs.values()):
         return _python_call(verb, roles, options, specs, titles)
     words = ["tac", verb]
     for role, methods in roles.items():
@@ -146,11 +145,11 @@ def _for_windows(word: str) -> str:
 
 def _spec(settings: Settings, name: str) -> str:
     """How a command names a policy. It is empty for a factory that lived only in Python."""
-    if name in settings.get("specs", {}):
-        return str(settings["specs"][name])
-    if name in settings.get("files", {}) and re.search(r"[][,+(){}]", name):
+    if name in settings.specs:
+        return settings.specs[name]
+    if name in settings.files and re.search(r"[][,+(){}]", name):
         return f'"{name}"'
-    was_a_factory = name in settings.get("code", {}) and ":" not in name.partition("[")[0]
+    was_a_factory = name in settings.code and ":" not in name.partition("[")[0]
     return "" if was_a_factory else re.sub(r" #\d+$", "", name)
 
 
@@ -170,7 +169,8 @@ def _python_call(
     def written(method: list[str]) -> str:
         each = [repr(specs[n]) if specs[n] else stand_ins.get(n, n) for n in method]
         seeds = each[0] if len(each) == 1 else listed(each)
-        return f"{{{title!r}: {seeds}}}" if (title := next(titles, None)) else seeds
+        title = next(titles, None)
+        return f"{{{title!r}: {seeds}}}" if title else seeds
 
     arguments = []
     for role, methods in roles.items():

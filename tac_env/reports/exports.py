@@ -26,6 +26,7 @@ from tac_env.reports.printing import short_names
 from tac_env.reports.records import WorstGame
 from tac_env.reports.report import Report
 from tac_env.reports.sections.runs import CONDUCT
+from tac_env.reports.settings import Settings
 
 PAGE, _FIGURE = "report.html", "scores.png"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -64,7 +65,7 @@ def export(folder: Path, report: AnyReport, outcomes: Iterable[Outcome]) -> None
     """Write all of a report's files, and remove any that are left from another report."""
     check_export(folder)
     write_atomically(folder / "summary.json", json.dumps(report.to_json(), indent=2).encode())
-    tables = csv_tables(report) | {"games": _game_rows(outcomes, report.settings)}
+    tables = csv_tables(report) | {"games": _game_rows(outcomes, report.run_settings)}
     for name in TABLES:
         try:
             if name in tables:
@@ -209,9 +210,9 @@ def _worst_game_rows(report: Report) -> Iterator[list[Any]]:
         yield from (list(dataclasses.astuple(game)) for game in each.worst_games)
 
 
-def _game_rows(outcomes: Iterable[Outcome], settings: dict[str, Any]) -> Iterator[list[Any]]:
+def _game_rows(outcomes: Iterable[Outcome], settings: Settings) -> Iterator[list[Any]]:
     """A row for each seat of each game, in order. An opponent is of no method."""
-    from_logs, paired = "logs" in settings, settings["opponents"] is not None
+    from_logs, paired = settings.kind == "logs", settings.is_paired
     method_of = {row: name for name, rows in candidates_of(settings) for row in rows}
     fields = field_names(settings)
     last = []

@@ -81,7 +81,7 @@ class Findings:
                 agents[place] = dataclasses.replace(agents[place], ahead_of=behind)
         paired = scores[:, : len(tally.compared)]
         return Report(
-            settings=tally.settings,
+            run_settings=tally.settings,
             agents=agents,
             differences=[agent.difference for agent in agents if agent.difference],
             failures=tally.failures(),
@@ -93,7 +93,7 @@ class Findings:
             reference=self._standing(tally.shipped) if tally.shipped else None,
             repeat=repeat_command(tally.settings, len(tally.done)),
             efficiency=efficiency(tally.welfare[:, 0], tally.optimum, self.deals)
-            if tally.settings.get("efficiency")
+            if tally.settings.efficiency
             else None,
             stored_agents=[
                 StoredAgent(name, tally.kind(rows), tally.declaration(rows))

@@ -20,6 +20,7 @@ from tac_env.reports.explanation import REFUSED
 from tac_env.reports.findings import Findings
 from tac_env.reports.outcomes import Failure, Outcome, describe_seats
 from tac_env.reports.report import Report
+from tac_env.reports.settings import Settings
 from tac_env.reports.tally import Tally
 from tac_env.solver.welfare import optimum_of
 
@@ -56,8 +57,8 @@ def report_on_logs(
     names = list(dict.fromkeys(seat["policy"] for seat in seats if seat["policy"] != EMPTY_SEAT))
     for seat in seats:
         seat["row"] = names.index(seat["policy"]) if seat["policy"] in names else None
-    settings = {"logs": [*map(str, paths)], "rows": names, "opponents": None, "benchmark": None}
-    tally = Tally(settings | ({"efficiency": True} if efficiency else {}), len(outcomes))
+    settings = Settings("logs", rows=names, logs=[*map(str, paths)], efficiency=bool(efficiency))
+    tally = Tally(settings, len(outcomes))
     for outcome, deal in zip(outcomes, _deal_labels(games), strict=True):
         tally.add(outcome | {"seats": _scored(outcome)}, deal)
     report = Findings(tally).report()

@@ -12,6 +12,7 @@ from tac_env.models.declaration import Declaration
 from tac_env.reports.assistance import Assisted
 from tac_env.reports.explanation import title
 from tac_env.reports.outcomes import Failure
+from tac_env.reports.settings import Settings, write_settings
 from tac_env.reports.statistics import Estimate, Verdict, verdict_on
 
 NO_VERDICT = "no verdict"
@@ -175,7 +176,7 @@ class Standing(Assisted):
 
 @dataclass(frozen=True, eq=False)
 class ReportData:
-    settings: dict[str, Any]
+    run_settings: Settings
     agents: list[Standing]
     differences: list[Difference]
     """In a comparison, each contestant against `reference`, or else against the last one."""
@@ -208,6 +209,11 @@ class ReportData:
     """Columns for `pandas.DataFrame`, with a row for each policy's score in each game."""
 
     @property
+    def settings(self) -> dict[str, Any]:
+        """The run's settings as plain data, as they are in its JSON files."""
+        return write_settings(self.run_settings)
+
+    @property
     def difference(self) -> Difference | None:
         return self.differences[0] if self.differences else None
 
@@ -219,7 +225,7 @@ class ReportData:
     @property
     def is_tournament(self) -> bool:
         """Whether the agents played each other, as they did in pooled logs too."""
-        return self.settings["opponents"] is None
+        return not self.run_settings.is_paired
 
     @property
     def played(self) -> int:

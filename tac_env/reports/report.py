@@ -15,11 +15,11 @@ class Report(Shown, ReportData):
 
     def to_json(self) -> dict[str, Any]:
         """Plain data, with None for a figure that there are too few games to give."""
-        arrays = "scores", "paired", "table"
-        content = {key: value for key, value in vars(self).items() if key not in arrays}
+        left_out = "run_settings", "scores", "paired", "table"
+        content = {key: value for key, value in vars(self).items() if key not in left_out}
         if self.difference:
             content |= {"difference": self.difference, "explanation": self.explanation}
-        return dict(plain(content))
+        return {"settings": self.settings, **plain(content)}
 
     def _heading(self) -> str:
         return runs.heading(self)

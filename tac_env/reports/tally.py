@@ -16,12 +16,13 @@ from tac_env.reports.candidates import Candidate, candidates_of, without_repeats
 from tac_env.reports.efficiency import welfare_of
 from tac_env.reports.explanation import CAUSES, NOT_RECORDED, split_score
 from tac_env.reports.outcomes import Failure, Outcome, idleness_notes
+from tac_env.reports.settings import STANDARD_DEALS, Settings
 from tac_env.reports.statistics import N_VARIATES
 from tac_env.reports.wording import counted
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import DOLLAR
-from tac_env.suites import find_suite, reference_results
+from tac_env.suites import reference_results
 
 FIGURES = ("score", "utility", "cost")
 """A tally's first figures for each game. The control variates follow, and then the causes."""
@@ -30,37 +31,31 @@ VARIATES = slice(len(FIGURES), len(FIGURES) + N_VARIATES)
 COLUMN_OF = {cause: column for column, cause in enumerate(CAUSES, VARIATES.stop)}
 HOPELESS = 8
 """A candidate that fails in each of the first so many games plays no more."""
-STANDARD = "standard"
-
-
-def deals_name(settings: dict[str, Any]) -> str:
-    return str(settings.get("deals", {}).get("name", STANDARD))
 
 
 class Tally:
     """Takes outcomes in any order, keeping a few numbers a game, and gives the same report."""
 
-    def __init__(self, settings: dict[str, Any], n_games: int) -> None:
-        self.settings, self.names = settings, list(settings["rows"])
-        self.paired = settings["opponents"] is not None
-        self.is_population = "profiles" in settings
-        n_arms = len(self.names) if self.paired else len(settings.get("profiles", [None]))
+    def __init__(self, settings: Settings, n_games: int) -> None:
+        self.settings, self.names = settings, list(settings.rows)
+        self.paired, self.is_population = settings.is_paired, settings.kind == "population"
+        n_arms = settings.n_arms
         self.done = np.zeros((n_games, n_arms), bool)
         """(games, arms). An arm is a contestant of a comparison, or a profile of a population."""
         self.welfare, self.optimum = np.full(self.done.shape, np.nan), np.full(n_games, np.nan)
-        n_seats = settings["config"]["n_agents"] if self.is_population else 0
+        n_seats = settings.config.n_agents if self.is_population else 0
         self.seat_scores = np.full((n_games, n_arms, n_seats), np.nan)
         self.seat_rows = np.full(self.seat_scores.shape, -1, np.int16)
         """In a population, the agent in each seat."""
         self.candidates = [without_repeats(each, settings) for each in candidates_of(settings)]
-        self.suite = find_suite(settings["benchmark"]) if settings.get("benchmark") else None
+        self.suite = settings.suite
         rungs = self.suite.ladder if self.suite else ()
         self.ladder = [Candidate(r.name, [row]) for row, r in enumerate(rungs, len(self.names))]
         """Agents that are not played. Their stored results take further rows."""
         self.shipped: Candidate | None = None
         """The one of them that is the reference."""
         if self.suite and rungs:
-            self.shipped = self.ladder[rungs.index(self.suite.rung(settings.get("reference")))]
+            self.shipped = self.ladder[rungs.index(self.suite.rung(settings.reference))]
         self.reference = self.shipped or (self.candidates[-1] if self.paired else None)
         self.compared = [
             each for each in self.candidates if self.paired and each is not self.reference
@@ -99,14 +94,14 @@ class Tally:
             return
         if self.paired:
             self._add_table(outcome)
-        if self.is_population or self.settings.get("efficiency"):
+        if self.is_population or self.settings.efficiency:
             self.welfare[game, arm] = welfare_of(seats)
             if arm == 0:
                 self.optimum[game] = float(outcome["optimum"])
         self.done[game, arm], self.seeds[game] = True, outcome.get("seed") or 0
         if "deal" in outcome:
             self.own_deals[game] = self._digests[game] = str(outcome["deal"])
-        elif "deals" in self.settings:  # a list may hold this seed's standard deal, and repeat it
+        elif self.settings.deals:  # a list may hold this seed's standard deal, and repeat it
             self._digests[game] = digest_of(Deal.from_seed(outcome["seed"], len(seats)))
         if deal is not None:
             self._digests[game] = deal
@@ -152,8 +147,10 @@ class Tally:
         self.own_seats[game] = own
         table = own, tuple(str(seat.get("policy")) for seat in seats)
         self._table_of[game, arm] = self._tables.setdefault(table, len(self._tables))
+        if not self.suite:
+            return
         for name, (row,) in self.ladder:
-            theirs = reference_results(self.settings["benchmark"], name)[game]
+            theirs = reference_results(self.suite.name, name)[game]
             if theirs["seed"] != outcome["seed"]:
                 raise ValueError(f"game {game} of the benchmark has the seed {theirs['seed']}")
             if not self.done[game].any():
@@ -182,8 +179,8 @@ class Tally:
     def kind_of_deals(self) -> str:
         """The name of the deals that were played. It is "other" for logs, which do not say."""
         if not self.own_deals:
-            return STANDARD
-        return deals_name(self.settings) if "deals" in self.settings else "other"
+            return STANDARD_DEALS
+        return self.settings.deals_name if self.settings.deals else "other"
 
     def deals(self) -> Array:
         """For each game, the number of the first game that has its deal."""
@@ -217,22 +214,24 @@ class Tally:
 
     def conditions(self) -> list[str]:
         """What was not standard in these games."""
-        said, deals = [], self.settings.get("deals")
+        said, deals = [], self.settings.deals
         if self.own_deals:
-            source = f": they come from {deals['name']}" if deals else ""
+            source = f": they come from {deals.name}" if deals else ""
             said.append(
                 f"The deals are not standard{source}. The built-in agents still assume the "
                 "standard game."
             )
-        usual = Config.n_agents
-        if (n_agents := self.settings.get("config", {}).get("n_agents", usual)) != usual:
+        n_agents, usual = self.settings.config.n_agents, Config.n_agents
+        if n_agents != usual:
             said.append(f"These games have {n_agents} agents, and the standard game has {usual}.")
         return said
 
     def notes_on_deals(self) -> list[str]:
-        said, deals = [], self.settings.get("deals", {})
-        if skipped := deals.get("skipped"):
-            said.append(f"No deal could be taken from {skipped:,} of the logs in {deals['name']}.")
+        said, deals = [], self.settings.deals
+        if deals and deals.skipped:
+            said.append(
+                f"No deal could be taken from {deals.skipped:,} of the logs in {deals.name}."
+            )
         played = self.done.any(axis=1)
         n_deals = len(np.unique(self.deals()[played]))
         if n_deals < played.sum():

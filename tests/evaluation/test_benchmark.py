@@ -21,6 +21,7 @@ FIELDS = ("time", "kind", "agent", "good", "quantity", "price", "detail")
 
 def digest(game):
     schedule = Schedule(
+        "benchmark",
         tac_env.Config(),
         None,
         *enter(tac_env.Config(), "greedy", find_suite("travel-bench-v1").opponents),

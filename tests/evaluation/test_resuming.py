@@ -233,7 +233,11 @@ def test_a_folder_refuses_anything_that_would_mix_or_overwrite_results(tmp_path)
     assert run(agent("nan"), tmp_path).agents[0].games == 2
     assert contents(tmp_path) == before
 
-    with Folder(tmp_path).claimed({}), pytest.raises(ValueError, match="in use by another run"):
+    folder = Folder(tmp_path)
+    with (
+        folder.claimed(folder.settings()),
+        pytest.raises(ValueError, match="in use by another run"),
+    ):
         run(agent("nan"), tmp_path, games=4)
     for damaged in (b"oops\n" + before["games.jsonl"], b"\x1f\x8b no line at all"):
         (tmp_path / "games.jsonl").write_bytes(damaged)

@@ -24,7 +24,9 @@ def games_of(folder):
 
 def test_every_policy_gets_every_seat_equally_and_meets_everyone():
     (pool,) = enter(tac_env.Config(), [f"roxybot-fast[scenarios={n}]" for n in range(1, 13)])
-    tables = [Schedule(tac_env.Config(), 0, pool).lineup(game, 0).rows for game in range(48)]
+    tables = [
+        Schedule("tournament", tac_env.Config(), 0, pool).lineup(game, 0).rows for game in range(48)
+    ]
     seats = collections.Counter((seat, row) for table in tables for seat, row in enumerate(table))
     assert set(seats.values()) == {4} and len(seats) == 8 * 12
     assert len({(a, b) for table in tables for a in table for b in table}) == 12 * 12

@@ -11,6 +11,7 @@ from baselines.ppo_zero import SHIPPED as PPO_ZERO
 from tac_env.evaluation.methods import named_methods
 from tac_env.reports.candidates import candidates_of
 from tac_env.reports.contrasts import contrast, over_fields
+from tac_env.reports.settings import Settings
 from tac_env.reports.statistics import estimate
 
 HERE = {"bid_interval": 60, "n_agents": 2, "progress": False, "workers": 0}
@@ -111,5 +112,6 @@ def test_a_plus_joins_seeds_except_inside_options():
 
     assert methods_of("a[x=1e+3,y='+,'] + b,c") == [["a[x=1e+3,y='+,']", "b"], ["c"]]
     assert methods_of([["a", "b"], "c+d", len]) == [["a", "b"], ["c", "d"], [len]]
-    settings = {"rows": ["a[1]", "a[2]", "a[3]", "a[4]", "b", "b #2"], "seeds": [2, 2, 2]}
+    rows = ["a[1]", "a[2]", "a[3]", "a[4]", "b", "b #2"]
+    settings = Settings("evaluation", rows=rows, seeds=[2, 2, 2])
     assert [c.name for c in candidates_of(settings)] == ["a[1]+a[2]", "a[3]+a[4]", "b (2 seeds)"]

@@ -18,6 +18,7 @@ from baselines.ppo.network import SHIPPED
 from tac_env import evaluate, tournament
 from tac_env.evaluation.changes import sources
 from tac_env.reports import commands, exports
+from tac_env.reports.settings import Settings
 from tests.evaluation.faulty import FLYER, TINY, Flyer
 from tests.support import ROOT, posix_only, python
 from tests.test_cli import tac  # noqa: F401
@@ -258,7 +259,7 @@ def test_a_users_baselines_that_hides_ours_is_named(tmp_path):
 
 def test_commands_are_quoted_for_windows_there(monkeypatch):
     monkeypatch.setattr(commands, "sys", type("Windows", (), {"platform": "win32"}))
-    said = commands.replay_command({}, 3, ["tmu[scenarios=5]", "greedy"])
+    said = commands.replay_command(Settings("tournament"), 3, ["tmu[scenarios=5]", "greedy"])
     assert said == 'tac play --agents "tmu[scenarios=5],greedy" --seed 3'
 
 

@@ -13,6 +13,7 @@ from tac_env.reports.population.equilibria import find_equilibria
 from tac_env.reports.population.game import SymmetricGame
 from tac_env.reports.population.profiles import behind, profiles_of, seating, ways_to_share
 from tac_env.reports.population.regret import joint_intervals, largest
+from tac_env.reports.settings import Settings
 from tac_env.reports.tally import Tally
 
 DOMINANT = [[300, 100], [200, 40]]
@@ -25,8 +26,8 @@ def reported(matrix, players=8, deals=2, luck=0, noise=0, seed=0):
     """Each seat plays `matrix` with the seven others, and gets the mean."""
     rng, matrix, names = np.random.default_rng(seed), np.array(matrix), list("abcd"[: len(matrix)])
     profiles = [list(each) for each in profiles_of(len(names), 8, players)]
-    settings = {"rows": names, "contestants": names, "opponents": None, "config": {"n_agents": 8}}
-    tally = Tally(settings | {"profiles": profiles, "players": players}, deals)
+    settings = Settings("population", rows=names, profiles=profiles, players=players)
+    tally = Tally(settings, deals)
     for game, lucks in enumerate(rng.normal(0, luck, (deals, 8))):
         for arm, profile in enumerate(profiles):
             rows = seating(profile, game)

@@ -5,6 +5,7 @@ from scipy import stats
 import tac_env
 from tac_env.market.results import BREAKDOWN
 from tac_env.reports.findings import Findings
+from tac_env.reports.settings import Settings
 from tac_env.reports.statistics import adjusted_estimate, control_variates, estimate, verdict_on
 from tac_env.reports.tally import Tally
 
@@ -17,7 +18,7 @@ def test_the_interval_is_students():
 
 def simulated_report(rng, n_games, paired):
     """Scores of 4000 and 3900, with luck that seats share and luck that a variate explains."""
-    tally = Tally({"rows": ["a", "b"], "opponents": ["c"] if paired else None}, n_games)
+    tally = Tally(Settings("evaluation" if paired else "tournament", rows=["a", "b"]), n_games)
     for game in range(n_games):
         shared, variates = rng.normal(0, 400), rng.normal(0, 1, 4)
 

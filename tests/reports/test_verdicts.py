@@ -14,6 +14,7 @@ from tac_env.evaluation.supervisor import RunError
 from tac_env.market.results import BREAKDOWN
 from tac_env.reports.contrasts import contrast, holm
 from tac_env.reports.findings import Findings
+from tac_env.reports.settings import Settings
 from tac_env.reports.tally import Tally
 from tests.evaluation.faulty import Faulty
 
@@ -62,8 +63,8 @@ def test_holms_method_agrees_with_its_adjusted_p_values():
 def benchmark_of(scores, **more_settings):
     """The report on (games, agents) scores, in a suite with one field and no ladder."""
     names = list("abcde"[: scores.shape[1]])
-    settings = {"rows": names, "opponents": ["x"], "benchmark": "travel-bench-v1"}
-    tally = Tally(settings | more_settings, len(scores))
+    settings = Settings("benchmark", rows=names, benchmark="travel-bench-v1", **more_settings)
+    tally = Tally(settings, len(scores))
     for (game, arm), score in np.ndenumerate(scores):
         seat = dict.fromkeys(BREAKDOWN, 0) | {"score": score, "row": arm, "policy": names[arm]}
         seat |= {"variates": [0] * 4, "cpu_seconds": 0}

@@ -1,38 +1,26 @@
 """Whether a stored game is one that a run's settings call for."""
 
-import hashlib
-import json
-from typing import Any
-
 from tac_env.evaluation.schedule import Schedule
 from tac_env.lookup.entrant import Entrant
 from tac_env.reports.outcomes import Outcome
-from tac_env.rules.config import Config
+from tac_env.reports.settings import Settings
 from tac_env.suites import DEFAULT_SUITE
-
-
-def mark_of(settings: dict[str, Any]) -> str:
-    """A short digest of the settings that a game's line does not show, to be put in that line.
-
-    A folder keeps its first one, as another release may have another digest of the same code.
-    """
-    unseen = [settings.get(key) for key in ("config", "files", "code", "time_limit")]
-    unseen += [settings["deals"]] if "deals" in settings else []
-    return "#" + hashlib.sha256(json.dumps(unseen, sort_keys=True).encode()).hexdigest()[:8]
 
 
 class Belonging:
     """Checks a folder's games, one after another, against its settings and its mark."""
 
-    def __init__(self, settings: dict[str, Any], mark: str) -> None:
-        contestants = [Entrant(name) for name in settings["contestants"]]
-        opponents = [Entrant(name) for name in settings["opponents"] or ()]
-        config, suite = Config(**settings["config"]), settings.get("benchmark") or DEFAULT_SUITE
-        profiles = [tuple(each) for each in settings.get("profiles", ())]
+    def __init__(self, settings: Settings, mark: str) -> None:
         self._schedule = Schedule(
-            config, settings["seed"], contestants, opponents, suite, profiles=profiles
+            settings.kind,
+            settings.config,
+            settings.seed,
+            [Entrant(name) for name in settings.contestants],
+            [Entrant(name) for name in settings.opponents],
+            settings.benchmark or DEFAULT_SUITE,
+            profiles=[tuple(each) for each in settings.profiles],
         )
-        self._n_arms = len(contestants) if opponents else max(len(profiles), 1)
+        self._n_arms = settings.n_arms
         self._mark = mark
         self._scores: dict[tuple[int, int], int] = {}
 

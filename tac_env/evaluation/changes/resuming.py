@@ -7,7 +7,7 @@ import dataclasses
 import math
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from tac_env.envs.deals import digest_of
 from tac_env.evaluation.changes.reading import FilesRead, add_files
@@ -20,6 +20,7 @@ from tac_env.evaluation.task import Task
 from tac_env.lookup.hashing import may_depend
 from tac_env.market.results import BREAKDOWN
 from tac_env.reports.outcomes import Outcome
+from tac_env.reports.settings import Settings
 
 FEW_GAMES = 3
 MANY_GAMES = 24
@@ -36,7 +37,7 @@ class Resumption:
     set_order: str
     """A name for the order of sets in the processes that now play. See `lookup/hashing.py`."""
 
-    def check(self, settings: dict[str, Any], sources: Sources) -> FilesRead:
+    def check(self, settings: Settings, sources: Sources) -> FilesRead:
         """The files that the folder's games have read, if more games would be like them.
 
         Otherwise it raises ValueError, and the folder is untouched.
@@ -44,8 +45,8 @@ class Resumption:
         few = self._sample(FEW_GAMES)
         if not few:
             return {}
-        header = self.folder.read_header()
-        if "deals" in settings or "deals" in header["settings"]:
+        header, stored = self.folder.read_header(), self.folder.settings()
+        if settings.deals or stored.deals:
             self._check_deals(settings)
         before = header.get("sources", {})
         edited = [name for name in sources if before.get(name, sources[name]) != sources[name]]
@@ -53,7 +54,7 @@ class Resumption:
             self._refuse(f"a policy's code has changed, in {', '.join(users)}")
         # A release keeps its agents' play, but not their text, nor the insides of its objects.
         same_project = bool(before) and not edited
-        if same_project and header["settings"].get("code") != settings["code"]:
+        if same_project and stored.code != settings.code:
             self._refuse(
                 "a value that a policy holds is not the same: its code has changed, or its "
                 "weights, or it made a list from a set of strings, whose order can vary"
@@ -72,7 +73,7 @@ class Resumption:
                 )
         return self._files_read
 
-    def _check_deals(self, settings: dict[str, Any]) -> None:
+    def _check_deals(self, settings: Settings) -> None:
         """Deal every stored game again, so that no edit can mix two kinds of deal in one run."""
         for outcome in self.folder.outcomes():
             deal = self.task(*_key(outcome)).deal

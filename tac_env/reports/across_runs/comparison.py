@@ -37,10 +37,9 @@ class Side:
         flag: str,
     ) -> None:
         if not tally.paired:
-            kind = "population" if tally.is_population else "tournament"
             raise ValueError(
-                f"{place} holds a {kind}, in which no one seat is on trial: compare takes the "
-                "folders of evaluate and benchmark"
+                f"{place} holds a {tally.settings.kind}, in which no one seat is on trial: compare "
+                "takes the folders of evaluate and benchmark"
             )
         findings = Findings(tally)
         assert findings.reference
@@ -72,23 +71,23 @@ class Side:
     def _identity(self, name: str) -> Any:
         """What tells a policy from others: an agent file's bytes, or its code and what it read."""
         settings = self.tally.settings
-        if name in settings.get("files", {}):
-            return settings["files"][name]
+        if name in settings.files:
+            return settings.files[name]
         files = (self.files_read or {}).get(name, {})
-        return name, settings.get("code", {}).get(name), sorted(files.values())
+        return name, settings.code.get(name), sorted(files.values())
 
     def may_hide_weights(self, candidate: Candidate) -> bool:
         """Whether it may have read files of which this folder has no record."""
         names = [self.tally.names[row] for row in candidate.rows]
-        code = self.tally.settings.get("code", {})
+        code = self.tally.settings.code
         may_read = any(name in code or re.search(r"\b(weights|history)=", name) for name in names)
         return may_read and self.files_read is None
 
     def conditions(self, games: Array) -> dict[str, tuple[Any, Any]]:
         """What the games were like: for each thing, what to show and what to compare."""
         settings, own_deals = self.tally.settings, self.tally.own_deals
-        rest = settings["config"] | {"time_limit": settings.get("time_limit")}
-        opponents = settings["opponents"]
+        rest = vars(settings.config) | {"time_limit": settings.time_limit}
+        opponents = settings.opponents
         return {
             "deals": (self.tally.kind_of_deals, [own_deals.get(game) for game in games.tolist()]),
             "opponents": (",".join(opponents), [*map(self._identity, opponents)]),

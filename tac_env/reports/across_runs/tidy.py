@@ -26,14 +26,14 @@ def tidy_table(tally: Tally, reference: Candidate | None) -> dict[str, Array]:
         "game": games,
         "deal": tally.deals()[games],
     }
-    if "logs" not in tally.settings:  # an official log has none
+    if tally.settings.kind != "logs":  # an official log has none
         columns["seed"] = tally.seeds[games].astype(np.int64)
     if reference:
         fields = np.array(field_names(tally.settings), object)
         columns |= {
             "seat": tally.own_seats[games],
             "field": fields[games % len(fields)],
-            "stored": rows >= len(tally.settings["rows"]),
+            "stored": rows >= len(tally.settings.rows),
             "difference": figures[:, SCORE]
             - tally.figures[:, reference.rows, SCORE].mean(axis=1)[games],
         }

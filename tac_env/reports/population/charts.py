@@ -46,7 +46,7 @@ def draw_own_kind(report: PopulationData, axes: "Axes") -> None:
 
 def draw_flow(report: PopulationData, trio: Sequence[int], axes: "Axes") -> None:
     """Draw the replicator flow on a triangle of three agents. Longer arrows are faster."""
-    game = SymmetricGame.of(report.counts, report.payoffs[None], report.settings["players"])
+    game = SymmetricGame.of(report.counts, report.payoffs[None], report.run_settings.players)
     shares = (np.array(list(ways_to_share(_ARROWS_A_SIDE - 1, 3))) + 1 / 3) / _ARROWS_A_SIDE
     mixtures = shares @ np.eye(len(report.agents))[list(trio)]
     velocities = game.flow(mixtures)[:, trio] @ _CORNERS

@@ -10,7 +10,6 @@ from tac_env.reports.efficiency import efficiency
 from tac_env.reports.faults import fault_of
 from tac_env.reports.population.equilibria import find_equilibria, is_stable
 from tac_env.reports.population.game import SymmetricGame, by_agent, without_luck
-from tac_env.reports.population.profiles import profiles_of
 from tac_env.reports.population.records import AgentRegret, Equilibrium, Profile
 from tac_env.reports.population.regret import joint_intervals, largest, ranged
 from tac_env.reports.population.report import PopulationReport
@@ -23,12 +22,9 @@ _TOO_FEW = "the games cannot tell, as an interval needs at least 2 deals"
 
 class PopulationFindings:
     def __init__(self, tally: Tally) -> None:
-        self.tally, self.names, self.players = tally, tally.names, tally.settings["players"]
+        self.tally, self.names, self.players = tally, tally.names, tally.settings.players
         self.n_seats = tally.seat_scores.shape[-1]
-        profiles = [tuple(each) for each in tally.settings["profiles"]]
-        if profiles != profiles_of(len(self.names), self.n_seats, self.players):
-            raise ValueError(f"its profiles are not those of its agents and {self.players} players")
-        self.counts, self.whole = np.array(profiles), tally.done.all(axis=1)
+        self.counts, self.whole = np.array(tally.settings.profiles), tally.done.all(axis=1)
         self.scores = by_agent(tally.seat_scores, tally.seat_rows, len(self.names))
         seated = tally.seat_rows[self.whole]
         even = without_luck(tally.seat_scores[self.whole], seated, self.counts)
@@ -41,7 +37,7 @@ class PopulationFindings:
         tally, unknown = self.tally, np.full(self.counts.shape, np.nan)
         mixtures = find_equilibria(self.game) if self.games and not self.fault else []
         return PopulationReport(
-            settings=tally.settings,
+            run_settings=tally.settings,
             games=self.games,
             profiles=[self._profile(number) for number in range(len(self.counts))],
             agents=[self._agent(agent) for agent in range(len(self.names))],

@@ -8,6 +8,7 @@ from tac_env.jit import Array
 from tac_env.models.declaration import Declaration
 from tac_env.reports.assistance import Assisted
 from tac_env.reports.outcomes import Failure
+from tac_env.reports.settings import Settings, write_settings
 from tac_env.reports.statistics import Estimate, Verdict
 
 
@@ -65,7 +66,7 @@ class Equilibrium:
 
 @dataclass(frozen=True, eq=False)
 class PopulationData:
-    settings: dict[str, Any]
+    run_settings: Settings
     games: int
     """The deals that every profile has played. Only these count."""
     profiles: list[Profile]
@@ -90,6 +91,11 @@ class PopulationData:
     versions: list[dict[str, str]] = field(default_factory=list)
     conditions: Sequence[str] = ()
     """A sentence if the deals are not standard, and one if the number of agents is not."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The run's settings as plain data, as they are in its JSON files."""
+        return write_settings(self.run_settings)
 
     @property
     def names(self) -> list[str]:

@@ -40,12 +40,14 @@ class PopulationReport(Shown, PopulationData):
                 f"a mixture needs {len(self.names)} finite weights, none negative and not all "
                 f"zero, unlike {weights.tolist()}"
             )
-        game = SymmetricGame.of(self.counts, self.payoffs[None], self.settings["players"])
+        game = SymmetricGame.of(self.counts, self.payoffs[None], self.run_settings.players)
         return game.against(weights / weights.sum())
 
     def to_json(self) -> dict[str, Any]:
         """Plain data, with None for a figure that there are too few games to give."""
-        return dict(plain({k: x for k, x in vars(self).items() if not isinstance(x, np.ndarray)}))
+        content = {key: x for key, x in vars(self).items() if not isinstance(x, np.ndarray)}
+        del content["run_settings"]
+        return {"settings": self.settings, **plain(content)}
 
     def _heading(self) -> str:
         return population.heading(self)

@@ -32,7 +32,8 @@ def verdicts(report: PopulationData) -> Iterator[Section]:
     said += map(_describe_equilibrium, report.equilibria)
     if report.games and not report.equilibria:
         said.append("The search found no equilibrium, though every such game has one.")
-    if (players := report.settings["players"]) < report.counts[0].sum():
+    players = report.run_settings.players
+    if players < report.counts[0].sum():
         said.append(
             f"The game was reduced to {players} players. That leaves each agent's regret as it "
             "is, but a mixed equilibrium and its regret are those of the reduced game."

@@ -26,7 +26,6 @@ from tac_env.reports.records import NO_VERDICT, Difference, ReportData, Standing
 from tac_env.reports.sections.common import causes_of, failures, repeat, training_of
 from tac_env.reports.sections.verdicts import verdicts
 from tac_env.reports.wording import counted
-from tac_env.suites import find_suite
 
 CONDUCT = {
     "absent": "Games\nabsent",
@@ -46,8 +45,7 @@ _WATCH_IN_A_SHELL = (
 
 def heading(report: ReportData) -> str:
     n_games = len(report.scores)
-    if report.settings.get("benchmark"):
-        suite = find_suite(report.settings["benchmark"])
+    if suite := report.run_settings.suite:
         subject = f"{suite.name}: {n_games} of its {suite.games * len(suite.fields)} games"
     else:
         kind = "tournament" if report.is_tournament else "paired comparison"
@@ -57,9 +55,10 @@ def heading(report: ReportData) -> str:
 
 def ladder(report: ReportData) -> Iterator[Section]:
     leads = {agent.name: agent.ladder for agent, _ in report.judged if agent.ladder}
-    if not leads:
+    suite = report.run_settings.suite
+    if not suite or not leads:
         return
-    rungs = find_suite(report.settings["benchmark"]).ladder
+    rungs = suite.ladder
     kinds = {each.name: f" ({each.kind})" for each in report.stored_agents if each.kind}
     series: dict[str, list[Bar]] = {
         Name(name): [Bar(x.name + kinds.get(x.name, ""), lead[x.name], x.about) for x in rungs]
@@ -227,13 +226,13 @@ def rejections(report: ReportData) -> Iterator[Section]:
 
 
 def opponents(report: ReportData) -> Iterator[Section]:
-    if report.settings.get("benchmark"):
+    if suite := report.run_settings.suite:
         fields = [
             Folded(f"{field.name}: {field.about}", [Code("\n".join(field.opponents))])
-            for field in find_suite(report.settings["benchmark"]).fields
+            for field in suite.fields
         ]
         yield Section("The fields", fields)
-    elif names := report.settings["opponents"]:
+    elif names := report.run_settings.opponents:
         about = "These are repeated to fill the other seats."
         yield Section("The field", [Code("\n".join(names))], about=about)
 
@@ -246,8 +245,8 @@ def skipped(report: ReportData) -> Iterator[Section]:
 
 def seed(report: ReportData) -> Iterator[Section]:
     """A tournament may have drawn its own seed, which nobody sees until now."""
-    if report.is_tournament and report.settings.get("seed") is not None:
-        yield Section("", [Text([f"The seed was {report.settings['seed']}."])], printed=True)
+    if report.run_settings.kind == "tournament":
+        yield Section("", [Text([f"The seed was {report.run_settings.seed}."])], printed=True)
 
 
 SECTIONS = (
