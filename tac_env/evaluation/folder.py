@@ -129,7 +129,8 @@ class Folder:
         belonging = Belonging(settings, self._mark_of(settings))
         for number, _, outcome in self._read():
             try:
-                if not (difference := belonging.difference(outcome)):
+                difference = belonging.difference(outcome)
+                if not difference:
                     tally.add(_with_reasons(outcome, self._log_file(outcome)))
             except (ValueError, LookupError, TypeError, OverflowError) as error:
                 raise self._damaged(number, error) from None

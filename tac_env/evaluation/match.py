@@ -121,7 +121,8 @@ def agents_by_seat(
         if seat is not None:
             raise ValueError("a seat is chosen only with a field or opponents to play against")
         return agents
-    if len(given := listed(agents)) > 1:
+    given = listed(agents)
+    if len(given) > 1:
         raise ValueError(
             f"opponents fill all the seats but one, so give one agent, not {len(given)}"
         )
@@ -208,7 +209,8 @@ class Match:
         everyone, sent = game.observation_arrays(), {}
         for seats, group in groups:
             seen = Observation(*[array.take(seats, 0) for array in everyone])
-            if (bids := self._call(seats.item(0), step, group.act, seen, str)) is None:
+            bids = self._call(seats.item(0), step, group.act, seen, str)
+            if bids is None:
                 raise _GroupFailed
             for seat, buy, sell, submit in zip(seats.tolist(), *bids, strict=True):
                 sent[seat] = {"buy": buy, "sell": sell, "submit": submit}

@@ -158,7 +158,7 @@ def _comparison(
     config: Config,
     seed: int | None,
     run: RunOptions,
-    suite: str = DEFAULT_SUITE,
+    suite: str | None = None,
 ) -> Schedule:
     """The schedule in which each method's training seeds take the same seat against opponents."""
     groups = (method.seeds for method in methods)

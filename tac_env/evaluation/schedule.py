@@ -15,7 +15,7 @@ from tac_env.reports.population.profiles import Counts, seating
 from tac_env.reports.settings import RunKind, Settings
 from tac_env.rules.config import Config
 from tac_env.rules.streams import derive_seed, draws, new_stream
-from tac_env.suites import DEFAULT_SUITE, find_suite, round_the_table
+from tac_env.suites import find_suite, round_the_table
 
 _TABLES_TRIED = 20
 
@@ -61,11 +61,11 @@ class Schedule:
     kind: RunKind
     config: Config
     seed: int | None
-    """None for the deals of `suite`."""
+    """None in a benchmark, whose suite gives each game's seed."""
     contestants: list[Entrant]
     opponents: list[Entrant] | None = None
     """In a suite, those of all its fields."""
-    suite: str = DEFAULT_SUITE
+    benchmark: str | None = None
     seeds: list[int] | None = None
     reference: str | None = None
     profiles: list[Counts] | None = None
@@ -75,7 +75,7 @@ class Schedule:
     deals: RunDeals | None = None
 
     def __post_init__(self) -> None:
-        if self.opponents and self.seed is not None:
+        if self.kind == "evaluation" and self.opponents:
             fill_seats(self.opponents, self.config.n_agents - 1)
 
     @property
@@ -92,12 +92,13 @@ class Schedule:
         """
         n_seats = self.config.n_agents
         opponents, own_seat = self.opponents, game % n_seats
-        if self.seed is None:
-            field, seed, own_seat = find_suite(self.suite).fixture(game)
-            by_name = dict(zip(find_suite(self.suite).opponents, opponents or (), strict=True))
+        if self.benchmark:
+            suite = find_suite(self.benchmark)
+            field, seed, own_seat = suite.fixture(game)
+            by_name = dict(zip(suite.opponents, opponents or (), strict=True))
             opponents = [by_name[name] for name in field.opponents]
         else:
-            seed = deal_seed(self.seed, game)
+            seed = deal_seed(self.seed or 0, game)
         if opponents:
             seated = round_the_table(self.contestants[arm], opponents, own_seat, n_seats)
             rows = [arm if seat == own_seat else None for seat in range(n_seats)]
@@ -128,7 +129,7 @@ class Schedule:
             rows=self.names,
             config=self.config,
             seed=self.seed,
-            benchmark=self.suite if self.kind == "benchmark" else None,
+            benchmark=self.benchmark,
             contestants=[each.name for each in self.contestants],
             opponents=[each.name for each in self.opponents or ()],
             code={each.name: each.digest for each in entrants if each.digest},

@@ -25,6 +25,7 @@ def digest(game):
         tac_env.Config(),
         None,
         *enter(tac_env.Config(), "greedy", find_suite("travel-bench-v1").opponents),
+        benchmark="travel-bench-v1",
     )
     lineup = schedule.lineup(game, 0)
     events = tac_env.play(lineup.entrants, seed=lineup.seed).log.events

@@ -44,7 +44,7 @@ def test_pooled_logs_claim_no_seed_or_options_of_a_game():
         ("evaluation", {"deals": "mine"}, "'deals' cannot be 'mine'"),
         ("evaluation", {"deals": {"count": 3}}, "lacks the setting 'name'"),
         ("benchmark", {"benchmark": "mine"}, "not 'mine'"),
-        ("benchmark", {"reference": "mine"}, "reference must be one of"),
+        ("benchmark", {"reference": "mine"}, "has no ladder"),
         ("benchmark", {"opponents": ["pass"]}, "opponents are not those of"),
         ("population", {"players": 3}, "profiles are not those of its agents and 3 players"),
         ("population", {"players": None}, "players must be"),

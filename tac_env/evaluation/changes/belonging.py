@@ -4,7 +4,6 @@ from tac_env.evaluation.schedule import Schedule
 from tac_env.lookup.entrant import Entrant
 from tac_env.reports.outcomes import Outcome
 from tac_env.reports.settings import Settings
-from tac_env.suites import DEFAULT_SUITE
 
 
 class Belonging:
@@ -17,7 +16,7 @@ class Belonging:
             settings.seed,
             [Entrant(name) for name in settings.contestants],
             [Entrant(name) for name in settings.opponents],
-            settings.benchmark or DEFAULT_SUITE,
+            settings.benchmark,
             profiles=[tuple(each) for each in settings.profiles],
         )
         self._n_arms = settings.n_arms
