@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from tac_env.envs.opponents import PolicyOrModel, entrants_of
 from tac_env.jit import Array
 from tac_env.logs.game_log import GameLog
@@ -39,4 +41,6 @@ def would_bid(log: GameLog, policy: PolicyOrModel, agent: str | int, time: int) 
         action: Any = None
         for moment in range(0, time + 1, interval):
             action = player.act(log.observation(seat, moment))
-    return checked_action(action, config, entrant.name)._asdict()
+    bids = checked_action(action, config, entrant.name)._asdict()
+    bids["submit"] = np.minimum(bids["submit"], 1)  # the direct form's IF_STILL_HELD is a yes too
+    return bids
