@@ -61,7 +61,7 @@ MIX = [Riser, "greedy", Riser(rise=45), Sulky, Unseeded]
 def test_any_mix_plays_in_a_batch_as_in_single_envs_and_after_a_pickle(seating):
     batch = gymnasium.make_vec(ID, 3, threads=2, seat=2, **seating, **QUICK)
     singles = gymnasium.make_vec(ID, 3, "sync", seat=2, **seating, **QUICK)
-    np.testing.assert_equal(batch.reset(seed=2**63), singles.reset(seed=2**63))
+    np.testing.assert_equal(batch.reset(seed=(seeds := [2**63, 1, 2])), singles.reset(seed=seeds))
     np.testing.assert_equal(play(batch, 2), play(singles, 2))
     twin, expected = pickle.loads(pickle.dumps(batch)), play(singles)
     np.testing.assert_equal(play(batch), expected)

@@ -50,7 +50,7 @@ def test_a_line_without_the_delimiter_shows_that_it_is_part_of_the_passwords(rea
 def test_a_spreadsheet_is_read_however_it_was_saved(read, encoding, delimiter, quoting):
     passwords = {"ann": 'a,b;"c', "Bob Li": "x:y #1", "cy": "007"}
     title, empty, header = ["Économie, 2nd year", ""], ["", ""], ["User name", "Password"]
-    for above in [header], [empty, header], [title, empty, header]:
+    for above in [], [empty], [header], [empty, header], [title, empty, header]:
         for padding in [], ["", ""]:
             text = io.StringIO()
             rows = [[*row, *padding] for row in (*above, *passwords.items(), empty)]
@@ -88,13 +88,13 @@ def test_the_host_hears_where_the_users_were_found(read, caplog):
     assert "hunter2" not in caplog.text
 
 
-@pytest.mark.parametrize("places", [2, 3, 4])
 @pytest.mark.parametrize("delimiter", ",;\t")
 @pytest.mark.parametrize(
-    "first", ["Benutzer|Kennwort", "Name|Passwort", "Class 7B|Autumn", "cy|c:d"]
+    ("first", "places"),
+    [("Benutzer|Kennwort", 2), ("Class 7B|Autumn", 2), ("Name|Passwort", 3), ("Class 7B|", 3)],
 )
-def test_a_table_needs_a_header_that_we_know(read, first, delimiter, places):
-    with pytest.raises(ValueError, match=r"line 1: .* head one column name and one password"):
+def test_a_tables_first_row_that_may_be_no_user_needs_a_header(read, first, delimiter, places):
+    with pytest.raises(ValueError, match=r"line 1: .* (name,password|head one column name)"):
         read(f"{first}\nann|a\nbob|b".replace("|", delimiter), places=places)
 
 

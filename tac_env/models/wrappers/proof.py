@@ -121,9 +121,7 @@ def _check_statistics(statistics: Any, n_steps: int, is_fixed: bool) -> None:
         if n_steps and not np.any(each.mean) and np.all(each.var == 1):
             raise ValueError(said)
         if each.count < n_steps / 2 and not is_fixed:
-            raise ValueError(
-                f"{said}. If they were fixed on purpose, also set env.training = False"
-            )
+            raise ValueError(f"{said}. If they are fixed on purpose, set env.training = False too")
 
 
 def _check_it_had_no_normaliser(model: Any, env: Any) -> None:

@@ -1,4 +1,4 @@
-"""A class list: typed `name:password` lines, or a spreadsheet's table with a header.
+"""A class list: typed `name:password` lines, or a spreadsheet's table.
 
 Any text in it may be a password, so a message gives a line's number and never what it says.
 """
@@ -174,32 +174,48 @@ def _users_below(header: _Header, lines: list[str]) -> list[_User]:
     return list(_table_users(header, below))
 
 
-# Typed lines.
+# A list with no header.
 
 
 def _users_without_header(lines: list[str], places: int | None) -> list[_User]:
-    """The users of a typed list, unless its first line may be something other than a user."""
+    """The users, unless the first line may be something other than a user."""
     first = next((number for number, line in enumerate(lines, 1) if _has_content(line)), None)
     if first is None:
         return []
-    if not _TYPED_LINE.match(lines[first - 1]):
-        raise _LineError(
-            first,
-            "this is not name:password, and there is no header that we know. In a table, head "
-            "one column name and one password. In a typed list, begin a title with #",
-        )
-    _check_single_column(lines)
-    users = list(_typed_users(lines))
-    remedy = (
-        "Begin any title or other header with #, and put the line name:password just above the "
-        "first user"
-    )
+    if _TYPED_LINE.match(lines[first - 1]):
+        _check_single_column(lines)
+        users, header = list(_typed_users(lines)), "name:password"
+    else:
+        users, header = _two_columns(lines, first), "name,password (with the file's own delimiter)"
+    remedy = f"Begin any title or other header with #, and put the line {header} above the users"
     headings = {"name", "password", *_LOGIN_HEADINGS}
     if _heading(users[0].name) in headings or _heading(users[0].password) in headings:
         raise _LineError(first, f"this may be a header or a user. {remedy}")
     if places is not None and len(users) > places:
         cause = f"there are {len(users)} lines for {places} users, so this one may not be a user"
         raise _LineError(first, f"{cause}. {remedy}")
+    return users
+
+
+def _two_columns(lines: list[str], first: int) -> list[_User]:
+    """The users of a table whose only columns are names and then passwords."""
+    readings = []
+    for delimiter in _DELIMITERS:
+        cells = _split(lines[first - 1], delimiter)
+        filled = [column for column, cell in enumerate(cells) if cell]
+        if len(filled) == 2 and NAME.fullmatch(cells[filled[0]]):
+            headings = ["heading" if cell else "" for cell in cells]
+            readings.append(_Header(0, delimiter, headings, *filled))
+    if len(readings) != 1:
+        raise _LineError(
+            first,
+            "this is not a name and a password, and there is no header that we know. In a table, "
+            "head one column name and one password. Otherwise begin a title with #",
+        )
+    users = list(_table_users(readings[0], lines))
+    for line, cells in _rows(lines, readings[0].delimiter).items():
+        if any(cells[: readings[0].name]):
+            raise _LineError(line, "there are three columns: head one name, and one password")
     return users
 
 
@@ -222,6 +238,9 @@ def _check_single_column(lines: list[str]) -> None:
                 "spreadsheet's next column. Delete those columns, or else add the first line "
                 "name:password",
             )
+
+
+# Typed lines.
 
 
 def _typed_users(lines: list[str]) -> Iterator[_User]:
