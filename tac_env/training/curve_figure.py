@@ -70,7 +70,9 @@ def _checked(name: str, runs: Runs) -> list[LearningCurve]:
     found = list(runs) if isinstance(runs, Sequence) else [runs]
     if not found or not all(isinstance(each, LearningCurve) and each.steps for each in found):
         raise ValueError(f"{name}: give curves from tac_env.learning_curve, each with a point")
-    if len({id(each) for each in found}) < len(found):
+    # Only seeds that never bid, and so score 0 throughout, can have the same scores by chance.
+    distinct = {each.table().tobytes() if each.scores.any() else id(each) for each in found}
+    if len(distinct) < len(found):
         raise ValueError(f"{name}: the same curve is there twice, and it is one training seed")
     return found
 
@@ -95,10 +97,15 @@ def _over_seeds(name: str, runs: list[LearningCurve]) -> tuple[Array, Array]:
     """
     all_steps, all_scores = zip(*(_in_order(run) for run in runs), strict=True)
     starts, ends = [steps[0] for steps in all_steps], [steps[-1] for steps in all_steps]
-    widest_gap = max(np.diff(steps).max(initial=1) for steps in all_steps)
-    if max(np.ptp(starts), np.ptp(ends)) >= widest_gap or max(starts) > min(ends):
+    widest_gaps = [np.diff(steps).max(initial=1) for steps in all_steps]
+    if max(np.ptp(starts), np.ptp(ends)) >= max(widest_gaps) or max(starts) > min(ends):
         spans = ", ".join(f"{steps[0]:,} to {steps[-1]:,}" for steps in all_steps)
         raise ValueError(f"{name}: its training seeds cover different steps: {spans}")
+    if max(widest_gaps) >= 2 * min(widest_gaps):  # resuming widens a gap by less than a rollout
+        raise ValueError(
+            f"{name}: one training seed's points are up to {max(widest_gaps):,} steps apart, and "
+            f"another's at most {min(widest_gaps):,}. To average them, score them equally often"
+        )
     shared = np.unique(np.concatenate(all_steps))
     shared = shared[(shared >= max(starts)) & (shared <= min(ends))]
     means = [

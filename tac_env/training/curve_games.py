@@ -70,9 +70,7 @@ class CurveGames:
                 "LearningCurve.load(path, opponents=...), or draw it with reference=None"
             )
         options = dataclasses.asdict(self.config) | self.opponents
-        with seeded_globals(
-            self.seeds[0]
-        ):  # so that the caller's training goes on as it would have
+        with seeded_globals(self.seeds[0]):  # so the caller's training goes on as it would have
             entrants = entrants_of(policy, self.config)
             if len(entrants) != 1:
                 raise ValueError(f"each point of a curve is one model, not {len(entrants)}")

@@ -84,9 +84,18 @@ def test_curves_that_cannot_be_compared_are_not_drawn(other, said):
         tac_env.plot_curves([curve_of("pass"), other()])
 
 
-def test_one_curve_is_not_several_training_seeds():
-    with pytest.raises(ValueError, match="the same curve is there twice"):
-        tac_env.plot_curves([curve_of("pass")] * 3)
+def test_one_curve_is_not_several_training_seeds(tmp_path):
+    curve = curve_of("pass", "greedy")
+    curve.save(tmp_path / "curve.json")
+    for twin in (curve, tac_env.LearningCurve.load(tmp_path / "curve.json")):
+        with pytest.raises(ValueError, match="the same curve is there twice"):
+            tac_env.plot_curves([curve, twin])
+
+
+def test_a_seed_with_far_fewer_points_is_not_filled_in_with_a_straight_line():
+    sparse = tac_env.learning_curve(["pass", "greedy"], [0, 300], **SMALL)
+    with pytest.raises(ValueError, match=r"up to 300 steps apart.*at most 100"):
+        tac_env.plot_curves([curve_of("pass", "greedy", "greedy", "greedy"), sparse])
 
 
 def test_its_games_stay_the_same_whatever_becomes_of_the_options():
@@ -311,6 +320,16 @@ def test_a_checkpoint_from_the_middle_of_a_rollout_resumes_each_of_its_curves(tm
     afresh = new_callback()
     model.learn(36, callback=afresh)  # its count of steps begins again
     assert afresh.curve.steps == [0, 36] and len(model.learning_curves) == 1
+
+
+@pytest.mark.torch
+def test_resuming_keeps_the_point_that_was_taken_as_training_ended(tmp_path):
+    model, first, later = new_model(), new_callback(every=70), new_callback(every=70)
+    model.learn(108, callback=first).save(tmp_path / "checkpoint")
+    model = model.load(tmp_path / "checkpoint", model.get_env())
+    model.learn(36, callback=later, reset_num_timesteps=False)
+    assert later.curve.steps == [0, 72, 108, 144]
+    assert np.array_equal(later.curve.scores[:3], first.curve.scores)
 
 
 @pytest.mark.torch

@@ -47,12 +47,8 @@ class CurveCallback(_callbacks.BaseCallback):
         **options: Any,
     ) -> None:
         super().__init__()
-        known = (options_of(learning_curve) - {"models", "steps"}) | {
-            "every",
-            "resume",
-            "trained_in",
-        }
-        check_options("CurveCallback", options, known)
+        passed_on = options_of(learning_curve) - {"models", "steps"}
+        check_options("CurveCallback", options, passed_on | options_of(CurveCallback))
         if resume is not None and not isinstance(resume, LearningCurve):
             raise TypeError(
                 f"resume takes a LearningCurve, not a {type(resume).__name__}: "
@@ -63,6 +59,7 @@ class CurveCallback(_callbacks.BaseCallback):
         self._every, self._resume, self._options = as_count("every", every, 1), resume, options
         self._trained_in = trained_in
         self._watched: Any = None
+        self._step_to_retake: int | None = None
         if resume is not None:
             self.curve = resume
 
@@ -92,6 +89,7 @@ class CurveCallback(_callbacks.BaseCallback):
                 "checkpoint again, and call learn(reset_num_timesteps=False)"
             )
         # A point at this very step is taken again, as the checkpoint may be from before its update.
+        self._step_to_retake = steps if steps in earlier.steps else None
         kept = [point for point, taken in enumerate(earlier.steps) if taken < steps]
         kept_steps = [earlier.steps[point] for point in kept]
         return LearningCurve(earlier.games, kept_steps, earlier.scores[kept])
@@ -107,7 +105,7 @@ class CurveCallback(_callbacks.BaseCallback):
         return curve
 
     def _on_rollout_start(self) -> None:
-        if self._is_due(self._every):
+        if self._is_due(self._every) or self.model.num_timesteps == self._step_to_retake:
             self._take_a_point()
 
     def _on_training_end(self) -> None:
@@ -125,6 +123,7 @@ class CurveCallback(_callbacks.BaseCallback):
 
     def _take_a_point(self) -> None:
         curve, steps = self.curve, self.model.num_timesteps
+        self._step_to_retake = None
         self.logger.record("curve/score", curve.add(self._policy, steps))
         self.logger.record("time/total_timesteps", steps, exclude="tensorboard")
         self.logger.dump(steps)  # or it would wait for the next rollout, and get that one's step
