@@ -118,15 +118,17 @@ class AmongOpponents(Versioned):
         raise NotImplementedError
 
 
-class PassesOptionsOn:
-    """An adapter whose options, read or assigned, are those of the environment in its `env`."""
-
-
 def _passed_on(name: str) -> property:
     return property(
         lambda adapter: getattr(adapter.env, name),
         lambda adapter, value: setattr(adapter.env, name, value),
     )
+
+
+class PassesOptionsOn:
+    """An adapter whose options, read or assigned, are those of the environment in its `env`."""
+
+    render_mode: Any = _passed_on("render_mode")
 
 
 for _name, _attribute in vars(AmongOpponents).items():

@@ -23,6 +23,7 @@ from tac_env.memory import check_fits
 from tac_env.policies.groups import SeatGroup
 from tac_env.rules.actions import Action
 from tac_env.rules.config import as_count
+from tac_env.rules.labels import in_order
 from tac_env.rules.observation import Observation
 from tac_env.rules.streams import as_seed, derive_seed
 from tac_env.training.seating import in_learners_seats
@@ -120,7 +121,7 @@ def demonstrations(
 
 def _game_seeds(seed: Any, games: int | None) -> Sequence[int]:
     if np.iterable(seed):
-        seeds = [as_seed(each) for each in seed]
+        seeds = [as_seed(each) for each in in_order(seed, "seed")]
         if not seeds:
             raise ValueError("the list of seeds is empty")
         if games is not None and games != len(seeds):

@@ -161,3 +161,8 @@ def test_what_it_cannot_record_is_refused(options, said):
 def test_an_unknown_option_is_refused_with_the_nearest():
     with pytest.raises(TypeError, match=r"tac_env\.demonstrations .* did you mean 'played_by'"):
         demonstrations("pass", play_by="greedy")
+
+
+def test_a_dict_of_seeds_is_read_by_the_games_numbers():
+    shown = tac_env.demonstrations("pass", seed={1: 70, 0: 90}, bid_interval=60)
+    assert shown.seeds.tolist() == [90, 70]

@@ -136,8 +136,8 @@ def test_a_flat_model_at_another_interval_is_told_the_cause():
         return np.zeros((37, 594)) @ observation
 
     policy = ModelPolicy(model, observation_form="flat", action_form="compact")
-    [failure] = tac_env.play([lambda: policy, "pass"], seed=0, n_agents=2).failures
-    assert "trained at bid_interval=10, max_units=8?" in failure.traceback
+    with pytest.raises(ValueError, match="trained at bid_interval=10, max_units=8"):
+        tac_env.play([lambda: policy, "pass"], seed=0, n_agents=2)
 
 
 @pytest.mark.parametrize("mode", ["sync", None])

@@ -76,11 +76,17 @@ def test_an_assigned_option_takes_effect_or_is_refused(make):
     assert (env.reward, env.n_agents, env.action_form) == ("score", 8, "dict")
 
 
-def test_an_assigned_render_mode_takes_effect():
-    env = gymnasium.make(ID).unwrapped
+@pytest.mark.parametrize("called", ["gymnasium.make", "tac_env.parallel_env", "tac_env.env"])
+def test_an_assigned_render_mode_takes_effect(called):
+    env = MAKERS[called]()
     env.reset(seed=0)
     env.render_mode = "ansi"
     assert isinstance(env.render(), str)
+
+
+def test_a_batch_refuses_an_assigned_render_mode():
+    with pytest.raises(ValueError, match="a batch's render_mode"):
+        tac_env.batch_env().render_mode = "ansi"
 
 
 @each_environment

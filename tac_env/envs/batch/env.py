@@ -55,7 +55,7 @@ class BatchEnv(AmongOpponents, SeededAsInGymnasium, Games, VectorEnv[Any, Any, A
         **options: Unpack[TableOptions],
     ) -> None:
         check_options("BatchEnv", options, options_of(BatchEnv))
-        check_choice("a batch's render_mode", render_mode, (None,))
+        self.render_mode = render_mode
         mode = getattr(autoreset_mode, "value", autoreset_mode)
         check_choice("autoreset_mode", mode, tuple(each.value for each in AutoresetMode))
         self._autoreset_mode = AutoresetMode(mode)
@@ -95,6 +95,15 @@ class BatchEnv(AmongOpponents, SeededAsInGymnasium, Games, VectorEnv[Any, Any, A
         self._reader = ActionReader(self.forms.acts, [(), agents] if by_agent else [()])
         self.single_observation_space = self._for_one_env(self.forms.observation_space())
         self.single_action_space = self._for_one_env(self.forms.acts.action_space())
+
+    @property
+    def render_mode(self) -> str | None:
+        """A batch draws nothing, so it is always None."""
+        return None
+
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        check_choice("a batch's render_mode", mode, (None,))
 
     @property
     def _leading(self) -> tuple[int, ...]:
