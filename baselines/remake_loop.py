@@ -9,8 +9,11 @@ import typer
 
 from tac_env.extras import require
 from tac_env.files import check_writable, write_atomically
+from tac_env.outputs import Kind
 
 torch: Any = require("torch", "train", "training")
+
+WEIGHTS_FILE = Kind("a network's weights", rb"\APK\x03\x04[\s\S]{26}first\.npy")
 
 
 class Trainer(Protocol):

@@ -139,6 +139,8 @@ if __name__ == "__main__":
         parser.error(f"{args.out} already exists: give --out another name, or add --overwrite")
     if args.out.suffix != ".onnx" or not args.out.parent.is_dir():
         parser.error("--out must end in .onnx, and be in a folder that exists")
+    if args.out.exists():
+        tac_env.make_policy(args.out)  # only an agent file can be replaced: find out now
     rounds, games, trials = (2, 2, 1) if args.quick else (args.rounds, 32, 25)
 
     torch.set_num_threads(1)  # the network is small, and the games want the other cores

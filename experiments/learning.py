@@ -17,6 +17,7 @@ import tac_env
 from examples.train_ppo import POOL
 from experiments.harness import Experiment, panels
 from tac_env.envs.sb3 import TravelVecEnv, make_ppo
+from tac_env.outputs import AGENT_FILE, check_output
 
 STEPS, GAMES = 400_000, 128
 FORMS = {
@@ -111,6 +112,7 @@ def main() -> None:
             result.unlink(missing_ok=True)  # so that it is trained again
         elif not result.exists() and not run.args.overwrite:
             run.parser.error(f"{agent} already exists: give another --out, or add --overwrite")
+        check_output(agent, AGENT_FILE)
     figure, plots = panels(2)
     rows = []
     for (_, method, form, seed, _), found in zip(jobs, run.map(train, jobs), strict=True):

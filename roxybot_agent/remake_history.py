@@ -21,6 +21,7 @@ from roxybot_agent.prediction.tickets import (
 from tac_env.evaluation.match import play
 from tac_env.evaluation.progress import progress_bar
 from tac_env.lookup.entrant import PolicySpec
+from tac_env.outputs import HISTORY
 from tac_env.rules.config import Config
 from tac_env.rules.streams import derive_seed
 from tac_env.suites import Field, find_field, round_the_table
@@ -67,11 +68,11 @@ def main(
     """Play 40 seeded games, of self-play or in a field, and save their ticket prices."""
     if field is None:
         out = out or SHIPPED
-        check_out(out, overwrite)
+        check_out(out, overwrite, HISTORY)
         history = self_play_history(progress=True)
     else:
         out = out or FIELD_HISTORIES / f"{field}.npz"
-        check_out(out, overwrite)
+        check_out(out, overwrite, HISTORY)
         history = history_in(find_field(field), progress=True)
     history.save(out)
 

@@ -5,6 +5,8 @@ import json
 import pandas as pd
 import pytest
 
+from baselines.ace.agent import FITTED
+from baselines.ppo_zero import SHIPPED as ZERO
 from tests.official_format import official_lines, write
 from tests.support import ROOT, python
 
@@ -62,11 +64,21 @@ def test_a_file_that_exists_is_refused_before_any_training(command, tmp_path):
     (tmp_path / "mine.onnx").write_text("trained")
     done = python(*command, "--out", "mine.onnx", cwd=tmp_path)
     assert done.returncode == 2 and "--overwrite" in done.stderr and not done.stdout
+    done = python(*command, "--out", "mine.onnx", "--overwrite", cwd=tmp_path)  # not of its kind
+    assert done.returncode != 0 and "mine.onnx" in done.stderr and not done.stdout
     assert [file.read_text() for file in tmp_path.iterdir()] == ["trained"]
 
 
+@pytest.mark.torch
+@pytest.mark.parametrize("agent", ["ppo", "ppo_direct"])
+def test_shipped_weights_are_of_the_kind_that_may_be_replaced(agent):
+    from baselines.remake_loop import WEIGHTS_FILE
+
+    assert WEIGHTS_FILE.recognises(ROOT / "baselines" / agent / "weights.npz")
+
+
 def test_overwrite_replaces_the_file(tmp_path):
-    (tmp_path / "fit.json").write_text("trained")
+    (tmp_path / "fit.json").write_bytes(FITTED.read_bytes())
     options = "--rounds", 1, "--games", 4, "--out", tmp_path / "fit.json", "--overwrite"
     done = python("-m", "baselines.ace.remake_fit", *options)
     assert done.returncode == 0, done.stderr
@@ -78,8 +90,9 @@ def test_an_experiment_resumes_with_its_own_agents_and_replaces_others_only_if_t
     command = "-m", "experiments.learning", "--quick", "--only", "make_ppo", "--out", tmp_path
     agent = tmp_path / "quick" / "make_ppo-informed-0.onnx"
     agent.parent.mkdir()
-    agent.write_text("trained")
-    assert "--overwrite" in python(*command).stderr and agent.read_text() == "trained"
+    earlier = ZERO.read_bytes()
+    agent.write_bytes(earlier)
+    assert "--overwrite" in python(*command).stderr and agent.read_bytes() == earlier
     assert python(*command, "--overwrite").returncode == 0
     saved = agent.read_bytes()
-    assert python(*command).returncode == 0 and agent.read_bytes() == saved != b"trained"
+    assert python(*command).returncode == 0 and agent.read_bytes() == saved != earlier

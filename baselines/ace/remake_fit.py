@@ -19,6 +19,7 @@ from baselines.rivals import rivals, uniform
 from tac_env.envs.factories import batch_env
 from tac_env.files import write_atomically
 from tac_env.jit import Array
+from tac_env.outputs import Kind
 from tac_env.policies.groups import no_bids
 from tac_env.policies.policy import policy_seed
 from tac_env.rules.goods import HOTELS, MINUTE
@@ -27,6 +28,7 @@ from tac_env.rules.streams import derive_seed
 from tac_env.training.overwriting import Overwrite, check_out
 
 Fit = dict[str, Any]
+FIT_FILE = Kind("a fit of ace", rb'\A\{\s*"rounds": \d+,\s*"games": ')
 ROUNDS, GAMES = 48, 160
 N_SEATS = 2
 """How many seats of each game `ace` has."""
@@ -119,7 +121,7 @@ def main(
     """Fit ace's forecast and knobs. A run that is stopped resumes from OUT.partial."""
     if out == FITTED and (rounds, games) != (ROUNDS, GAMES):
         raise typer.BadParameter("give --out, as only the defaults may replace the built-in ace")
-    check_out(out, overwrite)
+    check_out(out, overwrite, FIT_FILE)
     partial = out.with_name(out.name + ".partial")
     knobs = {name: start for name, (start, _) in KNOBS.items()}
     fit: Fit = {"rounds": rounds, "games": games, "round": 0}

@@ -26,7 +26,7 @@ from baselines.ppo.network import (
     outputs,
     save_weights,
 )
-from baselines.remake_loop import train_in_rounds
+from baselines.remake_loop import WEIGHTS_FILE, train_in_rounds
 from baselines.rivals import rivals
 from tac_env.envs.factories import batch_env
 from tac_env.extras import require
@@ -190,7 +190,7 @@ def main(
     """Train ppo. A run that is stopped resumes from OUT.partial."""
     if out == SHIPPED and (seed, rounds, games) != (0, ROUNDS, GAMES):
         raise typer.BadParameter("give --out, as only the defaults may replace the built-in ppo")
-    check_out(out, overwrite)
+    check_out(out, overwrite, WEIGHTS_FILE)
     train(out, seed, rounds, games)
 
 

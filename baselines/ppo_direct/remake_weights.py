@@ -14,7 +14,7 @@ import typer
 from baselines.ace import Ace
 from baselines.perceptrons import save_weights
 from baselines.ppo_direct.network import SHIPPED, WIDTH, Weights
-from baselines.remake_loop import train_in_rounds
+from baselines.remake_loop import WEIGHTS_FILE, train_in_rounds
 from baselines.rivals import rivals
 from tac_env.envs.factories import batch_env
 from tac_env.extras import require
@@ -228,7 +228,7 @@ def main(
     """Train ppo-direct. A run that is stopped resumes from OUT.partial."""
     if out == SHIPPED and (seed, lessons, rounds, games) != (0, LESSONS, ROUNDS, GAMES):
         raise typer.BadParameter("give --out, as only the defaults may replace the built-in agent")
-    check_out(out, overwrite)
+    check_out(out, overwrite, WEIGHTS_FILE)
     train(out, seed, lessons, rounds, games)
 
 

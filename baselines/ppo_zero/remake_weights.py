@@ -15,6 +15,7 @@ from baselines.remake_loop import torch, train_in_rounds
 from baselines.rivals import rivals
 from tac_env import batch_env, save_agent
 from tac_env.networks import TravelNetwork, soap
+from tac_env.outputs import AGENT_FILE
 from tac_env.rules.streams import derive_seed
 from tac_env.training.overwriting import Overwrite, check_out
 
@@ -172,7 +173,7 @@ def main(
     """Train ppo-zero. A run that is stopped resumes from OUT.partial."""
     if out == SHIPPED and (seed, rounds) != (0, ROUNDS):
         raise typer.BadParameter("give --out, as only the defaults may replace the built-in agent")
-    check_out(out, overwrite)
+    check_out(out, overwrite, AGENT_FILE)
     train(out, seed, rounds)
 
 
