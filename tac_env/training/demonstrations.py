@@ -230,8 +230,9 @@ def _ask(
         return bids, chosen, True
     buy = (in_cents(bids.buy) / 100).astype(np.float32)  # float32 holds any price to the cent
     sell = (in_cents(bids.sell) / 100).astype(np.float32)
-    nearest = form.approximate(Action(buy, sell, bids.submit.copy()), seen, codec.memories)
-    return bids, nearest, form.exact
+    submit = (bids.submit != 0).astype(bids.submit.dtype)  # no form can say IF_STILL_HELD
+    nearest = form.approximate(Action(buy, sell, submit), seen, codec.memories)
+    return bids, nearest, form.exact and np.array_equal(submit, bids.submit)
 
 
 def _store(

@@ -51,6 +51,25 @@ def test_by_default_the_actions_replay_their_games_and_earn_their_rewards(
     assert shown.exact and shown.rewards.any(axis=1).all()
 
 
+@pytest.mark.parametrize("form", ["dict", "flat"])
+def test_a_direct_models_guarded_offers_are_recorded_and_played_as_plain_ones(form):
+    def any_choices(seen):
+        return np.random.default_rng(seen.view(np.uint32)).integers(sizes)
+
+    sizes = tac_env.batch_env(action_form="direct").forms.acts.n_choices
+    policy = tac_env.ModelPolicy(any_choices, observation_form="direct", action_form="direct")
+    options = {"action_form": form, "opponents": "random", "reward": "cashflow"}
+    shown = demonstrations(policy, 4, **options)
+    env = gymnasium.make_vec("tac/Travel-v0", 4, **options)
+    env.reset(seed=shown.seeds.tolist())
+    for step in range(env.config.n_steps):
+        assert env.action_space.contains(at(shown.actions, step))
+        assert np.array_equal(shown.rewards[:, step], env.step(at(shown.actions, step))[1])
+    unrounded = demonstrations(policy, 4, play_rounded=False, **options)
+    assert shown.exact and not unrounded.exact
+    assert not np.array_equal(shown.rewards, unrounded.rewards)
+
+
 def test_they_are_the_games_that_play_gives_in_any_number_of_rounds(monkeypatch):
     monkeypatch.setattr("tac_env.training.demonstrations._GAMES_AT_ONCE", 2)
     shown = demonstrations("random", seed=[7, 3, 9], per_seat=True, **QUICK)
