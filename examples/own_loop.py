@@ -140,7 +140,10 @@ if __name__ == "__main__":
     if args.out.suffix != ".onnx" or not args.out.parent.is_dir():
         parser.error("--out must end in .onnx, and be in a folder that exists")
     if args.out.exists():
-        tac_env.make_policy(args.out)  # only an agent file can be replaced: find out now
+        try:
+            tac_env.make_policy(args.out)
+        except ValueError:
+            parser.error(f"{args.out} is not an agent file, so it stays: give --out another name")
     rounds, games, trials = (2, 2, 1) if args.quick else (args.rounds, 32, 25)
 
     torch.set_num_threads(1)  # the network is small, and the games want the other cores

@@ -65,7 +65,7 @@ def test_a_file_that_exists_is_refused_before_any_training(command, tmp_path):
     done = python(*command, "--out", "mine.onnx", cwd=tmp_path)
     assert done.returncode == 2 and "--overwrite" in done.stderr and not done.stdout
     done = python(*command, "--out", "mine.onnx", "--overwrite", cwd=tmp_path)  # not of its kind
-    assert done.returncode != 0 and "mine.onnx" in done.stderr and not done.stdout
+    assert done.returncode == 2 and "mine.onnx" in done.stderr and not done.stdout
     assert [file.read_text() for file in tmp_path.iterdir()] == ["trained"]
 
 

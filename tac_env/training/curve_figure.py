@@ -7,7 +7,7 @@ import numpy as np
 
 from tac_env.files import PathLike
 from tac_env.jit import Array
-from tac_env.outputs import FIGURE, check_output, save_figure
+from tac_env.outputs import check_figure, save_figure
 from tac_env.reports.statistics import by_deal, estimate
 from tac_env.training.curve import LearningCurve
 
@@ -41,7 +41,7 @@ def plot_curves(
     if any(curve.games.greedy_scores != first.games.greedy_scores for curve in others):
         raise ValueError("these curves are of different games: give them all the same options")
     if path is not None:
-        check_output(path, FIGURE)
+        check_figure(path)
 
     figure = Figure(figsize=(6.4, 4), layout="constrained")
     axes, labels = figure.subplots(), []
