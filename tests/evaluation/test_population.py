@@ -106,7 +106,7 @@ def test_a_run_resumes_and_an_unfinished_one_counts_only_whole_deals(run, tmp_pa
 
 def test_a_folder_takes_no_other_kind_of_run(run):
     options = {"games": 3, "seed": 5, "out": run[1], **HERE}
-    with pytest.raises(ValueError, match="players is 8, not None"):
+    with pytest.raises(ValueError, match="kind is 'population', not 'tournament'"):
         tournament(POOL, **options)
     with pytest.raises(ValueError, match="players is 8, not 3"):
         population(POOL, players=3, **options)
@@ -172,7 +172,7 @@ def test_a_tournament_and_its_logs_have_the_same_efficiency(tmp_path):
         assert each.repeat.endswith("--efficiency")
         said = f"efficiency was {each.efficiency.mean:.1%} ± "
         assert said in str(each) and said in each._repr_html_()
-    with pytest.raises(ValueError, match="efficiency is True, not None"):
+    with pytest.raises(ValueError, match="efficiency is True, not False"):
         tournament(POOL, **options)
     assert tournament(POOL, games=1, out=tmp_path / "plain", **SMALL).efficiency is None
     with pytest.raises(ValueError, match="played without efficiency"):
