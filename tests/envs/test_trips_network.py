@@ -95,17 +95,16 @@ def test_it_reads_the_observation_in_the_units_that_the_layout_gives():
 
 
 def test_it_stays_finite_in_wild_games_and_ignores_its_batch():
-    """Random actions oversell tickets, and push prices far beyond any seen in training."""
+    """Random flat actions oversell tickets, and push prices far beyond any seen in training."""
     import torch
 
     from tac_env.networks import TravelNetwork
 
     torch.manual_seed(0)
-    network, env = (
-        TravelNetwork("direct", trips=True),
-        tac_env.batch_env(4, per_seat=True, **DIRECT),
-    )
-    env.reset(seed=0), env.action_space.seed(0)
+    network = TravelNetwork("direct", trips=True)
+    env = tac_env.batch_env(4, per_seat=True, observation_form="direct", action_form="flat")
+    env.reset(seed=0)
+    env.action_space.seed(0)
     seen = torch.tensor(np.concatenate([env.step(env.action_space.sample())[0] for _ in range(54)]))
     assert tac_env.layout("direct").split(seen).goods[..., 2].min() < 0
     distribution, values = network.distribution_and_values(seen)
