@@ -72,8 +72,10 @@ if __name__ == "__main__":
     agent = Agent()
     optimiser = torch.optim.Adam(agent.parameters(), LEARNING_RATE)
     first_round, settings = 0, {"seed": args.seed, "games": args.games}
-    if args.checkpoint.exists() and not args.overwrite:
-        saved = torch.load(args.checkpoint)
+    saved = torch.load(args.checkpoint) if args.checkpoint.exists() else None
+    if saved is not None and not (isinstance(saved, dict) and {"agent", "round"} <= saved.keys()):
+        parser.error(f"{args.checkpoint} is not one of this script's checkpoints: give another")
+    if saved is not None and not args.overwrite:
         if saved.get("settings") != settings:
             parser.error(
                 f"{args.checkpoint} is from another run, with {saved.get('settings')}: "

@@ -107,20 +107,16 @@ class Layout:
         self._scales = np.array([column.scale for column in columns], float).T
         self.action_names, columns = _spelled_out(self._sent)
         self.action_sizes = [each.n_choices for each in columns if each.n_choices] or None
-        has_rows = [owner for owner, _ in seen] == [
-            "game",
-            "flights",
-            "hotels",
-            "tickets",
-            "clients",
-        ]
+        owners = [owner for owner, _ in seen]
+        has_rows = owners == ["game", "flights", "hotels", "tickets", "clients"]
         self.columns = {owner: [x.name for x in own] for owner, own in seen if has_rows}
         self.action_parts: dict[str, ActionPart] = {}
         entry = choice = 0
         for name, (owner, own) in sent.items():
             n_owners, sizes = len(OWNERS[owner]), [x.n_choices for x in own if x.n_choices]
-            entries = slice(entry, entry := entry + n_owners * len(own))
-            mask = slice(choice, choice := choice + n_owners * sum(sizes)) if sizes else None
+            entries = slice(entry, entry + n_owners * len(own))
+            choices = slice(choice, choice + n_owners * sum(sizes))
+            entry, choice, mask = entries.stop, choices.stop, choices if sizes else None
             shape, names = (n_owners, len(own)), [column.name for column in own]
             self.action_parts[name] = ActionPart(entries, shape, names, sizes or None, mask)
 

@@ -11,7 +11,7 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from tac_env.files import from_home
 from tac_env.lookup.spelling import (
@@ -116,24 +116,30 @@ class Entrant:
         try:
             signature.bind(**self.options | more)
         except TypeError as error:
-            known, cure = ", ".join(signature.parameters) or "none", ""
-            if not inspect.isclass(factory) and str(error).startswith("missing"):
-                cure = f"; if it maps an observation to an action, put it in a class: {_SHAPE}"
-            if "unexpected" in str(error) and any(
-                isinstance(x, str) for x in self.options.values()
-            ):
-                cure = f"; {QUOTE_IT}"
+            known = ", ".join(signature.parameters) or "none"
+            advice = self._advice_on(str(error), factory)
             raise ValueError(
-                f"policy {self.name!r}: {error} (its options: {known}){cure}"
+                f"policy {self.name!r}: {error} (its options: {known}){advice}"
             ) from None
         return factory
 
+    def _advice_on(self, error: str, factory: PolicyFactory) -> str:
+        """What to add to the error of a factory that does not take its options."""
+        has_text = any(isinstance(value, str) for value in self.options.values())
+        if "unexpected" in error and has_text:
+            return f"; {QUOTE_IT}"
+        if error.startswith("missing") and not inspect.isclass(factory):
+            return f"; if it maps an observation to an action, put it in a class: {_SHAPE}"
+        return ""
+
     def _hidden(self) -> str:
         """What to add if a user's file has the name of one of our packages, which have py.typed."""
-        for top in _OUR_AGENTS if self.module.startswith(_OUR_AGENTS) else ():
-            file = getattr(importlib.util.find_spec(top), "origin", None)
+        if not self.module.startswith(_OUR_AGENTS):
+            return ""
+        for package in _OUR_AGENTS:
+            file = getattr(importlib.util.find_spec(package), "origin", None)
             if file and not Path(file).with_name("py.typed").exists():
-                return f"; {file} hides the package {top}, so rename it"
+                return f"; {file} hides the package {package}, so rename it"
         return ""
 
     def _imported(self) -> PolicyFactory:
@@ -154,29 +160,37 @@ class Entrant:
 
 
 def as_entrant(policy: PolicySpec) -> Entrant:
-    """The one place where a policy's name is read. Nothing is imported yet."""
+    """The entrant for any way of giving a policy. Nothing is imported yet."""
     if isinstance(policy, Entrant):
         return policy
     if isinstance(policy, os.PathLike):
         return _saved_agent(os.fspath(policy))
     if not isinstance(policy, str):
-        if isinstance(policy, ModelPolicy) and (copies := copies_of(policy)):
-            return copies
-        if not inspect.isclass(policy) and (
-            hasattr(policy, "forward") or hasattr(policy, "predict")
-        ):
-            raise ValueError(
-                f"a {type(policy).__name__} is a model, and not yet a policy: give "
-                "ModelPolicy(model, observation_form=..., action_form=...)"
-            )
-        if callable(policy) and (inspect.isclass(policy) or not isinstance(policy, Policy)):
-            return Entrant(label(policy), cast(PolicyFactory, policy))
-        raise ValueError(
-            f"give a policy's name, its class or a function that makes it, not a "
-            f"{type(policy).__name__}: each game needs a new one"
-        )
+        return _given_as_an_object(policy)
     if path := file_named(policy):
         return _saved_agent(path)
+    return _given_by_name(policy)
+
+
+def _given_as_an_object(policy: Any) -> Entrant:
+    if inspect.isclass(policy):
+        return Entrant(label(policy), policy)
+    if isinstance(policy, ModelPolicy) and (copies := copies_of(policy)):
+        return copies
+    if hasattr(policy, "forward") or hasattr(policy, "predict"):
+        raise ValueError(
+            f"a {type(policy).__name__} is a model, and not yet a policy: give "
+            "ModelPolicy(model, observation_form=..., action_form=...)"
+        )
+    if callable(policy) and not isinstance(policy, Policy):
+        return Entrant(label(policy), policy)
+    raise ValueError(
+        f"give a policy's name, its class or a function that makes it, not a "
+        f"{type(policy).__name__}: each game needs a new one"
+    )
+
+
+def _given_by_name(policy: str) -> Entrant:
     name, options = parse_name(policy)
     if point := _entry_points().get(name):
         return Entrant(label(policy), None, point.module, point.attr, options, registered=True)

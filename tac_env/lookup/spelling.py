@@ -19,7 +19,10 @@ def split_names(text: str, separator: str = ",") -> list[str]:
         return [text]
     names, depth = [""], 0
     for piece in _QUOTED_OR_CHARACTER.findall(text):
-        depth += (piece in ("[", "(", "{")) - (piece in ("]", ")", "}"))
+        if piece in ("[", "(", "{"):
+            depth += 1
+        elif piece in ("]", ")", "}"):
+            depth -= 1
         if piece == separator and depth == 0:
             names.append("")
         else:

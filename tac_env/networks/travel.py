@@ -72,10 +72,8 @@ class TravelNetwork(torch.nn.Module):
                 'reward="score", with no discount'
             )
         self.trips = trips
-        self._max_units, names = (
-            Config(max_units=max_units).max_units,
-            self._layout.columns["flights"],
-        )
+        self._max_units = Config(max_units=max_units).max_units
+        names = self._layout.columns["flights"]
         if self.is_direct:
             # It starts by bidding for a few rooms, trading tickets warily, and seldom flying.
             start = for_entries([-1.0], [2, 9, 7], [1, 4, 1.5, 9])
