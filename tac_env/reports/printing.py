@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import math
 import shutil
 from collections.abc import Iterator, Sequence
 from typing import Literal
@@ -109,7 +110,7 @@ def table_lines(table: Table) -> list[str]:
         )
         for n in columns:
             side: Literal["left", "right"] = "left" if n in (0, prose) else "right"
-            part.add_column(headings[n], justify=side, no_wrap=n != prose)
+            part.add_column(headings[n], justify=side, no_wrap=n != prose, overflow="fold")
         for row in rows:
             part.add_row(*(row[n] for n in columns))
         needed = _width([_NARROWEST // 2 if n == prose else widths[n] for n in columns])
@@ -176,7 +177,7 @@ def _parts(widths: Sequence[int], room: int) -> list[list[int]]:
     others = list(range(1, len(widths)))
     parts = [[0]]
     for n_parts in range(1, len(others) + 1):
-        size = -(-len(others) // n_parts)
+        size = math.ceil(len(others) / n_parts)
         parts = [[0, *others[start : start + size]] for start in range(0, len(others), size)]
         if all(_width([widths[n] for n in part]) <= room for part in parts):
             break

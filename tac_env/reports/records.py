@@ -86,14 +86,9 @@ class Difference(Assisted):
         return self.fault is not None
 
     @property
-    def ranked_causes(self) -> list[tuple[str, Estimate]]:
-        """The causes with the largest first, whether a gain or a loss."""
-        return _ranked(self.explanation)
-
-    @property
     def reading(self) -> str:
         """A sentence on the largest netted cause with the difference's sign, if it is trusted."""
-        ranked = _ranked(self.netted)
+        ranked = sorted(self.netted.items(), key=lambda item: -abs(item[1].mean))
         if self.withheld or not any(abs(figure.mean) > 0 for _, figure in ranked):
             return ""
         with_it = [pair for pair in ranked if pair[1].mean * self.mean > 0]
@@ -114,10 +109,6 @@ class Difference(Assisted):
         else:
             said = "We cannot tell yet"
         return f"{said}: {self.name} minus {self.reference} is {self.estimate} points a game"
-
-
-def _ranked(causes: dict[str, Estimate]) -> list[tuple[str, Estimate]]:
-    return sorted(causes.items(), key=lambda item: -abs(item[1].mean))
 
 
 @dataclass(frozen=True)

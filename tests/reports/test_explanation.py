@@ -16,6 +16,10 @@ from tests.support import ROOT
 HERE = {"bid_interval": 60, "progress": False, "workers": 0}
 
 
+def largest_cause(difference):
+    return max(difference.explanation, key=lambda cause: abs(difference.explanation[cause].mean))
+
+
 def planted(fault, games=6, **options):
     agent = functools.partial(Planted, fault=fault)
     return tac_env.evaluate(agent, "greedy", "greedy", games=games, **HERE, **options)
@@ -33,7 +37,8 @@ def planted(fault, games=6, **options):
 )
 def test_a_fault_planted_in_greedy_is_the_largest_cause(fault, cause):
     difference = planted(fault).difference
-    largest, figure = difference.ranked_causes[0]
+    largest = largest_cause(difference)
+    figure = difference.explanation[largest]
     assert largest == cause and figure.high < 0
     assert difference.worst_games[0].cause == cause
     assert sum(each.mean for each in difference.explanation.values()) == pytest.approx(
@@ -44,7 +49,7 @@ def test_a_fault_planted_in_greedy_is_the_largest_cause(fault, cause):
 def test_the_verdict_names_the_largest_cause_after_netting():
     report = planted("sells_tickets_and_wastes_flights", games=12)
     difference, rows = report.difference, pd.DataFrame(report.table).set_index("game")
-    assert difference.ranked_causes[0][0] == "ticket_bonus"
+    assert largest_cause(difference) == "ticket_bonus"
     assert "is flight costs, at -" in difference.reading
     tickets = rows.ticket_bonus + rows.ticket_trading + rows.overselling
     gaps = tickets[rows.method != "greedy"] - tickets[rows.method == "greedy"]

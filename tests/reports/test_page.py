@@ -102,7 +102,7 @@ def test_in_a_browser_a_newcomers_longest_bar_is_its_real_fault(tmp_path):
         labels = causes.locator(".label span").all_inner_texts()
         widths = np.array([bar.bounding_box()["width"] for bar in causes.locator(".bar").all()])
         assert labels[widths.argmax()] == "Clients with no trip"  # it bids too little for rooms
-        sizes = np.array([abs(figure.mean) for _, figure in report.difference.ranked_causes])
+        sizes = np.sort([abs(figure.mean) for figure in report.explanation.values()])[::-1]
         assert widths / widths.max() == pytest.approx(sizes / sizes.max(), abs=0.01)
         fields = page.locator("section", has_text="difference in each field").locator(".label span")
         assert fields.all_inner_texts() == ["roxybots", "paper", "war", "people"]

@@ -47,6 +47,24 @@ def test_a_benchmark_prints_its_verdict_then_the_ladder_and_the_causes_on_a_scre
     assert str(report).splitlines()[:-1] == lines[:-1]
 
 
+def test_a_scripts_page_has_the_ladders_verdicts_and_its_models_training():
+    html = tac_env.benchmark("greedy", games=2, workers=0, progress=False)._repr_html_()
+    assert "<td>greedy</td><td>cannot tell yet</td>" in html and "<td>ace</td><td>worse<" in html
+    assert "ppo (stored)" in html and "1,658,880" in html
+
+
+def test_an_equilibrium_with_a_long_name_is_one_table_that_fits(monkeypatch):
+    def long():
+        return tac_env.make_policy("greedy")
+
+    long.__name__ = "x" * 90
+    monkeypatch.setenv("COLUMNS", "80")
+    report = tac_env.population([long, "pass"], games=2, n_agents=2, **HERE)
+    table = report.as_text().partition("\nEquilibria\n")[2]
+    assert table.count("Mixture") == 1 and max(map(len, table.splitlines())) <= 80
+    assert "".join(re.findall("xx+", table)) == long.__name__
+
+
 def test_a_new_section_is_one_function_that_is_printed_and_drawn(monkeypatch):
     def seats(report):
         table = Table(["Agent", "Games"], [[each.name, str(each.games)] for each in report.agents])

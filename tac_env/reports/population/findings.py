@@ -16,6 +16,7 @@ from tac_env.reports.population.report import PopulationReport
 from tac_env.reports.records import NO_VERDICT
 from tac_env.reports.statistics import UNKNOWN, Estimate, Verdict, by_deal, estimate
 from tac_env.reports.tally import Tally
+from tac_env.reports.wording import counted
 
 _TOO_FEW = "the games cannot tell, as an interval needs at least 2 deals"
 
@@ -112,8 +113,8 @@ class PopulationFindings:
 
     def _notes(self) -> list[str]:
         notes = [
-            f"{name} failed {len(failures):,} times, and made no more bids in those games. They "
-            "count, in its payoffs and in its rivals'."
+            f"{name} failed {counted(len(failures), 'time')}, and then made no more bids. Those "
+            "games count, in its payoffs and in its rivals'."
             for agent, name in enumerate(self.names)
             if (failures := self.tally.failures(agent)) and not self.fault
         ]

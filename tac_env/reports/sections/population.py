@@ -58,17 +58,17 @@ def regrets(report: PopulationData) -> Iterator[Section]:
 def equilibria(report: PopulationData) -> Iterator[Section]:
     rows = [
         [
-            _describe_mixture(each.mixture),
+            "yes" if each.stable else "no",
             str(each.score),
             ranged(each.regret),
-            "yes" if each.stable else "no",
+            _describe_mixture(each.mixture),
         ]
         for each in report.equilibria
     ]
     if rows:
         yield Section(
             "Equilibria",
-            [Table(["Mixture", "Score", "Regret", "Stable"], rows)],
+            [Table(["Stable", "Score", "Regret", "Mixture"], rows, ends_in_prose=True)],
             about="Each seat draws its agent from the mixture, and none gains by switching.",
             printed=True,
             narrow=True,

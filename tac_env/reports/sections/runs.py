@@ -126,6 +126,20 @@ def in_each_field(report: ReportData) -> Iterator[Section]:
         )
 
 
+def ladder_verdicts(report: ReportData) -> Iterator[Section]:
+    ladders = {agent.name: agent.ladder for agent, _ in report.judged if agent.ladder}
+    if ladders:
+        rows = [
+            [rung.name, *(leads[rung.name].verdict for leads in ladders.values())]
+            for rung in report.stored_agents
+        ]
+        yield Section(
+            "The verdict against each stored agent",
+            [Table(["Stored agent", *ladders], rows)],
+            about="Each verdict is a test of its own.",
+        )
+
+
 def training_seeds(report: ReportData) -> Iterator[Section]:
     for agent, _ in report.judged:
         if agent.seeds:
@@ -203,16 +217,14 @@ def worst_games(report: ReportData) -> Iterator[Section]:
 
 
 def training(report: ReportData) -> Iterator[Section]:
-    """The ladder's models are listed only beside another model."""
     models: list[tuple[str, Assisted]] = [
         (label, agent)
         for label, agent in _with_seeds(report)
         if any(each.kind for each in (agent, *agent.seeds))
     ]
     reference = report.reference.name if report.reference else None
-    if models:
-        others = [each for each in report.stored_agents if each.kind and each.name != reference]
-        yield from training_of(models + [(f"{each.name} (stored)", each) for each in others])
+    others = [each for each in report.stored_agents if each.kind and each.name != reference]
+    yield from training_of(models + [(f"{each.name} (stored)", each) for each in others])
 
 
 def rejections(report: ReportData) -> Iterator[Section]:
@@ -256,6 +268,7 @@ SECTIONS = (
     between,
     spread,
     in_each_field,
+    ladder_verdicts,
     training_seeds,
     score_chart,
     scores,
