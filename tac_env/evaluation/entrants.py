@@ -3,13 +3,13 @@
 import dataclasses
 import functools
 import hashlib
+import pickle
 import sys
 from typing import Any
 
-import cloudpickle
-
 from tac_env.evaluation.changes.fingerprint import identified, walk_from
 from tac_env.evaluation.changes.reloading import afresh
+from tac_env.evaluation.changes.singletons import pickled
 from tac_env.evaluation.loading import refuse_slow_files
 from tac_env.extras import require
 from tac_env.lookup.entrant import Entrant, Policies, as_entrants
@@ -96,17 +96,17 @@ def packed(entrant: Entrant) -> Entrant:
     if entrant.built_in:  # only a name and options, and the worker needs to know that it is ours
         return entrant
     try:
-        pickled = cloudpickle.dumps(entrant)
+        data = pickled(entrant)
     except Exception as error:
         raise ValueError(
             f"policy {entrant.name!r} cannot be sent to a worker ({error}): "
             "load such things inside the factory, or use workers=0"
         ) from error
-    return Entrant(entrant.name, functools.partial(_unpacked, pickled))
+    return Entrant(entrant.name, functools.partial(_unpacked, data))
 
 
-def _unpacked(pickled: bytes) -> Any:
-    return cloudpickle.loads(pickled)()
+def _unpacked(data: bytes) -> Any:
+    return pickle.loads(data)()
 
 
 def importable_name(factory: Any) -> str | None:

@@ -1,15 +1,20 @@
 """Workers play what the user's script holds, and not just what its files say."""
 
+import functools
 import importlib
+import random
 import sys
 import threading
 
+import numpy as np
 import pytest
 
 import baselines
 from baselines import greedy
 from tac_env import tournament
+from tac_env.evaluation.changes.fingerprint import identified
 from tac_env.evaluation.supervisor import RunError
+from tac_env.lookup.entrant import as_entrant
 from tests.evaluation.faulty import FLYER, TINY, flights_bought
 
 MINE = f"""{FLYER}
@@ -124,6 +129,38 @@ def test_a_class_that_its_file_no_longer_has_is_refused(code):
     code(mine="import nothing_of_the_kind")
     with pytest.raises(RunError, match=r"cannot load your modules.*nothing_of_the_kind"):
         bought(mine.Mine)
+
+
+DRAWING = f"""{FLYER}
+from os import environ
+from random import randint
+from numpy.random import randint as numpys
+
+extra = lambda: 0
+
+def agent():
+    return Flyer(lambda: randint(0, 2) + numpys(3) + extra() + int(environ.get("FLIGHTS", 0)))
+"""
+
+
+@pytest.mark.parametrize("written_in", ["a module", "a notebook"])
+def test_functions_imported_from_the_global_generators_are_seeded_in_a_worker(
+    written_in, code, monkeypatch
+):
+    if written_in == "a module":
+        code(mine=DRAWING)
+        held = vars(importlib.import_module("mine"))
+    else:
+        held = {"__name__": "notebook"}
+        exec(DRAWING, held)
+    held["extra"] = functools.partial(random.randint, 0, 2)
+    options = {"agents": [held["agent"], "pass"], "games": 8, **TINY}
+    here = tournament(workers=0, **options)
+    there = tournament(workers=1, **options)
+    assert np.array_equal(here.scores, there.scores) and not there.notes
+    random.random()
+    monkeypatch.setenv("JOB_NUMBER", "2")
+    assert identified(as_entrant(held["agent"])).digest == here.settings["code"]["agent"]
 
 
 def test_a_change_to_a_built_in_agent_is_refused(monkeypatch):

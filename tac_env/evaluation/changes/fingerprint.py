@@ -24,6 +24,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 from tac_env.evaluation.changes.reading import file_digest
+from tac_env.evaluation.changes.singletons import place_of
 from tac_env.evaluation.changes.sources import is_library, users_sources
 from tac_env.files import from_home
 from tac_env.lookup.entrant import Entrant, as_entrant, policy_names
@@ -136,6 +137,8 @@ class Walk:
             if _holds_objects(thing):
                 return "array", np.asarray(thing).tolist()
             return array_digest(thing), []
+        if place := place_of(thing):
+            return ".".join(place), []
         return "", self._parts_of_object(thing)
 
     def _plain_text(self, value: Any) -> str:

@@ -15,9 +15,8 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-import cloudpickle
-
 from tac_env.evaluation.changes.fingerprint import StateWalk, own_attributes
+from tac_env.evaluation.changes.singletons import pickled
 
 Place = tuple[str, ...]
 """A module's name, and the names that lead from it to a value: ("mine", "Mine", "price")."""
@@ -69,7 +68,7 @@ class Script:
                 self._send(place, self._values[place])
         self.parcel = dataclasses.replace(
             self.parcel,
-            values=cloudpickle.dumps(self._sent),  # together, so that shared objects stay shared
+            values=pickled(self._sent),  # together, so that shared objects stay shared
             deleted=self.parcel.deleted | (new - self._values.keys()),
             settled=self.parcel.settled | new,
         )
@@ -80,7 +79,7 @@ class Script:
             cure = "reload the module or restart Python"
         else:
             try:
-                cloudpickle.dumps(value)
+                pickled(value)
             except Exception as error:
                 problem, cure = str(error), "make it inside the policy"
             else:
