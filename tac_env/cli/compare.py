@@ -36,7 +36,7 @@ def evaluate(
         str | None,
         typer.Option(
             help="The policy to compare it with. [default: roxybot, with past ticket prices "
-            "from the same field]"
+            "from the same field, or if the opponents are not a field, from games against itself]"
         ),
     ] = None,
     against: Annotated[

@@ -8,6 +8,7 @@ import json
 import logging
 import re
 import secrets
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -151,7 +152,11 @@ class Folder:
         return self.path / LOGS / f"game-{outcome['game']:06d}-{outcome['arm']}.jsonl.gz"
 
     def report(self, tally: Tally) -> AnyReport:
-        return dataclasses.replace(report_on(tally), versions=self.read_header()["versions"])
+        header = self.read_header()
+        if header.get("seed_is_secret"):
+            tally = copy.copy(tally)
+            tally.settings = dataclasses.replace(tally.settings, seed=None)
+        return dataclasses.replace(report_on(tally), versions=header["versions"])
 
     def _damaged(self, line: int, error: Exception) -> ValueError:
         return ValueError(
@@ -234,7 +239,12 @@ class Folder:
         return ValueError(f"{self.path} holds a run with other deals: {cause}; choose a new folder")
 
     def begin(
-        self, settings: Settings, sources: Sources, set_order: str, files_read: FilesRead
+        self,
+        settings: Settings,
+        sources: Sources,
+        set_order: str,
+        files_read: FilesRead,
+        seed_is_secret: bool,
     ) -> None:
         """Record what is about to play, and leave the games' file ready for a new line."""
         self.check_still_ours()
@@ -261,6 +271,8 @@ class Folder:
         same = before.get("set_order") == set_order or not next(self.outcomes(), None)
         if same:  # otherwise, not all its games are known to have met one order of sets
             self._header["set_order"] = set_order
+        if seed_is_secret or before.get("seed_is_secret"):
+            self._header["seed_is_secret"] = True
         if self._header != before:
             self._write_header()
         if (self.path / GAMES).is_file():
@@ -284,8 +296,16 @@ class Folder:
             file.write(_line(outcome | {"run": self._header["mark"]}))
         self._left = self._contents()
 
+    def reveal_seed(self) -> None:
+        """Let reports give a seed that was secret, and let whoever can read the games read it."""
+        if self._header.pop("seed_is_secret", False):
+            self._write_header()
+            with contextlib.suppress(OSError):  # some file systems have no permissions
+                shutil.copymode(self.path / GAMES, self.path / SETTINGS)
+
     def _write_header(self) -> None:
-        write_atomically(self.path / SETTINGS, json.dumps(self._header, indent=2).encode() + b"\n")
+        data = json.dumps(self._header, indent=2).encode() + b"\n"
+        write_atomically(self.path / SETTINGS, data, private="seed_is_secret" in self._header)
 
 
 def _with_reasons(outcome: Outcome, log_file: Path) -> Outcome:

@@ -90,12 +90,15 @@ class _Run:
                     folder, self._task, executor, self._options.progress, set_order
                 )
                 self._files_read = resumption.check(settings, self._sources)
-                folder.begin(settings, self._sources, set_order, self._files_read)
+                is_secret = self._schedule.seed_is_secret
+                folder.begin(settings, self._sources, set_order, self._files_read, is_secret)
                 self._play(executor, tally, folder)
             folder.check_still_ours()
+            if folder.count_games() != n_games:  # a shorter look leaves a longer run's files alone
+                return folder.report(tally)
+            folder.reveal_seed()
             report = folder.report(tally)
-            if folder.count_games() == n_games:  # a shorter look leaves a longer run's tables alone
-                export(folder.path, report, folder.sorted_outcomes())
+            export(folder.path, report, folder.sorted_outcomes())
             return report
 
     def _task(self, game: int, arm: int) -> Task:

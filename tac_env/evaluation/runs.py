@@ -44,8 +44,9 @@ def evaluate(
     """Is `agent` better than `reference`? Each plays the same seat of the same games.
 
     The default reference is RoxyBot, with past ticket prices from the same field of opponents.
-    Either may be a list of one method's training seeds, which are then judged together. To
-    name a method, write "ours=a.onnx+b.onnx" or {"ours": [a, b]}.
+    Against opponents that are not a field, its prices are from games against itself.
+    The agent or the reference may be a list of one method's training seeds, which are then judged
+    together. To name a method, write "ours=a.onnx+b.onnx" or {"ours": [a, b]}.
     The other seats go to `against`, by default "roxybot-fast", or to the opponents of one of the
     benchmark's fields. `deals` is a function from a seed to a `Deal`, a list of deals, or a folder
     of logs. `options` are those of `RunOptions` and of the environment.
@@ -72,8 +73,8 @@ def tournament(
 ) -> Report:
     """Play a pool of policies against each other, with balanced seats.
 
-    With no `seed`, one is drawn, so that no entrant can know the deals. The report gives it, and
-    a folder keeps it in order to resume.
+    With no `seed`, one is drawn, so that no entrant can know the deals. The final report gives it,
+    and a folder keeps it in order to resume.
     With `efficiency`, the report also says how much of the possible value the games delivered.
     `deals` and `options` are as for `evaluate`.
     """
@@ -81,9 +82,14 @@ def tournament(
     (pool,) = enter(config, agents, time_limit=run.time_limit)
     if seed is None and (stored := _stored_settings(run)):
         seed = stored.seed
-    if seed is None:
-        seed = fresh_seed()
-    schedule = Schedule("tournament", config, as_seed(seed), pool, efficiency=bool(efficiency))
+    schedule = Schedule(
+        "tournament",
+        config,
+        fresh_seed() if seed is None else as_seed(seed),
+        pool,
+        efficiency=bool(efficiency),
+        seed_is_secret=seed is None,
+    )
     return play_schedule(schedule, games, run, deals)
 
 

@@ -73,6 +73,8 @@ class Schedule:
     efficiency: bool = False
     methods: list[str | None] | None = None
     deals: RunDeals | None = None
+    seed_is_secret: bool = False
+    """Whether the seed was drawn, and so must not be shown until the last game has been played."""
 
     def __post_init__(self) -> None:
         if self.kind == "evaluation" and self.opponents:

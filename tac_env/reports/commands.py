@@ -68,6 +68,8 @@ def repeat_command(settings: Settings, n_games: int) -> str:
         return _joined(["tac", "report", *map(_as_argument, settings.logs), *_flags(efficiency)])
     limit = {"time_limit": settings.time_limit} if settings.time_limit else {}
     options = {"games": n_games, "seed": settings.seed, **_environment(settings), **limit}
+    if settings.seed is None:
+        del options["seed"]
     pool = [[name] for name in settings.contestants]
     if settings.kind == "tournament":
         return _command(settings, "tournament", {"agents": pool}, options | efficiency)

@@ -42,7 +42,7 @@ class Settings:
     env: str = ENV_ID
     config: Config = field(default_factory=Config)
     seed: int | None = None
-    """None in a benchmark, whose suite gives each game's seed."""
+    """None in a benchmark, whose suite gives each game's seed, and in a report that hides it."""
     benchmark: str | None = None
     """The name of that suite."""
     contestants: list[str] = field(default_factory=list)

@@ -1,12 +1,14 @@
 """What a run does when it is told nothing, and what a stored folder keeps of older defaults."""
 
 import json
+import os
 
 import numpy as np
 import pytest
 
 import tac_env
 from baselines import Pass
+from tac_env.evaluation.folder import Folder
 from tac_env.suites import default_reference, fields, reference_results
 from tests.evaluation.faulty import TINY
 
@@ -73,6 +75,27 @@ def test_a_tournament_draws_a_seed_that_its_folder_keeps_and_its_report_gives(tm
     assert f"--seed {seed}" in longer.repeat and str(seed) not in capsys.readouterr().err
     again = tac_env.tournament("random", games=2, seed=seed, **options)
     assert np.array_equal(again.scores, longer.scores)
+
+
+def test_a_drawn_seed_is_secret_until_the_last_game(tmp_path, monkeypatch):
+    def add_and_stop(*arguments):
+        add(*arguments)
+        raise KeyboardInterrupt
+
+    add, settings = Folder.add, tmp_path / "settings.json"
+    options = {"games": 3, "out": tmp_path, "workers": 0, **TINY, "seed": None}
+    for _ in range(2):
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(Folder, "add", add_and_stop)
+            tac_env.tournament("random", **options)
+        seed = str(Folder(tmp_path).settings().seed)
+        so_far = tac_env.load_results(tmp_path)
+        assert seed not in so_far.as_text() + so_far._repr_html_() + json.dumps(so_far.to_json())
+        assert "--seed" not in so_far.repeat
+        assert os.name == "nt" or settings.stat().st_mode & 0o077 == 0
+    assert seed in tac_env.tournament("random", **options).as_text()
+    assert seed in tac_env.load_results(tmp_path).as_text()
+    assert settings.stat().st_mode == (tmp_path / "games.jsonl").stat().st_mode
 
 
 def test_a_tournament_that_was_begun_on_seed_0_resumes_with_no_seed(tmp_path):
