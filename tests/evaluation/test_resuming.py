@@ -105,6 +105,27 @@ def test_a_policy_may_keep_a_diary(code, tmp_path):
     assert run(agent, tmp_path / "run", games=3).agents[0].games == 3
 
 
+def test_a_changed_value_resumes_only_if_every_stored_game_is_the_same(code, tmp_path):
+    code(
+        mine=f"""{FLYER}
+SEEDS_MET, RARE = [], None
+
+class Mine(Flyer):
+    def reset(self, *, seed, config):
+        super().reset(seed=seed, config=config)
+        SEEDS_MET.append(seed)
+        self.count = lambda: 2 if seed == RARE else 1
+"""
+    )
+    run("mine:Mine", tmp_path / "run", games=5)
+    assert run("mine:Mine", tmp_path / "run", games=6).agents[0].games == 6
+    before, mine = contents(tmp_path / "run"), sys.modules["mine"]
+    mine.RARE = mine.SEEDS_MET[-1]
+    with pytest.raises(ValueError, match=r"game 5 .* now plays differently"):
+        run("mine:Mine", tmp_path / "run", games=7)
+    assert contents(tmp_path / "run") == before
+
+
 def test_a_file_system_without_locks_gets_a_run(tmp_path, monkeypatch):
     def refuse(*_):
         raise OSError(errno.ENOLCK, "No locks available")

@@ -54,15 +54,13 @@ class Resumption:
             self._refuse(f"a policy's code has changed, in {', '.join(users)}")
         # A release keeps its agents' play, but not their text, nor the insides of its objects.
         same_project = bool(before) and not edited
-        if same_project and stored.code != settings.code:
-            self._refuse(
-                "a value that a policy holds is not the same: its code has changed, or its "
-                "weights, or it made a list from a set of strings, whose order can vary"
-            )
-
+        differing = [name for name in settings.code if stored.code.get(name) != settings.code[name]]
+        self._changed = differing if same_project else []
         self._same_order = header.get("set_order") == self.set_order
         self._files_read: FilesRead = header.get("read", {})
         self._replay(few)
+        if self._changed:
+            self._replay_the_rest(few)
         if not same_project:
             more = [each for each in self._sample(MANY_GAMES) if each not in few]
             self._replay(more)
@@ -72,6 +70,27 @@ class Resumption:
                     f"{len(few) + len(more)} of its games were played again to compare."
                 )
         return self._files_read
+
+    def _replay_the_rest(self, replayed: list[Outcome]) -> None:
+        """Refuse unless every stored game is what the policies would play with their new values.
+
+        Such a value may be only a cache, a counter or the time. It may also matter in one game of
+        a hundred, so no sample would do.
+        """
+        stored, changed = list(self.folder.outcomes()), self._changed
+        cause = f"a value that {changed[0]} holds is not as it was"
+        for outcome in stored:  # a replay compares neither tracebacks nor declarations
+            failed = any(failure["policy"] in changed for failure in outcome["failures"])
+            declared = any(s["policy"] in changed and "declaration" in s for s in outcome["seats"])
+            if failed or declared:
+                self._refuse(f"{cause}, so its code has changed, or its weights")
+        rest = [outcome for outcome in stored if outcome not in replayed]
+        if rest:
+            tell(
+                f"In {self.folder.path}, {cause}, so all its games will be played again to "
+                "compare. If that is a cache, a counter or the time, keep it inside the agent."
+            )
+        self._replay(rest)
 
     def _check_deals(self, settings: Settings) -> None:
         """Deal every stored game again, so that no edit can mix two kinds of deal in one run."""
@@ -119,6 +138,12 @@ class Resumption:
             )
 
     def _why(self, outcome: Outcome) -> str:
+        if self._changed:
+            return (
+                f"now plays differently, and a value that {self._changed[0]} holds is not as it "
+                "was: its code has changed, or its weights, or it made a list from a set of "
+                "strings, whose order can vary"
+            )
         if self._same_order or not may_depend(self.task(*_key(outcome)).entrants):
             return (
                 "now plays differently, so a policy's code has changed, or something that it reads"
