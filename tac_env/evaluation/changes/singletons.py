@@ -40,7 +40,7 @@ def _found_at(module: str, attributes: str) -> Any:
     return operator.attrgetter(attributes)(sys.modules.get(module) or import_module(module))
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
         if place := place_of(thing):
             return _found_at, place
