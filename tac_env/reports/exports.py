@@ -27,6 +27,7 @@ from tac_env.reports.records import WorstGame
 from tac_env.reports.report import Report
 from tac_env.reports.sections.runs import CONDUCT
 from tac_env.reports.settings import Settings
+from tac_env.views.text import printable
 
 PAGE, _FIGURE = "report.html", "scores.png"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -248,7 +249,8 @@ def plot_standings(report: Report, path: PathLike) -> None:
         axes.set_title(quantity.capitalize())
         axes.grid(alpha=0.3)
     short = short_names([agent.name for agent in agents], 40)
-    panels[0].set_yticks(range(len(agents)), [short[a.name] for a in agents], parse_math=False)
+    labels = [printable(short[agent.name]) for agent in agents]
+    panels[0].set_yticks(range(len(agents)), labels, parse_math=False)
     panels[0].set_ylim(-0.6, len(agents) - 0.4)
     with replacing(path) as file:
         figure.savefig(file, format="png", dpi=120, metadata={"Title": FIGURE_TITLE})

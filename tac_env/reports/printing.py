@@ -71,7 +71,7 @@ class _Printer:
             return
 
         def shortened(row: Sequence[str]) -> list[str]:
-            return [self._short.get(cell, cell) for cell in row]
+            return [Name(self._short[cell]) if isinstance(cell, Name) else cell for cell in row]
 
         rows = [shortened(row) for row in table.rows]
         yield from table_lines(Table(shortened(table.headings), rows, table.ends_in_prose))
@@ -146,8 +146,11 @@ def _names_in(table: Table) -> list[str]:
 
 
 def _cells(table: Table) -> list[list[str]]:
-    """The headings and the rows, safe to print. A heading may have two lines."""
-    headings = ["\n".join(map(printable, heading.split("\n", 1))) for heading in table.headings]
+    """The headings and the rows, safe to print. Any heading but a name may have two lines."""
+    headings = []
+    for heading in table.headings:
+        lines = [heading] if isinstance(heading, Name) else heading.split("\n", 1)
+        headings.append("\n".join(map(printable, lines)))
     rows = [[printable(cell) for cell in row] for row in table.rows]
     return [[for_stdout(cell) for cell in row] for row in (headings, *rows)]
 

@@ -65,6 +65,17 @@ def test_an_equilibrium_with_a_long_name_is_one_table_that_fits(monkeypatch):
     assert "".join(re.findall("xx+", table)) == long.__name__
 
 
+@pytest.mark.filterwarnings("error:Glyph")
+@pytest.mark.parametrize("name", ["a\n\x1bb", "a\n\x1bb" + "c" * 90])
+def test_a_name_stays_on_one_line_in_a_heading_and_in_the_figure(name, tmp_path):
+    def named():
+        return tac_env.make_policy("pass")
+
+    named.__name__ = name
+    report = tac_env.evaluate(named, "pass", "pass", games=1, n_agents=2, out=tmp_path, **HERE)
+    assert re.search(r"\n Cause +a\\n\\x1bb", report.as_text())
+
+
 def test_a_new_section_is_one_function_that_is_printed_and_drawn(monkeypatch):
     def seats(report):
         table = Table(["Agent", "Games"], [[each.name, str(each.games)] for each in report.agents])
