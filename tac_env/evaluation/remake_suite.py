@@ -13,9 +13,12 @@ from tac_env.files import write_atomically
 from tac_env.logs.game_log import GameLog
 from tac_env.logs.load import load_log
 from tac_env.market.results import BREAKDOWN
+from tac_env.outputs import Kind
 from tac_env.reports.outcomes import count_rejections
 from tac_env.suites import DEFAULT_SUITE, Fixture, find_suite, reference_file
 from tac_env.training.overwriting import Overwrite, check_out
+
+_RESULTS = Kind("a ladder's results", rb'\A\{"columns": \["field", "seed"')
 
 
 def played_once(policy: str, fixture: Fixture, folder: Path) -> GameLog:
@@ -64,7 +67,7 @@ def main(
     rungs = [chosen] if rung or out else found.ladder
     files = [out or reference_file(found, each.name) for each in rungs]
     for file in files:
-        check_out(file, overwrite)
+        check_out(file, overwrite, _RESULTS)
     fixtures = [found.fixture(game) for game in range(found.games * len(found.fields))][:games]
     for each, file in zip(rungs, files, strict=True):
         folder = logs / each.name

@@ -173,7 +173,7 @@ def as_entrant(policy: PolicySpec) -> Entrant:
 
 
 def _given_as_an_object(policy: Any) -> Entrant:
-    if inspect.isclass(policy):
+    if isinstance(policy, type):
         return Entrant(label(policy), policy)
     if isinstance(policy, ModelPolicy) and (copies := copies_of(policy)):
         return copies

@@ -13,7 +13,7 @@ from tac_env.lookup.entrant import Entrant
 
 
 def may_depend(entrants: Iterable[Entrant]) -> bool:
-    """Our own agents do not depend on it, and an ONNX file cannot."""
+    """Whether any may depend on that order. Our own agents do not, and an agent file cannot."""
     return any(not (x.built_in or x.file_digest) for x in entrants)
 
 

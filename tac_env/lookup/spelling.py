@@ -49,7 +49,7 @@ def parse_option(text: str) -> tuple[str, Any]:
     if not equals or not key.isidentifier():
         raise ValueError(f"a policy option must be written key=value, not {text!r}; {QUOTE_IT}")
     for parse in (json.loads, ast.literal_eval):
-        with contextlib.suppress(ValueError, SyntaxError):
+        with contextlib.suppress(ValueError, SyntaxError, TypeError, RecursionError):
             return key, parse(value)
     return key, value
 

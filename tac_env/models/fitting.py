@@ -37,7 +37,10 @@ def check_settings(needed: dict[str, int], config: Config) -> None:
     """Refuse games in which a model would not play as it was trained."""
     for name, value in needed.items():
         if (actual := getattr(config, name)) != value:
-            raise ValueError(f"it needs games with {name}={value}, and these have {actual}")
+            raise ValueError(
+                f"it needs games with {name}={value}, and these have {actual}. If it is a module "
+                f"that was trained at {actual}, give {name}={actual} to save_agent"
+            )
 
 
 def size_hint(forms: Forms) -> str:

@@ -5,13 +5,12 @@ from typing import Annotated
 
 import typer
 
-from tac_env.files import check_writable
 from tac_env.outputs import Kind, check_output
 
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
 
 
-def check_out(out: Path, overwrite: bool, kind: Kind | None = None) -> None:
+def check_out(out: Path, overwrite: bool, kind: Kind) -> None:
     """Raise now, and not after the work, if `out` cannot be written or must not be replaced.
 
     Even with `overwrite`, a file that is not of the given `kind` is left alone.
@@ -21,8 +20,6 @@ def check_out(out: Path, overwrite: bool, kind: Kind | None = None) -> None:
             f"{out} already exists: give --out with another name, or --overwrite to replace it"
         )
     try:
-        check_writable(out)
-        if kind is not None:
-            check_output(out, kind)
+        check_output(out, kind)
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None

@@ -206,7 +206,8 @@ def test_an_environment_that_has_played_is_no_proof_of_where_a_model_learned(tmp
     inner = game()
     negated = wrappers.TransformAction(inner, np.negative, None)
     resumed = loaded(tmp_path, games(), env=games(count=1)).learn(1, reset_num_timesteps=False)
-    for model in (loaded(tmp_path, negated, env=inner), resumed):
+    recounted = loaded(tmp_path, games(), env=games()).learn(1)
+    for model in (loaded(tmp_path, negated, env=inner), resumed, recounted):
         with pytest.raises(ValueError, match="trained before it was given this environment"):
             tac_env.ModelPolicy(model)
     played = score(tac_env.ModelPolicy(resumed, trained_in=resumed.get_env()))

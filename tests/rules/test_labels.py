@@ -37,3 +37,18 @@ def test_a_models_action_is_read_by_its_names():
         return tac_env.play([policy, "greedy"], seed=1, bid_interval=60).results
 
     assert scores(lambda _: backwards(action, names)) == scores(lambda _: action)
+
+
+def test_so_is_that_of_a_plain_policy():
+    class Flyer:
+        def reset(self, *, seed, config):
+            self.action = tac_env.empty_action(config)
+
+        def act(self, observation):
+            self.action["buy"][:8, 0] = 800
+            return self.action | {"submit": backwards(np.arange(28) == 2, GOOD_NAMES)}
+
+    env = tac_env.parallel_env(learners=1, opponents=Flyer, n_agents=2)
+    env.reset(seed=0)
+    env.step({})
+    assert env.log.observation("agent_1", 10)["holdings"][:8].tolist() == [0, 0, 1, 0, 0, 0, 0, 0]

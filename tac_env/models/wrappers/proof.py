@@ -73,12 +73,21 @@ def proved(model: Any, trained_in: Any = None, afresh: bool = False) -> tuple[Fo
     elif not (learns_here and vouched):
         _check_it_had_no_normaliser(model, env)
     steps_here = sum(each._steps_taken for each in found.games) if learns_here else 0
-    if steps_here < n_steps and not (vouched or (had_none and not is_wrapped)):
+    if steps_here < _steps_ever(model) and not (vouched or (had_none and not is_wrapped)):
         raise ValueError(
             "the model was trained before it was given this environment, so there is no telling "
             f"whether it had other wrappers then. {_SAY_WHERE}"
         )
     return forms, wrappers
+
+
+def _steps_ever(model: Any) -> int:
+    """The least that it has trained. `learn` restarts its count of steps, but not of updates."""
+    steps = getattr(model, "num_timesteps", 0)
+    if not hasattr(model, "rollout_buffer"):
+        return steps
+    n_rollouts = model._n_updates // getattr(model, "n_epochs", 1)
+    return max(steps, n_rollouts * model.n_steps * model.n_envs)
 
 
 def _check_spaces(model: Any, env: Any) -> None:

@@ -216,6 +216,9 @@ def _two_columns(lines: list[str], first: int) -> list[_User]:
     for line, cells in _rows(lines, readings[0].delimiter).items():
         if any(cells[: readings[0].name]):
             raise _LineError(line, "there are three columns: head one name, and one password")
+    if all(_TYPED in user.password for user in users):
+        cause = "each second cell may be a password, or a name:password. Head the columns"
+        raise _LineError(first, f"{cause} name and password, or delete the first column")
     return users
 
 

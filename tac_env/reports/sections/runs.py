@@ -257,7 +257,7 @@ def skipped(report: ReportData) -> Iterator[Section]:
 
 def seed(report: ReportData) -> Iterator[Section]:
     """A tournament may have drawn its own seed, which nobody sees until now."""
-    if report.run_settings.kind == "tournament":
+    if report.run_settings.kind == "tournament" and report.run_settings.seed is not None:
         yield Section("", [Text([f"The seed was {report.run_settings.seed}."])], printed=True)
 
 
