@@ -21,8 +21,9 @@ from tac_env.lookup.hashing import explain_if_other
 from tac_env.lookup.spelling import listed
 from tac_env.memory import check_fits
 from tac_env.policies.groups import SeatGroup
-from tac_env.rules.actions import Action
+from tac_env.rules.actions import IF_STILL_HELD, Action
 from tac_env.rules.config import as_count
+from tac_env.rules.goods import TICKETS
 from tac_env.rules.labels import in_order
 from tac_env.rules.observation import Observation
 from tac_env.rules.streams import as_seed, derive_seed
@@ -80,7 +81,7 @@ def demonstrations(
 ) -> Demonstrations:
     """Play `policy` in many games, and record its side of them.
 
-    Only the dict and flat actions can express every bid. In another form the policy's bids are
+    Only the dict and flat actions can express every price. In another form the policy's bids are
     rounded to the nearest action, and that action is played, so it earns the reward beside it.
 
     Args:
@@ -230,9 +231,22 @@ def _ask(
         return bids, chosen, True
     buy = (in_cents(bids.buy) / 100).astype(np.float32)  # float32 holds any price to the cent
     sell = (in_cents(bids.sell) / 100).astype(np.float32)
-    submit = (bids.submit != 0).astype(bids.submit.dtype)  # no form can say IF_STILL_HELD
+    submit = (bids.submit != 0).astype(bids.submit.dtype)
+    if form.exact:
+        sell = _safe_without_the_guard(sell, bids.submit, seen)
     nearest = form.approximate(Action(buy, sell, submit), seen, codec.memories)
     return bids, nearest, form.exact and np.array_equal(submit, bids.submit)
+
+
+def _safe_without_the_guard(sell: Array, submit: Array, seen: Observation) -> Array:
+    """Return the offers, less any that needed `IF_STILL_HELD`, which no form can say.
+
+    Such a row keeps only the tickets that would be left if its whole standing offer were taken.
+    """
+    spare = seen.holdings[:, TICKETS] - np.count_nonzero(seen.sell, axis=2)
+    is_guarded = submit[:, TICKETS] == IF_STILL_HELD
+    is_at_risk = np.arange(sell.shape[2]) >= spare[..., None]
+    return np.where(is_guarded[..., None] & is_at_risk, np.float32(0), sell)
 
 
 def _store(

@@ -65,6 +65,7 @@ def test_a_direct_models_guarded_offers_are_recorded_and_played_as_plain_ones(fo
     for step in range(env.config.n_steps):
         assert env.action_space.contains(at(shown.actions, step))
         assert np.array_equal(shown.rewards[:, step], env.step(at(shown.actions, step))[1])
+    assert shown.observations["holdings"].min() == shown.final_observations["holdings"].min() == 0
     unrounded = demonstrations(policy, 4, play_rounded=False, **options)
     assert shown.exact and not unrounded.exact
     assert not np.array_equal(shown.rewards, unrounded.rewards)

@@ -159,7 +159,7 @@ def test_it_is_an_ordinary_ppo_that_takes_any_environment_and_other_settings(tmp
 
 
 @pytest.mark.parametrize("seed", [None, 0])
-def test_a_checkpoint_says_whether_it_was_last_trained_without_wrappers(seed, tmp_path):
+def test_a_checkpoint_says_whether_it_was_always_trained_without_wrappers(seed, tmp_path):
     from stable_baselines3 import PPO
     from stable_baselines3.common.vec_env import VecCheckNan
 
@@ -170,7 +170,7 @@ def test_a_checkpoint_says_whether_it_was_last_trained_without_wrappers(seed, tm
     make_ppo(games(), **short).save(tmp_path / "bare")
     assert PPO.load(tmp_path / "bare").trained_without_wrappers
     PPO.load(tmp_path / "bare", env=VecCheckNan(games())).learn(1).save(tmp_path / "wrapped")
-    assert not PPO.load(tmp_path / "wrapped").trained_without_wrappers
+    assert not PPO.load(tmp_path / "wrapped", env=games()).learn(1).trained_without_wrappers
 
 
 @pytest.mark.parametrize(

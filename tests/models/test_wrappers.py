@@ -207,7 +207,8 @@ def test_an_environment_that_has_played_is_no_proof_of_where_a_model_learned(tmp
     negated = wrappers.TransformAction(inner, np.negative, None)
     resumed = loaded(tmp_path, games(), env=games(count=1)).learn(1, reset_num_timesteps=False)
     recounted = loaded(tmp_path, games(), env=games()).learn(1)
-    for model in (loaded(tmp_path, negated, env=inner), resumed, recounted):
+    off_policy = loaded(tmp_path, game(), "SAC", env=game()).learn(1)
+    for model in (loaded(tmp_path, negated, env=inner), resumed, recounted, off_policy):
         with pytest.raises(ValueError, match="trained before it was given this environment"):
             tac_env.ModelPolicy(model)
     played = score(tac_env.ModelPolicy(resumed, trained_in=resumed.get_env()))

@@ -264,7 +264,8 @@ def _collect_rollouts(env: Any, callback: Any, *args: Any, **kwargs: Any) -> Any
 def _keep_ready_to_save(model: Any, env: Any) -> None:
     """Set what a checkpoint must hold, for a model that is about to train in `env`."""
     model.observation_space = env.observation_space  # it is equal, and has the game's options
-    model.trained_without_wrappers = type(env) is TravelVecEnv
+    so_far = getattr(model, "trained_without_wrappers", model._n_updates == 0)
+    model.trained_without_wrappers = so_far and type(env) is TravelVecEnv
     if model.seed is not None:
         # `PPO.load` seeds the games and the exploration with this, so it must be new every time.
         model.seed = derive_seed(model.seed, "resuming") % 2**32  # the most that NumPy takes

@@ -83,7 +83,10 @@ class Resumption:
             failed = any(failure["policy"] in changed for failure in outcome["failures"])
             declared = any(s["policy"] in changed and "declaration" in s for s in outcome["seats"])
             if failed or declared:
-                self._refuse(f"{cause}, so its code has changed, or its weights")
+                self._refuse(
+                    f"{cause}, so its code has changed, or its weights (keep a cache, a counter "
+                    "or the time inside the agent)"
+                )
         rest = [outcome for outcome in stored if outcome not in replayed]
         if rest:
             tell(

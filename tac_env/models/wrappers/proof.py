@@ -83,11 +83,14 @@ def proved(model: Any, trained_in: Any = None, afresh: bool = False) -> tuple[Fo
 
 def _steps_ever(model: Any) -> int:
     """The least that it has trained. `learn` restarts its count of steps, but not of updates."""
-    steps = getattr(model, "num_timesteps", 0)
-    if not hasattr(model, "rollout_buffer"):
-        return steps
-    n_rollouts = model._n_updates // getattr(model, "n_epochs", 1)
-    return max(steps, n_rollouts * model.n_steps * model.n_envs)
+    steps, updates = getattr(model, "num_timesteps", 0), getattr(model, "_n_updates", 0)
+    if hasattr(model, "rollout_buffer"):
+        return max(steps, updates // getattr(model, "n_epochs", 1) * model.n_steps * model.n_envs)
+    if hasattr(model, "replay_buffer"):
+        if model.gradient_steps < 1:  # one update for each step
+            return max(steps, updates)
+        return max(steps, updates // model.gradient_steps * model.train_freq.frequency)
+    return steps
 
 
 def _check_spaces(model: Any, env: Any) -> None:
