@@ -22,7 +22,7 @@ POOL = [
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--direct", action="store_true", help="learn with no planner: 12 minutes")
+    parser.add_argument("--direct", action="store_true", help="learn with no planner: 10 minutes")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("mine.onnx"))
     parser.add_argument("--overwrite", action="store_true", help="replace --out if it exists")
