@@ -59,8 +59,9 @@ def plot_curves(
         axes.axhline(first.scores_of(reference).mean(), color="black", linestyle="--")
         labels.append(str(reference))
     axes.set(xlabel="training steps", ylabel=f"mean score in {len(first.game_seeds)} games")
-    for text in axes.legend(axes.get_lines(), labels).get_texts():
-        text.set_parse_math(False)
+    legend = axes.legend(axes.get_lines(), ["name"] * len(labels))
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=False)  # Matplotlib 3.9 would drop a name that starts "_"
     if path is not None:
         save_figure(figure, path, dpi=150)
     return figure
