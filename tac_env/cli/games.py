@@ -63,7 +63,8 @@ def play(
 
     An agent that fails makes no more bids. The game goes on, and the exit status is 3.
     """
-    if may_depend(as_entrants([*listed(agents), *(opponents_of(field, against) or ())])):
+    given = as_entrants([*listed(agents), *(opponents_of(field, against) or ())])
+    if may_depend(given):
         play_as_a_worker()
     seed = fresh_seed() if seed is None else as_seed(seed)
     dealt = None if deal is None else _deal_of(deal, seed)
@@ -73,7 +74,6 @@ def play(
         raise ValueError(f"{deal}: its deal is for {dealt.n_agents} agents, not {n_agents}")
     config = Config(n_agents, bid_interval, mode, max_units)
     if log:
-        given = as_entrants([*listed(agents), *(opponents_of(field, against) or ())])
         options = [value for each in given for value in each.options.values()]
         paths = [each for each in (deal, deals, *options) if isinstance(each, str | Path)]
         check_output(log, LOG, inputs=map(from_home, paths))
