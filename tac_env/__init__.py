@@ -24,7 +24,7 @@ from tac_env.reports.across_runs.comparison import Comparison
 from tac_env.reports.population.report import PopulationReport
 from tac_env.reports.report import Report
 from tac_env.rules.actions import empty_action
-from tac_env.rules.config import Config
+from tac_env.rules.config import Config, Rules
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import FLIGHTS, GOOD_NAMES, HOTELS, TICKETS
 from tac_env.rules.observation import Rejection
@@ -57,6 +57,7 @@ __all__ = [
     "Rejection",
     "Report",
     "Result",
+    "Rules",
     "Trip",
     "allocate",
     "audit",

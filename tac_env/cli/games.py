@@ -88,7 +88,7 @@ def play(
                 deals=deals,
                 watcher=lambda seat, _: advance() if seat < 0 else None,
                 raise_errors=False,
-                **dataclasses.asdict(config),
+                **config.to_data(),
             )
     print_failures(played.failures)
     if as_json:

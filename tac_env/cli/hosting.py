@@ -89,7 +89,7 @@ def serve(
     out.mkdir(parents=True, exist_ok=True)
     check_writable(out / "game")
     names = [process.name for process in processes]
-    settings = {"remote": remote, "policies": names, "config": dataclasses.asdict(config)}
+    settings = {"remote": remote, "policies": names, "config": config.to_data()}
     archive = Archive(out, settings, seed=seed, n_games=games, port=port, listed=accounts.listed)
     served: dict[Path, ServedGame] = {}
 

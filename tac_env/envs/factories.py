@@ -108,12 +108,11 @@ def fork(log: GameLog, step: int, **options: Unpack[ForkOptions]) -> TravelEnv:
     `options` can set the forms, the reward and the render mode; the rest is the log's.
     """
     check_options("tac_env.fork", options, options_of(fork))
-    logged = dataclasses.asdict(log.config)
-    settings: dict[str, Any] = logged | dict(options)
-    for key, value in logged.items():
-        if key != "reward" and settings[key] != value:
-            raise ValueError(f"a fork keeps its game's {key}, which is {value!r}")
+    settings: dict[str, Any] = dataclasses.asdict(log.config) | dict(options)
     forked = TravelEnv(**settings)
+    for key, value in vars(log.config).items():
+        if key != "reward" and getattr(forked.config, key) != value:
+            raise ValueError(f"a fork keeps its game's {key}, which is {value!r}")
     forked.resume(log, step)
     return forked
 

@@ -59,6 +59,7 @@ class AmongOpponents(Versioned):
     mode = _Fixed("config.mode")
     max_units = _Fixed("config.max_units")
     reward = _Fixed("config.reward")
+    rules = _Fixed("config.rules")
     observation_form = _Fixed("forms.observation")
     action_form = _Fixed("forms.action")
     learners = _Fixed("_learners")

@@ -60,7 +60,7 @@ class Forms:
     def observation_space(self) -> Any:
         """It carries the forms and the game's options, which a model then keeps with it."""
         space = self.sees.observation_space()
-        space.tac_travel_config = dataclasses.asdict(self.config)
+        space.tac_travel_config = self.config.to_data()
         space.tac_travel_forms = self.observation, self.action
         return space
 
@@ -74,7 +74,7 @@ class Forms:
 def config_of(space: Any) -> Config | None:
     """The options of the games that an observation space came from, unless a wrapper made it."""
     options = getattr(space, "tac_travel_config", None)
-    return Config(**options) if options else None
+    return Config.from_data(options) if options else None
 
 
 def forms_of(space: Any) -> Forms | None:

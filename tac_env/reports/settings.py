@@ -106,6 +106,7 @@ _WRITTEN_FOR_LOGS = ("benchmark", "opponents", "rows")
 def write_settings(settings: Settings) -> dict[str, Any]:
     """The JSON form, which leaves out most of the settings that a run does not use."""
     written = dataclasses.asdict(settings)
+    written["config"] = settings.config.to_data()
     written["opponents"] = written["opponents"] or None
     if settings.deals:
         written["deals"] = {key: x for key, x in written["deals"].items() if x is not None}

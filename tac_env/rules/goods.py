@@ -24,7 +24,7 @@ GOOD_NAMES = (
 )
 
 ROOMS = 16
-"""Rooms sold in each hotel auction."""
+"""Rooms sold in each hotel auction of the standard game. `Config.rules` has a game's own."""
 OVERSELL_PENALTY = 200
 """Charged for each ticket sold and not owned."""
 MAX_PRICE = 10_000
@@ -37,6 +37,7 @@ TICK_SECONDS = 10
 """Flight prices move this often, and nothing in the game is scheduled between ticks."""
 N_TICKS = GAME_SECONDS // TICK_SECONDS
 TICKET_QUOTE_SECONDS = 30
+"""In the standard game."""
 MINUTE = 60
 
 

@@ -29,7 +29,7 @@ def as_json(games: CurveGames, steps: list[int], scores: Array) -> str:
         {
             "format": FORMAT,
             "version": VERSION,
-            "config": dataclasses.asdict(games.config),
+            "config": games.config.to_data(),
             "seat": games.seat,
             "opponents": _if_built_in(games.opponents),
             "game_seeds": games.seeds,
@@ -68,7 +68,7 @@ def from_json(text: str | bytes) -> tuple[CurveGames, list[int], Array]:
 
 
 def _games_in(stored: dict[str, Any]) -> CurveGames:
-    config = Config(**stored["config"])
+    config = Config.from_data(stored["config"])
     seeds = [as_seed(seed) for seed in stored["game_seeds"]]
     as_count("its number of games", len(seeds), 2)
     opponents = deals = None

@@ -1,6 +1,5 @@
 """A learning curve, taken as Stable-Baselines3 trains."""
 
-import dataclasses
 from typing import Any
 
 from tac_env.envs.keywords import check_options, options_of
@@ -97,7 +96,7 @@ class CurveCallback(_callbacks.BaseCallback):
     def _curve_in_the_model(self) -> LearningCurve:
         """Return a curve of this callback's games, with the points that the model has in them."""
         config = config_of(self.training_env.observation_space)
-        settings = {} if config is None else dataclasses.asdict(config)
+        settings = {} if config is None else config.to_data()
         curve = learning_curve(**settings | self._options)
         stored = getattr(self.model, "learning_curves", {}).get(_name_of_games(curve))
         if stored is not None and self.model.num_timesteps > 0:

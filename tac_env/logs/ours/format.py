@@ -1,6 +1,5 @@
 """The lines of our log format: each event as a JSON object, and back."""
 
-import dataclasses
 import json
 import zlib
 from collections.abc import Mapping, Sequence
@@ -37,7 +36,7 @@ def checksum(content: list[Any], before: str = "") -> str:
 def header_crc(facts: Mapping[str, Any], n_lines: int) -> str:
     """The header's checksum. `facts` are a log's fields, by name."""
     content = [
-        dataclasses.asdict(facts["config"]),
+        facts["config"].to_data(),
         facts["seed"],
         [bool(facts[flag]) for flag in _FLAGS],
         [str(name) for name in facts["names"]],

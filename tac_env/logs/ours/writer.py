@@ -1,6 +1,5 @@
 """Writing our log format."""
 
-import dataclasses
 import gzip
 import json
 from collections.abc import Iterator
@@ -52,7 +51,7 @@ def _lines(log: GameRecord) -> Iterator[dict[str, Any]]:
         "version": VERSION,
         "env": ENV_ID,
         "rules": SERVER_RULES if log.server_rules else ENV_ID,
-        "config": dataclasses.asdict(log.config),
+        "config": log.config.to_data(),
         "seed": log.seed,
         "seed_hex": None if log.seed is None else hex(log.seed),
         "dealt_from_seed": log.dealt_from_seed,
