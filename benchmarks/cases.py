@@ -4,6 +4,7 @@ The cases use only the public API, so that they run on an older checkout too.
 """
 
 import importlib.util
+import json
 import os
 import subprocess
 import sys
@@ -91,9 +92,9 @@ def _random_actions(env: Any) -> list[Any]:
     return [env.action_space.sample() for _ in range(STEPS)]
 
 
-def learners(setup: Setup, form: str, games: int, **options: Any) -> Work:
-    """A batch in which several seats act at random."""
-    env = tac_env.batch_env(setup.size(games), **_forms(form), **options)
+def learners(setup: Setup, form: str, games: int, threads: int) -> Work:
+    """A batch in which all eight seats act at random."""
+    env = tac_env.batch_env(setup.size(games), threads=threads, **_forms(form))
     return Work(partial(_episodes, env, 0, _random_actions(env)), env.num_envs * STEPS)
 
 
@@ -167,31 +168,56 @@ def replayed_log(setup: Setup) -> Work:
     return Work(lambda: [result.score for result in tac_env.load_log(file).results().values()])
 
 
-def _python(setup: Setup, *arguments: str, empty_cache: bool = False) -> None:
-    """Run Python on the checkout that is being timed, in an empty folder."""
+def _python(setup: Setup, *arguments: str, empty_cache: bool = False) -> str:
+    """Run Python on the checkout that is being timed, in an empty folder, and return its output."""
     with tempfile.TemporaryDirectory() as folder:
         variables = os.environ | {"PYTHONPATH": str(setup.checkout)}
         if empty_cache:
             variables["NUMBA_CACHE_DIR"] = folder
         command = [sys.executable, *arguments]
-        subprocess.run(command, cwd=folder, env=variables, stdout=subprocess.DEVNULL, check=True)
+        return subprocess.check_output(command, cwd=folder, env=variables, text=True)
+
+
+def _agents(setup: Setup, command: str, empty_cache: bool = False) -> Any:
+    """Run a command of `tac`, and return what it reports of each agent."""
+    words = "-m", "tac_env", *command.split(), "--json"
+    return json.loads(_python(setup, *words, empty_cache=empty_cache))["agents"]
 
 
 def suite(setup: Setup) -> Work:
-    command = "-m", "tac_env", "benchmark", "--suite", "travel-bench-v2", "--agents", "greedy"
+    def mean_scores(games: int) -> list[float]:
+        command = f"benchmark --suite travel-bench-v2 --agents greedy --games {games}"
+        [greedy] = _agents(setup, command)
+        return [round(field["mean"], 6) for field in greedy["fields"]]
+
     if not setup.quick:
-        _python(setup, *command, "--games", "1")  # a shorter warm-up than the work itself
-    return Work(partial(_python, setup, *command, "--games", str(setup.size(100))), warm_up=False)
+        mean_scores(1)  # a shorter warm-up than the work itself
+    return Work(partial(mean_scores, setup.size(100)), warm_up=False)
 
 
 def first_game(setup: Setup) -> Work:
     """The README's game of eight RoxyBots. The quick setting has two, and keeps the cache."""
-    command = f"-m tac_env play --seed 1 --n-agents {setup.size(8)}".split()
-    return Work(partial(_python, setup, *command, empty_cache=not setup.quick), warm_up=False)
+
+    def scores() -> list[float]:
+        command = f"play --seed 1 --n-agents {setup.size(8)}"
+        return [seat["score"] for seat in _agents(setup, command, empty_cache=not setup.quick)]
+
+    return Work(scores, warm_up=False)
 
 
 def start_up(setup: Setup) -> Work:
-    return Work(partial(_python, setup, "-c", _FIRST_STEP))
+    def run() -> None:
+        _python(setup, "-c", _FIRST_STEP)
+
+    return Work(run)
+
+
+def _against_seven(opponent: str, games: int) -> Case:
+    return Case(
+        f"Game-step against seven `{opponent}`, direct forms, one thread",
+        partial(against, opponents=opponent, form="direct", games=games, threads=1),
+        cores=1,
+    )
 
 
 CASES = {
@@ -213,22 +239,14 @@ CASES = {
         "Game-step of eight learners, informed forms, two threads",
         partial(learners, form="informed", games=64, threads=2),
     ),
-    "three-learners": Case(
-        "Game-step of three learners among five `sparring`, direct forms, one thread",
-        partial(learners, form="direct", games=128, threads=1, learners=3, opponents="sparring"),
-    ),
     "against-greedy": Case(
         "Game-step against seven `greedy`, informed forms, two threads",
         partial(against, opponents="greedy", form="informed", games=256, threads=2),
     ),
-    "against-sparring": Case(
-        "Game-step against seven `sparring`, compact forms, two threads",
-        partial(against, opponents="sparring", form="compact", games=128, threads=2),
-    ),
-    "against-roxybot-fast": Case(
-        "Game-step against seven `roxybot-fast`, informed forms, two threads",
-        partial(against, opponents="roxybot-fast", form="informed", games=64, threads=2),
-    ),
+    "against-sparring": _against_seven("sparring", games=128),
+    "against-ppo-zero": _against_seven("ppo-zero", games=128),
+    "against-roxybot-fast": _against_seven("roxybot-fast", games=16),
+    "against-ace": _against_seven("ace", games=16),
     "against-numpy": Case(
         "Game-step against seven batched NumPy networks, two threads",
         partial(against_networks, make=_numpy_network),
