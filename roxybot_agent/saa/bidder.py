@@ -38,11 +38,16 @@ class SAA:
         check_choice("solver", self.solver, SOLVERS)
         _solver(self.solver)  # load OR-Tools now, and not in the middle of a game
 
-    def __call__(self, problem: Problem) -> Plan:
+    def extended(self, problem: Problem) -> Problem:
+        """The problem that it solves, which has any extreme scenarios after the sampled ones."""
         if len(problem.open_hotels) and self.extremes == "tournament":
-            problem = with_extremes(problem)
-        elif len(problem.open_hotels) and self.extremes == "top":
-            problem = with_top_prices(problem, self.top)
+            return with_extremes(problem)
+        if len(problem.open_hotels) and self.extremes == "top":
+            return with_top_prices(problem, self.top)
+        return problem
+
+    def __call__(self, problem: Problem) -> Plan:
+        problem = self.extended(problem)
         plan = _solver(self.solver)(problem)
         if self.bids == "top":
             _raise_to_top(problem, plan, top_prices(self.top))
