@@ -47,6 +47,7 @@ Options of every environment:
     mode: "classic", the default, or "one_shot" for a single round of hotel bids.
     max_units: The most units on one side of a bid, up to 16. It is 8 by default.
     reward: "score", the default, or "cashflow" or "potential".
+    rules: A `tac_env.Rules`, to change the number of rooms, the hotels' auctions or the quotes.
     deals: A function from a game's seed to its `tac_env.Deal`, for every episode. Or a list of n
         deals, or a folder of logs, of which a game gets number `seed % n`.
     opponents: A policy for the other seats, or a list that is repeated to fill them. It is

@@ -10,17 +10,17 @@ from tac_env.forms.raw import Raw
 from tac_env.jit import Array, kernel
 from tac_env.rules.actions import Action, checked_action
 from tac_env.rules.config import Config
-from tac_env.rules.goods import GAME_SECONDS, MAX_PRICE, N_GOODS, N_TICKETS, ROOMS
+from tac_env.rules.goods import GAME_SECONDS, MAX_PRICE, N_GOODS, N_TICKETS
 from tac_env.rules.observation import Observation, Rejection, observation_layout
 
-_PRICE_SCALE = 1000
+_PRICE_SCALE, _COUNT_SCALE = 1000, 16
 _SCALES: dict[str, Any] = {
     "time": GAME_SECONDS,
     "clients": [5, 5, 200, 200, 200, 200],
-    "holdings": ROOMS,
+    "holdings": _COUNT_SCALE,
     "spent": 20_000,
     "open": 1,
-    "hqw": ROOMS,
+    "hqw": _COUNT_SCALE,
     "rejected": int(max(Rejection)),
 }
 

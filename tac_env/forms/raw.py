@@ -10,7 +10,7 @@ from tac_env.jit import Array, kernel
 from tac_env.policies.groups import Spread, Who, no_bids, rows_of
 from tac_env.rules import actions
 from tac_env.rules.actions import Action
-from tac_env.rules.config import Config
+from tac_env.rules.config import MAX_UNITS, Config
 from tac_env.rules.flight_walk import MAX_FARE
 from tac_env.rules.goods import (
     GAME_SECONDS,
@@ -20,7 +20,6 @@ from tac_env.rules.goods import (
     N_EVENTS,
     N_GOODS,
     N_TICKETS,
-    ROOMS,
 )
 from tac_env.rules.observation import Observation, Rejection, observation_layout
 from tac_env.rules.trips import MAX_EVENT_VALUE
@@ -35,7 +34,7 @@ def observation_space(config: Config) -> spaces.Dict:
         "holdings": (-traded, traded + N_CLIENTS),
         "spent": (-money, money),
         "open": (0, 1),
-        "hqw": (0, ROOMS),
+        "hqw": (0, MAX_UNITS),
         "flight_ticks": (0, MAX_FARE),
         "rejected": (0, max(Rejection)),
     }

@@ -25,7 +25,10 @@ def live_game(log: GameLog, step: int) -> Game:
     elif config.one_shot:
         should_be_open = set(range(FIRST_HOTEL, FIRST_HOTEL + N_HOTELS))
     else:
-        closed = FIRST_HOTEL + deal.closing_order[: time // MINUTE]
+        closed = (
+            FIRST_HOTEL
+            + deal.closing_order[np.array(config.rules.closing_minutes) * MINUTE <= time]
+        )
         should_be_open = set(range(N_GOODS)) - set(closed.tolist())
     if game.time != time or is_open != should_be_open:
         raise ValueError(f"cannot fork at {time} s: the log's auctions did not close on schedule")

@@ -17,7 +17,7 @@ from tac_env.market.events import NOBODY, Kind
 from tac_env.market.game import Game
 from tac_env.market.results import Result
 from tac_env.rules.config import as_count
-from tac_env.rules.goods import GAME_SECONDS, N_GOODS
+from tac_env.rules.goods import DOLLAR, GAME_SECONDS, HOTELS, N_GOODS
 
 __all__ = ["GameLog", "PolicyFailure"]
 
@@ -39,6 +39,11 @@ class GameLog(GameRecord):
         """
         results = self.replay().results(reallocate=True)
         return dict(zip(self.config.agent_names, results, strict=True))
+
+    @property
+    def revenue(self) -> float:
+        """What the hotels have taken, in dollars."""
+        return int(self.replay().markets.agents["paid"][..., HOTELS].sum()) / DOLLAR
 
     def observation(self, agent: str | int, time: float | None = None) -> dict[str, Array]:
         """What an agent, by name or seat, saw at `time`, before the bids of that second."""

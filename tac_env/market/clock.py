@@ -23,7 +23,6 @@ from tac_env.rules.goods import (
     N_HOTELS,
     N_TICKS,
     TICK_SECONDS,
-    TICKET_QUOTE_SECONDS,
     is_flight,
     is_hotel,
     is_ticket,
@@ -56,6 +55,9 @@ def open_market(
             if units:
                 decide(market, Kind.ENDOWED, seat, good, units, 0, 0)
                 commit(market)
+    if game.rules.reserve:
+        for hotel in range(FIRST_HOTEL, FIRST_TICKET):
+            _call_hotel(market, hotel, False)
     if game.one_shot:
         _close_all_but_hotels(market)
     else:
@@ -71,8 +73,8 @@ def schedule(market: Market, flight_prices: Array, closing_order: Array, turn_or
             game.dealt_fares[tick, flight] = flight_prices[tick, flight] * DOLLAR
         for turn in range(len(market.agents)):
             market.turn_order[tick, turn] = turn_order[tick, turn]
-    for minute in range(N_HOTELS):
-        game.closing_order[minute] = FIRST_HOTEL + closing_order[minute]
+    for place in range(N_HOTELS):
+        game.closing_times[closing_order[place]] = int(game.rules.closing_minutes[place]) * MINUTE
 
 
 @routine
@@ -90,9 +92,10 @@ def advance(market: Market) -> None:
             _post_fares(market)
         if game.time % MINUTE == 0 and game.time < GAME_SECONDS:
             for hotel in range(FIRST_HOTEL, FIRST_TICKET):
-                if game.open[hotel]:
-                    _call_hotel(market, hotel, hotel == game.closing_order[game.time // MINUTE - 1])
-        if game.time % TICKET_QUOTE_SECONDS == 0 and not game.server_rules:
+                closes = game.time == game.closing_times[hotel - FIRST_HOTEL]
+                if game.open[hotel] and (closes or game.rules.hotel_quotes):
+                    _call_hotel(market, hotel, closes)
+        if game.time % game.rules.ticket_quote_seconds == 0 and not game.server_rules:
             for ticket in range(FIRST_TICKET, N_GOODS):
                 decide_ticket_quote(market, ticket)
                 commit(market)

@@ -11,7 +11,7 @@ from tac_env.market.events import Kind, most_lines
 from tac_env.market.game import Game
 from tac_env.market.state import Markets, select
 from tac_env.rules.actions import passes
-from tac_env.rules.config import Config, as_count
+from tac_env.rules.config import Config, Rules, as_count
 from tac_env.rules.goods import DOLLAR, GAME_SECONDS, N_FLIGHTS, N_GOODS, TICK_SECONDS, is_hotel
 from tac_env.rules.observation import Rejection
 
@@ -23,6 +23,14 @@ _CLOCK_LINES = 1000
 """More than a seat's share of the lines that no bid causes."""
 
 
+def check_servable(config: Config) -> None:
+    """Raise a ValueError for a game that the official server's protocol cannot describe."""
+    if config.one_shot:
+        raise ValueError("the server's rules have no one-shot game")
+    if config.rules != Rules():
+        raise ValueError(f"a game over the network has the standard rules, not {config.rules}")
+
+
 class LiveGame(Game):
     """`open` it on a deal, then `bid` and `advance` in any order. It scores itself at 540 s.
 
@@ -30,8 +38,7 @@ class LiveGame(Game):
     """
 
     def __init__(self, config: Config, clients: Array, *, max_units: int = MAX_BID_UNITS) -> None:
-        if config.one_shot:
-            raise ValueError("the server's rules have no one-shot game")
+        check_servable(config)
         super().__init__(config, clients, max_units=max_units, server_rules=True)
         self.markets.games["bid_interval"] = TICK_SECONDS
         self._events_per_step += config.n_agents * N_FLIGHTS * max_units  # standing bids, filled

@@ -8,6 +8,7 @@ from tac_env.jit import Array, Record, inlined, record_type, routine
 from tac_env.market.events import EVENT
 from tac_env.rules.config import REWARDS, Config
 from tac_env.rules.goods import N_CLIENTS, N_FLIGHTS, N_GOODS, N_HOTELS, N_TICKS
+from tac_env.rules.rules_record import RULES, rules_record
 from tac_env.rules.trips import CLIENT_FIELDS
 
 ASK, BID, LAST_PRICE = range(3)
@@ -19,9 +20,10 @@ GAME = record_type(
     reward=np.int64,  # an index into REWARDS
     keeps_events=np.int64,
     server_rules=np.int64,
+    rules=RULES,
     # The part of the deal that belongs to no agent.
     dealt_fares=(np.int32, (N_TICKS, N_FLIGHTS)),
-    closing_order=(np.int64, N_HOTELS),
+    closing_times=(np.int16, N_HOTELS),  # the second at which each hotel closes
     # What events have made of it.
     time=np.int64,
     n_open=np.int64,
@@ -81,8 +83,10 @@ class Market(NamedTuple):
 
 def new_markets(config: Config, n_games: int, *, max_units: int | None = None) -> Markets:
     """Empty markets. Their journals hold only pending events, unless `keeps_events` is set."""
-    units = max_units or config.max_units
-    pending = max(1 + 2 * units, 2 + config.n_agents, 1 + N_CLIENTS)
+    units, rules = max_units or config.max_units, config.rules
+    # A bid, a hotel's closing or a score is decided whole, before any of it is applied.
+    closing_trades = rules.rooms if rules.hotel_price == "pay_as_bid" else 0
+    pending = max(1 + 2 * units, 2 + config.n_agents, 1 + closing_trades, 1 + N_CLIENTS)
     markets = Markets(
         games=np.zeros(n_games, GAME),
         agents=np.zeros((n_games, config.n_agents), AGENT),
@@ -93,6 +97,7 @@ def new_markets(config: Config, n_games: int, *, max_units: int | None = None) -
     markets.games["bid_interval"] = config.bid_interval
     markets.games["one_shot"] = config.one_shot
     markets.games["reward"] = REWARDS.index(config.reward)
+    markets.games["rules"] = rules_record(rules)
     return markets
 
 

@@ -14,6 +14,7 @@ from tac_env.policies.one_seat import OneSeat
 from tac_env.rules.actions import Action, empty_action
 from tac_env.rules.config import Config
 from tac_env.rules.observation import Observation, as_arrays
+from tac_env.rules.rules_record import RULES, rules_record
 from tac_env.rules.streams import as_seed
 
 COMMON_FIELDS = {
@@ -21,6 +22,7 @@ COMMON_FIELDS = {
     "bid_interval": np.int64,
     "n_agents": np.int64,
     "one_shot": np.int64,
+    "rules": RULES,
 }
 """What every seat's memory holds: its own random stream, and the game's public settings."""
 
@@ -54,6 +56,7 @@ class CompiledPolicy:
         memories["stream"][:, 0] = np.array([as_seed(seed) for seed in seeds], np.uint64)
         for setting in ("bid_interval", "n_agents", "one_shot"):
             memories[setting] = getattr(config, setting)
+        memories["rules"] = rules_record(config.rules)
         self.prepare(memories)
         return memories
 

@@ -8,7 +8,8 @@ from tac_env.rules.goods import N_HOTELS
 
 _NAME = re.compile(r"(?:^|[,;\s])([a-z][\w-]*)\s*=")
 _BLANKS = ",; \t\r\n"
-_QUOTES = "\"'\N{LEFT SINGLE QUOTATION MARK}\N{RIGHT SINGLE QUOTATION MARK}“”"
+_IGNORED = "\ufeff\u200b\"'\N{LEFT SINGLE QUOTATION MARK}\N{RIGHT SINGLE QUOTATION MARK}“”"
+"""Marks that cannot be seen, and quotes."""
 _TRUTHS = {
     **dict.fromkeys(("true", "yes", "on", "1"), True),
     **dict.fromkeys(("false", "no", "off", "0"), False),
@@ -30,8 +31,8 @@ def read_rules(text: str) -> Rules:
 
     `closing_minutes` takes eight minutes, such as `2,2,4,4,6,6,8,8`, or one for all the hotels.
     """
-    before, *parts = _NAME.split(re.sub(f"[{_QUOTES}]", "", text).lower())
-    if before.strip(_BLANKS):
+    before, *parts = _NAME.split(re.sub(f"[{_IGNORED}]", "", text).lower())
+    if before.strip().strip(_BLANKS):
         raise ValueError(
             f"rules are written name=value, such as rooms=12,hotel_price=pay_as_bid, not {text!r}"
         )
@@ -54,12 +55,16 @@ def _value(name: str, text: str) -> Any:
     if name == "reserve":
         return _number(text.removeprefix("$"))
     if name == "closing_minutes":
-        parts = re.split(r"[,;:/+\s]+", text.strip("()[]" + _BLANKS))
-        minutes = tuple(_number(part) for part in parts)
-        if not all(isinstance(minute, int) for minute in minutes):
-            return text
-        return minutes * N_HOTELS if len(minutes) == 1 else minutes
+        return _minutes(text)
     return _number(text)
+
+
+def _minutes(text: str) -> tuple[int, ...] | str:
+    listed = re.sub(r"\s*\*\s*8$", "", text).strip("()[]" + _BLANKS)  # as in (8,) * 8
+    if not re.fullmatch(r"[1-8]([-,;:/+\s]+[1-8])*", listed):
+        return text
+    minutes = tuple(map(int, re.findall("[1-8]", listed)))
+    return minutes * N_HOTELS if len(minutes) == 1 else minutes
 
 
 def _number(text: str) -> int | float | str:

@@ -17,7 +17,6 @@ from tac_env.rules.goods import (
     N_FLIGHTS,
     N_HOTELS,
     N_TICKETS,
-    ROOMS,
 )
 from tac_env.rules.trips import CLIENT_FIELDS, EVENT_VALUE, N_TRIPS, TRIP_USES, trip_values
 
@@ -42,14 +41,14 @@ _SCIP_SETTINGS = (
 def optimum_of(deal: Deal, config: Config) -> int:
     """The planner has every room and ticket, and pays each flight's lowest fare of the game.
 
-    No agent can pay less, so no game does better. The one-shot game has free flights and no
-    tickets.
+    No agent can pay less, so no game does better. What is paid for a room only changes hands, so of
+    the rules only `rooms` counts. The one-shot game has free flights and no tickets.
     """
     fares, tickets = deal.flight_prices.min(axis=0), deal.endowments.sum(axis=0)
     if config.one_shot:
         fares, tickets = np.zeros(N_FLIGHTS), np.zeros(N_TICKETS)
     clients = deal.clients.reshape(-1, CLIENT_FIELDS)
-    return best_welfare(clients, fares, np.full(N_HOTELS, ROOMS), tickets)
+    return best_welfare(clients, fares, np.full(N_HOTELS, config.rules.rooms), tickets)
 
 
 def best_welfare(clients: Array, fares: Array, rooms: Array, tickets: Array) -> int:

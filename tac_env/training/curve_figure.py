@@ -38,7 +38,7 @@ def plot_curves(
     if not methods:
         raise ValueError("there are no curves to draw")
     first, *others = (curve for runs in methods.values() for curve in runs)
-    if any(curve.games.greedy_scores != first.games.greedy_scores for curve in others):
+    if any(curve.games.marks() != first.games.marks() for curve in others):
         raise ValueError("these curves are of different games: give them all the same options")
     if path is not None:
         check_figure(path)

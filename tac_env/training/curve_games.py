@@ -57,6 +57,11 @@ class CurveGames:
         with contextlib.closing(env):
             return dataclasses.replace(self, opponents=opponents_of(env), may_change=True)
 
+    def marks(self) -> list[str]:
+        """Return texts that two curves share only if they are of the same games and rules."""
+        rules = [f"{name}={value}" for name, value in self.config.rules.changes().items()]
+        return [*map(str, self.greedy_scores), *rules]
+
     def deal_numbers(self) -> Array:
         """Return a number for each game, which games share only if they have the same deal."""
         if self.deals is None:

@@ -24,7 +24,9 @@ options = st.fixed_dictionaries(
 
 @given(seeds, options)
 def test_every_observation_equals_a_plain_python_markets(seed, options):
-    plain = PlainMarket(tac_env.Deal.from_seed(seed, options["n_agents"]), options["bid_interval"])
+    plain = PlainMarket(
+        tac_env.Deal.from_seed(seed, options["n_agents"]), tac_env.Config(**options)
+    )
     for _, actions, (observations, *_) in lively_game(seed, **options):
         plain.step(actions)
         for seat, seen in enumerate(observations.values()):

@@ -1,4 +1,7 @@
-"""The rules of the market once more, as plainly as they can be written. Money is cents."""
+"""The rules of the market once more, as plainly as they can be written. Money is cents.
+
+Its `events` are (time, what, good, ...), with a trade for each unit.
+"""
 
 import itertools
 
@@ -6,19 +9,34 @@ import numpy as np
 
 
 class PlainMarket:
-    def __init__(self, deal, bid_interval):
-        self.deal, self.interval, self.time = deal, bid_interval, 0
+    def __init__(self, deal, config):
+        self.deal, self.interval, self.time = deal, config.bid_interval, 0
+        self.rules, self.one_shot, self.events = config.rules, config.one_shot, []
+        self.reserve = round(100 * config.rules.reserve)
         n = deal.n_agents
         self.holdings = np.hstack([np.zeros((n, 16), int), deal.endowments])
         self.spent = np.zeros(n, int)
         self.hqw = np.zeros((n, 8), int)
         self.rejected = np.zeros((n, 28), int)
         self.ask, self.bid, self.last, self.last_trade = np.zeros((4, 28), int)
-        self.ask[:8] = 100 * deal.flight_prices[0]
         self.open = np.ones(28, int)
         # Each unit is (price, order of arrival, agent).
         self.buys, self.sells = [[] for _ in range(28)], [[] for _ in range(28)]
         self.clock = itertools.count()
+        for good in range(8, 16 if self.reserve else 8):
+            self.quote(good, self.reserve, 0)
+        if self.one_shot:
+            self.holdings[:, :8], self.holdings[:, 16:] = 8, 0
+            self.close_all()
+        else:
+            self.post_fares()
+
+    def note(self, *event):
+        self.events.append((self.time, *event))
+
+    def quote(self, good, ask, bid):
+        self.ask[good], self.bid[good] = ask, bid
+        self.note("quote", good, ask, bid)
 
     def step(self, actions):
         for agent in self.deal.turn_order[self.time // 10]:
@@ -28,11 +46,18 @@ class PlainMarket:
                 sells = (
                     [round(100 * p) for p in action["sell"][good - 16] if p] if good >= 16 else []
                 )
-                self.rejected[agent, good] = self.submit(agent, good, buys, sells)
-        for _ in range(self.interval // 10):
+                reason = self.rejected[agent, good] = self.rejection(agent, good, buys, sells)
+                self.note("bid", good, agent, sorted(buys), sorted(sells), reason)
+                if not reason:
+                    self.submit(agent, good, buys, sells)
+        if self.one_shot:
+            self.time = 60
+            for good in range(8, 16):
+                self.call(good, closes=True)
+        for _ in range(0 if self.one_shot else self.interval // 10):
             self.tick()
 
-    def submit(self, agent, good, buys, sells):
+    def rejection(self, agent, good, buys, sells):
         if not self.open[good]:
             return 1
         if buys and sells and max(buys) >= min(sells):
@@ -41,6 +66,9 @@ class PlainMarket:
             enough = max(1, self.hqw[agent, good - 8])
             if sum(price >= self.ask[good] + 100 for price in buys) < enough:
                 return 4
+        return 0
+
+    def submit(self, agent, good, buys, sells):
         order = next(self.clock)
         for book, prices, sign in ((self.buys[good], buys, -1), (self.sells[good], sells, 1)):
             book[:] = [unit for unit in book if unit[2] != agent] + [
@@ -53,9 +81,9 @@ class PlainMarket:
         while buying and selling and buying[0][0] >= selling[0][0]:
             buy, sell = buying.pop(0), selling.pop(0)
             self.trade(buy[2], sell[2], good, buy[0] if buy[1] < sell[1] else sell[0])
-        return 0
 
     def trade(self, buyer, seller, good, price):
+        self.note("trade", good, buyer, seller, price)
         self.holdings[buyer, good] += 1
         self.spent[buyer] += price
         self.last_trade[good] = price
@@ -65,33 +93,60 @@ class PlainMarket:
 
     def tick(self):
         self.time += 10
-        for good in range(8 if self.time < 540 else 0):
-            self.ask[good] = 100 * self.deal.flight_prices[self.time // 10, good]
+        if self.time < 540:
+            self.post_fares()
+        minutes = dict(zip(self.deal.closing_order + 8, self.rules.closing_minutes, strict=True))
+        for good in range(8, 16):
+            closes = self.time == 60 * minutes[good]
+            if closes or (self.time % 60 == 0 and self.open[good] and self.rules.hotel_quotes):
+                self.call(good, closes)
+        for good in range(16, 28 if self.time % self.rules.ticket_quote_seconds == 0 else 0):
+            best = [book[0][0] if book else 0 for book in (self.sells[good], self.buys[good])]
+            self.quote(good, *best)
+            self.last[good] = self.last_trade[good]
+        if self.time == 540:
+            self.close_all()
+
+    def post_fares(self):
+        for good in range(8):
+            self.quote(good, 100 * self.deal.flight_prices[self.time // 10, good], 0)
             while self.buys[good] and self.buys[good][0][0] >= self.ask[good]:
                 price, _, agent = self.buys[good].pop(0)
                 self.trade(agent, None, good, price)
-        for good in range(8, 16):
-            if self.time % 60 == 0 and self.open[good]:
-                self.call(good)
-        for good in range(16, 28 if self.time % 30 == 0 else 0):
-            self.ask[good] = self.sells[good][0][0] if self.sells[good] else 0
-            self.bid[good] = self.buys[good][0][0] if self.buys[good] else 0
-            self.last[good] = self.last_trade[good]
-        for good in range(28 if self.time == 540 else 0):
+
+    def call(self, good, closes):
+        units = [(price, agent) for price, _, agent in self.buys[good] if price >= self.reserve]
+        winners, losers = units[: self.rules.rooms], units[self.rules.rooms :]
+        sold_out = len(winners) == self.rules.rooms
+        self.quote(
+            good, winners[-1][0] if sold_out else self.reserve, losers[0][0] if losers else 0
+        )
+        for bidder in sorted({agent for _, _, agent in self.buys[good]}):
+            self.hqw[bidder, good - 8] = sum(agent == bidder for _, agent in winners)
+            self.note("hqw", good, bidder, self.hqw[bidder, good - 8])
+        if closes:
+            sales = [(self.price_paid(price, good, losers), agent) for price, agent in winners]
+            for price, agent in sorted(sales, key=lambda sale: (-sale[0], sale[1])):
+                self.trade(agent, None, good, price)
+            self.hqw[:, good - 8] = 0
             self.close(good)
 
-    def call(self, good):
-        self.ask[good], self.bid[good] = ([unit[0] for unit in self.buys[good]] + [0] * 17)[15:17]
-        winners = [agent for _, _, agent in self.buys[good][:16]]
-        self.hqw[:, good - 8] = [winners.count(agent) for agent in range(len(self.hqw))]
-        if self.deal.closing_order[self.time // 60 - 1] == good - 8:
-            for agent in winners:
-                self.trade(agent, None, good, self.ask[good])
-            self.hqw[:, good - 8], self.last[good] = 0, self.ask[good]
+    def price_paid(self, own_bid, good, losers):
+        return {
+            "lowest_winning": self.ask[good],
+            "highest_losing": losers[0][0] if losers else self.reserve,
+            "pay_as_bid": own_bid,
+        }[self.rules.hotel_price]
+
+    def close_all(self):
+        for good in (*range(8), *range(16, 28)):
             self.close(good)
 
     def close(self, good):
         self.open[good], self.buys[good], self.sells[good] = 0, [], []
+        if good >= 8:
+            self.last[good] = self.last_trade[good]
+        self.note("close", good)
 
     def observation(self, agent, units):
         def own(books):
@@ -109,7 +164,7 @@ class PlainMarket:
             "open": self.open,
             "hqw": self.hqw[agent],
             "flight_ticks": [
-                self.deal.flight_prices[min(tick, 53)]
+                self.deal.flight_prices[min(tick, 53)] * (0 if self.one_shot else 1)
                 for tick in range((self.time - self.interval) // 10 + 1, self.time // 10 + 1)
             ],
             "buy": own(self.buys),

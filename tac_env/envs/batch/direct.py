@@ -189,7 +189,7 @@ def _see_game(markets: Markets, game: int, spare: Observation, view: _View) -> N
         seen = glance(market, seat, spare)
         if is_first:
             copy_fares(market, spare.flight_ticks)
-            remember_market(seen, memory)
+            remember_market(seen, market.game.rules.ticket_quote_seconds, memory)
             encode_market(seen, market.game.bid_interval, memory, memory.lasting)
             is_first = False
         clients, out = view.clients[index], view.vectors[index]

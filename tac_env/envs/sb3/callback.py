@@ -134,4 +134,4 @@ class CurveCallback(_callbacks.BaseCallback):
 
 def _name_of_games(curve: LearningCurve) -> str:
     """Return a digest that curves share only if they are of the same games."""
-    return str(derive_seed(curve.game_seeds[0], *map(str, curve.games.greedy_scores)))
+    return str(derive_seed(curve.game_seeds[0], *curve.games.marks()))

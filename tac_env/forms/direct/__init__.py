@@ -28,6 +28,9 @@ class Direct(Form):
     observation_size, action_size = OBSERVATION_SIZE, ACTION_SIZE
     names = OBSERVATION, ACTION
 
+    def remember(self, seen: Observation, memories: Array) -> None:
+        observation.remember(seen, self.config.rules.ticket_quote_seconds, memories)
+
     def decode(self, vectors: Array, seen: Observation, memories: Array, out: Action) -> None:
         decode(vectors, seen, self.config.bid_interval, out)
 

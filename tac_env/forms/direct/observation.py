@@ -24,7 +24,6 @@ from tac_env.rules.goods import (
     N_HOTELS,
     N_TICKS,
     TICK_SECONDS,
-    TICKET_QUOTE_SECONDS,
 )
 from tac_env.rules.observation import Observation, row
 from tac_env.rules.trips import ARRIVAL, CLIENT_FIELDS, DEPARTURE, EVENT_VALUE, PREMIUM
@@ -73,16 +72,16 @@ MEMORY = record_type(
 
 
 @kernel
-def remember(seen: Observation, bid_interval: int, memories: Array) -> None:
+def remember(seen: Observation, ticket_quote_seconds: int, memories: Array) -> None:
     """Take in each seat's next observation."""
     for seat in range(len(memories)):
         if memories[seat].n_ticks == 0:
             count_clients(seen.clients[seat], memories[seat].lasting)
-        remember_market(row(seen, seat), memories[seat])
+        remember_market(row(seen, seat), ticket_quote_seconds, memories[seat])
 
 
 @routine
-def remember_market(seen: Observation, memory: Record) -> None:
+def remember_market(seen: Observation, ticket_quote_seconds: int, memory: Record) -> None:
     """The part of a memory that is the same for every seat of a game."""
     now = min(seen.time[0] // TICK_SECONDS, N_TICKS - 1)
     for tick in range(memory.n_ticks, now + 1):  # a tick that was missed gets the first one seen
@@ -97,8 +96,12 @@ def remember_market(seen: Observation, memory: Record) -> None:
             lasting[TOP_RISE_EVER] = max(lasting[TOP_RISE_EVER], _money(move, _FARE_MOVE))
             lasting[STEEP_RISES] = min(lasting[STEEP_RISES] + _count(move > _STEEP), 1.0)
     memory.n_ticks = now + 1
+    if seen.time[0] == 0:  # a hotel's ask moves from the reserve
+        for hotel in range(FIRST_HOTEL, FIRST_TICKET):
+            for quote in range(len(memory.asks)):
+                memory.asks[quote, hotel] = seen.ask[hotel]
     _note_quotes(seen, memory, 0, MINUTE, FIRST_HOTEL, FIRST_TICKET)
-    _note_quotes(seen, memory, 1, TICKET_QUOTE_SECONDS, FIRST_TICKET, N_GOODS)
+    _note_quotes(seen, memory, 1, ticket_quote_seconds, FIRST_TICKET, N_GOODS)
 
 
 @routine

@@ -22,6 +22,7 @@ from tac_env.logs.ours.format import (
 from tac_env.logs.record import RemoteConduct
 from tac_env.logs.rows import Rows, whole
 from tac_env.logs.text import Line, LogError, Text
+from tac_env.market.live import check_servable
 from tac_env.rules.config import ENV_ID, Config, check_choice
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import GAME_SECONDS
@@ -106,7 +107,9 @@ class _Reader:
             )
         if line["env"] != ENV_ID:
             raise ValueError(f"the game is {line['env']!r}, and this release knows only {ENV_ID!r}")
-        config = Config(**{key: _as_int(value) for key, value in dict(line["config"]).items()})
+        config = Config.from_data(
+            {key: _as_int(value) for key, value in dict(line["config"]).items()}
+        )
         self.n_agents = config.n_agents
         self.text.limit_to(self.n_agents)
         if not isinstance(line["policies"], list) or len(line["policies"]) != config.n_agents:
@@ -127,8 +130,8 @@ class _Reader:
     def _version_2_header(self, line: dict[str, Any]) -> None:
         """Add the fields that version 2 brought, and check the header's checksums."""
         check_choice("rules", line["rules"], (ENV_ID, SERVER_RULES))
-        if line["rules"] == SERVER_RULES and self.facts["config"].one_shot:
-            raise ValueError("the server's rules have no one-shot game")
+        if line["rules"] == SERVER_RULES or self.facts["official"]:
+            check_servable(self.facts["config"])
         last_seat, evaluated = self.n_agents - 1, line.get("evaluated")
         self.facts |= {
             "server_rules": line["rules"] == SERVER_RULES,

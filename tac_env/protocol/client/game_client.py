@@ -6,6 +6,7 @@ import time
 from dataclasses import dataclass, replace
 
 from tac_env.jit import Array
+from tac_env.market.live import check_servable
 from tac_env.protocol.client.link import Link
 from tac_env.protocol.client.orders import Orders
 from tac_env.protocol.client.policy_process import AsyncPolicy, PolicyError
@@ -61,6 +62,7 @@ class GameClient:
     def __init__(
         self, link: Link, policy: AsyncPolicy, config: Config, seed: int, game: int, start: int
     ) -> None:
+        check_servable(config)
         self.link, self.policy, self.config = link, policy, config
         self.seed, self.game, self.start = seed, game, start
         self.conduct = Conduct(missed_fares=N_TICKS, late_steps=config.n_steps)
