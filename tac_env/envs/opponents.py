@@ -58,9 +58,9 @@ class Opponents(LeftOutOfTrials):
     ) -> None:
         if opponents is not None and pool is not None:
             raise ValueError("give opponents or an opponent_pool, not both")
-        if _maps_to_weights(opponents):
+        if maps_to_weights(opponents):
             raise ValueError("opponents is a list, in seat order: weights go with an opponent_pool")
-        if _maps_to_weights(pool):
+        if maps_to_weights(pool):
             if weights is not None:
                 raise ValueError("an opponent_pool that is a dict has its weights: give no others")
             weighted: Any = pool
@@ -139,12 +139,8 @@ class Opponents(LeftOutOfTrials):
         tables = np.array(0)  # the only table, unless there are several to draw from
         if len(self._tables) > 1 and self.seats:
             each_seat = self.opponent_draw == "seat"
-            lots = seat_seeds(game_seeds, "opponent", self.seats if each_seat else [LEARNER])
-            if np.ptp(self._chances) == 0:
-                tables = lots % len(self._tables)
-            else:
-                edges = np.cumsum(self._chances / self._chances.max())
-                tables = np.searchsorted(edges / edges[-1], lots / 2**SEED_BITS, "right")
+            seats = self.seats if each_seat else [LEARNER]
+            tables = drawn_places(game_seeds, seats, len(self._tables), self._chances)
         drawn[:, self.seats] = self._tables[tables, np.arange(len(self.seats))]
         return drawn
 
@@ -154,7 +150,28 @@ class Opponents(LeftOutOfTrials):
         return Lineup(names[drawn], np.append(self._entry, LEARNER)[drawn])
 
 
-def _maps_to_weights(given: Any) -> bool:
+def drawn_places(
+    game_seeds: Sequence[int], seats: Sequence[int], count: int, chances: Array
+) -> Array:
+    """(games, seats): each seat's draw from a list of `count` things, which have these chances."""
+    lots = seat_seeds(game_seeds, "opponent", seats)
+    if np.ptp(chances) == 0:
+        return lots % count
+    edges = np.cumsum(chances / chances.max())
+    return np.searchsorted(edges / edges[-1], lots / 2**SEED_BITS, "right")
+
+
+def shared_out(entries: Sequence[Any], weights: Weights) -> tuple[list[Any], list[float]]:
+    """A pool's policies, and a weight for each. An entry's policies share its weight."""
+    checked = _checked_weights(weights, len(entries))
+    policies, shares = [], []
+    for members, weight in zip(map(_members, entries), checked, strict=True):
+        policies += members
+        shares += [weight / len(members)] * len(members)
+    return policies, shares
+
+
+def maps_to_weights(given: Any) -> bool:
     """Whether it is a dict, or a Series of numbers."""
     if isinstance(given, Mapping):
         return True
