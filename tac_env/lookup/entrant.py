@@ -23,7 +23,7 @@ from tac_env.lookup.spelling import (
     parse_name,
 )
 from tac_env.models.files.format import check_size
-from tac_env.models.files.playing import onnx_policy
+from tac_env.models.files.playing import FilePolicy, onnx_policy
 from tac_env.models.policy import ModelPolicy
 from tac_env.policies.groups import in_one_go
 from tac_env.policies.policy import Policy, PolicyFactory, signature_of
@@ -255,6 +255,8 @@ def label(policy: Any) -> str:
         named = policy.func is make_policy and policy.args
         name = label(policy.args[0] if named else policy.func)
         return f"{name}[{','.join(options)}]" if options else name
+    if isinstance(policy, FilePolicy):
+        return policy.name
     if type(policy) is ModelPolicy:
         return label(policy.model)
     return str(getattr(policy, "__name__", type(policy).__name__))
@@ -262,7 +264,11 @@ def label(policy: Any) -> str:
 
 def make_policy(name: PolicySpec, /, **options: Any) -> Policy:
     """A new policy: "roxybot", "roxybot[scenarios=10]", "package.module:factory", or a factory."""
-    return as_entrant(name)(**options)
+    entrant = as_entrant(name)
+    policy = entrant(**options)
+    if entrant.registered and isinstance(policy, FilePolicy):
+        policy.name = entrant.name
+    return policy
 
 
 def as_entrants(policies: Policies) -> list[Entrant]:

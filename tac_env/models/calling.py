@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from tac_env.forms import Forms
+from tac_env.models.functions import function_model
 from tac_env.models.library import has_its_own_predict, is_a_librarys, network_of
-from tac_env.models.modules import module_model, plays_by_forward
+from tac_env.models.modules import is_module, module_model, plays_by_forward
 from tac_env.models.signature import Network
 from tac_env.models.wrappers.redoing import Wrappers
 from tac_env.policies.policy import parameters_of
@@ -25,11 +26,18 @@ class Caller(NamedTuple):
     """Which of `state` and `episode_start` it takes from the first step on."""
     noise_size: int = 0
     network: Network | None = None
-    """What is behind the function, if it keeps the contract of a module or an agent file."""
+    """What is behind the function, if it keeps the contract of a `Signature`."""
 
 
-def caller_of(model: Any, forms: Forms, wrappers: Wrappers, deterministic: bool) -> Caller:
-    """How to call a model in games of these forms."""
+def caller_of(
+    model: Any,
+    forms: Forms,
+    wrappers: Wrappers,
+    deterministic: bool,
+    sizes: dict[str, int] | None = None,
+    batched: bool = False,
+) -> Caller:
+    """How to call a model in games of these forms. The last two arguments are for a function."""
     if isinstance(model, Network):
         return _of_a_network(model)
     if is_a_librarys(model):
@@ -43,7 +51,14 @@ def caller_of(model: Any, forms: Forms, wrappers: Wrappers, deterministic: bool)
         return _of_a_network(module_model(model, forms, deterministic))
     if hasattr(model, "predict"):
         return _of_a_predict(model, forms, deterministic)
+    if network := function_model(model, forms, sizes or {}, batched):
+        return _of_a_network(network)
     return _of_a_function(model, forms)
+
+
+def is_a_function(model: Any) -> bool:
+    """Whether `caller_of` calls the model itself, and not a `forward` or a `predict`."""
+    return not (is_module(model) or hasattr(model, "predict"))
 
 
 def _of_a_network(network: Network) -> Caller:

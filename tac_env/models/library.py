@@ -11,6 +11,11 @@ def is_a_librarys(model: Any) -> bool:
     return inherits and hasattr(model, "predict")
 
 
+def check_takes_trained_in(model: Any, trained_in: Any) -> None:
+    if trained_in is not None and not is_a_librarys(model):
+        raise ValueError("only a Stable-Baselines3 model takes trained_in")
+
+
 def has_its_own_predict(model: Any) -> bool:
     """Whether a subclass has replaced the library's `predict`."""
     return not getattr(model.predict, "__module__", "").startswith(_PACKAGES)

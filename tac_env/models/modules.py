@@ -11,11 +11,17 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
-
 from tac_env.extras import require
 from tac_env.forms import Forms
-from tac_env.models.signature import MASK, MOST_NUMBERS, NOISE, STATE, Network, Signature
+from tac_env.models.signature import (
+    MASK,
+    NOISE,
+    STATE,
+    Network,
+    Signature,
+    later_inputs,
+    signature_for,
+)
 from tac_env.policies.policy import signature_of
 from tac_env.rules.goods import MAX_PRICE
 
@@ -39,32 +45,8 @@ def plays_by_forward(model: Any) -> bool:
 def inputs_of(module: Any, forms: Forms) -> Signature:
     """What its `forward` asks for, or a ValueError that names an input that cannot be given."""
     owner, defaults = _later_inputs(module)
-    masked, sizes = False, {STATE: 0, NOISE: 0}
-    for name, default in defaults.items():
-        is_required = default is inspect.Parameter.empty
-        if name == MASK:
-            masked = forms.acts.n_choices is not None
-            if is_required and not masked:
-                raise ValueError(f"forward takes {MASK}, but the {forms.action} action has no mask")
-        elif name in sizes:
-            sizes[name] = _size_of(owner, name)
-        elif is_required or default is None:  # in training it may have been a mask or a memory
-            raise ValueError(
-                f"forward's input {name!r} would never be given: after the observation, it may "
-                f"take {MASK}, {STATE} and {NOISE}. Rename it, or if play does not need it, put "
-                "the network inside a module whose forward leaves it out"
-            )
-    return Signature(forms, masked, sizes[STATE], sizes[NOISE])
-
-
-def _size_of(module: Any, name: str) -> int:
-    size = getattr(module, f"{name}_size", None)
-    if not (isinstance(size, int | np.integer) and 0 < size <= MOST_NUMBERS):
-        raise ValueError(
-            f"forward takes {name}, so the module needs an attribute {name}_size: how many numbers "
-            f"that is for one seat, from 1 to {MOST_NUMBERS:,}. It has {size!r}"
-        )
-    return int(size)
+    sizes = {name: getattr(owner, f"{name}_size", None) for name in (STATE, NOISE)}
+    return signature_for(forms, defaults, sizes, "forward", "the module needs an attribute")
 
 
 def _later_inputs(module: Any) -> tuple[Any, dict[str, Any]]:
@@ -76,13 +58,12 @@ def _later_inputs(module: Any) -> tuple[Any, dict[str, Any]]:
     if schema := getattr(module.forward, "schema", None):  # TorchScript
         later = schema.arguments[2:]
         return module, {x.name: x.default_value if x.has_default_value() else empty for x in later}
-    parameters = list(signature_of(module.forward).parameters.values())
+    parameters = signature_of(module.forward).parameters.values()
     children = list(module.children())
     takes_anything = all(x.kind in (x.VAR_POSITIONAL, x.VAR_KEYWORD) for x in parameters)
     if takes_anything and len(children) == 1:
         return _later_inputs(children[0])
-    later = [each for each in parameters[1:] if each.kind is not each.VAR_POSITIONAL]
-    return module, {x.name: None if x.kind is x.VAR_KEYWORD else x.default for x in later}
+    return module, later_inputs(module.forward)
 
 
 class ModuleModel(Network):
@@ -93,11 +74,8 @@ class ModuleModel(Network):
 
     def on_tensors(self, tensors: Sequence[Any]) -> list[Any]:
         """From a file's inputs to its outputs, each in order."""
-        given = dict(zip(self.signature.inputs, tensors, strict=True))
-        more = {name: given.pop(name) for name in (MASK, STATE, NOISE) if name in given}
-        if MASK in more:
-            more[MASK] = more[MASK] > 0
-        action = self.module(tensors[0] if self.signature.forms.sees.is_vector else given, **more)
+        observation, more = self.signature.arguments(tensors)
+        action = self.module(observation, **more)
         if STATE not in more:
             return self._clipped(action, tensors[0].shape[0])
         if not (isinstance(action, tuple | list) and len(action) == 2):

@@ -9,7 +9,8 @@ from typing import Any
 from tac_env.forms import FormName, Forms
 from tac_env.forms.codec import Codec
 from tac_env.jit import Array
-from tac_env.models.calling import Caller, caller_of
+from tac_env.models.calling import Caller, caller_of, is_a_function
+from tac_env.models.contract_trials import check_weights, try_out
 from tac_env.models.declaration import declare
 from tac_env.models.fitting import (
     check_settings,
@@ -18,11 +19,12 @@ from tac_env.models.fitting import (
     settings_to_keep,
     size_hint,
 )
-from tac_env.models.library import is_a_librarys, network_of
-from tac_env.models.module_trials import check_weights, try_out
+from tac_env.models.functions import FunctionModel
+from tac_env.models.library import check_takes_trained_in, is_a_librarys, network_of
 from tac_env.models.modules import ModuleModel, plays_by_forward
 from tac_env.models.sampling_trials import check_same_best_actions, check_seeded_draws
 from tac_env.models.seats import ModelSeats
+from tac_env.models.signature import NOISE, STATE
 from tac_env.models.wrappers.proof import proved
 from tac_env.models.wrappers.redoing import Wrappers
 from tac_env.policies.groups import Spread, in_one_go, plays_as
@@ -38,16 +40,18 @@ class ModelPolicy:
             tensors with a batch axis, and may also take `action_mask`, `state` and `noise`.
             A Stable-Baselines3 model. It plays behind its `VecNormalize` and its rescaling, and
             is refused if it had any other wrapper that changed the game, or may have had one.
-            A function from a NumPy observation to an action. It may also take `action_mask`.
+            A function from a NumPy observation to an action. It may also take `action_mask`. If it
+            takes `state` or `noise`, it keeps a module's contract, and is tried as a module is.
             An object with `predict(observation)`, which returns the action or `(action, state)`.
             It may also take `deterministic`, `action_masks`, `state` and `episode_start`.
         observation_form, action_form: Needed unless the model was made from our environment.
         batched: Whether a function or a `predict` takes and returns arrays with a leading axis, so
             that a vector environment can call it once a step. By default only modules and
             Stable-Baselines3's models do.
+        state_size, noise_size: How many numbers a function's `state` and `noise` hold for one seat.
         deterministic: If False, the model samples, and its draws follow from its seat's seed. A
             function or a `predict` must take them from the global generators of Python, NumPy or
-            PyTorch, as a short trial checks. A module that takes `noise` gets it either way.
+            PyTorch, as a short trial checks. A model that takes `noise` gets it either way.
         trained_in: For a Stable-Baselines3 model that was loaded, or was trained in a
             `SubprocVecEnv`: an environment in this process, with the wrappers of its training.
         teacher, training_steps, cpu_seconds: What you declare of its training, as for `save_agent`.
@@ -60,6 +64,8 @@ class ModelPolicy:
         observation_form: FormName | None = None,
         action_form: FormName | None = None,
         batched: bool | None = None,
+        state_size: int | None = None,
+        noise_size: int | None = None,
         deterministic: bool = True,
         trained_in: Any = None,
         teacher: str | bool | None = None,
@@ -69,12 +75,20 @@ class ModelPolicy:
         self._declaration = declare(teacher, training_steps, cpu_seconds)
         if not callable(getattr(model, "predict", model)):
             raise ValueError(f"a model must be callable or have predict(), unlike {model!r}")
+        check_takes_trained_in(model, trained_in)
+        sizes = {STATE: state_size, NOISE: noise_size}
+        self._sizes: dict[str, Any] = {
+            name: size for name, size in sizes.items() if size not in (None, 0)
+        }
+        if self._sizes and not is_a_function(model):
+            raise ValueError(
+                "state_size and noise_size are for a plain function. A module has them as "
+                "attributes, and an object with predict() takes neither"
+            )
         known: Forms | None
         if is_a_librarys(model):
             check_weights(network_of(model))
             known, self._wrappers = proved(model, trained_in)
-        elif trained_in is not None:
-            raise ValueError("only a Stable-Baselines3 model takes trained_in")
         else:
             known, self._wrappers = forms_in_spaces(model), Wrappers()
         self.model, self.deterministic = model, deterministic
@@ -125,10 +139,12 @@ class ModelPolicy:
         if not self.batched or self._draws(self._caller(forms)):
             return None
         model = self.model if inspect.ismethod(self.model) else id(self.model)
-        return model, forms, self.deterministic, *map(id, self._wrappers)
+        return model, forms, self.deterministic, *self._sizes.items(), *map(id, self._wrappers)
 
     def _caller(self, forms: Forms) -> Caller:
-        return caller_of(self.model, forms, self._wrappers, self.deterministic)
+        return caller_of(
+            self.model, forms, self._wrappers, self.deterministic, self._sizes, bool(self.batched)
+        )
 
     def _draws(self, caller: Caller) -> bool:
         """Whether it samples from the global generators, having no input of noise."""
@@ -153,7 +169,9 @@ class ModelPolicy:
     def _try(self, caller: Caller, forms: Forms) -> None:
         if isinstance(caller.network, ModuleModel) and is_a_librarys(self.model):
             check_same_best_actions(self.model, forms, self._wrappers)
-        elif isinstance(caller.network, ModuleModel) and plays_by_forward(self.model):
+        elif isinstance(caller.network, FunctionModel) or (
+            isinstance(caller.network, ModuleModel) and plays_by_forward(self.model)
+        ):
             try_out(caller.network, may_draw=self._draws(caller))
         if self._draws(caller):
             check_seeded_draws(caller, forms, self._takes_rows(caller))

@@ -7,8 +7,8 @@ import numpy as np
 from tac_env.forms import Forms
 from tac_env.forms.codec import Codec
 from tac_env.models.calling import Caller, caller_of
+from tac_env.models.contract_trials import made_up
 from tac_env.models.library import network_of
-from tac_env.models.module_trials import made_up
 from tac_env.models.modules import evaluating
 from tac_env.models.seats import ModelSeats
 from tac_env.models.wrappers.redoing import Wrappers
@@ -31,7 +31,7 @@ def check_seeded_draws(caller: Caller, forms: Forms, batched: bool) -> None:
         again = [_first_minute(caller, forms, batched) for _ in range(_ROUNDS)]
     cure = (
         "Draw from the global generators, as np.random.random() and torch.rand() do but a space's "
-        "sample() does not. A module may also take an input named noise"
+        "sample() does not. Or take an input named noise"
     )
     if not all(map(np.array_equal, first, again)):
         raise ValueError(f"deterministic is False, but one seed gives it different actions. {cure}")

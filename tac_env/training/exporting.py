@@ -1,4 +1,4 @@
-"""A module as the bytes of an agent file."""
+"""A module as an ONNX graph."""
 
 import contextlib
 import logging
@@ -7,10 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from tac_env.extras import require
-from tac_env.models.declaration import Declaration
-from tac_env.models.files.format import KEY, header_text
-from tac_env.models.files.screening import parts_of
-from tac_env.models.module_trials import sights
+from tac_env.models.contract_trials import sights
 from tac_env.models.modules import ModuleModel
 
 torch: Any = require("torch", "train", "saving an agent")
@@ -27,9 +24,8 @@ class _Graph(torch.nn.Module):
         return self.model.on_tensors(arrays)
 
 
-def exported(
-    model: ModuleModel, notes: dict[str, Any], trained_at: dict[str, int], declaration: Declaration
-) -> bytes:
+def exported(model: ModuleModel) -> Any:
+    """The module as an `onnx.ModelProto`, with the inputs and outputs of its signature."""
     require("onnxscript", "train", "saving an agent")
     signature = model.signature
     if isinstance(model.module, torch.jit.ScriptModule):
@@ -37,7 +33,7 @@ def exported(
     example = [torch.tensor(x) for x in signature.feed(*sights(signature, 0, 1)).values()]
     try:
         with torch.no_grad(), _exporting():
-            file = torch.onnx.export(
+            return torch.onnx.export(
                 _Graph(model).eval(),
                 (example,),
                 input_names=[*signature.inputs],
@@ -49,12 +45,6 @@ def exported(
             ).model_proto
     except RuntimeError as error:
         raise ValueError(str(error.__cause__ or error).strip().splitlines()[0]) from error
-    for part in parts_of(file):  # the exporter notes the paths of the author's files
-        for field in {"metadata_props", "doc_string"} & set(part.DESCRIPTOR.fields_by_name):
-            part.ClearField(field)
-    header = header_text(signature, notes, trained_at, declaration, file.graph)
-    file.metadata_props.add(key=KEY, value=header)
-    return bytes(file.SerializeToString())
 
 
 class NoHiddenNaN(torch.overrides.TorchFunctionMode):

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 from tac_env.forms import Forms
 from tac_env.models.declaration import Declaration, read_declaration
-from tac_env.models.signature import Signature
-from tac_env.rules.config import Config
+from tac_env.models.signature import NOISE
+from tac_env.rules.config import Config, Rules, as_rules
 
 KEY, VERSION = "tac_travel_agent", 2
-"""The metadata is one JSON object under this key. Version 2 added the input `noise`."""
+"""The metadata is one JSON object under this key. Version 2 added `noise`, and `clip`."""
 MAX_FILE_BYTES = 50_000_000
 
 
@@ -19,9 +19,13 @@ class Header(NamedTuple):
     settings: dict[str, int]
     """The options that a game must have."""
     notes: dict[str, Any]
-    weights_sha256: str | None
     trained_at: dict[str, int]
     declaration: Declaration
+    rules: Rules
+    """Those under which it was trained. It may play under any."""
+    clip: bool
+    """Whether its action is to be clipped to its space, as the graph may not do that itself."""
+    weights_sha256: str | None = None
 
 
 def check_size(n_bytes: int) -> None:
@@ -36,20 +40,19 @@ def weights_digest(graph: Any) -> str:
     return hashlib.sha256(b"".join(tensor.raw_data for tensor in graph.initializer)).hexdigest()
 
 
-def header_text(
-    signature: Signature,
-    notes: dict[str, Any],
-    trained_at: dict[str, int],
-    declaration: Declaration,
-    graph: Any,
-) -> str:
-    """It has the lowest version that can hold the file, so that older releases may play it."""
-    forms = signature.forms
-    header: dict[str, Any] = {"version": VERSION if signature.noise_size else 1}
+def header_text(about: Header, graph: Any) -> str:
+    """The metadata, at the lowest version that can hold it, so that older releases may play it."""
+    forms, takes_noise = about.forms, any(each.name == NOISE for each in graph.input)
+    header: dict[str, Any] = {"version": VERSION if takes_noise or about.clip else 1}
     header |= {"observation_form": forms.observation, "action_form": forms.action}
-    header |= {"settings": forms.needed_settings, "notes": notes}
-    header |= {"trained_at": trained_at} if trained_at else {}
-    header |= {"declaration": declared} if (declared := declaration.keywords()) else {}
+    header |= {"settings": about.settings, "notes": about.notes}
+    optional = {
+        "trained_at": about.trained_at,
+        "declaration": about.declaration.keywords(),
+        "rules": about.rules.changes(),
+        "clip": about.clip,
+    }
+    header |= {key: value for key, value in optional.items() if value}
     try:
         return json.dumps(header | {"weights_sha256": weights_digest(graph)}, allow_nan=False)
     except (TypeError, ValueError) as error:
@@ -69,7 +72,9 @@ def read_header(text: str) -> Header:
         trained_at = dict(header.get("trained_at", {}))
         Config(**trained_at)
         declared = read_declaration(header.get("declaration", {}))
-        return Header(forms, forms.needed_settings | settings, notes, digest, trained_at, declared)
+        rules, clip = as_rules(header.get("rules")), header.get("clip") is True
+        settings = forms.needed_settings | settings
+        return Header(forms, settings, notes, trained_at, declared, rules, clip, digest)
     except KeyError as error:
         raise ValueError(f"its metadata has no {error}") from None
     except (TypeError, RecursionError, json.JSONDecodeError) as error:

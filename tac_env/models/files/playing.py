@@ -9,10 +9,8 @@ import numpy as np
 from tac_env.jit import Array
 from tac_env.models.files.screening import screened
 from tac_env.models.policy import ModelPolicy
-from tac_env.models.signature import ACTION, NOISE, Network
-from tac_env.rules.goods import MAX_PRICE
+from tac_env.models.signature import MASK, NOISE, RANGES, Network
 
-_RANGES = {ACTION: (-1, 1), f"{ACTION}_buy": (0, MAX_PRICE), f"{ACTION}_sell": (0, MAX_PRICE)}
 _ROUNDING = 1e-6
 """An output may be out by this share of its range: ONNX Runtime's Tanh can exceed 1."""
 
@@ -22,10 +20,15 @@ _in_use: weakref.WeakValueDictionary[bytes, "OnnxNetwork"] = weakref.WeakValueDi
 
 def onnx_policy(content: bytes) -> ModelPolicy:
     """The policy of an agent file's bytes."""
-    return _FilePolicy(_network(content))
+    return FilePolicy(_network(content))
 
 
-class _FilePolicy(ModelPolicy):
+class FilePolicy(ModelPolicy):
+    """An agent file in play."""
+
+    name = "agent file"
+    """What a table calls it. `make_policy` replaces this with the path."""
+
     def __init__(self, network: "OnnxNetwork") -> None:
         header: Any = network.header
         forms = {"observation_form": header.forms.observation, "action_form": header.forms.action}
@@ -63,6 +66,8 @@ class OnnxNetwork(Network):
             self._session = runtime.InferenceSession(content, options, ["CPUExecutionProvider"])
         except Exception as error:
             raise ValueError(f"ONNX Runtime cannot load it: {error}") from None
+        types = {each.name: each.type for each in self._session.get_inputs()}
+        self._takes_booleans = types.get(MASK) == "tensor(bool)"
         for count in (1, 3):
             zeros = {k: np.zeros((count, *x), np.float32) for k, x in self.signature.inputs.items()}
             found = self.run(zeros | ({NOISE: zeros[NOISE] + 0.5} if NOISE in zeros else {}))
@@ -73,6 +78,8 @@ class OnnxNetwork(Network):
         return _network, (self._content,)
 
     def run(self, inputs: dict[str, Array]) -> dict[str, Array]:
+        if self._takes_booleans:
+            inputs = inputs | {MASK: inputs[MASK] > 0}
         try:
             arrays = self._session.run([*self.signature.outputs], inputs)
         except Exception as error:
@@ -85,9 +92,11 @@ class OnnxNetwork(Network):
                     f"its output {name!r} must be numbers of shape {wanted}, not {found}"
                 )
         outputs = dict(zip(self.signature.outputs, arrays, strict=True))
+        if self.header.clip:
+            return self.signature.clipped(outputs)
         if self.header.forms.acts.n_choices is None:
-            for name in outputs.keys() & _RANGES:
-                outputs[name] = _without_rounding(outputs[name], *_RANGES[name])
+            for name in outputs.keys() & RANGES:
+                outputs[name] = _without_rounding(outputs[name], *RANGES[name])
         return outputs
 
 

@@ -71,13 +71,17 @@ def _checked_shapes(graph: Any, header: Header, onnx: Any) -> Signature:
     masked = MASK in taken and header.forms.acts.n_choices is not None
     signature = Signature(header.forms, masked, *shapes.get(STATE, [0]), *shapes.get(NOISE, [0]))
     if shapes != (wanted := signature.inputs):
+        cure = "" if shapes.keys() == wanted.keys() else ": name the inputs when you export it"
         raise ValueError(
-            f"after the batch axis its inputs have the shapes {shapes}, but its forms need {wanted}"
+            f"after the batch axis its inputs have the shapes {shapes}, but its forms need "
+            f"{wanted}{cure}"
         )
     for name, tensor in taken.items():
-        if tensor.elem_type != onnx.TensorProto.FLOAT or tensor.shape.dim[0].dim_value:
+        is_a_mask = name == MASK and tensor.elem_type == onnx.TensorProto.BOOL
+        is_float = tensor.elem_type == onnx.TensorProto.FLOAT
+        if not (is_float or is_a_mask) or tensor.shape.dim[0].dim_value:
             raise ValueError(f"its input {name!r} must be float32, with a batch axis of any size")
     given = {each.name for each in graph.output}
     if missing := [name for name in signature.outputs if name not in given]:
-        raise ValueError(f"it has no output named {missing[0]!r}")
+        raise ValueError(f"it has no output named {missing[0]!r}, only {sorted(given)}")
     return signature

@@ -1,4 +1,4 @@
-"""Trying a PyTorch module before it plays, so that one that breaks the contract is refused."""
+"""Trying a network before it plays, so that one that breaks the contract is refused."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from tac_env.forms.codec import Codec
 from tac_env.models.modules import ModuleModel, copied, pytorch
-from tac_env.models.signature import NOISE, STATE, Signature
+from tac_env.models.signature import NOISE, STATE, Network, Signature
 from tac_env.policies.groups import in_one_go
 from tac_env.policies.randomness import seeded_globals, state_of_globals
 from tac_env.rules.config import Config
@@ -16,25 +16,26 @@ from tac_env.rules.goods import FLIGHTS, N_TICKS, TICK_SECONDS, TICKETS
 from tac_env.rules.observation import Observation, observation_layout
 
 
-def try_out(model: ModuleModel, may_draw: bool = False) -> None:
-    """Raise a ValueError unless a copy of the module acts from each seat's own inputs alone."""
-    check_weights(model.module)
-    twin = ModuleModel(copied(model.module), model.signature)
+def try_out(model: Network, may_draw: bool = False) -> None:
+    """Raise a ValueError unless it acts from each seat's own inputs alone. A module is copied."""
+    if isinstance(model, ModuleModel):
+        check_weights(model.module)
+        model = ModuleModel(copied(model.module), model.signature)
     with seeded_globals(0):
         before = state_of_globals()
-        first, alone = _outputs(twin, 0, 1, 2), _outputs(twin, 0)
+        first, alone = _outputs(model, 0, 1, 2), _outputs(model, 0)
         if state_of_globals() != before:
             if may_draw:
                 return
             raise ValueError(f"it draws random numbers: take them from an input named {NOISE}")
         inputs = model.signature.feed(*sights(model.signature, 0))
         for _ in range(N_TICKS):
-            if not all(map(np.array_equal, twin.run(inputs).values(), alone)):
+            if not all(map(np.array_equal, model.run(inputs).values(), alone)):
                 raise ValueError(
                     "the same inputs give other actions: take any memory as an input named "
                     f"{STATE}, and any random numbers as one named {NOISE}"
                 )
-        second = _outputs(twin, 0, 5, 7)
+        second = _outputs(model, 0, 5, 7)
     for ours, among_others, by_itself in zip(first, second, alone, strict=True):
         n_ties = 0 if ours.dtype.kind == "f" else 2  # another size of batch may round otherwise
         apart = np.count_nonzero(~np.isclose(ours[0], by_itself[0], 1e-3, 1e-3))
@@ -45,18 +46,22 @@ def try_out(model: ModuleModel, may_draw: bool = False) -> None:
             )
 
 
-def _outputs(model: ModuleModel, *seeds: int) -> list[Any]:
-    inputs = model.signature.feed(*sights(model.signature, *seeds))
-    try:
-        found = model.run(inputs)
-    except Exception as error:
-        shapes = ", ".join(f"{name} {x.shape}" for name, x in inputs.items())
-        raise ValueError(f"{error} (forward was given {shapes})") from error
-    action, state = model.signature.result(found)
-    model.signature.forms.acts.rows(action, (len(seeds),), "it", lambda _: "it", in_one_go)
-    if state is not None and not np.isfinite(state).all():
-        raise ValueError(f"its next {STATE} is not finite")
-    return list(found.values())
+def _outputs(model: Network, *seeds: int) -> list[Any]:
+    """Those of a first step. With a memory, those of a second follow, as its state is not zero."""
+    observation, _, masks, noise = sights(model.signature, *seeds)
+    outputs, state = list[Any](), None
+    for _ in range(2 if model.signature.state_size else 1):
+        inputs = model.signature.feed(observation, state, masks, noise)
+        try:
+            found = model.run(inputs)
+        except Exception as error:
+            raise ValueError(f"{error} (it was given {model.given(inputs)})") from error
+        action, state = model.signature.result(found)
+        model.signature.forms.acts.rows(action, (len(seeds),), "it", lambda _: "it", in_one_go)
+        if state is not None and not np.isfinite(state).all():
+            raise ValueError(f"its next {STATE} is not finite")
+        outputs += found.values()
+    return outputs
 
 
 def sights(signature: Signature, *seeds: int) -> tuple[Any, None, Any, Any]:
