@@ -36,11 +36,18 @@ class _Scenario:
         wanted[FIRST_HOTEL + self.problem.open_hotels] = self.problem.max_units
         if only_target:
             wanted[HOTELS] = self.target
+        return self._unit_values(wanted, capped)[HOTELS]
+
+    def unit_worths(self, *, capped: bool = False) -> Array:
+        """(8, 28): the marginal utilities of every good's first to eighth unit."""
+        return self._unit_values(np.full(N_GOODS, N_CLIENTS), capped).T
+
+    def _unit_values(self, wanted: Array, capped: bool) -> Array:
         buy = self.buy
         if capped:
             buy = buy.copy()
             buy[HOTELS][np.arange(buy.shape[1]) >= self.target[:, None]] = np.inf
-        return unit_values(self.posed.clients, self.held, buy, self.sell, wanted)[HOTELS]
+        return unit_values(self.posed.clients, self.held, buy, self.sell, wanted)
 
     def plan(self, hotel_bids: Array) -> Plan:
         return Plan(np.sort(hotel_bids)[:, ::-1].round(2), self.buy_now, self.sell_now)
@@ -80,6 +87,9 @@ class _Sampling:
     def __post_init__(self) -> None:
         self.n_scenarios = as_count("scenarios", self.n_scenarios, 1)
 
+    def unit_worths(self, problem: Problem) -> Array:
+        return _Scenario(problem).unit_worths()
+
 
 class EVM(_Sampling):
     """Algorithm 5: the predicted price, on the units of one optimal completion."""
@@ -111,6 +121,10 @@ class AMU(_Sampling):
         values = [_Scenario(problem, index).marginal_utilities() for index in scenarios]
         return _Scenario(problem).plan(np.mean(values, axis=0))
 
+    def unit_worths(self, problem: Problem) -> Array:
+        scenarios = range(problem.prices.n_scenarios)
+        return np.mean([_Scenario(problem, index).unit_worths() for index in scenarios], axis=0)
+
 
 @dataclass
 class TMU(_Sampling):
@@ -122,6 +136,9 @@ class TMU(_Sampling):
     def __call__(self, problem: Problem) -> Plan:
         average = _Scenario(problem)
         return average.plan(average.marginal_utilities(only_target=True, capped=self.star))
+
+    def unit_worths(self, problem: Problem) -> Array:
+        return _Scenario(problem).unit_worths(capped=self.star)
 
 
 @dataclass
@@ -138,12 +155,20 @@ class BE:
         self.n_scenarios += as_count("judges", self.n_judges, 1)
 
     def __call__(self, problem: Problem) -> Plan:
+        return self._best(problem)[1]
+
+    def unit_worths(self, problem: Problem) -> Array:
+        return _Scenario(problem, self._best(problem)[0]).unit_worths(capped=self.star)
+
+    def _best(self, problem: Problem) -> tuple[int, Plan]:
+        """The number of the scenario whose plan the judges prefer, and that plan."""
         n_candidates = max(1, min(self.n_candidates, problem.prices.n_scenarios - 1))
         plans = [
             scenario.plan(scenario.marginal_utilities(only_target=True, capped=self.star))
             for scenario in (_Scenario(problem, index) for index in range(n_candidates))
         ]
         if len(plans) == 1:
-            return plans[0]
+            return 0, plans[0]
         judges = problem.at(problem.prices.scenarios(slice(n_candidates, None)))
-        return plans[plan_values(judges, plans).argmax()]
+        best = int(plan_values(judges, plans).argmax())
+        return best, plans[best]

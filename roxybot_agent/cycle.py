@@ -7,6 +7,7 @@ import numpy as np
 
 from roxybot_agent.prediction.predictor import Predictor, stage_end
 from roxybot_agent.problem import Bidder, Plan, Posed, Problem, in_cents
+from roxybot_agent.valuation import worth_beside
 from tac_env.jit import Array, Record, kernel, record_type, routine
 from tac_env.planning.bidding import lift_to_quote
 from tac_env.rules.actions import Action, empty_action
@@ -59,12 +60,13 @@ class BiddingAgent:
     def __init__(self, bidder: Bidder, predictor: Predictor | None = None) -> None:
         self.bidder = bidder
         self.predictor = predictor or Predictor()
+        self.problem: Problem | None = None
+        """The last problem given to the bidder."""
 
     def reset(self, *, seed: int, config: Config) -> None:
         self.config = config
         self.predictor.reset(seed=seed, config=config)
-        self.problem: Problem | None = None
-        """The last problem given to the bidder."""
+        self.problem = None
         self._intents = new_intents(1, config)
 
     def act(self, observation: dict[str, Array]) -> dict[str, Array]:
@@ -73,12 +75,47 @@ class BiddingAgent:
         self.predictor.observe(observation)
         if n_scenarios := scenarios_due(intents, 0, time, seen.open, self.bidder.n_scenarios):
             self.problem = self._pose(observation, n_scenarios)
-            adopt(intents, 0, time, self.problem.posed(), _arrays(self.bidder(self.problem)))
+            posed = self.problem.posed()
+            self._plan = _arrays(self.bidder(self.problem))
+            adopt(intents, 0, time, posed, self._plan)
         fares = _NO_FARES
         if lacks_flights(intents, 0, seen.holdings):
             fares = np.array(self.predictor.lowest_fares(time, stage_end(time)), np.float64)
         bid(intents, 0, seen, fares.reshape(N_FLIGHTS), Action(**action))
         return action
+
+    def explain(self) -> dict[str, Array]:
+        """The prices and values behind the last `act`, from the plan that it was following.
+
+        As in `Prices`, what cannot be bought costs inf, and what cannot be sold brings 0.
+
+        Returns:
+            scenarios: (n, 28), all the later prices that the bidder planned for.
+            sampled: The first of those. The rest are extreme scenarios, which the bidder added.
+            forecast: (28,), the mean of the sampled scenarios.
+            worth: (8, 28), what each good's first to eighth unit was worth to the bidder.
+            sell_scenarios: (n, 28), what a ticket would later sell for in each scenario.
+            buy_now: (28,), the prices that it expected to pay before the minute's end.
+            sell_now: (28,), those that it expected to get.
+        """
+        if self.problem is None:
+            raise RuntimeError("there is nothing to explain yet: call act() first")
+        problem, sampled = self.problem, self.problem.prices
+        if hasattr(self.bidder, "extended"):
+            problem = self.bidder.extended(problem)
+        if hasattr(self.bidder, "unit_worths"):
+            worth = self.bidder.unit_worths(self.problem)
+        else:
+            worth = worth_beside(problem, Plan(*self._plan))
+        return {
+            "forecast": sampled.averaged().buy_later[0],
+            "scenarios": problem.prices.buy_later.copy(),
+            "sampled": sampled.buy_later.copy(),
+            "worth": worth,
+            "sell_scenarios": problem.prices.sell_later.copy(),
+            "buy_now": sampled.buy_now.copy(),
+            "sell_now": sampled.sell_now.copy(),
+        }
 
     def _pose(self, observation: dict[str, Array], n_scenarios: int) -> Problem:
         return Problem(

@@ -157,7 +157,12 @@ class Plan:
 
 
 class Bidder(Protocol):
-    """The optimisation half of an agent."""
+    """The optimisation half of an agent.
+
+    Two optional methods serve `BiddingAgent.explain`. `extended(problem)` returns the problem
+    with any scenarios that the bidder adds, after the sampled ones. `unit_worths(problem)` returns
+    an (8, 28) array, if the bidder has its own way to value each good's first to eighth unit.
+    """
 
     n_scenarios: int
     """How many scenarios to sample for it."""

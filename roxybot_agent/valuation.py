@@ -7,7 +7,7 @@ import numpy as np
 from roxybot_agent.problem import Plan, Problem
 from tac_env.jit import Array, kernel
 from tac_env.rules.goods import HOTELS, N_GOODS, N_HOTELS
-from tac_env.solver.completion import RESOLUTION, set_priceline
+from tac_env.solver.completion import RESOLUTION, marginal_utilities, set_priceline
 from tac_env.solver.search import SOLVER, solve
 from tac_env.solver.simplex import MAX_USE, restart, set_clients
 
@@ -32,11 +32,33 @@ def plan_values(problem: Problem, plans: Sequence[Plan]) -> Array:
     return _values(problem, bids, bought, sold)
 
 
+def worth_beside(problem: Problem, plan: Plan) -> Array:
+    """(8, 28): what each good's first to eighth unit adds to a plan, averaged over the scenarios.
+
+    In each scenario the agent has the other rooms that the plan's bids win there, and can buy no
+    more rooms. It trades flights and tickets at that scenario's prices, as in `plan_value`.
+    """
+    prices, worths = problem.prices, []
+    kept = np.maximum(problem.holdings - plan.sell_now, 0)
+    is_saleable = np.arange(kept.max()) < kept[:, None]
+    for buy, sell in zip(prices.buy_later.copy(), prices.sell_later, strict=True):
+        stock = kept + plan.buy_now
+        stock[HOTELS] += _rooms_won(plan.hotel_bids, buy[HOTELS])
+        buy[HOTELS] = np.inf
+        sales = np.where(is_saleable, sell[:, None], 0)
+        worths.append(marginal_utilities(problem.clients, stock, buy, sales))
+    return np.mean(worths, axis=0).T
+
+
+def _rooms_won(bids: Array, closing: Array) -> Array:
+    return ((bids > 0) & (bids >= closing[..., None])).sum(axis=-1)
+
+
 def _values(problem: Problem, bids: Array, bought: Array, sold: Array) -> Array:
     """`bought` and `sold` are (plans, 28); `bids` broadcasts to (plans, scenarios, 8, units)."""
     prices = problem.prices
     closing = prices.buy_later[None, :, HOTELS]
-    rooms = ((bids > 0) & (bids >= closing[..., None])).sum(axis=-1)
+    rooms = _rooms_won(bids, closing)
     held = np.maximum(problem.holdings, 0) - sold
     stock = (held + bought)[:, None].repeat(prices.n_scenarios, axis=1)
     stock[..., HOTELS] += rooms
