@@ -14,6 +14,7 @@ from tac_env.cli.output import print_breakdown, print_failures, print_json, shor
 from tac_env.cli.restarting import play_as_a_worker
 from tac_env.evaluation import match
 from tac_env.evaluation.entrants import admit
+from tac_env.evaluation.hindsight import explain_game
 from tac_env.evaluation.progress import progress_bar
 from tac_env.evaluation.supervisor import RunError
 from tac_env.files import from_home
@@ -26,12 +27,12 @@ from tac_env.lookup.spelling import listed
 from tac_env.market.results import Result
 from tac_env.outputs import LOG, REPLAY_PAGE, check_output
 from tac_env.policies.policy import fill_seats
-from tac_env.rules.config import Config
+from tac_env.rules.config import Config, as_count
 from tac_env.rules.deal import Deal
 from tac_env.rules.streams import as_seed, fresh_seed
 from tac_env.suites import opponents_of
-from tac_env.views.page import save_page, seat_of_interest
-from tac_env.views.text import printable
+from tac_env.views.page import seat_of_interest, write_page
+from tac_env.views.text import printable, rules_note
 
 
 def play(
@@ -94,7 +95,7 @@ def play(
     if as_json:
         failures = [dataclasses.asdict(failure) for failure in played.failures]
         seats = describe_agents(played.log.names, played.results)
-        print_json({"seed": seed, "agents": seats, "failures": failures})
+        print_json({**_game_json(played.log), "agents": seats, "failures": failures})
     else:
         _print_scores(
             f"Seed {seed}" + (f", on the deal of {deal or deals}" if deal or deals else ""),
@@ -123,29 +124,68 @@ def replay(
     log: opt.LogFile,
     html: Annotated[Path | None, typer.Option(help="Write a page that shows the game.")] = None,
     as_json: opt.AsJson = False,
+    explain: Annotated[
+        str | None,
+        typer.Option(
+            metavar="POLICY",
+            help="Show what this policy, such as roxybot, expects and values in a seat.",
+        ),
+    ] = None,
+    seat: Annotated[
+        int | None,
+        typer.Option(help="The seat to show and explain. [default: one that the policy played]"),
+    ] = None,
 ) -> None:
     """Work out a logged game's scores, and write a page on which to watch it."""
+    if explain is not None and may_depend(as_entrants(explain)):
+        play_as_a_worker()
     game = load_log(log)
+    shown = _seat_to_show(game, seat, explain)
     if html:
         check_output(html, REPLAY_PAGE)
-        save_page(game, html)
+    reasoning = None
+    if explain is not None:
+        with contextlib.redirect_stdout(sys.stderr):  # whatever a policy prints
+            admit(explain, game.config)
+            reasoning = explain_game(game, explain, shown)
+    if html:
+        write_page(game, html, shown, reasoning)
     results = list(game.results().values())
     if as_json:
         seats = describe_agents(game.names, results)
         why = [[each.to_json() for each in game.missed_trips(n)] for n in range(len(seats))]
-        print_json({"seed": game.seed, **log_status(game), "agents": seats, "missed_trips": why})
+        found = {**_game_json(game), **log_status(game), "agents": seats, "missed_trips": why}
+        print_json(found | ({"explained": reasoning.to_json()} if reasoning else {}))
         return
     _print_scores(str(log) if game.complete else "Scores had the game ended there", game, results)
     print_notes(game)
     left_home = [seat for seat, result in enumerate(results) if None in result.trips]
-    if left_home:
-        seat = seat_of_interest(game)
-        if seat not in left_home:
-            seat = left_home[0]
-        print(printable(f"Why some clients of {game.names[seat]}, in seat {seat}, stayed at home:"))
-        print(*game.missed_trips(seat), "--html and --json give every seat's reasons.", sep="\n")
+    if left_home and seat is None and not reasoning and shown not in left_home:
+        shown = left_home[0]
+    if shown in left_home:
+        name = game.names[shown]
+        print(printable(f"Why some clients of {name}, in seat {shown}, stayed at home:"))
+        print(*game.missed_trips(shown), "--html and --json give every seat's reasons.", sep="\n")
+    if reasoning:
+        print(*map(printable, reasoning.summary()), sep="\n")
     if html:
         print(printable(f"The page is {html}"))
+
+
+def _seat_to_show(log: GameLog, seat: int | None, policy: str | None) -> int:
+    """The seat that was asked for; or else the usual one, unless the policy played another."""
+    if seat is not None:
+        return as_count("seat", seat, 0, log.config.n_agents - 1)
+    usual = seat_of_interest(log)
+    if policy in log.names and log.names[usual] != policy:
+        return log.names.index(policy)
+    return usual
+
+
+def _game_json(log: GameLog) -> dict[str, Any]:
+    """The seed, and any rules that are not standard."""
+    rules = log.config.rules.changes()
+    return {"seed": log.seed, "rules": rules} if rules else {"seed": log.seed}
 
 
 def log_status(log: GameLog) -> dict[str, Any]:
@@ -175,3 +215,5 @@ def _print_scores(title: str, log: GameLog, results: Sequence[Result]) -> None:
     short = shortened(log.names)
     names = [f"{seat}\n{short[name]}" for seat, name in enumerate(log.names)]
     print_breakdown(title, names, [result.breakdown() for result in results])
+    if note := rules_note(log):
+        print(note)

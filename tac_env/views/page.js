@@ -17,8 +17,10 @@ const offers = game.offers.map(([time, good, agent, quantity, price, accepted], 
 const whole = (value) => (Math.round(value) || 0).toLocaleString("en-US");
 const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
 const capital = (word) => word[0].toUpperCase() + word.slice(1);
+const ticketsOf = (event) => TICKETS.filter((good) => good.startsWith(event));
 const seat = () => Number(byId("agent").value);
 const frame = () => game.frames[Number(byId("time").value)];
+const notify = (id, textContent) => Object.assign(byId(id), {textContent, hidden: !textContent});
 
 // A cell is text, or {text, style}. Returns the body's rows.
 function fill(id, headings, rows) {
@@ -105,7 +107,7 @@ function drawChart(id, goods, extras, colours = COLOURS, yaxis = {}) {
   });
   Plotly.react(id, traces, {
     margin: {l: 40, r: 10, t: 6, b: 24}, font: {size: 11}, hovermode: "closest", uirevision: true,
-    xaxis: {range: [0, 548], dtick: 60, tickangle: 0}, yaxis, shapes: [cursor()],
+    xaxis: {range: [0, 548], dtick: 60, tickangle: 0}, yaxis,
     legend: {orientation: "h", y: -0.12, tracegroupgap: 0},
   }, {responsive: true, displayModeBar: false});
 }
@@ -115,21 +117,26 @@ function cursor() {
   return {type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: {color: "#1c2430", width: 1}};
 }
 
+// A closed hotel's marks: each price that was paid, or else the last ask.
+function closingMarks(good, marks) {
+  const paid = trades.filter((trade) => trade.good === good), last = quotes.findLast((quote) => quote.good === good);
+  if (paid.length) return marks(paid, "price", {symbol: "diamond", size: 11});
+  const unsold = good in game.closings && last ? [{...last, time: game.closings[good]}] : [];
+  return marks(unsold, "ask", {symbol: "diamond-open", size: 11});
+}
+
 function showCharts() {
   const own = trades.filter((trade) => trade.buyer === seat() || trade.seller === seat());
   const bids = offers.filter((offer) => offer.agent === seat() && offer.accepted);
   const ring = {symbol: "circle-open", size: 11, line: {width: 2}};
   drawChart("flights", FLIGHTS, (good, line, marks) => [line("ask"), marks(own, "price", ring)]);
-  drawChart("hotels", HOTELS, (good, line, marks) => {
-    const last = quotes.findLast((quote) => quote.good === good);
-    const closing = good in game.closings && last ? [{...last, time: game.closings[good]}] : [];
-    return [line("ask", {width: 2}), marks(closing, "ask", {symbol: "diamond", size: 11}),
-            marks(bids, "price", {symbol: "line-ew-open", size: 8, opacity: 0.7})];
-  });
+  drawChart("hotels", HOTELS, (good, line, marks) => [
+    line("ask", {width: 2}), closingMarks(good, marks), marks(bids, "price", {symbol: "line-ew-open", size: 8, opacity: 0.7}),
+  ]);
   // No client values a ticket above 200, and an ask of thousands would flatten all the rest.
   const top = trades.reduce((most, trade) => TICKETS.includes(trade.good) ? Math.max(most, trade.price) : most, 200);
   for (const event of game.events) {
-    drawChart(event, TICKETS.filter((good) => good.startsWith(event)), (good, line, marks) => [
+    drawChart(event, ticketsOf(event), (good, line, marks) => [
       line("ask", {width: 5.4 - 1.05 * good.at(-1)}),  // each day thinner, so that equal asks all show
       line("bid", {dash: "dot"}), marks(trades, "price", {size: 6}), marks(own, "price", ring),
     ], DAY_COLOURS, {range: [0, 1.05 * top]});
@@ -140,6 +147,10 @@ function showTime() {
   byId("clock").textContent = clock(frame().time);
   showHoldings();
   showBids();
+  const charts = [["flights", FLIGHTS, COLOURS], ["hotels", HOTELS, COLOURS],
+                  ...game.events.map((event) => [event, ticketsOf(event), DAY_COLOURS])];
+  for (const [id, goods, colours] of charts) Plotly.relayout(id, {shapes: [cursor(), ...forecasts(goods, colours)]});
+  if (game.why) showReasoning();
 }
 
 function showAgent() {
@@ -150,8 +161,9 @@ function showAgent() {
 }
 
 byId("source").textContent = game.source;
-if (game.caveat) Object.assign(byId("caveat"), {textContent: game.caveat, hidden: false});
-if (game.failures.length) Object.assign(byId("failures"), {textContent: game.failures.join("\n"), hidden: false});
+notify("rules", game.rules);
+notify("caveat", game.caveat);
+notify("failures", game.failures.join("\n"));
 for (const event of game.events) {
   const panel = byId("tickets").appendChild(document.createElement("div"));
   panel.appendChild(document.createElement("h3")).textContent = capital(event);
@@ -165,8 +177,6 @@ game.agents.forEach((agent, n) => byId("agent").add(new Option(`${n}. ${agent.na
 byId("agent").value = game.first_seat;
 Object.assign(byId("time"), {max: game.frames.length - 1, value: game.frames.length - 1});
 byId("agent").onchange = showAgent;
-byId("time").oninput = () => {
-  showTime();
-  for (const id of ["flights", "hotels", ...game.events]) Plotly.relayout(id, {shapes: [cursor()]});
-};
+byId("time").oninput = showTime;
+if (game.why) startReasoning();
 showAgent();

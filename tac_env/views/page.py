@@ -16,23 +16,35 @@ from tac_env.logs.queries import rejection_reasons
 from tac_env.market.events import Kind
 from tac_env.market.results import TABLE_6
 from tac_env.outputs import REPLAY_PAGE, write_output
-from tac_env.rules.goods import EVENT_NAMES, GOOD_NAMES, TICK_SECONDS
+from tac_env.rules.goods import EVENT_NAMES, FIRST_HOTEL, GOOD_NAMES, N_GOODS, TICK_SECONDS
 from tac_env.rules.observation import WHY_REJECTED
 from tac_env.rules.trips import utility_of
+from tac_env.views.reasoning import Reasoning
+from tac_env.views.text import rules_note
+
+_SCRIPTS = ("reasoning.js", "page.js")
+_MOST_NUMBERS = 100_000
+"""In one step's explanation. That is enough for RoxyBot with 1,000 scenarios."""
 
 
 def save_page(log: GameLog, path: PathLike) -> None:
     """Write a web page on which to watch a logged game. It needs no network."""
+    write_page(log, path, seat_of_interest(log))
+
+
+def write_page(log: GameLog, path: PathLike, seat: int, why: Reasoning | None = None) -> None:
+    """Write the page of `save_page`, which opens at `seat` and shows any policy's reasoning."""
     from plotly.offline import get_plotlyjs  # imported late, to keep the environment quick to start
 
     assets = files("tac_env.views")
+    game = _page_data(log) | {"first_seat": seat, "why": _reasoning_data(why) if why else None}
     # Escaping "<" keeps any text from the log from ending the script element that holds it.
-    data = json.dumps(_page_data(log), separators=(",", ":")).replace("<", "\\u003c")
+    data = json.dumps(game, separators=(",", ":")).replace("<", "\\u003c")
     parts = {
         "STYLE": assets.joinpath("page.css").read_text("utf-8"),
         "PLOTLY": get_plotlyjs(),
         "DATA": data,
-        "SCRIPT": assets.joinpath("page.js").read_text("utf-8"),
+        "SCRIPT": "".join(assets.joinpath(name).read_text("utf-8") for name in _SCRIPTS),
     }
     pieces = assets.joinpath("page.html").read_text("utf-8").split("@@")
     pieces[1::2] = [parts[name] for name in pieces[1::2]]
@@ -59,10 +71,10 @@ def _page_data(log: GameLog) -> dict[str, Any]:
     ]
     return {
         "source": _source(log),
+        "rules": rules_note(log),
         "caveat": log.caveat,
         "failures": log.failure_notes,
         "complete": log.complete,
-        "first_seat": seat_of_interest(log),
         "goods": GOOD_NAMES,
         "events": EVENT_NAMES,
         "rows": TABLE_6,
@@ -73,6 +85,42 @@ def _page_data(log: GameLog) -> dict[str, Any]:
         "offers": _rows(log.offers()),
         "rejections": [WHY_REJECTED.get(each) for each in rejection_reasons(log.events)],
         "frames": [_frame(log, time) for time in times],
+    }
+
+
+def _reasoning_data(why: Reasoning) -> dict[str, Any]:
+    """A policy's steps. A plan often lasts a minute, so steps share their explanations."""
+    room_bids = why.room_bids()
+    explanations: list[Any] = []
+    steps = []
+    for step in why.steps:
+        if (size := sum(array.size for array in step.explanation.values())) > _MOST_NUMBERS:
+            raise ValueError(
+                f"{why.policy}'s explain() gives {size:,} numbers at {step.time} s, "
+                f"and a page takes at most {_MOST_NUMBERS:,} for a step"
+            )
+        numbers = [step.numbers(good) for good in range(N_GOODS)]
+        if numbers not in explanations[-1:]:
+            explanations.append(numbers)
+        steps.append(
+            {
+                "time": step.time,
+                "held": step.seen["holdings"].tolist(),
+                "asked": step.asked,
+                "logged": step.logged,
+                "differs": step.differs,
+                "explanation": len(explanations) - 1,
+                "reasons": {good: why.reason(step, good) for at, good in room_bids if at is step},
+            }
+        )
+    time, good = (room_bids[0][0].time, room_bids[0][1]) if room_bids else (0, FIRST_HOTEL)
+    return {
+        "policy": why.policy,
+        "seat": why.seat,
+        "differences": why.differences,
+        "opening": {"time": time, "good": good, "is_highest": bool(room_bids)},
+        "steps": steps,
+        "explanations": explanations,
     }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from tac_env.jit import Array
 from tac_env.logs.game_log import GameLog
 from tac_env.rules.goods import FLIGHTS, GAME_SECONDS, GOOD_NAMES, HOTELS, TICKETS
-from tac_env.views.text import market_text
+from tac_env.views.text import market_text, rules_note
 
 RENDER_MODES = ("ansi", "rgb_array", "human")
 _SIZE, _DPI = (12, 7), 80
@@ -92,5 +92,6 @@ def _paint(figure: Any, log: GameLog) -> None:
     holdings.imshow(units, cmap="RdBu", vmin=-6, vmax=6, aspect="auto")
     holdings.set(title="Holdings", ylabel="seat")
     holdings.set_xticks(range(len(GOOD_NAMES)), GOOD_NAMES, rotation=90, fontsize=7)
-    figure.suptitle(f"TAC Travel at {log.end_time} s")
+    heading = filter(None, (f"TAC Travel at {log.end_time} s", rules_note(log)))
+    figure.suptitle("\n".join(heading), y=0.995, fontsize=11)
     figure.subplots_adjust(hspace=0.3)

@@ -6,11 +6,18 @@ from typing import Any
 
 from tac_env.logs.game_log import GameLog
 from tac_env.rules.goods import GOOD_NAMES
+from tac_env.rules.rules_text import write_rules
 
 
 def printable(name: str) -> str:
     """A name from a log, with anything that could steer a terminal written as an escape."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in name)
+
+
+def rules_note(log: GameLog) -> str | None:
+    """A sentence that gives a game's rules, if they are not the standard ones."""
+    changes = write_rules(log.config.rules)
+    return f"The rules are not standard: {changes}" if changes else None
 
 
 def market_text(log: GameLog) -> str:
@@ -32,6 +39,8 @@ def market_text(log: GameLog) -> str:
     lines.append(line("spent", [f"{seen['spent'][0]:.0f}" for seen in seats]))
     if log.scored:
         lines.append(line("score", [f"{result.score:.0f}" for result in game.results()]))
+    if note := rules_note(log):
+        lines.append(note)
     return "\n".join(lines)
 
 
