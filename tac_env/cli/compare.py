@@ -17,6 +17,7 @@ from tac_env.evaluation.methods import named
 from tac_env.lookup.spelling import file_named, parse_option
 from tac_env.reports.exports import PAGE
 from tac_env.reports.kinds import AnyReport
+from tac_env.rules.rules_text import read_rules
 from tac_env.suites import DEFAULT_SUITE, suites
 
 
@@ -40,7 +41,11 @@ def evaluate(
         ),
     ] = None,
     against: Annotated[
-        str | None, typer.Option(help="The policies in the other seats. [default: roxybot-fast]")
+        str | None,
+        typer.Option(
+            help="The policies in the other seats, or a mixture that each seat draws from, such as "
+            "sparring=0.7,ace=0.3. [default: roxybot-fast]"
+        ),
     ] = None,
     games: opt.Games = 100,
     seed: opt.Seed = 0,
@@ -56,6 +61,7 @@ def evaluate(
     as_json: opt.AsJson = False,
     field: opt.Field = None,
     deals: opt.Deals = None,
+    rules: opt.Rules = None,
 ) -> None:
     """Is AGENT better than the reference? Each takes the same seat in the same games."""
     arguments = dict(locals())
@@ -87,6 +93,7 @@ def tournament(
     as_json: opt.AsJson = False,
     efficiency: opt.Efficiency = False,
     deals: opt.Deals = None,
+    rules: opt.Rules = None,
 ) -> None:
     """Play agents against each other, and say who is ahead of whom."""
     _run(runs.tournament, **locals())
@@ -114,11 +121,13 @@ def population(
     max_units: opt.MaxUnits = 8,
     as_json: opt.AsJson = False,
     deals: opt.Deals = None,
+    rules: opt.Rules = None,
 ) -> None:
-    """Find how agents do among their own kind: regret, equilibria and efficiency.
+    """Find how agents do among their own kind: regret, equilibria, efficiency and revenue.
 
     Every profile is played. A profile is a way of sharing the seats among the agents: two agents
-    have 9, three have 45, and four have 165.
+    have 9, three have 45, and four have 165. If --out holds a population of some of these agents,
+    only the new profiles are played.
 
     Regrets and equilibria come from each profile's "payoffs", which are its "scores" less the luck
     of each seat's clients and tickets.
@@ -142,6 +151,9 @@ def benchmark(
     time_limit: opt.TimeLimit = None,
     as_json: opt.AsJson = False,
     reference: opt.Rung = None,
+    rules: Annotated[
+        list[str] | None, typer.Option(hidden=True)
+    ] = None,  # to say why it is refused
 ) -> None:
     """Score agents on a benchmark's fixed games.
 
@@ -164,6 +176,8 @@ def _with_options(agent: str, options: list[str]) -> str:
 
 
 def _run(function: Callable[..., AnyReport], as_json: bool, **arguments: Any) -> None:
+    if rules := arguments.pop("rules"):
+        arguments["rules"] = read_rules(",".join(rules))
     if arguments["workers"] == 0:
         play_as_a_worker()
     with contextlib.redirect_stdout(sys.stderr):  # whatever a policy's module prints
@@ -171,6 +185,12 @@ def _run(function: Callable[..., AnyReport], as_json: bool, **arguments: Any) ->
     print_failures(report.failures, tracebacks=False)  # the run has shown them
     out = arguments["out"]
     page = None
-    if out and Folder(out).count_games() == len(report.scores):  # or its page is of a longer run
+    if out and _is_all_of(report, Folder(out)):
         page = out / PAGE
     show(report, as_json, page)
+
+
+def _is_all_of(report: AnyReport, folder: Folder) -> bool:
+    """Whether the folder's page shows this report, and not a longer run or a smaller population."""
+    has_same_agents = folder.settings().rows == report.run_settings.rows
+    return has_same_agents and folder.count_games() == len(report.scores)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from tac_env.rules.config import RULE_NAMES
 from tac_env.suites import fields, find_suite
 
 Agents = Annotated[
@@ -29,7 +30,7 @@ Rung = Annotated[
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object in place of tables.")]
 Efficiency = Annotated[
     bool,
-    Option("--efficiency", help="Also say how much of the possible value the games delivered."),
+    Option("--efficiency", help="Also give the market's efficiency, and the hotels' revenue."),
 ]
 LogFile = Annotated[Path, Argument(help="Our log or the official server's, plain or gzipped.")]
 
@@ -37,6 +38,14 @@ NAgents = Annotated[int, Option(help="How many agents play in a game, from 2 to 
 BidInterval = Annotated[int, Option(help="Seconds between steps: 10, 30 or 60.")]
 Mode = Annotated[str, Option(help="classic, or one_shot for a single round of hotel bids.")]
 MaxUnits = Annotated[int, Option(help="The most units that one bid may buy or sell, up to 16.")]
+Rules = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME=VALUE,...",
+        help="Other rules for the auctions, such as rooms=12,hotel_price=pay_as_bid. The names are "
+        f"{', '.join(RULE_NAMES)}.",
+    ),
+]
 
 Deals = Annotated[
     str | None,

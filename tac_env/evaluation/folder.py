@@ -9,7 +9,7 @@ import logging
 import re
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,9 @@ from tac_env.evaluation.changes.sources import Sources
 from tac_env.evaluation.supervisor import RunError
 from tac_env.files import PathLike, from_home, replacing, write_atomically
 from tac_env.logs.load import load_log
+from tac_env.reports.kept_logs import KeptLog
 from tac_env.reports.kinds import AnyReport, report_on
+from tac_env.reports.other_rules import in_words
 from tac_env.reports.outcomes import Outcome, count_rejections
 from tac_env.reports.settings import Settings, mark_of, read_settings, write_settings
 from tac_env.reports.tally import Tally
@@ -34,6 +36,8 @@ MAX_GAMES = 10_000_000
 SETTINGS, GAMES, LOGS, LOCK = "settings.json", "games.jsonl", "logs", ".lock"
 _OWNER = ".owner"
 """While a run lasts, this file holds a name that no other run has."""
+_INCOMING = ".incoming"
+"""A whole run whose files are about to take the place of the folder's own."""
 _TORN_LINE = re.compile(rb"(\{[ -~]*)?\0*")
 """What a kill or a power cut can leave at the end: the start of a line, and perhaps zeros."""
 _ARCHIVES = (".zip", ".tar", ".gz", ".tgz")
@@ -54,6 +58,7 @@ class Folder:
 
     def read_header(self) -> dict[str, Any]:
         """The content of settings.json, once it is known to be that of a run."""
+        self._move_in()
         file = self.path / SETTINGS
         if self.path.is_file():
             cure = "unpack it, and give" if self.path.suffix in _ARCHIVES else "give"
@@ -132,7 +137,7 @@ class Folder:
             try:
                 difference = belonging.difference(outcome)
                 if not difference:
-                    tally.add(_with_reasons(outcome, self._log_file(outcome)))
+                    tally.add(_with_reasons(outcome, self.log_file(outcome)))
             except (ValueError, LookupError, TypeError, OverflowError) as error:
                 raise self._damaged(number, error) from None
             if difference:
@@ -148,7 +153,7 @@ class Folder:
             return mark_of(settings)
         return str(self.read_header().get("mark") or mark_of(self.settings()))
 
-    def _log_file(self, outcome: Outcome) -> Path:
+    def log_file(self, outcome: Outcome) -> Path:
         return self.path / LOGS / f"game-{outcome['game']:06d}-{outcome['arm']}.jsonl.gz"
 
     def report(self, tally: Tally) -> AnyReport:
@@ -156,7 +161,9 @@ class Folder:
         if header.get("seed_is_secret"):
             tally = copy.copy(tally)
             tally.settings = dataclasses.replace(tally.settings, seed=None)
-        return dataclasses.replace(report_on(tally), versions=header["versions"])
+        outcomes = self.sorted_outcomes() if tally.settings.keep_logs else ()
+        kept = [KeptLog.of(x, self.log_file(x)) for x in outcomes if x["game"] < len(tally.done)]
+        return dataclasses.replace(report_on(tally), versions=header["versions"], kept_logs=kept)
 
     def _damaged(self, line: int, error: Exception) -> ValueError:
         return ValueError(
@@ -169,7 +176,7 @@ class Folder:
     def claimed(self, settings: Settings) -> Iterator[None]:
         """Take a new or empty folder, or one with these very settings, for one run at a time."""
         self.path.mkdir(parents=True, exist_ok=True)
-        self._check(settings)
+        self.check(settings)
         lock = FileLock(self.path / LOCK, timeout=0)
         try:
             lock.acquire()
@@ -180,7 +187,7 @@ class Folder:
         self._name = secrets.token_hex(16).encode()
         self._left: tuple[bytes, int] | None = None
         try:
-            self._check(settings)  # again, as another run may have come and gone
+            self.check(settings)  # again, as another run may have come and gone
             (self.path / _OWNER).write_bytes(self._name)
             yield
         except OSError as error:
@@ -211,7 +218,7 @@ class Folder:
         games = self.path / GAMES
         return (self.path / SETTINGS).read_bytes(), games.stat().st_size if games.exists() else 0
 
-    def _check(self, settings: Settings) -> None:
+    def check(self, settings: Settings) -> None:
         """Refuse another run's folder. Whether the code is the same is for `resuming` to say."""
         if not (self.path / SETTINGS).exists():
             if any(not file.name.startswith(".") for file in self.path.iterdir()):
@@ -227,6 +234,12 @@ class Folder:
         before, now = (each.deals.digest if each.deals else None for each in (stored, settings))
         if before != now:
             raise self.other_deals(settings, "the list or the logs have changed since")
+        if stored.config.rules != settings.config.rules:
+            before, now = in_words(stored.config.rules), in_words(settings.config.rules)
+            raise ValueError(
+                f"{self.path} holds a run with other rules: they are {before!r}, not {now!r}; "
+                "choose a new folder"
+            )
         for field in dataclasses.fields(Settings):
             was, wanted = getattr(stored, field.name), getattr(settings, field.name)
             if field.name not in _MAY_DIFFER and was != wanted:
@@ -274,13 +287,12 @@ class Folder:
         if seed_is_secret or before.get("seed_is_secret"):
             self._header["seed_is_secret"] = True
         if self._header != before:
-            self._write_header()
+            self.write_header(self._header)
         if (self.path / GAMES).is_file():
             with (self.path / GAMES).open("rb") as file:
                 is_whole = all(line.endswith(b"\n") for line in file)
             if not is_whole:
-                with replacing(self.path / GAMES) as clean:
-                    clean.writelines(map(_line, self.outcomes()))
+                self.write_games(self.outcomes())
         self._left = self._contents()
 
     def add(self, outcome: Outcome, files_read: FilesRead) -> None:
@@ -288,10 +300,10 @@ class Folder:
         self.check_still_ours()
         if "log" in outcome:
             (self.path / LOGS).mkdir(exist_ok=True)
-            write_atomically(self._log_file(outcome), outcome.pop("log"))
+            write_atomically(self.log_file(outcome), outcome.pop("log"))
         if files_read != self._header["read"]:
             self._header["read"] = copy.deepcopy(files_read)
-            self._write_header()
+            self.write_header(self._header)
         with (self.path / GAMES).open("ab") as file:
             file.write(_line(outcome | {"run": self._header["mark"]}))
         self._left = self._contents()
@@ -299,13 +311,37 @@ class Folder:
     def reveal_seed(self) -> None:
         """Let reports give a seed that was secret, and let whoever can read the games read it."""
         if self._header.pop("seed_is_secret", False):
-            self._write_header()
+            self.write_header(self._header)
             with contextlib.suppress(OSError):  # some file systems have no permissions
                 shutil.copymode(self.path / GAMES, self.path / SETTINGS)
 
-    def _write_header(self) -> None:
-        data = json.dumps(self._header, indent=2).encode() + b"\n"
-        write_atomically(self.path / SETTINGS, data, private="seed_is_secret" in self._header)
+    def write_header(self, header: dict[str, Any]) -> None:
+        data = json.dumps(header, indent=2).encode() + b"\n"
+        write_atomically(self.path / SETTINGS, data, private="seed_is_secret" in header)
+
+    def write_games(self, outcomes: Iterable[Outcome]) -> None:
+        with replacing(self.path / GAMES) as file:
+            file.writelines(map(_line, outcomes))
+
+    def replace_with(self, other: "Folder") -> None:
+        """Move in the files of a run that has all of this one's games, and more.
+
+        One renaming settles it. If the process is killed after that, the next reader finishes.
+        """
+        self.check_still_ours()
+        other.path.rename(self.path / _INCOMING)
+        self._move_in()
+
+    def _move_in(self) -> None:
+        incoming = self.path / _INCOMING
+        if not incoming.is_dir():
+            return
+        for file in [*incoming.glob(f"{LOGS}/*"), *incoming.glob("[!.]*.*")]:
+            target = self.path / file.relative_to(incoming)
+            target.parent.mkdir(exist_ok=True)
+            with contextlib.suppress(FileNotFoundError):  # another reader has moved it
+                file.replace(target)
+        shutil.rmtree(incoming, ignore_errors=True)
 
 
 def _with_reasons(outcome: Outcome, log_file: Path) -> Outcome:

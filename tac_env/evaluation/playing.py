@@ -1,6 +1,7 @@
 """Playing a schedule's games, wherever the options say, and keeping and adding up the outcomes."""
 
 import contextlib
+import shutil
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -22,6 +23,7 @@ from tac_env.evaluation.dealing import RunDeals
 from tac_env.evaluation.entrants import packed
 from tac_env.evaluation.executors import Executor
 from tac_env.evaluation.folder import MAX_GAMES, Folder
+from tac_env.evaluation.growing import growing, is_growth
 from tac_env.evaluation.options import RunOptions
 from tac_env.evaluation.progress import progress_bar, tell
 from tac_env.evaluation.schedule import Schedule
@@ -49,13 +51,16 @@ def play_schedule(
     run = _Run(schedule, options)
     if options.out is None:
         return run.in_memory(n_games)
-    return run.in_folder(Folder(options.out), n_games)
+    folder = Folder(options.out)
+    if is_growth(folder, run.settings):
+        return run.grown(folder, n_games)
+    return run.in_folder(folder, n_games)
 
 
 class _Run:
     def __init__(self, schedule: Schedule, options: RunOptions) -> None:
         self._schedule, self._options, self._news = schedule, options, _News()
-        self._settings = replace(
+        self.settings = replace(
             schedule.settings(), time_limit=options.time_limit, keep_logs=bool(options.keep_logs)
         )
         self._entrants = [*schedule.contestants, *(schedule.opponents or ())]
@@ -73,13 +78,13 @@ class _Run:
             explain_if_other(self._entrants)
 
     def in_memory(self, n_games: int) -> Any:
-        tally = Tally(self._settings, n_games)
+        tally = Tally(self.settings, n_games)
         with self._executor() as executor:
             self._play(executor, tally, None)
-        return replace(report_on(tally), versions=[run_versions(bool(self._settings.files))])
+        return replace(report_on(tally), versions=[run_versions(bool(self.settings.files))])
 
     def in_folder(self, folder: Folder, n_games: int) -> Any:
-        settings = self._settings
+        settings = self.settings
         set_order = order_here(self._entrants if self._is_here else ())
         with folder.claimed(settings):
             check_export(folder.path)
@@ -99,6 +104,19 @@ class _Run:
             folder.reveal_seed()
             report = folder.report(tally)
             export(folder.path, report, folder.sorted_outcomes())
+            return report
+
+    def grown(self, folder: Folder, n_games: int) -> Any:
+        """Add agents to a folder's population, unless one of them fails in every game."""
+        with growing(folder, self.settings, n_games) as larger:
+            report = self.in_folder(larger, n_games)
+            if report.fault:
+                shutil.rmtree(larger.path)
+                tell(f"No agent was added to {folder.path}, as one failed in every game.")
+                return report
+            if larger.count_games() == n_games:  # or an earlier try began more, and must finish
+                folder.replace_with(larger)
+                report = folder.report(folder.tally(self.settings))
             return report
 
     def _task(self, game: int, arm: int) -> Task:

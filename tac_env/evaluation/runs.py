@@ -1,13 +1,15 @@
 """The four kinds of run: a comparison, a tournament, a population and the benchmark."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
 from tac_env.envs.deals import Deals
 from tac_env.evaluation.entrants import enter, refuse_repeated_seeds
 from tac_env.evaluation.folder import Folder
 from tac_env.evaluation.methods import Method, Named, named, named_methods
+from tac_env.evaluation.mixture import mixture_of
 from tac_env.evaluation.options import RunAndGameKeywords, RunKeywords, RunOptions, split_options
 from tac_env.evaluation.playing import play_schedule
 from tac_env.evaluation.progress import tell
@@ -33,7 +35,7 @@ from tac_env.suites import (
 def evaluate(
     agent: Method,
     reference: Method | None = None,
-    against: Policies | None = None,
+    against: Policies | Mapping[Any, float] | None = None,
     *,
     field: str | None = None,
     games: int = 100,
@@ -48,17 +50,21 @@ def evaluate(
     The agent or the reference may be a list of one method's training seeds, which are then judged
     together. To name a method, write "ours=a.onnx+b.onnx" or {"ours": [a, b]}.
     The other seats go to `against`, by default "roxybot-fast", or to the opponents of one of the
-    benchmark's fields. `deals` is a function from a seed to a `Deal`, a list of deals, or a folder
-    of logs. `options` are those of `RunOptions` and of the environment.
+    benchmark's fields. If `against` is a mixture, such as {"sparring": 0.7, "ace": 0.3}, each seat
+    of each game draws from it, and the agent and the reference meet the same draw.
+    `deals` is a function from a seed to a `Deal`, a list of deals, or a folder of logs.
+    `options` are those of `RunOptions` and of the environment, such as `rules`.
     """
     run, config = split_options(evaluate, options)
-    against = opponents_of(field, against) or [DEFAULT_OPPONENTS]
+    given, weights = mixture_of(against) or (against, None)
+    opponents = opponents_of(field, given) or [DEFAULT_OPPONENTS]
     if reference is None:
         stored = _stored_settings(run)
         began_self_taught = stored is not None and stored.contestants[-1] == SELF_TAUGHT
-        reference = SELF_TAUGHT if began_self_taught else default_reference(against)
+        met = list(itertools.compress(opponents, weights)) if weights else opponents
+        reference = SELF_TAUGHT if began_self_taught else default_reference(met)
     methods = [named(agent), named(reference)]
-    schedule = _comparison("evaluation", methods, against, config, as_seed(seed), run)
+    schedule = _comparison("evaluation", methods, opponents, config, as_seed(seed), run, weights)
     return play_schedule(schedule, games, run, deals)
 
 
@@ -105,8 +111,8 @@ def population(
     """Play every way of sharing the seats among the agents, and find regrets and equilibria.
 
     Each such profile plays `games` games, on the same deals. Fewer `players` than seats need fewer
-    profiles, as each rival then stands for several seats. `deals` and `options` are as for
-    `evaluate`.
+    profiles, as each rival then stands for several seats. If `out` holds a population of some of
+    these agents, only the new profiles are played. `deals` and `options` are as for `evaluate`.
     """
     run, config = split_options(population, options)
     players = as_count(
@@ -142,6 +148,8 @@ def benchmark(
     """
     if "deals" in options:
         raise ValueError("a benchmark's deals are fixed: to play others, use evaluate with a field")
+    if "rules" in options:
+        raise ValueError("a benchmark's rules are fixed: to play others, use evaluate with a field")
     run, config = split_options(benchmark, options)
     stored = _stored_settings(run)
     if suite is None:
@@ -152,7 +160,7 @@ def benchmark(
         began_with = stored.reference if stored else None
         reference = found.rung(reference or began_with).name
     methods = named_methods(agents)
-    schedule = _comparison("benchmark", methods, found.opponents, config, None, run, suite)
+    schedule = _comparison("benchmark", methods, found.opponents, config, None, run, suite=suite)
     schedule = replace(schedule, reference=reference)
     return play_schedule(schedule, games * len(found.fields), run)
 
@@ -164,6 +172,7 @@ def _comparison(
     config: Config,
     seed: int | None,
     run: RunOptions,
+    weights: list[float] | None = None,
     suite: str | None = None,
 ) -> Schedule:
     """The schedule in which each method's training seeds take the same seat against opponents."""
@@ -183,6 +192,7 @@ def _comparison(
         suite,
         seeds=sizes if max(sizes) > 1 else None,
         methods=names if any(names) else None,
+        weights=weights,
     )
     labels = [each.name for each in candidates_of(schedule.settings())]
     if twice := [name for name in names if name and labels.count(name) > 1]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tac_env.envs.opponents import drawn_places
 from tac_env.evaluation.dealing import RunDeals
 from tac_env.evaluation.entrants import importable_name
 from tac_env.lookup.entrant import Entrant
@@ -73,11 +74,12 @@ class Schedule:
     efficiency: bool = False
     methods: list[str | None] | None = None
     deals: RunDeals | None = None
+    weights: list[float] | None = None
     seed_is_secret: bool = False
     """Whether the seed was drawn, and so must not be shown until the last game has been played."""
 
     def __post_init__(self) -> None:
-        if self.kind == "evaluation" and self.opponents:
+        if self.kind == "evaluation" and self.opponents and not self.weights:
             fill_seats(self.opponents, self.config.n_agents - 1)
 
     @property
@@ -101,6 +103,10 @@ class Schedule:
             opponents = [by_name[name] for name in field.opponents]
         else:
             seed = deal_seed(self.seed or 0, game)
+        if opponents and self.weights:
+            others = [(own_seat + step) % n_seats for step in range(1, n_seats)]
+            (drawn,) = drawn_places([seed], others, len(opponents), np.array(self.weights))
+            opponents = [opponents[place] for place in drawn]
         if opponents:
             seated = round_the_table(self.contestants[arm], opponents, own_seat, n_seats)
             rows = [arm if seat == own_seat else None for seat in range(n_seats)]
@@ -134,6 +140,7 @@ class Schedule:
             benchmark=self.benchmark,
             contestants=[each.name for each in self.contestants],
             opponents=[each.name for each in self.opponents or ()],
+            weights=self.weights or [],
             code={each.name: each.digest for each in entrants if each.digest},
             seeds=self.seeds or [],
             specs={name: spec for name, spec in specs.items() if spec},

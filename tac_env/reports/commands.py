@@ -10,7 +10,8 @@ from typing import Any
 from tac_env.envs.deals import place_in_list
 from tac_env.reports.candidates import SEED_JOINER, candidates_of
 from tac_env.reports.settings import Settings
-from tac_env.rules.config import Config
+from tac_env.rules.config import Config, Rules
+from tac_env.rules.rules_text import write_rules
 from tac_env.suites import field_of, fields
 
 Roles = dict[str, list[list[str]]]
@@ -46,10 +47,12 @@ def _replay(
     if deals and deals.count:
         place = place_in_list(game, deals.count, len(seated))
         options["deals"] = deals.files[place] if deals.files else _Variable(f"[deals[{place}]]")
-    if field := field_of([*seated[seat + 1 :], *seated[:seat]]):
+    others = [*seated[seat + 1 :], *seated[:seat]]
+    if field := field_of(others):
         return {"agents": [[seated[seat]]]}, {"field": field, "seat": seat, **options}
     if settings.is_paired:
-        roles = {"agents": [[seated[seat]]], "against": [[name] for name in settings.opponents]}
+        against = others if settings.weights else settings.opponents
+        roles = {"agents": [[seated[seat]]], "against": [[name] for name in against]}
         return roles, {"seat": seat, **options}
     return {"agents": [[name] for name in seated]}, options
 
@@ -58,7 +61,17 @@ def field_names(settings: Settings) -> list[str]:
     """The fields that a run's games take in turn. Other opponents go by their own names."""
     if settings.suite:
         return [field.name for field in settings.suite.fields]
-    return [field_of(settings.opponents) or ",".join(settings.opponents)]
+    if settings.weights:
+        return [opponents_in_words(settings)]
+    return [field_of(settings.opponents) or opponents_in_words(settings)]
+
+
+def opponents_in_words(settings: Settings) -> str:
+    """The opponents' names, with their weights if they are a mixture."""
+    if not settings.weights:
+        return ",".join(settings.opponents)
+    pairs = zip(settings.opponents, settings.weights, strict=True)
+    return ",".join(f"{name}={weight:g}" for name, weight in pairs)
 
 
 def repeat_command(settings: Settings, n_games: int) -> str:
@@ -85,7 +98,7 @@ def repeat_command(settings: Settings, n_games: int) -> str:
         return _command(settings, "benchmark", {"agents": methods}, options)
     roles = {"agent": methods[:1], "reference": methods[1:]}
     field = field_of(settings.opponents)
-    if field and fields()[field].opponents == settings.opponents:
+    if field and fields()[field].opponents == settings.opponents and not settings.weights:
         return _command(settings, "evaluate", roles, {"field": field, **options})
     roles["against"] = [[name] for name in settings.opponents]
     return _command(settings, "evaluate", roles, options)
@@ -108,15 +121,18 @@ def _command(
     names = [name for methods in roles.values() for method in methods for name in method]
     specs = {name: _spec(settings, name) for name in names}
     titles = iter(settings.methods if verb != "play" else ())  # candidates come first
+    weights = settings.weights if verb == "evaluate" else []
     has_no_flag = "reward" in options or isinstance(options.get("deals"), _Variable)
     if in_python or has_no_flag or not all(specs.values()):
-        return _python_call(verb, roles, options, specs, titles)
+        return _python_call(verb, roles, options, specs, titles, weights)
     words = ["tac", verb]
     for role, methods in roles.items():
         each = []
         for method in methods:
             seeds, title = SEED_JOINER.join(specs[name] for name in method), next(titles, None)
             each.append(f"{title}={seeds}" if title else seeds)
+        if role == "against" and weights:
+            each = [f"{spec}={weight!r}" for spec, weight in zip(each, weights, strict=True)]
         written = ",".join(each)
         words += [_as_argument(written)] if role == "agent" else [f"--{role}", written]
     return _joined(words + _flags(options))
@@ -131,7 +147,9 @@ def _flags(options: dict[str, Any]) -> list[str]:
     words = []
     for key, value in options.items():
         words.append(f"--{key.replace('_', '-')}")
-        if value is not True:
+        if isinstance(value, Rules):
+            words.append(write_rules(value))
+        elif value is not True:
             words.append(str(value))
     return words
 
@@ -161,6 +179,7 @@ def _python_call(
     options: dict[str, Any],
     specs: dict[str, str],
     titles: Iterator[str | None],
+    weights: list[float],
 ) -> str:
     unnamed = [name for name, spec in specs.items() if not spec and not name.isidentifier()]
     stand_ins = {name: f"policy_{number}" for number, name in enumerate(unnamed, 1)}
@@ -177,7 +196,23 @@ def _python_call(
     arguments = []
     for role, methods in roles.items():
         each = [written(method) for method in methods]
-        arguments.append(f"{role}={each[0] if role in ('agent', 'reference') else listed(each)}")
-    arguments += [f"{key}={value!r}" for key, value in options.items()]
+        if role in ("agent", "reference"):
+            arguments.append(f"{role}={each[0]}")
+        elif weights:
+            arguments.append(f"{role}={_as_dict(each, weights)}")
+        else:
+            arguments.append(f"{role}={listed(each)}")
+    for key, value in options.items():
+        arguments.append(f"{key}=tac_env.{value!r}" if key == "rules" else f"{key}={value!r}")
     legend = ", ".join(f"{stand_in} is {name!r}" for name, stand_in in stand_ins.items())
     return f"tac_env.{verb}({', '.join(arguments)})" + (f"  # {legend}" if legend else "")
+
+
+def _as_dict(policies: list[str], weights: list[float]) -> str:
+    """A mixture in Python. A policy that comes again is put in a tuple, to be a key of its own."""
+    entries: dict[str, float] = {}
+    for key, weight in zip(policies, weights, strict=True):
+        while key in entries:
+            key = f"({key},)"
+        entries[key] = weight
+    return "{" + ", ".join(f"{key}: {weight!r}" for key, weight in entries.items()) + "}"

@@ -46,6 +46,7 @@ TABLES = {
     "explanation": [table("policy", "reference", "cause", "mean")],
     "worst_games": [table("policy", "seed", "seat")],
     "ladder": [table("policy", "rung", "mean"), table("policy", "track", "rung")],
+    "market": [table("measure", "mean", "low", "high")],
     "payoffs": [table("profile", "policy", "seats")],
     "equilibria": [table("equilibrium", "policy", "share")],
 }
@@ -92,6 +93,8 @@ def csv_tables(report: AnyReport) -> dict[str, Iterator[list[Any]]]:
         return population_tables(report)
     tables = {"summary": summary_rows(report), "rejections": _rejection_rows(report)}
     tables["tidy"] = _tidy_rows(report)
+    if report.efficiency:
+        tables["market"] = _market_rows(report)
     if report.between:
         tables["between"] = _between_rows(report)
     if report.differences:
@@ -141,6 +144,12 @@ def summary_rows(report: Report) -> Iterator[list[Any]]:
             *map(kind_cells(agent).get, kinds),
             *((agent.conduct or {}).get(key) for key in conduct),
         ]
+
+
+def _market_rows(report: Report) -> Iterator[list[Any]]:
+    yield ["measure", "mean", "low", "high"]
+    for measure in ("efficiency", "revenue"):
+        yield [measure, *getattr(report, measure)]
 
 
 def _rejection_rows(report: Report) -> Iterator[list[Any]]:

@@ -14,7 +14,7 @@ from tac_env.reports.across_runs.tidy import tidy_table
 from tac_env.reports.candidates import Candidate, candidates_of
 from tac_env.reports.commands import field_names, repeat_command, replay_call, replay_command
 from tac_env.reports.contrasts import Pair, contrast, holm, method_mean, who_is_ahead, with_seeds
-from tac_env.reports.efficiency import efficiency
+from tac_env.reports.efficiency import efficiency, revenue
 from tac_env.reports.explanation import CAUSES, NETTED
 from tac_env.reports.faults import fault_of
 from tac_env.reports.records import (
@@ -95,6 +95,7 @@ class Findings:
             efficiency=efficiency(tally.welfare[:, 0], tally.optimum, self.deals)
             if tally.settings.efficiency
             else None,
+            revenue=None if tally.paired else revenue(tally.revenue[:, 0], self.deals),
             stored_agents=[
                 StoredAgent(name, tally.kind(rows), tally.declaration(rows))
                 for name, rows in tally.ladder

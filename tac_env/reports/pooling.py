@@ -18,10 +18,13 @@ from tac_env.logs.load import read_quietly
 from tac_env.logs.record import EMPTY_SEAT
 from tac_env.reports.explanation import REFUSED
 from tac_env.reports.findings import Findings
+from tac_env.reports.kept_logs import KeptLog
+from tac_env.reports.other_rules import in_words
 from tac_env.reports.outcomes import Failure, Outcome, describe_seats
 from tac_env.reports.report import Report
 from tac_env.reports.settings import Settings
 from tac_env.reports.tally import Tally
+from tac_env.rules.config import Config, Rules
 from tac_env.solver.welfare import optimum_of
 
 
@@ -29,6 +32,7 @@ class _Game(NamedTuple):
     file: Path
     kind: str
     """Only games of one kind can be pooled."""
+    rules: Rules
     marks: list[bytes]
     """Games that share any of these are on one deal."""
     versions: dict[str, str]
@@ -48,6 +52,7 @@ def report_on_logs(
     ((usual, _),) = Counter(game.kind for game in games).most_common(1)
     skipped += [(str(g.file), f"it is {g.kind}, unlike most") for g in games if g.kind != usual]
     games = [game for game in games if game.kind == usual]
+    _refuse_other_rules(games)
 
     outcomes: list[Outcome] = [
         game.outcome | {"game": number, "arm": 0, "file": str(game.file)}
@@ -57,7 +62,13 @@ def report_on_logs(
     names = list(dict.fromkeys(seat["policy"] for seat in seats if seat["policy"] != EMPTY_SEAT))
     for seat in seats:
         seat["row"] = names.index(seat["policy"]) if seat["policy"] in names else None
-    settings = Settings("logs", rows=names, logs=[*map(str, paths)], efficiency=bool(efficiency))
+    settings = Settings(
+        "logs",
+        config=Config(rules=games[0].rules),
+        rows=names,
+        logs=[*map(str, paths)],
+        efficiency=bool(efficiency),
+    )
     tally = Tally(settings, len(outcomes))
     for outcome, deal in zip(outcomes, _deal_labels(games), strict=True):
         tally.add(outcome | {"seats": _scored(outcome)}, deal)
@@ -73,7 +84,21 @@ def report_on_logs(
     for game in games:
         if game.versions and game.versions not in versions:
             versions.append(game.versions)
-    return dataclasses.replace(report, notes=notes, skipped=skipped, versions=versions), outcomes
+    kept = [KeptLog.of(outcome, Path(outcome["file"])) for outcome in outcomes]
+    report = dataclasses.replace(
+        report, notes=notes, skipped=skipped, versions=versions, kept_logs=kept
+    )
+    return report, outcomes
+
+
+def _refuse_other_rules(games: Sequence[_Game]) -> None:
+    first = games[0]
+    for game in games:
+        if game.rules != first.rules:
+            raise ValueError(
+                f"games under different rules cannot be pooled: those of {first.file} are "
+                f"{in_words(first.rules)!r}, and those of {game.file} are {in_words(game.rules)!r}"
+            )
 
 
 def _marks_of_deal(log: GameLog) -> list[bytes]:
@@ -123,12 +148,14 @@ def _read(paths: Sequence[PathLike], efficiency: bool) -> tuple[list[_Game], lis
                 raise ValueError(log.caveat)
             if log.evaluated is not None:
                 raise ValueError("it is from a comparison, in which only one seat was on trial")
-            digest = hashlib.sha256(repr(log.names).encode() + log.events.tobytes()).digest()
+            played = repr((log.names, log.config.rules)).encode()
+            digest = hashlib.sha256(played + log.events.tobytes()).digest()
             if digest in games:
                 raise ValueError(f"it is a copy of {games[digest].file}")
             kind = f"a {log.config.mode} game of {log.config.n_agents} agents"
             outcome = _outcome(log) | ({"optimum": _optimum(log, optima)} if efficiency else {})
-            games[digest] = _Game(file, kind, _marks_of_deal(log), log.versions, outcome)
+            marks = _marks_of_deal(log)
+            games[digest] = _Game(file, kind, log.config.rules, marks, log.versions, outcome)
         except LogError as error:
             skipped.append((str(file), error.reason))
         except OSError as error:
@@ -140,7 +167,10 @@ def _read(paths: Sequence[PathLike], efficiency: bool) -> tuple[list[_Game], lis
 
 def _optimum(log: GameLog, known: dict[tuple[bytes, ...], int]) -> int:
     """The most that a log's deal could deliver. `known` keeps it, to solve each deal once."""
-    key = log.config.mode.encode(), *(array.tobytes() for array in log.deal.arrays())
+    key = (
+        repr((log.config.mode, log.config.rules)).encode(),
+        *(array.tobytes() for array in log.deal.arrays()),
+    )
     if key not in known:
         known[key] = optimum_of(log.deal, log.config)
     return known[key]

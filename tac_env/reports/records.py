@@ -11,6 +11,7 @@ from tac_env.jit import Array
 from tac_env.models.declaration import Declaration
 from tac_env.reports.assistance import Assisted
 from tac_env.reports.explanation import title
+from tac_env.reports.kept_logs import KeptLogs
 from tac_env.reports.outcomes import Failure
 from tac_env.reports.settings import Settings, write_settings
 from tac_env.reports.statistics import Estimate, Verdict, verdict_on
@@ -166,7 +167,7 @@ class Standing(Assisted):
 
 
 @dataclass(frozen=True, eq=False)
-class ReportData:
+class ReportData(KeptLogs):
     run_settings: Settings
     agents: list[Standing]
     differences: list[Difference]
@@ -190,10 +191,12 @@ class ReportData:
     """In a report on logs, each file that does not count, and why."""
     efficiency: Estimate | None = None
     """If it was asked for, the share of the possible value that the games delivered."""
+    revenue: Estimate | None = None
+    """If the agents played each other, what the hotels took in a game."""
     stored_agents: Sequence[StoredAgent] = ()
     """In a suite that has a ladder, its rungs."""
     conditions: Sequence[str] = ()
-    """A sentence if the deals are not standard, and one if the number of agents is not."""
+    """Sentences on the rules, the deals and the number of agents, if they are not standard."""
     between: Sequence[Difference] = ()
     """In a benchmark, each of its agents against each later one. Their verdicts share the 5%."""
     table: dict[str, Array] = field(default_factory=dict, repr=False)
@@ -259,3 +262,43 @@ class ComparisonData:
     def fault(self) -> str | None:
         """The failures that leave no verdict, if there were any."""
         return self.difference.fault
+
+
+@dataclass(frozen=True)
+class Market:
+    """How a market did, or the difference between two."""
+
+    efficiency: Estimate
+    """As a share, so that 0.01 is one percentage point."""
+    revenue: Estimate
+    """What the hotels took in a game."""
+    score: Estimate
+    """The mean of one seat."""
+
+
+@dataclass(frozen=True)
+class MarketAt:
+    """A run's market, in the games that it shares with another run."""
+
+    folder: str
+    figures: Market
+    mixture: dict[str, float] | None
+    """For a population, the equilibrium at which the figures are taken."""
+    others: list["MarketAt"]
+    """The same at any other equilibria that were found, with no intervals."""
+
+
+@dataclass(frozen=True, eq=False)
+class MarketComparisonData:
+    kind: str
+    """Of both runs: "tournament" or "population"."""
+    pairs: int
+    market: Market | None
+    """A's less B's, or None if there is a `fault`."""
+    levels: list[MarketAt]
+    """A's own figures, and then B's."""
+    differs_in: dict[str, tuple[Any, Any]]
+    """A's and B's value of each thing that is not the same in both."""
+    notes: list[str]
+    fault: str | None
+    """The failures that leave no figure to trust, if there were any."""

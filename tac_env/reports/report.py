@@ -15,7 +15,7 @@ class Report(Shown, ReportData):
 
     def to_json(self) -> dict[str, Any]:
         """Plain data, with None for a figure that there are too few games to give."""
-        left_out = "run_settings", "scores", "paired", "table"
+        left_out = "run_settings", "scores", "paired", "table", "kept_logs"
         content = {key: value for key, value in vars(self).items() if key not in left_out}
         if self.difference:
             content |= {"difference": self.difference, "explanation": self.explanation}

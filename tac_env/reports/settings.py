@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from types import UnionType
 from typing import Any, Literal, get_args, get_origin
 
+from tac_env.envs.opponents import shared_out
 from tac_env.policies.policy import fill_seats
 from tac_env.reports.population.profiles import profiles_of
 from tac_env.rules.config import ENV_ID, Config, as_count
@@ -36,7 +37,7 @@ class DealSettings:
 
 @dataclass(frozen=True)
 class Settings:
-    """What decides a run's results. Pooled logs have only `rows`, `logs` and `efficiency`."""
+    """What decides a run's results. Pooled logs have `rows`, `logs`, `efficiency` and rules."""
 
     kind: RunKind
     env: str = ENV_ID
@@ -74,6 +75,8 @@ class Settings:
     keep_logs: bool = False
     logs: list[str] = field(default_factory=list)
     """The files and folders that were pooled."""
+    weights: list[float] = field(default_factory=list)
+    """If the opponents are a mixture that each seat draws from, the weight of each."""
 
     @property
     def is_paired(self) -> bool:
@@ -110,8 +113,9 @@ def write_settings(settings: Settings) -> dict[str, Any]:
     written["opponents"] = written["opponents"] or None
     if settings.deals:
         written["deals"] = {key: x for key, x in written["deals"].items() if x is not None}
-    if settings.kind == "logs":  # each log has its own rules and options
-        del written["env"], written["config"]
+    if settings.kind == "logs":  # each log has its own options, but they share their rules
+        del written["env"]
+        written["rules"] = written.pop("config").get("rules")
         return {key: x for key, x in written.items() if x or key in _WRITTEN_FOR_LOGS}
     return {key: x for key, x in written.items() if x or key in _ALWAYS_WRITTEN}
 
@@ -127,7 +131,7 @@ def read_settings(stored: Any) -> Settings:
     if stored.get("kind", kind) != kind:
         raise ValueError(f"its kind is {stored['kind']!r}, but its other settings say {kind!r}")
     try:
-        config = Config(**stored["config"])
+        config = Config.from_data(stored["config"])
     except TypeError as error:
         raise ValueError(f"its config is not a game's options: {error}") from None
     deals = stored.get("deals")
@@ -206,7 +210,11 @@ def _check_they_agree(settings: Settings) -> None:
             raise ValueError(f"its opponents are not those of {settings.benchmark}")
         if settings.reference:
             settings.suite.rung(settings.reference)  # which refuses an unknown name
-    if settings.kind == "evaluation":
+    if settings.weights:
+        if settings.kind != "evaluation":
+            raise ValueError("it has weights, which only the opponents of an evaluation take")
+        shared_out(settings.opponents, settings.weights)  # which refuses any that make no sense
+    elif settings.kind == "evaluation":
         fill_seats(settings.opponents, n_seats - 1)  # which refuses too many
     if settings.profiles:
         players = as_count("players", settings.players, 2, n_seats)

@@ -13,8 +13,9 @@ from tac_env.market.results import BREAKDOWN
 from tac_env.models.declaration import Declaration, joined, read_declaration
 from tac_env.reports.assistance import kind_of
 from tac_env.reports.candidates import Candidate, candidates_of, without_repeats
-from tac_env.reports.efficiency import welfare_of
+from tac_env.reports.efficiency import revenue_of, welfare_of
 from tac_env.reports.explanation import CAUSES, NOT_RECORDED, split_score
+from tac_env.reports.other_rules import on_rules
 from tac_env.reports.outcomes import Failure, Outcome, idleness_notes
 from tac_env.reports.settings import STANDARD_DEALS, Settings
 from tac_env.reports.statistics import N_VARIATES
@@ -43,6 +44,8 @@ class Tally:
         self.done = np.zeros((n_games, n_arms), bool)
         """(games, arms). An arm is a contestant of a comparison, or a profile of a population."""
         self.welfare, self.optimum = np.full(self.done.shape, np.nan), np.full(n_games, np.nan)
+        self.revenue, self.mean_score = np.full((2, *self.done.shape), np.nan)
+        """Of all a game's seats together, unless the run is a comparison."""
         n_seats = settings.config.n_agents if self.is_population else 0
         self.seat_scores = np.full((n_games, n_arms, n_seats), np.nan)
         self.seat_rows = np.full(self.seat_scores.shape, -1, np.int16)
@@ -94,6 +97,9 @@ class Tally:
             return
         if self.paired:
             self._add_table(outcome)
+        else:
+            self.revenue[game, arm] = revenue_of(seats)
+            self.mean_score[game, arm] = sum(seat["score"] for seat in seats) / len(seats)
         if self.is_population or self.settings.efficiency:
             self.welfare[game, arm] = welfare_of(seats)
             if arm == 0:
@@ -214,7 +220,7 @@ class Tally:
 
     def conditions(self) -> list[str]:
         """What was not standard in these games."""
-        said, deals = [], self.settings.deals
+        said, deals = on_rules(self.settings), self.settings.deals
         if self.own_deals:
             source = f": they come from {deals.name}" if deals else ""
             said.append(

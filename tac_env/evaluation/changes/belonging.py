@@ -18,6 +18,7 @@ class Belonging:
             [Entrant(name) for name in settings.opponents],
             settings.benchmark,
             profiles=[tuple(each) for each in settings.profiles],
+            weights=settings.weights,
         )
         self._n_arms = settings.n_arms
         self._mark = mark

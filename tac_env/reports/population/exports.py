@@ -22,11 +22,11 @@ def _bounds(*figures: str) -> list[str]:
 
 def _payoff_rows(report: PopulationData) -> Iterator[list[Any]]:
     """A row for each agent in each profile. A profile's number is the `arm` of games.csv."""
-    yield ["profile", "policy", "seats", *_bounds("score", "payoff", "efficiency")]
+    yield ["profile", "policy", "seats", *_bounds("score", "payoff", "efficiency", "revenue")]
     for number, each in enumerate(report.profiles):
         for name, seats in each.counts.items():
             figures = *each.scores.get(name, UNKNOWN), *each.payoffs.get(name, UNKNOWN)
-            yield [number, name, seats, *figures, *each.efficiency]
+            yield [number, name, seats, *figures, *each.efficiency, *each.revenue]
 
 
 def _regret_rows(report: PopulationData) -> Iterator[list[Any]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from tac_env.jit import Array
 from tac_env.reports.commands import repeat_command
-from tac_env.reports.efficiency import efficiency
+from tac_env.reports.efficiency import efficiency, revenue
 from tac_env.reports.faults import fault_of
 from tac_env.reports.population.equilibria import find_equilibria, is_stable
 from tac_env.reports.population.game import SymmetricGame, by_agent, without_luck
@@ -68,6 +68,7 @@ class PopulationFindings:
             scores={name: estimate(scores[:, n]) for n, name in present},
             payoffs={name: estimate(payoffs[:, n]) for n, name in present},
             efficiency=efficiency(welfare, tally.optimum[self.whole], self.deals),
+            revenue=revenue(tally.revenue[self.whole, number], self.deals),
         )
 
     def _gains(self, mixture: Array) -> dict[str, Estimate]:

@@ -7,6 +7,7 @@ from typing import Any
 from tac_env.jit import Array
 from tac_env.models.declaration import Declaration
 from tac_env.reports.assistance import Assisted
+from tac_env.reports.kept_logs import KeptLogs
 from tac_env.reports.outcomes import Failure
 from tac_env.reports.settings import Settings, write_settings
 from tac_env.reports.statistics import Estimate, Verdict
@@ -23,6 +24,8 @@ class Profile:
     payoffs: dict[str, Estimate]
     """The same, less the luck of the seats. Regrets and equilibria come from these."""
     efficiency: Estimate
+    revenue: Estimate
+    """What the hotels took in a game."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class Equilibrium:
     """A mixture that no seat gains by leaving, going by the mean payoffs."""
 
     mixture: dict[str, float]
-    """Each agent's share, in the order of the pool. `opponent_pool` takes it as it is."""
+    """Each agent's share, in the order of the pool. `opponent_pool` and `against` take it."""
     score: Estimate
     regret: Estimate
     """Its mean is zero. Its interval says how large the true regret may be."""
@@ -65,7 +68,7 @@ class Equilibrium:
 
 
 @dataclass(frozen=True, eq=False)
-class PopulationData:
+class PopulationData(KeptLogs):
     run_settings: Settings
     games: int
     """The deals that every profile has played. Only these count."""
@@ -90,7 +93,7 @@ class PopulationData:
     """The command that makes this report again."""
     versions: list[dict[str, str]] = field(default_factory=list)
     conditions: Sequence[str] = ()
-    """A sentence if the deals are not standard, and one if the number of agents is not."""
+    """Sentences on the rules, the deals and the number of agents, if they are not standard."""
 
     @property
     def settings(self) -> dict[str, Any]:

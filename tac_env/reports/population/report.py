@@ -46,7 +46,7 @@ class PopulationReport(Shown, PopulationData):
     def to_json(self) -> dict[str, Any]:
         """Plain data, with None for a figure that there are too few games to give."""
         content = {key: x for key, x in vars(self).items() if not isinstance(x, np.ndarray)}
-        del content["run_settings"]
+        del content["run_settings"], content["kept_logs"]
         return {"settings": self.settings, **plain(content)}
 
     def _heading(self) -> str:

@@ -61,7 +61,7 @@ def equilibria(report: PopulationData) -> Iterator[Section]:
             "yes" if each.stable else "no",
             str(each.score),
             ranged(each.regret),
-            _describe_mixture(each.mixture),
+            describe_mixture(each.mixture),
         ]
         for each in report.equilibria
     ]
@@ -127,10 +127,13 @@ def profiles(report: PopulationData) -> Iterator[Section]:
         for each in report.profiles
     ]
     chart = Bars("Profile", {"Efficiency": bars}, largest_first=True)
+    taken = [Bar(_describe_profile(each), each.revenue) for each in report.profiles]
+    revenues = Bars("Profile", {"Revenue": taken}, largest_first=True)
     yield Section(
         f"The {len(rows):,} profiles",
         [
             Folded("Each profile's efficiency, the highest first", [chart]),
+            Folded("Each profile's revenue, the highest first", [revenues]),
             Folded("Each profile's payoffs", [Table(["Seats", *report.names], rows)]),
         ],
         about=f"A profile says how many seats each agent has. {efficiency.ABOUT}",
@@ -158,10 +161,16 @@ SECTIONS = (
 def regret_table(report: PopulationData) -> Table:
     alike = [report.profiles[number] for number in report.counts.argmax(axis=0)]
     rows = [
-        [Name(agent.name), str(agent.score), ranged(agent.regret), str(own.efficiency)]
+        [
+            Name(agent.name),
+            str(agent.score),
+            ranged(agent.regret),
+            str(own.efficiency),
+            str(own.revenue),
+        ]
         for agent, own in zip(report.agents, alike, strict=True)
     ]
-    return Table(["All play", "Score", "Regret", "Efficiency"], rows)
+    return Table(["All play", "Score", "Regret", "Efficiency", "Revenue"], rows)
 
 
 def gain_table(report: PopulationData) -> Table:
@@ -174,7 +183,7 @@ def gain_table(report: PopulationData) -> Table:
 
 def _describe_equilibrium(found: Equilibrium) -> str:
     kind = "A stable" if found.stable else "An"
-    said = f"{kind} equilibrium found: {_describe_mixture(found.mixture)}."
+    said = f"{kind} equilibrium found: {describe_mixture(found.mixture)}."
     if max(found.mixture.values()) < 1:
         return f"{said} {found.reading.capitalize()}."
     if found.regret.high != 0:
@@ -182,7 +191,7 @@ def _describe_equilibrium(found: Equilibrium) -> str:
     return said
 
 
-def _describe_mixture(mixture: Mapping[str, float]) -> str:
+def describe_mixture(mixture: Mapping[str, float]) -> str:
     present = sorted((name for name in mixture if mixture[name]), key=lambda name: -mixture[name])
     if len(present) == 1:
         return f"all {present[0]}"

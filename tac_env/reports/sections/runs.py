@@ -205,7 +205,8 @@ def conduct(report: ReportData) -> Iterator[Section]:
 
 def market(report: ReportData) -> Iterator[Section]:
     if report.efficiency and not report.fault:
-        yield Section("Efficiency", [Text([f"{report.efficiency}. {efficiency.ABOUT}"])])
+        table = Table(["Efficiency", "Revenue"], [[str(report.efficiency), str(report.revenue)]])
+        yield Section("The market", [table], about=efficiency.ABOUT)
 
 
 def worst_games(report: ReportData) -> Iterator[Section]:
@@ -244,6 +245,13 @@ def opponents(report: ReportData) -> Iterator[Section]:
             for field in suite.fields
         ]
         yield Section("The fields", fields)
+    elif weights := report.run_settings.weights:
+        pairs = zip(report.run_settings.opponents, weights, strict=True)
+        chances = [[name, f"{weight / sum(weights):.1%}"] for name, weight in pairs]
+        about = (
+            "Each other seat of each game draws from these. All copies of a game share the draw."
+        )
+        yield Section("The field", [Table(["Opponent", "Chance"], chances)], about=about)
     elif names := report.run_settings.opponents:
         about = "These are repeated to fill the other seats."
         yield Section("The field", [Code("\n".join(names))], about=about)

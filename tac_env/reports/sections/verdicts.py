@@ -24,7 +24,8 @@ def verdicts(report: ReportData) -> Iterator[Section]:
             said += [] if report.fault else _mishaps(agent)
             said += on_training(agent)
     if report.efficiency and not report.fault:
-        said += [f"The market's efficiency was {report.efficiency}."]
+        said.append(f"The market's efficiency was {report.efficiency}.")
+        said.append(f"The hotels' revenue was {report.revenue} a game.")
     if report.skipped:
         said.append(f"The report leaves out {counted(len(report.skipped), 'file')}.")
     if said:
