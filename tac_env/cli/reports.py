@@ -12,7 +12,7 @@ from tac_env.evaluation import results
 from tac_env.evaluation.folder import SETTINGS
 from tac_env.evaluation.supervisor import RunError
 from tac_env.outputs import REPORT_PAGE, check_output
-from tac_env.reports.across_runs.report import Comparison
+from tac_env.reports.across_runs.report import Comparison, MarketComparison
 from tac_env.reports.exports import PAGE, TABLES, check_export, csv_tables, export, write_csv
 from tac_env.reports.kinds import AnyReport
 from tac_env.reports.records import NO_VERDICT
@@ -64,17 +64,20 @@ def report(
 
 
 def compare(
-    run_a: Annotated[Path, typer.Argument(help="What --out kept of an evaluation or a benchmark.")],
+    run_a: Annotated[Path, typer.Argument(help="What --out kept of a run.")],
     run_b: Annotated[Path, typer.Argument(help="Another, with the same seed or suite.")],
     agent_a: Annotated[str | None, typer.Option(help="Which of RUN_A's agents to take.")] = None,
     agent_b: Annotated[str | None, typer.Option(help="Which of RUN_B's agents to take.")] = None,
     html: Html = None,
     as_json: opt.AsJson = False,
 ) -> None:
-    """Give the paired difference between two stored runs, and its causes.
+    """Give the paired difference between two stored runs. Nothing is played.
 
-    Nothing is played. Games pair by seed and seat. If the runs differ in deals or settings, it also
-    gives the change in the agent's lead over the reference.
+    For runs of evaluate or benchmark, it gives the difference in score and its causes. If they
+    differ in deals or settings, it also gives the change in the agent's lead over the reference.
+
+    For two tournaments or two populations, it gives the change in efficiency, revenue and score.
+    Each population is taken at its own equilibrium.
     """
     if html:
         check_output(html, REPORT_PAGE)
@@ -85,7 +88,10 @@ def compare(
 
 
 def show(
-    report: AnyReport | Comparison, as_json: bool, page: Path | None, for_a_page: str = _FOR_A_PAGE
+    report: AnyReport | Comparison | MarketComparison,
+    as_json: bool,
+    page: Path | None,
+    for_a_page: str = _FOR_A_PAGE,
 ) -> None:
     """Print a report and where its page is, and then raise RunError if it lacks a verdict."""
     if as_json:

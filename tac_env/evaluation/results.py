@@ -14,13 +14,19 @@ from tac_env.files import PathLike
 from tac_env.logs import find_logs
 from tac_env.logs.load import read_quietly
 from tac_env.reports.across_runs.comparison import ComparisonFindings, Side
-from tac_env.reports.across_runs.report import Comparison
+from tac_env.reports.across_runs.markets import compare_markets
+from tac_env.reports.across_runs.report import Comparison, MarketComparison
+from tac_env.reports.across_runs.stored import StoredRun
 from tac_env.reports.kinds import AnyReport
 from tac_env.reports.outcomes import Outcome
 from tac_env.reports.pooling import report_on_logs
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
+_WITH_ARTICLE = {
+    "evaluation": "an evaluation",
+    **{kind: f"a {kind}" for kind in ("benchmark", "tournament", "population")},
+}
 
 
 def _suggesting_options(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -52,14 +58,16 @@ def load_results(
 @_suggesting_options
 def compare(
     a: PathLike, b: PathLike, *, agent_a: str | None = None, agent_b: str | None = None
-) -> Comparison:
-    """The score of run A's agent less that of run B's, from their folders. Nothing is played.
+) -> Comparison | MarketComparison:
+    """Run A less run B, from their folders. Their games pair by seed, and nothing is played.
 
-    The runs are of `evaluate` or `benchmark`, and their games pair by seed and seat. They may
-    differ in agent, or in deals or settings. `agent_a` and `agent_b` choose among a run's agents.
+    For runs of `evaluate` or `benchmark`, it gives the difference in their agents' scores.
+    `agent_a` and `agent_b` choose among a run's agents.
+    For two tournaments or two populations, it gives the change in efficiency, revenue and score.
+    Each population is taken at its own equilibrium.
     """
 
-    def side(path: PathLike, agent: str | None, flag: str) -> Side:
+    def stored(path: PathLike) -> StoredRun:
         if not isinstance(path, str | os.PathLike):
             raise ValueError(
                 f"compare takes runs' folders, not a {type(path).__name__}: keep a run with out="
@@ -68,9 +76,20 @@ def compare(
         if _holds_logs(folder.path):
             raise ValueError(f"{path} holds logs, and compare takes the folders that --out keeps")
         tally, files_read = folder.tally(folder.settings()), folder.read_header().get("read")
-        return Side(os.fspath(path), tally, files_read, agent, flag)
+        return StoredRun(os.fspath(path), tally, files_read)
 
-    return ComparisonFindings(side(a, agent_a, "a"), side(b, agent_b, "b")).report()
+    run_a, run_b = stored(a), stored(b)
+    if run_a.tally.paired and run_b.tally.paired:
+        return ComparisonFindings(Side(run_a, agent_a, "a"), Side(run_b, agent_b, "b")).report()
+    kind_a, kind_b = (_WITH_ARTICLE[run.tally.settings.kind] for run in (run_a, run_b))
+    if kind_a != kind_b:
+        raise ValueError(
+            f"{a} holds {kind_a}, and {b} holds {kind_b}: compare takes two tournaments, two "
+            "populations, or two runs of evaluate or benchmark"
+        )
+    if agent_a or agent_b:
+        raise ValueError(f"{kind_a} is compared as a whole market, so there is no agent to choose")
+    return compare_markets(run_a, run_b)
 
 
 def read_results(

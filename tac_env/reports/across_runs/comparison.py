@@ -9,42 +9,28 @@ import numpy as np
 
 from tac_env.jit import Array
 from tac_env.reports.across_runs.report import Comparison
+from tac_env.reports.across_runs.stored import StoredRun, differences_between
 from tac_env.reports.candidates import Candidate
 from tac_env.reports.contrasts import over_fields, with_seeds
 from tac_env.reports.faults import fault_of
 from tac_env.reports.findings import Findings, difference_of
 from tac_env.reports.records import Difference
 from tac_env.reports.statistics import Estimate, by_deal
-from tac_env.reports.tally import SCORE, Tally
+from tac_env.reports.tally import SCORE
 
 _SAME_SCORE = 5e-5
 """Half of the smallest unit of money."""
 
 
-class Side:
-    """One of the two runs, and the agent in it that is compared.
+class Side(StoredRun):
+    """An evaluation or a benchmark, and the agent in it that is compared."""
 
-    `files_read` has a digest of each file that each policy read. It is None for a folder of version
-    0.4 or earlier, which kept none.
-    """
-
-    def __init__(
-        self,
-        place: str,
-        tally: Tally,
-        files_read: dict[str, dict[str, str]] | None,
-        agent: str | None,
-        flag: str,
-    ) -> None:
-        if not tally.paired:
-            raise ValueError(
-                f"{place} holds a {tally.settings.kind}, in which no one seat is on trial: compare "
-                "takes the folders of evaluate and benchmark"
-            )
+    def __init__(self, run: StoredRun, agent: str | None, flag: str) -> None:
+        super().__init__(run.place, run.tally, run.files_read)
+        place, tally = run.place, run.tally
         findings = Findings(tally)
         assert findings.reference
-        self.place, self.tally, self.reference = place, tally, findings.reference
-        self.files_read = files_read
+        self.reference = findings.reference
         self.fields, self.deals, self.report = findings.fields, findings.deals, findings.report()
         known = tally.candidates if agent or tally.suite else tally.candidates[:1]
         chosen = [each for each in known if agent in (None, each.name)]
@@ -62,19 +48,11 @@ class Side:
         return {(int(tally.seeds[game]), int(tally.own_seats[game])): game for game in played}
 
     def identity(self, candidate: Candidate) -> list[Any]:
-        return [self._identity(self.tally.names[row]) for row in self.rows(candidate)]
+        return [self.identity_of(self.tally.names[row]) for row in self.rows(candidate)]
 
     def rows(self, candidate: Candidate) -> list[int]:
         """Its training seeds, in an order that does not depend on how they were listed."""
-        return sorted(candidate.rows, key=lambda row: str(self._identity(self.tally.names[row])))
-
-    def _identity(self, name: str) -> Any:
-        """What tells a policy from others: an agent file's bytes, or its code and what it read."""
-        settings = self.tally.settings
-        if name in settings.files:
-            return settings.files[name]
-        files = (self.files_read or {}).get(name, {})
-        return name, settings.code.get(name), sorted(files.values())
+        return sorted(candidate.rows, key=lambda row: str(self.identity_of(self.tally.names[row])))
 
     def may_hide_weights(self, candidate: Candidate) -> bool:
         """Whether it may have read files of which this folder has no record."""
@@ -82,16 +60,6 @@ class Side:
         code = self.tally.settings.code
         may_read = any(name in code or re.search(r"\b(weights|history)=", name) for name in names)
         return may_read and self.files_read is None
-
-    def conditions(self, games: Array) -> dict[str, tuple[Any, Any]]:
-        """What the games were like: for each thing, what to show and what to compare."""
-        settings, own_deals = self.tally.settings, self.tally.own_deals
-        rest = vars(settings.config) | {"time_limit": settings.time_limit}
-        opponents = settings.opponents
-        return {
-            "deals": (self.tally.kind_of_deals, [own_deals.get(game) for game in games.tolist()]),
-            "opponents": (",".join(opponents), [*map(self._identity, opponents)]),
-        } | {key: (value, value) for key, value in rest.items()}
 
     def fault(self) -> str | None:
         return fault_of(self.tally, self.agent.rows)
@@ -115,12 +83,9 @@ class ComparisonFindings:
                 "with one --seed, or on one benchmark suite"
             )
         self.in_a, self.in_b = np.array(pairs).T
-        self._other_conditions: dict[str, tuple[Any, Any]] = {}
-        conditions_of_b = b.conditions(self.in_b)
-        for key, (shown, compared) in a.conditions(self.in_a).items():
-            shown_of_b, compared_of_b = conditions_of_b[key]
-            if compared != compared_of_b:
-                self._other_conditions[key] = shown, shown_of_b
+        self._other_conditions = differences_between(
+            a.conditions(self.in_a), b.conditions(self.in_b)
+        )
 
     def report(self) -> Comparison:
         a, b, n_pairs = self.a, self.b, len(self.in_a)

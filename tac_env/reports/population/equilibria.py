@@ -15,20 +15,57 @@ _FOLLOWED, _STEPS = 16, 300
 _SLACK = 1e-8
 """A gain that counts as none, where the largest difference between two payoffs is 1."""
 _SAME = 1e-3
+_STRIDES = np.linspace(0.12, 0, 100, endpoint=False)
+"""The lengths of the steps along the flow from equal shares. They add up to several crossings."""
 
 
-def find_equilibria(game: SymmetricGame) -> list[Array]:
+def find_equilibria(game: SymmetricGame, known: Array | None = None) -> list[Array]:
     """Every pure one, and the mixed ones that are reached from many starts, stable or not.
 
     Agents that play alike make whole lines of equilibria. One point stands for such a line.
+    An equilibrium that is `known` is listed as it is.
     """
     game = _rescaled(game)
     found = [pure for pure in np.eye(game.others.shape[1]) if _is_equilibrium(game, pure)]
+    if known is not None:
+        found = [known, *(pure for pure in found if np.abs(pure - known).max() >= _SAME)]
     for start in _starts(game):
         mixture = _solved_from(game, start)
         if _is_equilibrium(game, mixture) and not any(_joined(game, mixture, x) for x in found):
             found.append(mixture)
     return sorted(found, key=lambda each: (np.count_nonzero(each), *-each.round(6)))
+
+
+def equilibria_reached(others: Array, means: Array) -> Array:
+    """(games, agents): for each of many games, the equilibrium that equal shares lead to.
+
+    `means` is (games, cases, agents). The replicator flow is followed at a pace that does not
+    depend on the size of the payoffs, and a root finder ends the search from where it stops.
+    """
+    shape = SymmetricGame(others, means)
+    mixtures = np.full((len(means), others.shape[1]), 1 / others.shape[1])
+    for stride in _STRIDES:
+        payoffs = (shape.chances(mixtures)[:, None] @ means)[:, 0]
+        leads = (payoffs - (mixtures * payoffs).sum(axis=1, keepdims=True)).round(9)
+        speed = np.sqrt((mixtures * leads**2).sum(axis=1, keepdims=True)).clip(1e-9)
+        mixtures = mixtures * np.exp((stride * leads / speed).clip(-1, 1))
+        mixtures /= mixtures.sum(axis=1, keepdims=True)
+    games = (_rescaled(SymmetricGame(others, each[None])) for each in means)
+    return np.array([_equilibrium_near(*pair) for pair in zip(games, mixtures, strict=True)])
+
+
+def _equilibrium_near(game: SymmetricGame, point: Array) -> Array:
+    """The first equilibrium that is reached from the point, or from ever further starts."""
+    if point.max() > 1 - _SAME and _is_equilibrium(game, point.round()):
+        return point.round()
+    mixture = _solved_from(game, point)
+    if _is_equilibrium(game, mixture):
+        return mixture
+    for start in sorted(_starts(game), key=lambda start: float(np.abs(start - point).sum())):
+        mixture = _solved_from(game, start)
+        if _is_equilibrium(game, mixture):
+            return mixture
+    raise ValueError("the search found no equilibrium of these payoffs: play more games")
 
 
 def is_stable(game: SymmetricGame, mixture: Array) -> bool:
