@@ -5,7 +5,7 @@ Importing this package registers `tac/travel-v0` with PettingZoo and `tac/Travel
 
 from tac_env.envs.factories import batch_env, env, fork, parallel_env
 from tac_env.envs.factories import register as _register
-from tac_env.evaluation.hindsight import would_bid
+from tac_env.evaluation.hindsight import explain, would_bid
 from tac_env.evaluation.match import play
 from tac_env.evaluation.results import compare, load_results
 from tac_env.evaluation.runs import benchmark, evaluate, population, tournament
@@ -24,9 +24,12 @@ from tac_env.reports.across_runs.comparison import Comparison
 from tac_env.reports.population.report import PopulationReport
 from tac_env.reports.report import Report
 from tac_env.rules.actions import empty_action
+from tac_env.rules.briefing import describe_rules
 from tac_env.rules.config import Config, Rules
 from tac_env.rules.deal import Deal
+from tac_env.rules.description import describe
 from tac_env.rules.goods import FLIGHTS, GOOD_NAMES, HOTELS, TICKETS
+from tac_env.rules.named_bids import make_action
 from tac_env.rules.observation import Rejection
 from tac_env.rules.trips import Trip
 from tac_env.solver.allocation import allocate
@@ -66,15 +69,19 @@ __all__ = [
     "compare",
     "complete",
     "demonstrations",
+    "describe",
+    "describe_rules",
     "empty_action",
     "env",
     "evaluate",
+    "explain",
     "flatten_action",
     "fork",
     "layout",
     "learning_curve",
     "load_log",
     "load_results",
+    "make_action",
     "make_policy",
     "marginal_utilities",
     "parallel_env",
