@@ -29,6 +29,7 @@ from tac_env.outputs import LOG, REPLAY_PAGE, check_output
 from tac_env.policies.policy import fill_seats
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.deal import Deal
+from tac_env.rules.rules_text import read_rules
 from tac_env.rules.streams import as_seed, fresh_seed
 from tac_env.suites import opponents_of
 from tac_env.views.page import seat_of_interest, write_page
@@ -59,6 +60,7 @@ def play(
         int | None, typer.Option(help="With --field or --against, the agent's seat. [default: 0]")
     ] = None,
     deals: opt.Deals = None,
+    rules: opt.Rules = None,
 ) -> None:
     """Play one game and show the scores. The agents are repeated to fill the seats.
 
@@ -73,7 +75,9 @@ def play(
         n_agents = dealt.n_agents if dealt else 8
     if dealt and dealt.n_agents != n_agents:
         raise ValueError(f"{deal}: its deal is for {dealt.n_agents} agents, not {n_agents}")
-    config = Config(n_agents, bid_interval, mode, max_units)
+    config = Config(
+        n_agents, bid_interval, mode, max_units, rules=read_rules(",".join(rules or ()))
+    )
     if log:
         options = [value for each in given for value in each.options.values()]
         paths = [each for each in (deal, deals, *options) if isinstance(each, str | Path)]

@@ -125,6 +125,12 @@ function closingMarks(good, marks) {
   return marks(unsold, "ask", {symbol: "diamond-open", size: 11});
 }
 
+// No client values a ticket above 200, and an ask of thousands would flatten all the rest.
+function ticketRange() {
+  const top = trades.reduce((most, trade) => TICKETS.includes(trade.good) ? Math.max(most, trade.price) : most, 200);
+  return [0, 1.05 * top];
+}
+
 function showCharts() {
   const own = trades.filter((trade) => trade.buyer === seat() || trade.seller === seat());
   const bids = offers.filter((offer) => offer.agent === seat() && offer.accepted);
@@ -133,13 +139,11 @@ function showCharts() {
   drawChart("hotels", HOTELS, (good, line, marks) => [
     line("ask", {width: 2}), closingMarks(good, marks), marks(bids, "price", {symbol: "line-ew-open", size: 8, opacity: 0.7}),
   ]);
-  // No client values a ticket above 200, and an ask of thousands would flatten all the rest.
-  const top = trades.reduce((most, trade) => TICKETS.includes(trade.good) ? Math.max(most, trade.price) : most, 200);
   for (const event of game.events) {
     drawChart(event, ticketsOf(event), (good, line, marks) => [
       line("ask", {width: 5.4 - 1.05 * good.at(-1)}),  // each day thinner, so that equal asks all show
       line("bid", {dash: "dot"}), marks(trades, "price", {size: 6}), marks(own, "price", ring),
-    ], DAY_COLOURS, {range: [0, 1.05 * top]});
+    ], DAY_COLOURS, {range: ticketRange()});
   }
 }
 

@@ -90,7 +90,8 @@ function drawReasoning(step, good) {
     xaxis: {domain: [0, split - 0.03], range: [0, 548], dtick: split < 0.5 ? 180 : 60, tickangle: 0, title: title("seconds")},
     xaxis2: {domain: [split, 1], type: "category", range: [-0.5, Math.max(columns.length, 1) - 0.5], tickangle: 0,
              title: title(`at ${step.time} s`)},
-    yaxis: {rangemode: "tozero"}, legend: {orientation: "h", y: 1, yanchor: "bottom", tracegroupgap: 0},
+    yaxis: TICKETS.includes(name) ? {range: ticketRange()} : {rangemode: "tozero"},
+    legend: {orientation: "h", y: 1, yanchor: "bottom", tracegroupgap: 0},
     shapes: [cursor(), ...level, ...forecasts([name], [FORECAST])],
   }, {responsive: true, displayModeBar: false});
 }

@@ -100,7 +100,8 @@ class Reasoning:
         did = "bid" if step.logged is not None and not step.differs[hotel] else "would have bid"
         said = [f"At {step.time} s it {did} {price:,.0f} for {GOOD_NAMES[hotel]}."]
         if "sampled" in numbers:
-            said.append(f"It sampled closing prices of {_span(numbers['sampled'])}.")
+            span = _span(numbers["sampled"])
+            said.append(f"In the scenarios that it sampled, the hotel would close at {span}.")
         elif "forecast" in numbers:
             said.append(f"It forecast a price of {_span(numbers['forecast'])}.")
         if abs(price - (step.seen["ask"][hotel] + 1)) < _CENT:
