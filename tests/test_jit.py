@@ -337,3 +337,20 @@ def test_a_users_own_numba_function_can_call_a_routine_that_prints(capsys):
 
     numba.njit(lambda numbers: show(numbers))(np.array([4]))
     assert capsys.readouterr().out == "first 4\n"
+
+
+def test_a_cached_kernel_loads_without_the_rest_of_the_compiler(package):
+    run(package)
+    script = f"{SCRIPT}; import sys; print('numba.np.linalg' in sys.modules)"
+    done = python("-c", script, cwd=package.parent, env=environment())
+    is_tested = numba.version_info.short == jit.linking._TESTED
+    assert done.stdout.split() == ["2", str(not is_tested)], done.stderr
+
+
+def test_an_operator_keeps_its_meaning_for_each_type_and_numba_is_left_as_it_was():
+    def halves(whole, real, pair, array):
+        return whole // 2, real // 2, (pair + pair)[3], array[1:][0] + array[0]
+
+    for arguments in [(7, 7.5, (1, 2), np.arange(3)), (7.5, 7, (0.5, 1.5), np.ones(3) / 4)]:
+        assert repr(jit.kernel(halves)(*arguments)) == repr(numba.njit(halves)(*arguments))
+    assert numba.types.Function.get_call_type is numba.types.BaseFunction.get_call_type

@@ -91,5 +91,6 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     cache.keep(dispatcher, "linked" if linking else "plain")
     if linking:
         linking.pass_on_bindings(dispatcher)
+        linking.load_without_the_compiler(dispatcher)
     progress.watch(dispatcher)
     return dispatcher

@@ -8,6 +8,7 @@ a kernel optimises the whole once, and a shared routine is not linked into its c
 import copy
 import functools
 import hashlib
+import operator
 import secrets
 from collections.abc import Callable
 from types import FunctionType
@@ -17,8 +18,10 @@ import llvmlite.binding as llvm
 import numba
 from numba.core import compiler, imputils, types
 from numba.core.base import BaseContext
+from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.cpu import CPUTargetOptions
+from numba.core.runtime import rtsys
 from numba.core.typing.templates import AbstractTemplate, infer_global
 
 _TESTED = (0, 68)
@@ -29,7 +32,7 @@ _NEEDED = {
     JITCPUCodegen: "_pass_builder",
     llvm: "create_new_module_pass_manager parse_assembly add_symbol Linkage",
     llvm.ModulePassManager: "add_sroa_pass add_simplify_cfg_pass add_instruction_combine_pass run",
-    compiler.Compiler: "define_pipelines",
+    compiler.Compiler: "define_pipelines compile_extra",
     CPUTargetOptions: "_nrt no_cpython_wrapper no_cfunc_wrapper",
     compiler: "Compiler",
     imputils: "lower_builtin user_function",
@@ -41,6 +44,8 @@ for _owner, _names in _NEEDED.items():
 
 _ENVIRONMENT = "_ZN08NumbaEnv"
 """How the name starts of the variable in which a function finds its Python objects."""
+_OPERATORS = frozenset(getattr(operator, name) for name in operator.__all__)
+_signatures: dict[tuple[Any, ...], Any] = {}
 
 
 class _RoutineLibrary(JITCodeLibrary):
@@ -81,6 +86,22 @@ class _KernelLibrary(JITCodeLibrary):
         super()._optimize_final_module()
 
 
+def _type_of_call(function: Any, context: Any, args: Any, kwargs: Any) -> Any:
+    """Return Numba's signature for a call, which is looked up only once if it is of an operator.
+
+    Numba would try dozens of candidates for each `+` and each index, several times over.
+    """
+    if kwargs or function.typing_key not in _OPERATORS:
+        return types.BaseFunction.get_call_type(function, context, args, kwargs)
+    if (signature := _signatures.get((function, *args))) is not None:
+        function._impl_keys[signature.args] = function.typing_key  # as Numba's own look-up does
+        return signature
+    signature = types.BaseFunction.get_call_type(function, context, args, kwargs)
+    if function.get_impl_key(signature) is function.typing_key:  # so nothing was compiled for it
+        _signatures[function, *args] = signature
+    return signature
+
+
 class _KernelCompiler(compiler.Compiler):
     library_class: type = _KernelLibrary
 
@@ -93,13 +114,20 @@ class _KernelCompiler(compiler.Compiler):
         state.library.enable_object_caching()
         return super().define_pipelines()
 
+    def compile_extra(self, function: Any) -> Any:
+        before, types.Function.get_call_type = types.Function.get_call_type, _type_of_call
+        try:
+            return super().compile_extra(function)
+        finally:
+            types.Function.get_call_type = before
+
 
 class _RoutineCompiler(_KernelCompiler):
     library_class = _RoutineLibrary
 
 
-KERNEL = {"pipeline_class": _KernelCompiler, "_nrt": True}
-SHARED = {"pipeline_class": _KernelCompiler, "_nrt": False}
+KERNEL = {"pipeline_class": _KernelCompiler, "_nrt": True, "no_cfunc_wrapper": True}
+SHARED = KERNEL | {"_nrt": False}
 _ROUTINE = {
     "pipeline_class": _RoutineCompiler,
     "_nrt": False,
@@ -152,6 +180,27 @@ def pass_on_bindings(dispatcher: Any) -> None:
         return entry_point
 
     dispatcher.compile = remembering
+
+
+class _Loader(FunctionCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
+def load_without_the_compiler(dispatcher: Any) -> None:
+    """Load a cached kernel without first importing all that Numba can compile, as that is slow.
+
+    No small trial could show that every kernel runs without those imports, so any version of Numba
+    but the tested one loads in its own way.
+    """
+
+    def enable_caching() -> None:
+        dispatcher._cache = _Loader(dispatcher.py_func)
+
+    if numba.version_info.short == _TESTED:
+        dispatcher.enable_caching = enable_caching
 
 
 def _bind(symbol: str, function: Any, arguments: tuple[Any, ...]) -> None:
