@@ -102,7 +102,12 @@ def against(setup: Setup, opponents: Any, form: str, games: int, threads: int) -
     """A batch in which one seat acts at random, against seven opponents."""
     options = {"opponents": opponents, "threads": threads, **_forms(form)}
     env = gymnasium.make_vec("tac/Travel-v0", setup.size(games), **options)
-    return Work(partial(_episodes, env, 0, _random_actions(env)), env.num_envs * STEPS)
+    actions = _random_actions(env)
+    if form == "direct":  # before 0.5 it could sell a ticket twice, which would change the scores
+        sales = [name.endswith(".sell_units") for name in tac_env.layout(form).action_names]
+        for action in actions:
+            action[:, sales] = 0
+    return Work(partial(_episodes, env, 0, actions), env.num_envs * STEPS)
 
 
 def _numpy_network(env: Any, seed: int) -> Any:
