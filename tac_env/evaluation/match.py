@@ -31,7 +31,14 @@ from tac_env.policies.policy import Policy, fill_seats, policy_seed
 from tac_env.policies.randomness import seed_globals, seeded_globals
 from tac_env.reports.outcomes import Failure, count_bids, idleness_notes
 from tac_env.reports.sections.game import game_fragment
-from tac_env.rules.actions import checked_action
+from tac_env.rules.actions import (
+    AXES_OF_FIELDS,
+    Action,
+    check_fields,
+    check_values,
+    numbers,
+    passes,
+)
 from tac_env.rules.config import Config, GameOptions, as_count
 from tac_env.rules.deal import Deal
 from tac_env.rules.observation import Observation
@@ -166,7 +173,7 @@ class Match:
         self._failures: dict[int, Failure] = {}
         self._logged: list[PolicyFailure] = []
         env = TravelEnv(**dataclasses.asdict(self.config))
-        observations, _ = env.reset(seed=self.seed, options={"deal": self.deal})
+        env.reset(seed=self.seed, options={"deal": self.deal})
         policies: list[Policy] = []
         for seat, entrant in enumerate(self.entrants):
             policies.append(self._call(seat, MAKING, self._make, entrant, seat))
@@ -175,21 +182,9 @@ class Match:
             n: track_and_declaration(each) for n, each in enumerate(policies) if each is not None
         }
         groups = self._groups([seat for seat in may_join if seat not in self._failures])
-        for step in range(self.config.n_steps):
-            sent = self._act_together(groups, step, env.game) if groups else {}
-            actions = {
-                agent: sent.get(seat)
-                or self._call(seat, step, _act, policies[seat], observations[agent])
-                for seat, agent in enumerate(env.agents)
-            }
-            if self.watcher:
-                self.watcher(-1, step)
-            try:
-                observations, *_ = env.step(actions)
-            except Exception:
-                if not self._drop_malformed(actions, step):
-                    raise  # the fault is the market's own
-                observations, *_ = env.step(actions)
+        joined = {seat for seats, _ in groups for seat in seats.tolist()}
+        alone = {seat: each for seat, each in enumerate(policies) if seat not in joined}
+        self._play_steps(env.game, groups, alone)
         for seats in (each.tolist() for each, _ in groups):
             share = sum(self._cpu[seat] for seat in seats) / len(seats)
             self._cpu = [share if seat in seats else cpu for seat, cpu in enumerate(self._cpu)]
@@ -204,25 +199,32 @@ class Match:
         seeds = np.array([policy_seed(self.seed, seat) for seat in range(len(which))])
         return Chooser(self.config, self.entrants, in_a_batch=False).groups(which, seeds)
 
-    def _act_together(self, groups: Groups, step: int, game: Game) -> dict[int, Any]:
-        """The groups' actions, by seat."""
-        everyone, sent = game.observation_arrays(), {}
-        for seats, group in groups:
-            seen = Observation(*[array.take(seats, 0) for array in everyone])
-            bids = self._call(seats.item(0), step, group.act, seen, str)
-            if bids is None:
-                raise _GroupFailed
-            for seat, buy, sell, submit in zip(seats.tolist(), *bids, strict=True):
-                sent[seat] = {"buy": buy, "sell": sell, "submit": submit}
-        return sent
+    def _play_steps(self, game: Game, groups: Groups, alone: dict[int, Policy]) -> None:
+        everyone, bids = None, passes(self.config.max_units, self.config.n_agents)
+        for step in range(self.config.n_steps):
+            everyone = game.observation_arrays(everyone)
+            for seats, group in groups:
+                seen = Observation(*[array.take(seats, 0) for array in everyone])
+                sent = self._call(seats.item(0), step, group.act, seen, str)
+                if sent is None:
+                    raise _GroupFailed
+                bids.buy[seats], bids.sell[seats], bids.submit[seats] = sent
+            for seat, policy in alone.items():
+                if not self._call(seat, step, _act, policy, everyone, bids, seat):
+                    _pass(bids, seat)
+            if self.watcher:
+                self.watcher(-1, step)
+            if game.step(bids) is None:
+                self._drop_malformed(bids, step)
+                if game.step(bids) is None:
+                    raise AssertionError("well-formed actions were refused")
 
-    def _drop_malformed(self, actions: dict[str, Any], step: int) -> bool:
-        """Fail the seats whose actions are malformed, if any are. Such a step changes nothing."""
-        before = len(self._failures)
-        for seat, (agent, action) in enumerate(actions.items()):
-            checked = self._call(seat, step, checked_action, action, self.config, agent)
-            actions[agent] = None if checked is None else checked._asdict()
-        return len(self._failures) > before
+    def _drop_malformed(self, bids: Action, step: int) -> None:
+        """Fail the seats whose bids have a value that the market refuses."""
+        for seat, agent in enumerate(self.config.agent_names):
+            self._call(seat, step, check_values, Action(*[rows[seat] for rows in bids]), agent)
+            if seat in self._failures:
+                _pass(bids, seat)
 
     def _make(self, entrant: Entrant, seat: int) -> Policy:
         seed_globals(derive_seed(self.seed, "globals", seat))
@@ -269,6 +271,22 @@ class Match:
         return None
 
 
-def _act(policy: Policy, observation: Any) -> Any:
-    """The environment's arrays are views of one block for all seats, so a policy gets copies."""
-    return policy.act({key: array.copy() for key, array in observation.items()})
+def _act(policy: Policy, everyone: Observation, bids: Action, seat: int) -> bool:
+    """Write a policy's action into its row of `bids`, and return whether it gave one.
+
+    The policy gets copies, as a view would lead it to what the other seats see.
+    """
+    own = zip(Observation._fields, everyone, strict=True)
+    action = policy.act({key: rows[seat].copy() for key, rows in own})
+    if action is None:
+        return False
+    who = f"agent_{seat}"
+    check_fields(action, who)
+    for field, rows in zip(Action._fields, bids, strict=True):
+        rows[seat] = numbers(action[field], rows.shape[1:], who, field, AXES_OF_FIELDS[field])
+    return True
+
+
+def _pass(bids: Action, seat: int) -> None:
+    for rows in bids:
+        rows[seat] = 0

@@ -157,6 +157,7 @@ class _Worker(event.Listener):
     def __init__(self, send: Send) -> None:
         self._send, self._compilers, self._is_ready = send, 0, False
         self._copy: WorkersCopy | None = None
+        self._has_frozen = False
         event.register("numba:compiler_lock", self)
 
     def __call__(self, request: tuple[Task, bool]) -> None:
@@ -180,8 +181,9 @@ class _Worker(event.Listener):
             if task.script and (lacking := self._follow(task.script)):
                 return {"game": task.game, "arm": task.arm, "lacks": lacking}
             self._is_ready = True
-        elif not gc.get_freeze_count():
+        elif not self._has_frozen:
             gc.freeze()  # all that the first game loaded, which would be examined again and again
+            self._has_frozen = True
         watcher = (lambda *call: self._send((CALLING, call))) if watched else None
         return task.run(watcher, lambda message: self._send((SAYING, message)))
 

@@ -23,13 +23,13 @@ SMALL = tac_env.Config(n_agents=4, bid_interval=60)
 @pytest.fixture
 def groups(monkeypatch):
     """The seats of every group that has bid."""
-    seen, act = set(), Match._act_together
+    seen, act = set(), Match._play_steps
 
-    def noting(match, groups, *rest):
+    def noting(match, game, groups, alone):
         seen.update(tuple(sorted(seats.tolist())) for seats, _ in groups)
-        return act(match, groups, *rest)
+        return act(match, game, groups, alone)
 
-    monkeypatch.setattr(Match, "_act_together", noting)
+    monkeypatch.setattr(Match, "_play_steps", noting)
     return seen
 
 
