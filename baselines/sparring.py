@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from tac_env.jit import Array, Record, kernel, routine
+from tac_env.jit.lanes import aligned
 from tac_env.planning.orders import buy_flights, quote_ticket, send_room_bid
 from tac_env.planning.outlook import OUTLOOK, hotels_open, look, rooms_due
 from tac_env.planning.plan import DESK
@@ -52,7 +53,7 @@ _SAFE_SURPLUS, _WORTH_OF_A_RISE = 75.0, 4.0
 
 @kernel
 def _decide(seen: Observation, action: Action, memory: Record) -> None:
-    desk = np.empty(1, DESK)
+    desk = aligned(np.empty(2, DESK))
     if memory.outlook.planned_until == 0:
         for good in range(N_GOODS):
             memory.error[good] = 1 + memory.noise * draw(memory.stream, -1000, 1000) / 1000

@@ -46,9 +46,8 @@ class _Memories(NamedTuple):
     n_scenarios: int
     extremes: bool
     n_unknown: int
-
-
-_Seats = _Memories  # for an older environment's pickle, so that it gets as far as being refused
+    rooms: int
+    reserve: float
 
 
 class ManySeats:
@@ -74,6 +73,8 @@ class ManySeats:
             n_scenarios,
             extremes,
             N_CLIENTS * (config.n_agents - 1),
+            config.rules.rooms,
+            float(config.rules.reserve),
         )
 
     def act(self, seen: Observation, who: Who) -> Action:
@@ -132,7 +133,9 @@ def _predict(seats: _Memories, seat: int, seen: Observation, n_scenarios: int) -
             extras[trip] = ENTERTAINMENT_BONUS[trip] - extras[trip]
         crowds = draw_clients(clients, seats.n_unknown, n_scenarios, stream)
         closed = seen.open[FIRST_HOTEL:FIRST_TICKET] != 1
-        closing = equilibria(_METHOD, _STEP, crowds, 0.0, extras, ask, closed, stream)
+        closing = equilibria(
+            _METHOD, _STEP, crowds, 0.0, extras, ask, closed, seats.rooms, seats.reserve, stream
+        )
         set_closing_prices(closing, ask, ~closed, buy)
     holdings, hqw = seen.holdings.astype(np.int64), seen.hqw.astype(np.int64)
     units = min(seats.intents[seat].max_units, N_CLIENTS)

@@ -11,6 +11,7 @@ from baselines.ace import forecast, scenarios
 from baselines.ace.knobs import KNOBS, SCHEDULES, TIMES
 from baselines.ace.scenarios import MAX_SCENARIOS, imagine
 from tac_env.jit import Array, Record, kernel, record_type, routine
+from tac_env.jit.lanes import aligned
 from tac_env.planning.fares import FARES, watch_fares
 from tac_env.planning.orders import buy_flights, quote_ticket, send_room_bid, unit_worth
 from tac_env.planning.outlook import ASKS, TICKET_PRICE, hotels_open, rooms_due, watch_asks
@@ -36,7 +37,7 @@ _HIGHEST_BID, _LOWEST_OFFER, _BID_MARGIN, _OFFER_MARGIN, _LATER_BUY, _LATER_SALE
 
 @kernel
 def _decide(seen: Observation, action: Action, memory: Record) -> None:
-    desk = np.empty(1, DESK)
+    desk = aligned(np.empty(2, DESK))
     _think(seen, action, memory, desk[0])
 
 

@@ -2,25 +2,28 @@
 
 Prices are counted in 24ths of a cent, so that steps of 1/24 are exact. A client's value for a trip
 carries that trip's rooms, inverted, in its lowest eight bits. One `max` over trips then finds both
-the best trip and its rooms, and the loop over clients compiles to vector instructions. Ties go to
+the best trip and its rooms, for many clients at once. Ties go to
 staying home, then to the cheap hotel, then to the trip that ends first.
 """
-
-from typing import Any
 
 import numpy as np
 
 from tac_env.jit import Array, Record, record_type, routine
+from tac_env.jit.lanes import Lanes, count, load, maximum, minimum, converted, repeat, store, where
 from tac_env.rules.config import MAX_AGENTS
 from tac_env.rules.goods import HOTELS, N_CLIENTS, N_DAYS, N_HOTELS
 from tac_env.rules.trips import (
+    ARRIVAL,
     DATES,
+    DAY_PENALTY,
+    DEPARTURE,
     MAX_PREMIUM,
     MIN_PREMIUM,
     N_DATES,
     N_TRIPS,
+    PREMIUM,
     TRIP_USES,
-    trip_value,
+    TRIP_VALUE,
     trip_values,
 )
 
@@ -34,19 +37,31 @@ _BLOCK = 64
 """Clients are asked so many at a time, and an empty place stays home."""
 _CEILING = 3000 * SCALE
 """Above any value, and low enough that 32 bits hold it."""
+_PADDED = 24
+"""The 20 trips, filled out to whole vectors."""
+_NEEDS = np.pad(TRIP_ROOMS.T, ((0, 0), (0, _PADDED - N_TRIPS))).copy(order="C")
 _BY_DATES = trip_values(np.column_stack([DATES, np.zeros(N_DATES, np.int64)]))
 """(10, 20): the value of each trip, before the premium, for each pair of wanted dates."""
 
 CROWD = record_type(
-    size=np.int64,
     value=(np.int32, (MAX_CLIENTS // _BLOCK, N_TRIPS, _BLOCK)),
+    wishes=(np.int64, (PREMIUM + 1, _BLOCK)),  # scratch space: a block's dates and premiums
+    refund=(np.int32, _PADDED),  # each trip's cost, negated, as adding saves an instruction
+    size=np.int64,
     n_expected=np.float64,  # how many expected clients there are besides
+    supply=np.int64,  # the rooms in each hotel
     extras=(np.float64, N_TRIPS),
     # What `count_demand` finds.
-    cost=(np.int32, N_TRIPS),
     demand=(np.float64, N_HOTELS),
-    rooms=(np.int32, MAX_CLIENTS),  # after `find_rooms`, a bit for each hotel that a client wants
+    rooms=(np.uint8, MAX_CLIENTS),  # after `find_rooms`, a bit for each hotel that a client wants
+    holds=(np.uint8, MAX_CLIENTS),  # for `shut_out`: 1 for each client who has a room
 )
+_PLACES = np.arange(_BLOCK)
+
+
+@routine
+def _n_blocks(crowd: Record) -> int:
+    return (crowd.size + _BLOCK - 1) // _BLOCK
 
 
 @routine
@@ -61,32 +76,47 @@ def gather(crowd: Record, clients: Array, n_expected: float, extras: Array) -> N
     crowd.size, crowd.n_expected = len(clients), n_expected
     for trip in range(N_TRIPS):
         crowd.extras[trip] = scaled(extras[trip])
-        for place in range(len(clients), len(clients) + -len(clients) % _BLOCK):
-            crowd.value[place // _BLOCK, trip, place % _BLOCK] = 0
-    for client in range(len(clients)):
-        values = crowd.value[client // _BLOCK, :, client % _BLOCK]
+    for block in range(_n_blocks(crowd)):
+        present = clients[block * _BLOCK : (block + 1) * _BLOCK]
+        for place in range(len(present)):
+            for field in (ARRIVAL, DEPARTURE, PREMIUM):
+                crowd.wishes[field, place] = present[place, field]
         for trip in range(N_TRIPS):
-            value = trip_value(clients[client], trip) * SCALE + int(crowd.extras[trip])
-            values[trip] = (min(max(value, 0), _CEILING) << N_HOTELS) + AT_HOME - ROOM_BITS[trip]
+            value = _trip_values(crowd.wishes, trip) * SCALE + int(crowd.extras[trip])
+            value = minimum(maximum(value, 0), _CEILING) * (1 << N_HOTELS)
+            value = where(
+                load(_PLACES, _BLOCK) < len(present), value + AT_HOME - ROOM_BITS[trip], 0
+            )
+            store(crowd.value[block, trip], converted(value, np.int32))
 
 
 @routine
-def shut_out(crowd: Record, client: int, hotel: int) -> None:
-    values = crowd.value[client // _BLOCK, :, client % _BLOCK]
-    for trip in range(N_TRIPS):
-        values[trip] *= 1 - TRIP_ROOMS[trip, hotel]
+def _trip_values(wishes: Array, trip: int) -> Lanes:
+    """`trip_value` for a block of clients."""
+    early = load(wishes[ARRIVAL], _BLOCK) - DATES[trip % N_DATES, 0]
+    late = load(wishes[DEPARTURE], _BLOCK) - DATES[trip % N_DATES, 1]
+    value = TRIP_VALUE - DAY_PENALTY * (maximum(early, 0 - early) + maximum(late, 0 - late))
+    return value + load(wishes[PREMIUM], _BLOCK) if trip >= N_DATES else value
+
+
+@routine
+def shut_out(crowd: Record, hotel: int) -> None:
+    """Take the trips that need a hotel from all the clients but those marked in `holds`."""
+    for block in range(_n_blocks(crowd)):
+        holds = load(crowd.holds[block * _BLOCK :], _BLOCK) != 0
+        for trip in range(N_TRIPS):
+            if TRIP_ROOMS[trip, hotel]:
+                values = crowd.value[block, trip]
+                store(values, where(holds, load(values, _BLOCK), 0))
 
 
 @routine
 def cost_rooms(crowd: Record, prices: Array) -> None:
-    trip = 0
-    for hotel in (0, N_DAYS):
-        for arrival in range(N_DAYS):
-            cost = 0 * prices[0]
-            for night in range(arrival, N_DAYS):
-                cost += prices[hotel + night]
-                crowd.cost[trip] = int(min(cost, _CEILING)) << N_HOTELS
-                trip += 1
+    """Set what each trip's rooms cost, at whole or fractional prices."""
+    costs = repeat(0 * prices[0], _PADDED)
+    for hotel in range(N_HOTELS):
+        costs = where(load(_NEEDS[hotel], _PADDED) != 0, costs + prices[hotel], costs)
+    store(crowd.refund, converted(minimum(costs, _CEILING), np.int32) * -(1 << N_HOTELS))
 
 
 @routine
@@ -103,15 +133,11 @@ def packed_demand(crowd: Record, prices: Array) -> tuple[int, int]:
     """The individual clients' demand, in one number for each hotel's four nights."""
     cost_rooms(crowd, prices)
     all_cheap = all_good = 0
-    for block in range(-(-crowd.size // _BLOCK)):
-        cheap = good = np.int32(0)
-        for place in range(_BLOCK):
-            best = _best_surplus(crowd, block, place)
-            cheap = np.int32(cheap + _in_bytes(~best))
-            good = np.int32(good + _in_bytes(~best >> N_DAYS))
+    for block in range(_n_blocks(crowd)):
+        unwanted = _unwanted_rooms(crowd, block)
         for night in range(N_DAYS):
-            all_cheap += (int(cheap) >> 8 * night & 0xFF) << 16 * night
-            all_good += (int(good) >> 8 * night & 0xFF) << 16 * night
+            all_cheap += count(unwanted & 1 << night == 0) << 16 * night
+            all_good += count(unwanted & 1 << N_DAYS + night == 0) << 16 * night
     return all_cheap, all_good
 
 
@@ -123,24 +149,21 @@ def demand_for(counts: tuple[int, int], hotel: int) -> int:
 @routine
 def find_rooms(crowd: Record) -> None:
     """At the prices of the last count."""
-    for client in range(crowd.size):
-        crowd.rooms[client] = ~_best_surplus(crowd, client // _BLOCK, client % _BLOCK) & AT_HOME
+    for block in range(_n_blocks(crowd)):
+        store(crowd.rooms[block * _BLOCK :], AT_HOME - _unwanted_rooms(crowd, block))
 
 
 @routine
-def _best_surplus(crowd: Record, block: int, place: int) -> np.int32:
-    cheap = good = np.int32(AT_HOME)  # two runs side by side, as each step waits for the last
+def _unwanted_rooms(crowd: Record, block: int) -> Lanes:
+    """For each client of a block, a bit for each hotel that its best trip does not use."""
+    cheap = good = repeat(
+        np.int32(AT_HOME), _BLOCK
+    )  # side by side, as each step waits for the last
     for trip in range(N_DATES):
         other = N_DATES + trip
-        cheap = max(cheap, np.int32(crowd.value[block, trip, place] - crowd.cost[trip]))
-        good = max(good, np.int32(crowd.value[block, other, place] - crowd.cost[other]))
-    return max(cheap, good)
-
-
-@routine
-def _in_bytes(rooms: Any) -> np.int64:
-    """The lowest four bits in a byte each, so that one sum counts a hotel's four nights."""
-    return (np.int64(rooms) & 15) * 0x204081 & 0x01010101
+        cheap = maximum(cheap, load(crowd.value[block, trip], _BLOCK) + crowd.refund[trip])
+        good = maximum(good, load(crowd.value[block, other], _BLOCK) + crowd.refund[other])
+    return converted(maximum(cheap, good), np.uint8)
 
 
 @routine
@@ -162,7 +185,7 @@ def _best_trip(crowd: Record, dates: int, first: int) -> tuple[int, float]:
     best, most = first, -np.inf
     for trip in range(first, first + N_DATES):
         surplus = _BY_DATES[dates, trip] * SCALE + crowd.extras[trip]
-        surplus -= crowd.cost[trip] >> N_HOTELS
+        surplus += crowd.refund[trip] >> N_HOTELS
         if surplus > most:
             best, most = trip, surplus
     return best, most

@@ -13,7 +13,8 @@ from roxybot_agent.prediction.demand import (
 )
 from roxybot_agent.prediction.simaa import AUCTION, ascend
 from tac_env.jit import Array, Record, kernel, routine
-from tac_env.rules.goods import N_DAYS, N_HOTELS, ROOMS
+from tac_env.jit.lanes import aligned
+from tac_env.rules.goods import N_DAYS, N_HOTELS
 from tac_env.rules.streams import draw
 
 METHODS = ("simaa", "tatonnement", "walverine")
@@ -34,26 +35,29 @@ def equilibria(
     extras: Array,
     ask: Array,
     distributed: Array,
+    rooms: int,
+    reserve: float,
     stream: Array,
 ) -> Array:
     """(scenarios, 8) prices, at least `ask`, for each set of `clients` with the expected ones.
 
     The rooms of `distributed` hotels are first handed out, and are then free to their holders and
-    out of reach for everyone else.
+    out of reach for everyone else. Each hotel has so many `rooms`, and sells none under `reserve`.
     """
-    crowds, floors, prices = np.empty(1, CROWD), np.empty(N_HOTELS), np.empty(N_HOTELS)
-    auctions, held = np.empty(1, AUCTION), np.empty(clients.shape[1], np.bool_)
+    crowds, auctions = aligned(np.empty(2, CROWD)), np.empty(1, AUCTION)
+    floors, prices = np.empty(N_HOTELS), np.empty(N_HOTELS)
     found = np.empty((len(clients), N_HOTELS))
+    crowds[0].supply = rooms
     for scenario in range(len(clients)):
         crowd = crowds[0]
         gather(crowd, clients[scenario], n_expected, extras)
         if distributed.any():
-            floors.fill(0)
+            floors.fill(scaled(reserve))
             _adjust(method, step, crowd, auctions[0], floors, prices)
             find_rooms(crowd)
             for hotel in range(N_HOTELS):
                 if distributed[hotel]:
-                    distribute(crowd, hotel, stream, held)
+                    distribute(crowd, hotel, stream)
         for hotel in range(N_HOTELS):
             floors[hotel] = 0 if distributed[hotel] else scaled(ask[hotel])
         _adjust(method, step, crowd, auctions[0], floors, prices)
@@ -63,19 +67,17 @@ def equilibria(
 
 
 @routine
-def distribute(crowd: Record, hotel: int, stream: Array, held: Array) -> None:
+def distribute(crowd: Record, hotel: int, stream: Array) -> None:
     """Algorithm 4: a hotel's rooms go to the clients who demand them, and the rest at random."""
-    left = min(ROOMS, len(held))
-    for client in range(len(held)):
-        held[client] = left > 0 and crowd.rooms[client] >> hotel & 1
-        left -= held[client]
+    left = min(crowd.supply, crowd.size)
+    for client in range(crowd.size):
+        crowd.holds[client] = left > 0 and crowd.rooms[client] >> hotel & 1
+        left -= int(crowd.holds[client])
     while left > 0:
-        client = draw(stream, 0, len(held) - 1)
-        left -= not held[client]
-        held[client] = True
-    for client in range(len(held)):
-        if not held[client]:
-            shut_out(crowd, client, hotel)
+        client = draw(stream, 0, crowd.size - 1)
+        left -= not crowd.holds[client]
+        crowd.holds[client] = 1
+    shut_out(crowd, hotel)
 
 
 @routine
@@ -94,14 +96,14 @@ def _adjust(
         count_demand(crowd, prices)
         over_demanded = False
         for hotel in range(N_HOTELS):
-            over_demanded |= crowd.demand[hotel] > ROOMS + _CLEARED
+            over_demanded |= crowd.demand[hotel] > crowd.supply + _CLEARED
         if method == _WALVERINE:
             if rounds == _WALVERINE_ROUNDS:
                 return
         elif not over_demanded or (method == _TATONNEMENT and rounds == _TATONNEMENT_ROUNDS):
             return
         for hotel in range(N_HOTELS):
-            change = rate * (crowd.demand[hotel] - ROOMS)
+            change = rate * (crowd.demand[hotel] - crowd.supply)
             least = prices[hotel] if method == _SIMAA else floors[hotel]
             prices[hotel] = max(prices[hotel] + change, least)
         if method == _WALVERINE:

@@ -8,7 +8,7 @@ import numpy as np
 from roxybot_agent.prediction.demand import MAX_CLIENTS, SCALE
 from roxybot_agent.prediction.equilibrium import METHODS, equilibria
 from tac_env.jit import Array, kernel
-from tac_env.rules.config import as_count, check_choice
+from tac_env.rules.config import Rules, as_count, check_choice
 from tac_env.rules.deal import draw_client
 from tac_env.rules.goods import FLIGHTS, N_FLIGHTS, N_HOTELS
 from tac_env.rules.streams import new_stream
@@ -30,6 +30,7 @@ class HotelMarket:
         ask: (8,): each hotel's ask, or its closing price.
         open: (8,) booleans.
         bonus: (20,): what entertainment adds to each trip, for every client.
+        rules: Of these, the predictors use the number of rooms and the reserve price.
     """
 
     clients: Array
@@ -38,6 +39,7 @@ class HotelMarket:
     ask: Array = field(default_factory=lambda: np.zeros(N_HOTELS))
     open: Array = field(default_factory=lambda: np.ones(N_HOTELS, bool))
     bonus: Array = field(default_factory=ENTERTAINMENT_BONUS.copy)
+    rules: Rules = field(default_factory=Rules)
 
     def __post_init__(self) -> None:
         as_count("the number of clients", len(self.clients) + self.n_unknown, 1, MAX_CLIENTS)
@@ -113,6 +115,8 @@ class Equilibrium:
             market.trip_extras,
             market.ask,
             distributed,
+            market.rules.rooms,
+            float(market.rules.reserve),
             stream,
         )
         return prices.repeat(n_scenarios // n_runs, axis=0)

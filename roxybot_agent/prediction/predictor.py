@@ -104,6 +104,7 @@ class Predictor:
             ask=observation["ask"][HOTELS].astype(np.float64).round(2),
             open=observation["open"][HOTELS] == 1,
             bonus=ENTERTAINMENT_BONUS * (not one_shot),
+            rules=self.config.rules,
         )
 
     def _catch_up(self, observation: dict[str, Array]) -> int:

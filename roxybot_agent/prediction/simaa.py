@@ -10,7 +10,7 @@ import numpy as np
 
 from roxybot_agent.prediction.demand import demand_for, packed_demand
 from tac_env.jit import Array, Record, record_type, routine
-from tac_env.rules.goods import N_HOTELS, ROOMS
+from tac_env.rules.goods import N_HOTELS
 
 _BETWEEN_LOOKS, _REMEMBERED = 6, 60
 _EVIDENCE = 3
@@ -37,7 +37,7 @@ def ascend(crowd: Record, auction: Record, prices: Array, step: int) -> None:
         demand, raised = packed_demand(crowd, auction.now), 0
         auction.demand[n_past, 0], auction.demand[n_past, 1] = demand
         for hotel in range(N_HOTELS):
-            excess = max(demand_for(demand, hotel) - ROOMS, 0)
+            excess = max(demand_for(demand, hotel) - crowd.supply, 0)
             auction.prices[n_past, hotel] = auction.now[hotel]
             auction.now[hotel] += step * excess
             raised |= excess

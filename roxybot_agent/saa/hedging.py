@@ -10,6 +10,7 @@ import numpy as np
 from roxybot_agent.problem import Plan, Posed, Problem
 from roxybot_agent.saa.stage import BOUGHT, KEPT, Stage, pose, read_plan
 from tac_env.jit import Array, Record, kernel, routine, shared_routine
+from tac_env.jit.lanes import Lanes, aligned, load, maximum, minimum, store, where
 from tac_env.rules.goods import FIRST_HOTEL, N_CLIENTS, N_GOODS, N_HOTELS, is_hotel
 from tac_env.solver.completion import RESOLUTION, units_used
 from tac_env.solver.search import SOLVER, solve
@@ -28,6 +29,7 @@ from tac_env.solver.simplex import (
 ROUNDS = 16
 _PULL = 12.0
 """The extra marginal cost of a unit for each unit of distance from the consensus."""
+_UNITS = np.arange(MAX_USE, dtype=np.float64)
 
 
 def solve_by_hedging(problem: Problem) -> Plan:
@@ -38,7 +40,7 @@ def solve_by_hedging(problem: Problem) -> Plan:
 @kernel
 def hedged_plan(posed: Posed) -> tuple[Array, Array, Array]:
     stage, n_scenarios = pose(posed), len(posed.buy_later)
-    solvers, programs = np.empty(1, SOLVER), np.empty(n_scenarios, PROGRAM)
+    solvers, programs = aligned(np.empty(2, SOLVER)), aligned(np.empty(n_scenarios + 1, PROGRAM))
     pools, use = np.empty((n_scenarios, 2)), np.empty(N_COUNTS)
     _hedge(posed.clients, stage, ROUNDS, solvers, programs, pools, use)
     bids = np.zeros((N_HOTELS, N_CLIENTS))
@@ -64,7 +66,9 @@ def _hedge(
     pull = 0.0  # there is no consensus yet
     goods = (1 << N_GOODS) - 1
     for round_number in range(rounds if n_scenarios > 1 else 1):
-        for scenario in range(n_scenarios):
+        for turn in range(n_scenarios):
+            # To and fro, so that a round starts with the programs that are still in the cache.
+            scenario = n_scenarios - 1 - turn if round_number % 2 else turn
             if round_number == 0 and scenario > 0:
                 programs[scenario] = programs[scenario - 1]
             lp, decisions = programs[scenario], stage.decisions[scenario]
@@ -108,17 +112,23 @@ def _next_source(decisions: Array, bought: int, kept: int, pull: float) -> tuple
 
 
 @routine
+def _buying_costs(bought: Record, units: Lanes, pull: float) -> Lanes:
+    """`_cost` for several units, but never below 0."""
+    costs = bought.price + bought.charge + pull * (units + 0.5 - bought.consensus)
+    return where(
+        units < bought.forced, 0.0, where(units < bought.most, maximum(costs, 0.0), np.inf)
+    )
+
+
+@routine
 def _set_priceline(line: Array, decisions: Array, fallback: float, pull: float) -> None:
-    if decisions[BOUGHT].most == 0 or decisions[KEPT].most == 0:  # there is nothing to merge
-        only = decisions[KEPT if decisions[KEPT].most else BOUGHT]
-        for unit in range(MAX_USE):
-            line[unit] = min(max(_cost(only, unit, pull), only.salvage), fallback)
-        return
-    bought = kept = 0
-    for unit in range(MAX_USE):
-        source, cost = _next_source(decisions, bought, kept, pull)
-        line[unit] = min(cost, fallback)
-        bought, kept = bought + (source == BOUGHT), kept + (source == KEPT)
+    """Each unit comes from the cheaper source, so the line merges their two rising lines."""
+    bought, kept, units = decisions[BOUGHT], decisions[KEPT], load(_UNITS, MAX_USE)
+    costs = minimum(_buying_costs(bought, units, pull), fallback)
+    for unit in range(min(kept.most, MAX_USE)):  # with this unit kept, the bought ones come later
+        keeping = max(_cost(kept, unit, pull), kept.salvage)
+        costs = minimum(costs, maximum(_buying_costs(bought, units - (unit + 1), pull), keeping))
+    store(line, costs)
 
 
 @routine

@@ -46,7 +46,10 @@ OUTLOOK = record_type(
 
 @routine
 def watch_asks(asks: Record, seen: Observation) -> None:
-    if seen.time[0] // MINUTE > asks.minute:
+    if seen.time[0] == 0:  # a reserve price is no rise
+        for hotel in range(N_HOTELS):
+            asks.latest[hotel] = seen.ask[FIRST_HOTEL + hotel]
+    elif seen.time[0] // MINUTE > asks.minute:
         asks.minute = seen.time[0] // MINUTE
         for hotel in range(N_HOTELS):
             asks.rise_before[hotel] = asks.rise[hotel]

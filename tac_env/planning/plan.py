@@ -3,6 +3,7 @@
 import numpy as np
 
 from tac_env.jit import Array, Record, record_type, routine, shared_routine
+from tac_env.jit.lanes import Lanes, load, maximum, minimum, repeat, store, where
 from tac_env.rules.goods import FIRST_TICKET, N_CLIENTS, N_DAYS, N_EVENTS, N_GOODS, ticket
 from tac_env.rules.trips import (
     BARE_PACKAGE,
@@ -34,9 +35,13 @@ _OUTINGS = np.array(
 )
 """Each way to attend any events at all, once: as the package with the shortest stay that has it."""
 _FIRST_OUTING = np.searchsorted(_OUTINGS, BARE_PACKAGE[: N_DATES + 1])
+_OUTING_DAYS = np.ascontiguousarray(PACKAGE_OPTIONS[_OUTINGS, 1:])
 _LACKS = np.where((DATES[:, 0] <= DATES[:, :1]) & (DATES[:, 1] >= DATES[:, 1:]), 0, -np.inf)
 """[needed, dates]: 0 if a stay covers the needed one."""
-_IF_USED, _IF_UNUSED = np.where(TRIP_USES, 0, -np.inf), np.where(TRIP_USES, -np.inf, 0)
+_N_USERS = TRIP_USES.sum(axis=0)
+_USERS_FIRST = np.argsort(-TRIP_USES.T, axis=1, kind="stable").astype(np.uint8, order="C")
+"""For each good, the `_N_USERS` trips that use it, and then the rest."""
+_GOODS_MASK = PACKAGE_USES @ (1 << np.arange(N_GOODS))
 
 PLAN = record_type(
     price=(np.float64, (N_GOODS, MAX_USE)),  # what using each unit costs
@@ -47,16 +52,21 @@ PLAN = record_type(
 )
 
 DESK = record_type(
+    # The last axis of these is the client.
+    goods=(np.int64, N_CLIENTS),  # a bit for each good in its package
+    trip_value=(np.float64, (N_TRIPS, N_CLIENTS)),
+    event_value=(np.float64, (N_EVENTS, N_CLIENTS)),
+    price=(np.float64, (N_GOODS, N_CLIENTS)),  # given the others' packages
+    gain=(np.float64, (N_EVENTS, N_DAYS + 1, N_CLIENTS)),
+    bare=(np.float64, (N_TRIPS, N_CLIENTS)),  # its surplus on each trip, with no events
+    base=(np.float64, (N_DATES, N_CLIENTS)),  # the same in the better hotel
+    most_fun=(np.float64, (N_DATES, N_CLIENTS)),
+    by_trip=(np.float64, (N_TRIPS, N_CLIENTS)),  # its best surplus on each trip
+    by_day=(np.float64, (N_EVENTS, N_DAYS + 1, N_CLIENTS)),  # with an event on a day, or none
+    offer=(np.float64, (N_GOODS, N_CLIENTS)),
+    # What each client offered in its turn, and later all the offers, the highest first.
+    offers=(np.float64, (N_CLIENTS, N_GOODS)),
     solver=SOLVER,
-    price=(np.float64, N_GOODS),  # to one client, given the others' packages
-    by_trip=(np.float64, N_TRIPS),  # its best surplus on each trip
-    gain=(np.float64, (N_EVENTS, N_DAYS + 1)),
-    fun=(np.float64, len(_OUTINGS)),
-    base=(np.float64, N_DATES),  # its best surplus on each pair of dates, with no events
-    most_fun=(np.float64, N_DATES),
-    offer=(np.float64, N_GOODS),
-    offers=(np.float64, (MAX_USE, N_GOODS)),  # all the clients', the highest first
-    by_day=(np.float64, (N_EVENTS, N_DAYS + 1)),  # its best surplus with an event on a day, or none
 )
 """Scratch space."""
 
@@ -106,21 +116,31 @@ def appraise(plan: Record, desk: Record, clients: Array) -> None:
 
     A unit is worth what one client would pay for it if no other client changed its package.
     """
+    for client in range(N_CLIENTS):
+        desk.goods[client] = _GOODS_MASK[plan.packages[client]]
+        for trip in range(N_TRIPS):
+            desk.trip_value[trip, client] = trip_value(clients[client], trip)
+        for event in range(N_EVENTS):
+            desk.event_value[event, client] = clients[client, EVENT_VALUE + event]
+    switched = True
     for _ in range(_MOST_PASSES):
-        for unit in range(MAX_USE):
-            for good in range(N_GOODS):
-                desk.offers[unit, good] = 0
         settled, plan.surplus = True, 0.0
         for client in range(N_CLIENTS):
-            package, surplus = _survey(plan, desk, clients[client], plan.packages[client])
-            _add_offers(desk)
-            settled &= package == plan.packages[client]
-            _switch(plan, client, package)
+            if switched:  # or else the last survey still holds
+                _survey(plan, desk)
+            package, surplus = _choose(desk, client, plan.packages[client])
+            switched = package != plan.packages[client]
+            if switched:
+                _switch(plan, client, package)
+                desk.goods[client], settled = _GOODS_MASK[package], False
             plan.surplus += surplus
             for index in range(PACKAGE_SIZE[package]):
-                plan.surplus += desk.price[PACKAGE_GOODS[package, index]]
+                plan.surplus += desk.price[PACKAGE_GOODS[package, index], client]
+            for good in range(N_GOODS):
+                desk.offers[client, good] = desk.offer[good, client]
         if settled:
             break
+    _sort_offers(desk)
     for good in range(N_GOODS):
         for unit in range(MAX_USE):
             plan.worth[good, unit] = desk.offers[unit, good]
@@ -136,87 +156,121 @@ def _switch(plan: Record, client: int, package: int) -> None:
 
 
 @routine
-def _survey(plan: Record, desk: Record, client: Array, present: int) -> tuple[int, float]:
-    """Fill in the desk for a client on the package `present`; return its best one and surplus."""
-    for good in range(N_GOODS):
-        desk.price[good] = plan.price[good, plan.use[good] - PACKAGE_USES[present, good]]
-    for event in range(N_EVENTS):
-        desk.gain[event, 0] = desk.by_day[event, 0] = 0.0
-        for day in range(1, N_DAYS + 1):
-            desk.gain[event, day] = client[EVENT_VALUE + event] - desk.price[ticket(event, day)]
-            desk.by_day[event, day] = -np.inf
-    for trip in range(N_TRIPS):
-        desk.by_trip[trip] = trip_value(client, trip)
-        for index in range(PACKAGE_SIZE[BARE_PACKAGE[trip]]):
-            desk.by_trip[trip] -= desk.price[PACKAGE_GOODS[BARE_PACKAGE[trip], index]]
+def _choose(desk: Record, client: int, present: int) -> tuple[int, float]:
+    """After `_survey`: the best package for a client who has `present`, and its surplus."""
     now = 0.0
     if present != NO_PACKAGE:
-        now = desk.by_trip[PACKAGE_OPTIONS[present, 0]] + _fun(desk, present)
+        now = desk.bare[PACKAGE_OPTIONS[present, 0], client] + _fun(desk, client, present)
     best, most = (present, now + 1e-6) if now >= 0 else (NO_PACKAGE, 0.0)
-    for outing in range(len(_OUTINGS)):
-        desk.fun[outing] = _fun(desk, _OUTINGS[outing])
-    for dates in range(N_DATES):
-        desk.base[dates] = max(desk.by_trip[dates], desk.by_trip[N_DATES + dates])
-    _weigh_outings(desk)
     chosen = -1
     for dates in range(N_DATES):
-        if desk.base[dates] + desk.most_fun[dates] > most:
-            chosen, most = dates, desk.base[dates] + desk.most_fun[dates]
+        if desk.base[dates, client] + desk.most_fun[dates, client] > most:
+            chosen, most = dates, desk.base[dates, client] + desk.most_fun[dates, client]
     if chosen >= 0:
         best = BARE_PACKAGE[chosen]
-        while desk.base[chosen] + _fun(desk, best) < most:
+        while desk.base[chosen, client] + _fun(desk, client, best) < most:
             best += 1
-        best += BARE_PACKAGE[N_DATES] * (desk.by_trip[N_DATES + chosen] > desk.by_trip[chosen])
-    for trip in range(N_TRIPS):
-        desk.by_trip[trip] += desk.most_fun[trip % N_DATES]
+        if desk.bare[N_DATES + chosen, client] > desk.bare[chosen, client]:
+            best += BARE_PACKAGE[N_DATES]
     return best, most
+
+
+@routine
+def _fun(desk: Record, client: int, package: int) -> float:
+    fun = 0.0
+    for event in range(N_EVENTS):
+        fun += desk.gain[event, PACKAGE_OPTIONS[package, 1 + event], client]
+    return fun
+
+
+@routine
+def _each(row: Array) -> Lanes:
+    """A row of the desk, with a lane for each client."""
+    return load(row, N_CLIENTS)
+
+
+@routine
+def _survey(plan: Record, desk: Record) -> None:
+    """Fill in the desk for all the clients at once, each as if the others kept their packages."""
+    for good in range(N_GOODS):
+        last, following = plan.use[good] - 1, min(plan.use[good], MAX_USE - 1)
+        using = load(desk.goods, N_CLIENTS) & 1 << good != 0
+        prices = repeat(plan.price[good, following], N_CLIENTS)
+        store(desk.price[good], where(using, plan.price[good, last], prices))
+    for event in range(N_EVENTS):
+        store(desk.gain[event, 0], repeat(0.0, N_CLIENTS))
+        store(desk.by_day[event, 0], repeat(0.0, N_CLIENTS))
+        for day in range(1, N_DAYS + 1):
+            price = _each(desk.price[ticket(event, day)])
+            store(desk.gain[event, day], _each(desk.event_value[event]) - price)
+            store(desk.by_day[event, day], repeat(-np.inf, N_CLIENTS))
+    for trip in range(N_TRIPS):
+        surplus = _each(desk.trip_value[trip])
+        for index in range(PACKAGE_SIZE[BARE_PACKAGE[trip]]):
+            surplus -= _each(desk.price[PACKAGE_GOODS[BARE_PACKAGE[trip], index]])
+        store(desk.bare[trip], surplus)
+    for dates in range(N_DATES):
+        store(desk.base[dates], maximum(_each(desk.bare[dates]), _each(desk.bare[N_DATES + dates])))
+    _weigh_outings(desk)
+    for trip in range(N_TRIPS):
+        store(desk.by_trip[trip], _each(desk.bare[trip]) + _each(desk.most_fun[trip % N_DATES]))
+    _make_offers(desk)
+
+
+@routine
+def _raise_to(row: Array, lanes: Lanes) -> None:
+    store(row, maximum(_each(row), lanes))
 
 
 @routine
 def _weigh_outings(desk: Record) -> None:
     """Fill in `most_fun` and `by_day`, taking together the outings that need the same dates."""
     for dates in range(N_DATES):
-        desk.most_fun[dates] = 0.0
+        store(desk.most_fun[dates], repeat(0.0, N_CLIENTS))
     for needed in range(N_DATES):
-        base, most_fun = -np.inf, 0.0
+        base, most_fun = repeat(-np.inf, N_CLIENTS), repeat(0.0, N_CLIENTS)
         for dates in range(N_DATES):
-            base = max(base, desk.base[dates] + _LACKS[needed, dates])
+            base = maximum(base, _each(desk.base[dates]) + _LACKS[needed, dates])
         for event in range(N_EVENTS):
-            desk.by_day[event, 0] = max(desk.by_day[event, 0], base)
+            _raise_to(desk.by_day[event, 0], base)
         for outing in range(_FIRST_OUTING[needed], _FIRST_OUTING[needed + 1]):
-            most_fun = max(most_fun, desk.fun[outing])
+            days, fun = _OUTING_DAYS[outing], repeat(0.0, N_CLIENTS)
             for event in range(N_EVENTS):
-                day = PACKAGE_OPTIONS[_OUTINGS[outing], 1 + event]
-                desk.by_day[event, day] = max(desk.by_day[event, day], base + desk.fun[outing])
+                fun += _each(desk.gain[event, days[event]])
+            most_fun = maximum(most_fun, fun)
+            for event in range(N_EVENTS):
+                _raise_to(desk.by_day[event, days[event]], base + fun)
         for dates in range(N_DATES):
-            desk.most_fun[dates] = max(desk.most_fun[dates], most_fun + _LACKS[needed, dates])
+            _raise_to(desk.most_fun[dates], most_fun + _LACKS[needed, dates])
 
 
 @routine
-def _fun(desk: Record, package: int) -> float:
-    fun = 0.0
-    for event in range(N_EVENTS):
-        fun += desk.gain[event, PACKAGE_OPTIONS[package, 1 + event]]
-    return fun
-
-
-@routine
-def _add_offers(desk: Record) -> None:
+def _make_offers(desk: Record) -> None:
     """A client offers, for each good, its best surplus with a free unit less its best without."""
     for good in range(FIRST_TICKET):
-        using, lacking = -np.inf, 0.0
-        for trip in range(N_TRIPS):
-            using = max(using, desk.by_trip[trip] + _IF_USED[trip, good])
-            lacking = max(lacking, desk.by_trip[trip] + _IF_UNUSED[trip, good])
-        desk.offer[good] = using + desk.price[good] - lacking
+        using, lacking = repeat(-np.inf, N_CLIENTS), repeat(0.0, N_CLIENTS)
+        for index in range(_N_USERS[good]):
+            using = maximum(using, _each(desk.by_trip[_USERS_FIRST[good, index]]))
+        for index in range(_N_USERS[good], N_TRIPS):
+            lacking = maximum(lacking, _each(desk.by_trip[_USERS_FIRST[good, index]]))
+        store(desk.offer[good], using + _each(desk.price[good]) - lacking)
     for event in range(N_EVENTS):
         for day in range(1, N_DAYS + 1):
-            good, lacking = ticket(event, day), 0.0
+            good, lacking = ticket(event, day), repeat(0.0, N_CLIENTS)
             for other in range(N_DAYS + 1):
-                lacking = max(lacking, 0.0 if other == day else desk.by_day[event, other])
-            desk.offer[good] = desk.by_day[event, day] + desk.price[good] - lacking
-    for good in range(N_GOODS):
-        offer = desk.offer[good]
-        for unit in range(MAX_USE):
-            higher = max(desk.offers[unit, good], offer)
-            offer, desk.offers[unit, good] = min(offer, desk.offers[unit, good]), higher
+                if other != day:
+                    lacking = maximum(lacking, _each(desk.by_day[event, other]))
+            using = _each(desk.by_day[event, day])
+            store(desk.offer[good], using + _each(desk.price[good]) - lacking)
+
+
+@routine
+def _sort_offers(desk: Record) -> None:
+    """Sort each good's offers by insertion, with none below 0. Here each lane is a good."""
+    for client in range(N_CLIENTS):
+        offer = maximum(repeat(0.0, N_GOODS), load(desk.offers[client], N_GOODS))
+        for unit in range(client):
+            earlier = load(desk.offers[unit], N_GOODS)
+            store(desk.offers[unit], maximum(earlier, offer))
+            offer = minimum(earlier, offer)
+        store(desk.offers[client], offer)

@@ -4,6 +4,7 @@ import numpy as np
 
 from tac_env.jit import Array, Record, record_type, routine
 from tac_env.jit.bits import lowest_bit
+from tac_env.jit.lanes import bits, load
 from tac_env.rules.goods import N_CLIENTS, N_GOODS
 from tac_env.rules.trips import NO_PACKAGE, PACKAGE_GOODS, PACKAGE_SIZE
 from tac_env.solver.program import (
@@ -13,8 +14,8 @@ from tac_env.solver.program import (
     NOBODY,
     UNAVAILABLE,
     best_package,
-    cost_trips,
     package_value,
+    survey,
 )
 
 _NEGLIGIBLE = 1e-3
@@ -36,9 +37,7 @@ def round_relaxation(lp: Record, price: Array, trial: Record) -> float:
         trial.use[good], trial.next_price[good] = 0, price[good, 0]
     for tally in range(N_GOODS, N_COUNTS):
         trial.next_price[tally] = 0
-    waiting = 0  # a bit for each place in the basis
-    for place in range(N_ROWS):
-        waiting |= ((lp.client[place] != NOBODY) & (lp.level[place] >= _NEGLIGIBLE)) << place
+    waiting = bits((load(lp.client, N_ROWS) != NOBODY) & (load(lp.level, N_ROWS) >= _NEGLIGIBLE))
     for client in range(N_CLIENTS):
         trial.packages[client], trial.served[client] = NO_PACKAGE, False
     surplus = 0.0
@@ -53,8 +52,8 @@ def round_relaxation(lp: Record, price: Array, trial: Record) -> float:
             surplus += _take(lp, price, trial, lp.client[heaviest], lp.item[heaviest])
     for client in range(N_CLIENTS):
         if not trial.served[client]:
-            cost_trips(lp, trial.next_price)
-            package, _ = best_package(lp, client, trial.next_price, -np.inf)
+            survey(lp, trial.next_price)
+            package, _ = best_package(lp, client, -np.inf)
             surplus += _take(lp, price, trial, client, package)
     return surplus
 

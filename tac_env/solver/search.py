@@ -192,7 +192,7 @@ def _allow(solver: Record, question: int, allowed: int) -> None:
         choice, client = divmod(question - N_COUNTS, N_CLIENTS)
         for option in range(_N_ANSWERS[question]):
             change = (allowed >> option & 1) - (solver.allowed[question] >> option & 1)
-            solver.lp.value[client, choice, option] += change * UNAVAILABLE
+            solver.lp.value[choice, option, client] += change * UNAVAILABLE
     solver.allowed[question] = allowed
 
 

@@ -109,7 +109,7 @@ def test_rooms_that_nobody_demands_go_to_random_clients():
     """Ten of 32 clients want the closed good hotel."""
     crowd, kept = np.zeros(1, CROWD), np.zeros(32)
     for seed in range(200):
-        crowd["size"], crowd["rooms"][0, :10], crowd["value"] = 32, 1 << 4, 1
+        crowd["size"], crowd["supply"], crowd["rooms"][0, :10], crowd["value"] = 32, 16, 1 << 4, 1
         _distribute(crowd, 4, new_stream(seed))
         holders = crowd["value"][0, 0, TRIPS.index((1, 2, True, (0, 0, 0))), :32]
         assert holders[:10].all() and holders.sum() == 16
@@ -119,7 +119,7 @@ def test_rooms_that_nobody_demands_go_to_random_clients():
 
 @numba.njit
 def _distribute(crowd, hotel, stream):
-    distribute(crowd[0], hotel, stream, np.empty(32, np.bool_))
+    distribute(crowd[0], hotel, stream)
 
 
 def test_random_scenarios_vary_repeat_and_average_near_the_expected_clients():
