@@ -9,7 +9,7 @@ staying home, then to the cheap hotel, then to the trip that ends first.
 import numpy as np
 
 from tac_env.jit import Array, Record, record_type, routine
-from tac_env.jit.lanes import Lanes, count, load, maximum, minimum, converted, repeat, store, where
+from tac_env.jit.lanes import Lanes, converted, count, load, maximum, minimum, repeat, store, where
 from tac_env.rules.config import MAX_AGENTS
 from tac_env.rules.goods import HOTELS, N_CLIENTS, N_DAYS, N_HOTELS
 from tac_env.rules.trips import (

@@ -200,7 +200,7 @@ def _weigh_hotels(lp: Record, prices: Array, dates: int, arrival: int, departure
 
 @routine
 def best_package(lp: Record, client: int, to_beat: float) -> tuple[int, float]:
-    """After `survey`: a client's best package and its surplus, or (-1, to_beat) if none is above."""
+    """After `survey`: a client's best package and its surplus, or (-1, to_beat) if none wins."""
     gain = lp.gain
     ticket_bound = 0.0
     at_home = lp.value[TRIP, HOME, client]

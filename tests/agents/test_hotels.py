@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import tac_env
-from roxybot_agent import Equilibrium, HotelMarket, euclidean_distance, evpp
+from roxybot_agent import Equilibrium, HotelMarket, Predictor, euclidean_distance, evpp
 from roxybot_agent.prediction.demand import CROWD
 from roxybot_agent.prediction.equilibrium import distribute
 from roxybot_agent.prediction.hotels import ENTERTAINMENT_BONUS
@@ -47,6 +47,20 @@ def test_simaa_is_exact_for_the_largest_crowd_and_for_more_twins_than_its_panel_
     values = simaa.values(clients, fares, [71.5, 101.9, 108.4, 108.4])
     (found,) = Equilibrium(clients="exact")(HotelMarket(clients, 0, fares))
     assert found.tolist() == simaa.ascend(values, np.zeros(8, np.int64)).tolist()
+
+
+@pytest.mark.parametrize(("rooms", "reserve"), [(1, 0), (12, 0), (16, 90), (40, 25)])
+def test_roxybot_simulates_the_games_own_rooms_and_reserve(rooms, reserve):
+    env = tac_env.parallel_env(rules=tac_env.Rules(rooms=rooms, reserve=reserve))
+    predictor = Predictor()
+    predictor.reset(seed=0, config=env.unwrapped.config)
+    market = predictor.hotel_market(env.reset(seed=rooms)[0]["agent_0"])
+    clients = tac_env.Deal.from_seed(rooms).clients.reshape(-1, 6)
+    fares = market.flight_prices.round(2)
+    market = dataclasses.replace(market, clients=clients, n_unknown=0, flight_prices=fares)
+    values = simaa.values(clients, fares, [71.5, 101.9, 108.4, 108.4])
+    expected = simaa.ascend(values, np.full(8, reserve * simaa.UNIT), rooms)
+    assert Equilibrium(clients="exact")(market)[0].tolist() == expected.tolist()
 
 
 def test_walverines_published_prices_are_reproduced():

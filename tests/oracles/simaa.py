@@ -24,7 +24,7 @@ def values(clients, fares, bonus_by_nights):
 
 
 @numba.njit
-def ascend(values, start):
+def ascend(values, start, rooms=16):
     prices, demand, costs = start.copy(), np.zeros(8, np.int64), np.zeros(20, np.int64)
     while True:
         for trip in range(20):
@@ -40,7 +40,7 @@ def ascend(values, start):
             if best >= 0:
                 for night in range(NIGHTS[best]):
                     demand[FIRST_ROOM[best] + night] += 1
-        if demand.max() <= 16:
+        if demand.max() <= rooms:
             return prices / UNIT
         for hotel in range(8):
-            prices[hotel] += max(demand[hotel] - 16, 0) * (UNIT // 24)
+            prices[hotel] += max(demand[hotel] - rooms, 0) * (UNIT // 24)
