@@ -73,12 +73,12 @@ class Reasoning:
         )
 
     def room_bids(self) -> list[tuple[Step, int]]:
-        """Each step and hotel with a bid of the policy's, the highest first."""
+        """Each step and open hotel with a bid of the policy's, the highest first."""
         bids = [
             (step, good)
             for step in self.steps
             for good, bid in step.asked.items()
-            if is_hotel(good) and bid.buy
+            if is_hotel(good) and bid.buy and step.seen["open"][good]
         ]
         return sorted(bids, key=lambda each: -each[0].asked[each[1]].buy[0])
 

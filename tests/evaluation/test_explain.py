@@ -193,6 +193,18 @@ def test_an_offer_that_the_market_dropped_as_sold_is_no_difference():
     assert explain_game(log, seller, 0).differences is None
 
 
+def test_a_bid_for_a_closed_hotel_is_not_the_highest():
+    class Rising(Says):
+        def act(self, observation):
+            action = tac_env.empty_action(tac_env.Config())
+            action["buy"][HOTELS, 0], action["submit"][HOTELS] = 5 + observation["time"], 1
+            return action
+
+    log = played("pass")
+    step, hotel = explain_game(log, functools.partial(Rising, {}), 0).room_bids()[0]
+    assert (step.time, hotel) == (420, 8 + log.deal.closing_order[-1])
+
+
 def test_a_log_that_stops_is_explained_as_far_as_it_goes():
     log = played(FAST)
     cut = dataclasses.replace(log, events=log._until(120))
