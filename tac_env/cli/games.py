@@ -1,7 +1,9 @@
 """The commands for one game: play and replay."""
 
+import atexit
 import contextlib
 import dataclasses
+import gc
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -69,6 +71,8 @@ def play(
     given = as_entrants([*listed(agents), *(opponents_of(field, against) or ())])
     if may_depend(given):
         play_as_a_worker()
+    elif deals is None:  # no code of the user's runs, so none can leave a file to be closed
+        atexit.register(gc.freeze)  # collecting the compiler's garbage would take two seconds
     seed = fresh_seed() if seed is None else as_seed(seed)
     dealt = None if deal is None else _deal_of(deal, seed)
     if n_agents is None:
