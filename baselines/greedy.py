@@ -6,7 +6,7 @@ surplus on its rooms, buys flights once the hotels have closed, and haggles over
 
 import numpy as np
 
-from tac_env.jit import Record, kernel, record_type, routine
+from tac_env.jit import Array, Record, kernel, record_type, routine
 from tac_env.planning.bidding import lift_to_quote
 from tac_env.policies.compiled import CompiledPolicy
 from tac_env.rules.actions import BUY, Action, insert_offer
@@ -62,8 +62,7 @@ NOTES = record_type(
 
 @kernel
 def _bid(seen: Observation, action: Action, memory: Record) -> None:
-    notes = np.empty(1, NOTES)
-    _decide(seen, action, memory.bid_interval, notes[0])
+    _decide(seen, action, memory.bid_interval, np.empty(1, NOTES))
 
 
 class Greedy(CompiledPolicy):
@@ -73,8 +72,8 @@ class Greedy(CompiledPolicy):
 
 
 @routine
-def _decide(seen: Observation, action: Action, bid_interval: int, notes: Record) -> None:
-    time = seen.time[0]
+def _decide(seen: Observation, action: Action, bid_interval: int, scratch: Array) -> None:
+    time, notes = seen.time[0], scratch[0]
     one_shot = not seen.open[0]
     rooms_due = one_shot or (time + bid_interval) % MINUTE == 0
     if not (rooms_due or time % TICKET_QUOTE_SECONDS == 0):

@@ -53,11 +53,15 @@ _SAFE_SURPLUS, _WORTH_OF_A_RISE = 75.0, 4.0
 
 @kernel
 def _decide(seen: Observation, action: Action, memory: Record) -> None:
-    desk = aligned(np.empty(2, DESK))
+    _think(seen, action, memory, aligned(np.empty(2, DESK)))
+
+
+@routine
+def _think(seen: Observation, action: Action, memory: Record, desks: Array) -> None:
     if memory.outlook.planned_until == 0:
         for good in range(N_GOODS):
             memory.error[good] = 1 + memory.noise * draw(memory.stream, -1000, 1000) / 1000
-    look(memory.outlook, desk[0], seen, memory.bid_interval, memory.fear)
+    look(memory.outlook, desks[0], seen, memory.bid_interval, memory.fear)
     _bid(seen, action, memory)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from roxybot_agent.problem import Plan, Problem
 from tac_env.jit import Array, kernel
+from tac_env.jit.lanes import aligned
 from tac_env.rules.goods import HOTELS, N_GOODS, N_HOTELS
 from tac_env.solver.completion import RESOLUTION, marginal_utilities, set_priceline
 from tac_env.solver.search import SOLVER, solve
@@ -75,7 +76,7 @@ def _values(problem: Problem, bids: Array, bought: Array, sold: Array) -> Array:
 @kernel
 def _recourse(clients: Array, stock: Array, saleable: Array, buy: Array, sell: Array) -> Array:
     """Each scenario's best completion. Every solve starts from the basis of the one before."""
-    solvers = np.empty(1, SOLVER)
+    solvers = aligned(np.empty(2, SOLVER))
     set_clients(solvers[0].lp, clients)
     restart(solvers[0].lp)
     buy_line, sell_line = np.empty(MAX_USE), np.empty(saleable.max())

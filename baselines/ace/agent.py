@@ -37,8 +37,7 @@ _HIGHEST_BID, _LOWEST_OFFER, _BID_MARGIN, _OFFER_MARGIN, _LATER_BUY, _LATER_SALE
 
 @kernel
 def _decide(seen: Observation, action: Action, memory: Record) -> None:
-    desk = aligned(np.empty(2, DESK))
-    _think(seen, action, memory, desk[0])
+    _think(seen, action, memory, aligned(np.empty(2, DESK)))
 
 
 class Ace(CompiledPolicy):
@@ -90,7 +89,8 @@ def _scheduled(memory: Record, seen: Observation, row: int) -> float:
 
 
 @routine
-def _think(seen: Observation, action: Action, memory: Record, desk: Record) -> None:
+def _think(seen: Observation, action: Action, memory: Record, desks: Array) -> None:
+    desk = desks[0]
     watch_fares(memory.fares, seen)
     watch_asks(memory.asks, seen)
     buy, sell = _scheduled(memory, seen, _LATER_BUY), _scheduled(memory, seen, _LATER_SALE)

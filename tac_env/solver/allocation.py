@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tac_env.jit import Array, Record, inlined, kernel, routine
+from tac_env.jit.lanes import aligned
 from tac_env.rules.goods import GOOD_NAMES, N_CLIENTS, N_GOODS
 from tac_env.rules.trips import (
     CLIENT_FIELDS,
@@ -41,7 +42,7 @@ def allocate(clients: Any, holdings: Any) -> Allocation:
 @kernel
 def best_allocation(clients: Array, holdings: Array, packages: Array) -> int:
     """Write each client's optimal package, and return the total utility."""
-    solver = np.empty(1, SOLVER)
+    solver = aligned(np.empty(2, SOLVER))
     utility = find_allocation(solver[0], clients, holdings)
     for client in range(N_CLIENTS):
         packages[client] = solver[0].packages[client]

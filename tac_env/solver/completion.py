@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tac_env.jit import Array, Record, kernel, routine
+from tac_env.jit.lanes import aligned
 from tac_env.rules.goods import FIRST_TICKET, GOOD_NAMES, N_CLIENTS, N_GOODS, OVERSELL_PENALTY
 from tac_env.rules.labels import unlabelled
 from tac_env.rules.trips import (
@@ -166,7 +167,7 @@ def best_trades(
     clients: Array, holdings: Array, buy: Array, sell: Array, out: Array, bought: Array, sold: Array
 ) -> float:
     """`complete` for checked pricelines. It fills in the packages, `bought` and `sold`."""
-    solvers = np.empty(1, SOLVER)
+    solvers = aligned(np.empty(2, SOLVER))
     solver = solvers[0]
     surplus = _pose(solver, clients, holdings, buy, sell) + solve(solver, RESOLUTION)
     for good in range(N_GOODS):
@@ -180,7 +181,7 @@ def best_trades(
 @kernel
 def unit_values(clients: Array, holdings: Array, buy: Array, sell: Array, wanted: Array) -> Array:
     """The marginal utilities of each good's first `wanted[good]` units, for checked pricelines."""
-    solvers = np.empty(1, SOLVER)
+    solvers = aligned(np.empty(2, SOLVER))
     values = np.zeros((N_GOODS, MAX_USE))
     _pose(solvers[0], clients, holdings, buy, sell)
     for good in range(N_GOODS):

@@ -175,7 +175,7 @@ def _set_objective(lp: Record) -> None:
     while places:
         place = lowest_bit(places)
         places &= places - 1
-        good, unit = np.uint64(lp.item[place]), min(max(int(lp.level[place]), 0), MAX_USE - 1)
+        good, unit = lp.item[place], min(max(int(lp.level[place]), 0), MAX_USE - 1)
         lp.low[place], lp.high[place] = _stretch(lp, good, unit)
         lp.direction[place] = -lp.price[good, unit]
     places = for_goods ^ (1 << N_ROWS) - 1

@@ -60,6 +60,7 @@ def test_one_environment_plays_compiled_opponents_as_python_would(options):
     ("name", "options"),
     [
         ("roxybot-fast[scenarios=4]", {}),
+        ("roxybot-fast[scenarios=2]", {"rules": tac_env.Rules(rooms=9, reserve=40)}),
         ("roxybot-fast[scenarios=3,extremes=false,field=war]", {"bid_interval": 60}),
         ("roxybot-fast[scenarios=2]", {"bid_interval": 30, "n_agents": 11, "max_units": 2}),
     ],
