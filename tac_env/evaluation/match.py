@@ -20,6 +20,7 @@ from tac_env.evaluation.changes.reloading import afresh, policies_playing
 from tac_env.evaluation.changes.sources import users_sources
 from tac_env.evaluation.compiling import compiling_ahead
 from tac_env.evaluation.progress import Patience, Tell, tell
+from tac_env.jit import Array
 from tac_env.logs.game_log import GameLog, PolicyFailure
 from tac_env.lookup.entrant import Entrant, Policies, as_entrants
 from tac_env.lookup.hashing import explain_if_other
@@ -41,7 +42,7 @@ from tac_env.rules.actions import (
 )
 from tac_env.rules.config import Config, GameOptions, as_count
 from tac_env.rules.deal import Deal
-from tac_env.rules.observation import Observation
+from tac_env.rules.observation import Observation, as_dicts
 from tac_env.rules.streams import as_seed, derive_seed, fresh_seed
 from tac_env.suites import opponents_of, round_the_table
 
@@ -200,9 +201,12 @@ class Match:
         return Chooser(self.config, self.entrants, in_a_batch=False).groups(which, seeds)
 
     def _play_steps(self, game: Game, groups: Groups, alone: dict[int, Policy]) -> None:
-        everyone, bids = None, passes(self.config.max_units, self.config.n_agents)
+        everyone = game.observation_arrays()
+        bids = passes(self.config.max_units, self.config.n_agents)
+        shown, rows = as_dicts(everyone), [Action(*own) for own in zip(*bids, strict=True)]
+        agents = self.config.agent_names
         for step in range(self.config.n_steps):
-            everyone = game.observation_arrays(everyone)
+            game.observation_arrays(everyone)
             for seats, group in groups:
                 seen = Observation(*[array.take(seats, 0) for array in everyone])
                 sent = self._call(seats.item(0), step, group.act, seen, str)
@@ -210,21 +214,21 @@ class Match:
                     raise _GroupFailed
                 bids.buy[seats], bids.sell[seats], bids.submit[seats] = sent
             for seat, policy in alone.items():
-                if not self._call(seat, step, _act, policy, everyone, bids, seat):
-                    _pass(bids, seat)
+                if not self._call(seat, step, _act, policy, shown[seat], rows[seat], agents[seat]):
+                    _pass(rows[seat])
             if self.watcher:
                 self.watcher(-1, step)
             if game.step(bids) is None:
-                self._drop_malformed(bids, step)
+                self._drop_malformed(rows, step)
                 if game.step(bids) is None:
                     raise AssertionError("well-formed actions were refused")
 
-    def _drop_malformed(self, bids: Action, step: int) -> None:
+    def _drop_malformed(self, rows: list[Action], step: int) -> None:
         """Fail the seats whose bids have a value that the market refuses."""
         for seat, agent in enumerate(self.config.agent_names):
-            self._call(seat, step, check_values, Action(*[rows[seat] for rows in bids]), agent)
+            self._call(seat, step, check_values, rows[seat], agent)
             if seat in self._failures:
-                _pass(bids, seat)
+                _pass(rows[seat])
 
     def _make(self, entrant: Entrant, seat: int) -> Policy:
         seed_globals(derive_seed(self.seed, "globals", seat))
@@ -271,22 +275,20 @@ class Match:
         return None
 
 
-def _act(policy: Policy, everyone: Observation, bids: Action, seat: int) -> bool:
-    """Write a policy's action into its row of `bids`, and return whether it gave one.
+def _act(policy: Policy, observation: dict[str, Array], row: Action, who: str) -> bool:
+    """Write a policy's action into its seat's row of bids, and return whether it gave one.
 
-    The policy gets copies, as a view would lead it to what the other seats see.
+    The observation's arrays are views of one block for all seats, so the policy gets copies.
     """
-    own = zip(Observation._fields, everyone, strict=True)
-    action = policy.act({key: rows[seat].copy() for key, rows in own})
+    action = policy.act({key: array.copy() for key, array in observation.items()})
     if action is None:
         return False
-    who = f"agent_{seat}"
     check_fields(action, who)
-    for field, rows in zip(Action._fields, bids, strict=True):
-        rows[seat] = numbers(action[field], rows.shape[1:], who, field, AXES_OF_FIELDS[field])
+    for field, target in zip(Action._fields, row, strict=True):
+        target[...] = numbers(action[field], target.shape, who, field, AXES_OF_FIELDS[field])
     return True
 
 
-def _pass(bids: Action, seat: int) -> None:
-    for rows in bids:
-        rows[seat] = 0
+def _pass(row: Action) -> None:
+    for array in row:
+        array.fill(0)
