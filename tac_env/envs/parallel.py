@@ -261,7 +261,7 @@ class TravelEnv(AmongOpponents, Games, ParallelEnv):
         given = [self._stand_in if action is None else action for action in by_seat.values()]
         if {*map(type, given)} != _ONLY_ARRAYS:
             given = list(map(self._reader.plain, given, by_seat))
-        bids = self._codec.bids(given, "the agents", self.possible_agents.__getitem__)
+        bids = self._codec.bids(np.array(given), "the agents", self.possible_agents.__getitem__)
         for row, action in enumerate(by_seat.values()):
             if action is None:
                 bids.submit[row] = 0

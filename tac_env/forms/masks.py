@@ -1,51 +1,52 @@
 """Masks of a discrete action, from each entry's highest choice, in each library's shape."""
 
 import functools
-from typing import Any
 
 import numpy as np
 
 from tac_env.forms.direct.action import N_CHOICES
 from tac_env.forms.form import for_kernels
-from tac_env.jit import Array, kernel
+from tac_env.jit import Array, kernel, routine
+from tac_env.jit.lanes import load, store
 from tac_env.policies.groups import Spread, in_one_go
 
-_WORD = 8
+_WIDTH = 32
+_UP_TO = np.tri(256, _WIDTH, dtype=np.uint8)
+"""For each highest choice, an entry's ones and then zeros."""
 
 
 def end_to_end(highest: Array, n_choices: Array = N_CHOICES, spread: Spread = in_one_go) -> Array:
     """(seats, all choices): booleans, as `MaskablePPO` takes them."""
     entries, choices, _ = _tables(n_choices.tobytes())
-    size, highest = len(entries), for_kernels(highest, np.int8)
-    masks, words = np.empty((len(highest), size), bool), _words(n_choices.tobytes())
-    if size > _WORD:
-        windows = np.ndarray((len(masks), size - _WORD + 1), np.uint64, masks, 0, (size, 1))
-        spread(lambda a, b: _write_words(highest, a, b, words, windows), len(masks))
-    masks[:, -_WORD:] = highest[:, entries[-_WORD:]] >= choices[-_WORD:]
-    return masks
+    starts, highest = _starts(n_choices.tobytes()), for_kernels(highest, np.int8)
+    masks = np.empty((len(highest), len(entries)), np.uint8)
+    spread(lambda a, b: _write_all(highest[a:b], starts, entries, choices, masks[a:b]), len(masks))
+    return masks.view(bool)
 
 
 @kernel
-def _write_words(highest: Array, first: int, stop: int, words: Any, out: Array) -> None:
-    """Eight booleans at a time. Any too many are covered by the next entry's."""
-    places, entries, rows, table = words
-    for seat in range(first, stop):
-        most, own = highest[seat], out[seat]
-        for word in range(len(places)):
-            own[places[word]] = table[rows[word] + np.uint8(most[entries[word]])]
+def _write_all(highest: Array, starts: Array, entries: Array, choices: Array, masks: Array) -> None:
+    _write(highest, starts, entries, choices, masks)
+
+
+@routine
+def _write(highest: Array, starts: Array, entries: Array, choices: Array, masks: Array) -> None:
+    """Write `_WIDTH` flags for each entry. Any too many are covered by the next entry's."""
+    for seat in range(len(masks)):
+        most, mask = highest[seat], masks[seat]
+        for entry in range(len(starts) - 1):
+            store(mask[starts[entry] :], load(_UP_TO[np.uint8(most[entry])], _WIDTH))
+        for place in range(starts[-1], len(mask)):
+            mask[place] = choices[place] <= most[entries[place]]
 
 
 @functools.cache
-def _words(counts: bytes) -> tuple[Array, ...]:
-    """Each word's place in a mask, its entry and its row of a table, which has 256 columns."""
-    entries, choices, _ = _tables(counts)
-    places = np.flatnonzero(choices[:-_WORD] % _WORD == 0)  # so that none runs past the end
-    any_byte = np.arange(256).astype(np.int8)[:, None]
-    table = np.arange(choices.max() + 1)[:, None, None] + np.arange(_WORD) <= any_byte
-    columns = (
-        x.astype(np.uint32) for x in (places, entries[places], 256 * choices[places].astype(int))
-    )
-    return *columns, table.view(np.uint64).ravel()
+def _starts(counts: bytes) -> Array:
+    """Where each entry starts, up to the first that is wider than `_WIDTH`, or too near the end."""
+    n_choices = np.frombuffer(counts, np.int64)
+    starts = np.cumsum([0, *n_choices])
+    fits = (n_choices <= _WIDTH) & (starts[:-1] + _WIDTH <= starts[-1])
+    return starts[: np.append(fits, False).argmin() + 1].astype(np.uint32)
 
 
 def by_entry(highest: Array, n_choices: Array = N_CHOICES) -> list[tuple[Array, ...]]:
@@ -69,4 +70,4 @@ def _tables(counts: bytes) -> tuple[Array, Array, Array]:
     for entry, choice in zip(entries.tolist(), choices.tolist(), strict=True):
         masks[entry, choice] = (np.arange(n_choices[entry]) <= choice).astype(np.int8)
         masks[entry, choice].flags.writeable = False
-    return entries.copy(), choices.astype(np.int8), masks
+    return entries.astype(np.uint32), choices.astype(np.int8), masks

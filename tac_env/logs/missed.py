@@ -22,7 +22,7 @@ class Lack(NamedTuple):
     rejected: tuple[int, float] | None
     """The time and the best price of its last bid to buy, if that was rejected."""
     price: float
-    """The last ask: a hotel's closing price, or a flight's last fare."""
+    """A hotel's last price, or its ask if it has sold no room; or a flight's last fare."""
 
     def __str__(self) -> str:
         said = [f"its {self.held} went to other clients"] if self.held else []
@@ -88,5 +88,5 @@ def _lack(events: Array, seat: int, good: int, seen: dict[str, Array]) -> Lack:
         elif head.kind == Kind.REJECTED and buys:
             rejected = head.time, buys[0] / DOLLAR
     unfilled = (since, standing[0] / DOLLAR) if standing else None
-    held, price = int(seen["holdings"][good]), round(float(seen["ask"][good]), 2)
-    return Lack(GOOD_NAMES[good], held, unfilled, rejected, price)
+    held, price = int(seen["holdings"][good]), seen["last_price"][good] or seen["ask"][good]
+    return Lack(GOOD_NAMES[good], held, unfilled, rejected, round(float(price), 2))

@@ -62,10 +62,24 @@ def commit(market: Market) -> bool:
     pending = game.n_applied < game.n_decided
     for index in range(game.n_applied, game.n_decided):
         apply(market, market.journal[index])
+    _mark_applied(game)
+    return pending
+
+
+@routine
+def commit_bid(market: Market, seat: int, good: int) -> None:
+    """The same as `commit`, but quicker, if the events are those of this seat's accepted bid."""
+    _accept(market, seat, good)
+    for index in range(market.game.n_applied + 1, market.game.n_decided):
+        _offer(market, seat, good, market.journal[index])
+    _mark_applied(market.game)
+
+
+@routine
+def _mark_applied(game: Record) -> None:
     if not game.keeps_events:
         game.n_decided = 0
     game.n_applied = game.n_decided
-    return pending
 
 
 @routine
@@ -87,14 +101,9 @@ def apply(market: Market, event: Record) -> None:
     else:
         agent = market.agents[event.agent]
         if kind == Kind.ACCEPTED:
-            game.n_bids += 1
-            agent.bid_number[good] = game.n_bids
-            agent.rejected[good] = 0
-            for side in range(2):
-                _count_offers(market, event.agent, good, side, 0)
+            _accept(market, event.agent, good)
         elif kind == Kind.OFFERED:
-            side = BUY if event.quantity > 0 else SELL
-            _insert_offers(market, event.agent, good, side, event.price, abs(event.quantity))
+            _offer(market, event.agent, good, event)
         elif kind == Kind.REJECTED:
             agent.rejected[good] = event.detail
         elif kind == Kind.TRADED:
@@ -143,11 +152,23 @@ def _settle(market: Market, seat: int, side: int, trade: Record) -> None:
 
 
 @routine
-def _insert_offers(market: Market, seat: int, good: int, side: int, price: int, units: int) -> None:
+def _accept(market: Market, seat: int, good: int) -> None:
+    market.game.n_bids += 1
+    market.agents[seat].bid_number[good] = market.game.n_bids
+    market.agents[seat].rejected[good] = 0
+    for side in range(2):
+        _count_offers(market, seat, good, side, 0)
+
+
+@routine
+def _offer(market: Market, seat: int, good: int, offer: Record) -> None:
+    side = BUY if offer.quantity > 0 else SELL
     count: Any = np.int64(market.agents[seat].n_offers[good, side])
-    for unit in range(units):
-        insert_offer(market.offers[:, side, good, seat], count + unit, side, price)
-    _count_offers(market, seat, good, side, count + units)
+    stop = count + abs(offer.quantity)
+    while count < stop:
+        insert_offer(market.offers[:, side, good, seat], count, side, offer.price)
+        count += 1
+    _count_offers(market, seat, good, side, count)
 
 
 @routine

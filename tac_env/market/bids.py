@@ -1,7 +1,7 @@
 """A bid's way through the market: accepted or rejected, then traded as far as it can be."""
 
 from tac_env.jit import Array, routine
-from tac_env.market.apply import commit, commit_any
+from tac_env.market.apply import commit, commit_any, commit_bid
 from tac_env.market.events import Kind
 from tac_env.market.flights import decide_purchase
 from tac_env.market.hotels import beats_quote
@@ -14,13 +14,14 @@ from tac_env.rules.observation import Rejection
 @routine
 def place_bid(market: Market, seat: int, good: int, buys: Array, sells: Array) -> None:
     """Send a bid: unit prices to buy, highest first, and to sell, lowest first."""
-    accepted = decide_bid(market, seat, good, buys, sells)
-    commit(market)
-    while accepted:
+    if not decide_bid(market, seat, good, buys, sells):
+        commit(market)
+        return
+    commit_bid(market, seat, good)
+    decide_trade(market, seat, good)
+    while commit_any(market):
         decide_trade(market, seat, good)
-        if not commit_any(market):
-            break
-    if market.game.server_rules and accepted and is_ticket(good):
+    if market.game.server_rules and is_ticket(good):
         decide_ticket_quote(market, good)
         commit(market)
 
@@ -32,14 +33,23 @@ def decide_bid(market: Market, seat: int, good: int, buys: Array, sells: Array) 
     accepted = reason == Rejection.NONE
     head = market.journal[market.game.n_decided]
     decide(market, Kind.ACCEPTED if accepted else Kind.REJECTED, seat, good, 0, 0, reason)
-    for prices, sign in ((buys, 1), (sells, -1)):
-        for unit in range(len(prices)):
-            if unit == 0 or prices[unit] != prices[unit - 1]:
-                kind = Kind.OFFERED if accepted else Kind.LISTED
-                decide(market, kind, seat, good, 0, prices[unit], 0)
-                head.quantity += 1
-            market.journal[market.game.n_decided - 1].quantity += sign
+    kind = Kind.OFFERED if accepted else Kind.LISTED
+    head.quantity += _decide_offers(market, kind, seat, good, buys, 1)
+    head.quantity += _decide_offers(market, kind, seat, good, sells, -1)
     return accepted
+
+
+@routine
+def _decide_offers(
+    market: Market, kind: int, seat: int, good: int, prices: Array, sign: int
+) -> int:
+    """An event for each run of equal prices. Returns their number."""
+    first = count = 0
+    for unit in range(len(prices)):
+        if unit + 1 == len(prices) or prices[unit + 1] != prices[unit]:
+            decide(market, kind, seat, good, sign * (unit + 1 - first), prices[unit], 0)
+            first, count = unit + 1, count + 1
+    return count
 
 
 @routine

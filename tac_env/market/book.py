@@ -1,5 +1,7 @@
 """Reading the standing offers in an auction."""
 
+import numpy as np
+
 from tac_env.jit import routine
 from tac_env.jit.bits import lowest_bit
 from tac_env.market.events import NOBODY
@@ -26,6 +28,16 @@ def best_offer(market: Market, good: int, side: int, but: int = NOBODY) -> tuple
         if better and seat != but:
             best, best_price = seat, price
     return best, best_price
+
+
+@routine
+def any_offer_at(market: Market, good: int, side: int, price: int) -> bool:
+    """Whether any offer on one side would trade at `price`. It is quicker than `best_offer`."""
+    sign, prices = 1 if side == BUY else -1, market.offers[0, side, good]
+    seats = np.int64(0)
+    for seat in range(len(prices)):
+        seats |= np.int64(sign * prices[seat] >= sign * price) << seat
+    return bool(seats & market.game.bidders[side, good])
 
 
 @routine

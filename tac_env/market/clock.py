@@ -11,6 +11,7 @@ from tac_env.market.flights import decide_standing_purchase
 from tac_env.market.hotels import decide_hotel_closing, decide_hotel_quote
 from tac_env.market.state import Market, decide
 from tac_env.market.tickets import decide_ticket_quote
+from tac_env.rules.actions import BUY
 from tac_env.rules.goods import (
     DOLLAR,
     FIRST_HOTEL,
@@ -98,7 +99,7 @@ def advance(market: Market) -> None:
         if game.time % game.rules.ticket_quote_seconds == 0 and not game.server_rules:
             for ticket in range(FIRST_TICKET, N_GOODS):
                 decide_ticket_quote(market, ticket)
-                commit(market)
+            commit(market)
     if game.time == GAME_SECONDS:
         _close_all_but_hotels(market)
 
@@ -115,8 +116,9 @@ def _post_fares(market: Market) -> None:
     for flight in range(N_FLIGHTS):
         fare: Any = np.int64(market.game.dealt_fares[market.game.time // TICK_SECONDS, flight])
         decide(market, Kind.QUOTED, NOBODY, flight, 0, fare, 0)
-        while commit_any(market):
+        while market.game.bidders[BUY, flight] and commit_any(market):
             decide_standing_purchase(market, flight)
+    commit(market)
 
 
 @routine

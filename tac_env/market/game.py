@@ -6,15 +6,17 @@ from typing import Any, Self
 import numpy as np
 
 from tac_env.jit import Array, kernel
+from tac_env.jit.lanes import aligned
 from tac_env.market.apply import clear, commit
 from tac_env.market.clock import open_market, schedule
 from tac_env.market.events import EVENT, NOBODY, Kind
 from tac_env.market.observation import observe
+from tac_env.market.orders import ORDERS, read_action
 from tac_env.market.results import Result, tally, totals
 from tac_env.market.scoring import LEDGER, pay_reward
 from tac_env.market.state import Markets, new_markets, select
-from tac_env.market.step import WORKSPACE, step
-from tac_env.rules.actions import Action, well_formed
+from tac_env.market.step import step
+from tac_env.rules.actions import Action, action_row, well_formed
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import GAME_SECONDS, N_CLIENTS, N_GOODS, TICK_SECONDS
@@ -25,6 +27,7 @@ from tac_env.rules.observation import (
     observation_layout,
     row,
 )
+from tac_env.solver.search import SOLVER
 
 _Plain = tuple[Array, ...]
 """A named tuple without its names, which Numba would take a microsecond to read at each call."""
@@ -50,7 +53,6 @@ class Game:
         self.markets.games["server_rules"] = server_rules
         self.markets.agents["clients"] = clients
         self._ledgers = np.zeros(config.n_agents, LEDGER)
-        self._workspace = np.zeros(1, WORKSPACE)
         self._layout = observation_layout(config)
         # A bid adds a row, its offers, and at most a trade for each new or standing unit.
         per_auction = 4 + 6 * config.max_units
@@ -69,7 +71,7 @@ class Game:
         self.reserve(self._events_per_step)
         rewards = np.empty(self.config.n_agents)
         played, self._n_events, self.over = _step(
-            self.markets[:], actions[:], self._workspace, self._ledgers, rewards
+            self.markets[:], actions[:], self._ledgers, rewards
         )
         return rewards if played else None
 
@@ -91,7 +93,7 @@ class Game:
     def resume(self, deal: Deal) -> None:
         """Make a replayed game playable, as if the rewards so far had been paid."""
         future = deal.flight_prices, deal.closing_order, deal.turn_order
-        _resume(self.markets, *future, self._workspace, self._ledgers)
+        _resume(self.markets, *future, self._ledgers)
 
     def branch(self) -> Self:
         """An independent game in the same state, whose journal starts empty."""
@@ -182,18 +184,19 @@ def _open(
 
 
 @kernel
-def _step(
-    markets: _Plain, bids: _Plain, workspace: Array, ledgers: Array, rewards: Array
-) -> tuple[bool, int, bool]:
+def _step(markets: _Plain, bids: _Plain, ledgers: Array, rewards: Array) -> tuple[bool, int, bool]:
     market, actions = select(Markets(*markets), 0), Action(*bids)
     last_tick = market.game.time - market.game.time % TICK_SECONDS
     if last_tick + market.game.bid_interval > GAME_SECONDS:
         raise RuntimeError("the game has no time left for a step")
     playable = well_formed(actions)
     if playable:
-        step(market, actions, workspace[0])
+        orders, solver = np.empty(len(rewards), ORDERS), aligned(np.empty(2, SOLVER))
         for seat in range(len(rewards)):
-            rewards[seat] = pay_reward(market, seat, ledgers[seat], workspace[0].solver)
+            read_action(action_row(actions, seat), orders[seat])
+        step(market, orders, solver[0])
+        for seat in range(len(rewards)):
+            rewards[seat] = pay_reward(market, seat, ledgers[seat], solver[0])
     return playable, market.game.n_applied, market.game.n_open == 0
 
 
@@ -206,13 +209,11 @@ def _apply(markets: Markets, n_events: int) -> bool:
 
 
 @kernel
-def _resume(
-    markets: Markets, fares: Array, closing: Array, turns: Array, workspace: Array, ledgers: Array
-) -> None:
-    market = select(markets, 0)
+def _resume(markets: Markets, fares: Array, closing: Array, turns: Array, ledgers: Array) -> None:
+    market, solver = select(markets, 0), aligned(np.empty(2, SOLVER))
     schedule(market, fares, closing, turns)
     for seat in range(len(ledgers)):
-        pay_reward(market, seat, ledgers[seat], workspace[0].solver)
+        pay_reward(market, seat, ledgers[seat], solver[0])
 
 
 @kernel

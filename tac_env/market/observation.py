@@ -49,7 +49,7 @@ def observe(market: Market, seat: int, out: Observation) -> None:
 def glance(market: Market, seat: int, spare: Observation) -> Observation:
     """The same with no copying, for a form to read at once. Most arrays are the market's own.
 
-    The caller fills in what it needs of `flight_ticks`, `buy` and `sell`, with the routines below.
+    It leaves `flight_ticks` to `copy_fares`, and does not fill in `buy` and `sell`.
     """
     game, agent = market.game, market.agents[seat]
     spare.time[0], spare.spent[0] = game.time, agent.spent / DOLLAR
@@ -79,24 +79,15 @@ def copy_fares(market: Market, out: Array) -> None:
 
 
 @routine
-def copy_order(market: Market, seat: int, good: int, side: int, out: Array) -> None:
-    """One side of a standing bid."""
-    count = market.agents[seat].n_offers[good, side]
-    for unit in range(len(out)):
-        out[unit] = 0
-    for unit in range(min(count, len(out))):
-        out[unit] = market.offers[unit, side, good, seat] * _TO_DOLLARS
-
-
-@routine
-def copy_best_offers(market: Market, seat: int, out: Observation) -> None:
-    """Only the first unit of each bid for rooms or tickets."""
+def copy_best_offers(market: Market, seat: int, out: Array) -> None:
+    """Write in `out[side, good]` the best price of each standing bid for rooms or tickets, or 0."""
     counts = market.agents[seat].n_offers
     for good in range(FIRST_HOTEL, N_GOODS):
-        out.buy[good, 0] = market.offers[0, BUY, good, seat] * (counts[good, BUY] > 0) * _TO_DOLLARS
+        best = market.offers[0, BUY, good, seat]
+        out[BUY, good] = (best if counts[good, BUY] else 0) * _TO_DOLLARS
     for good in range(FIRST_TICKET, N_GOODS):
-        best = market.offers[0, SELL, good, seat] * (counts[good, SELL] > 0)
-        out.sell[good - FIRST_TICKET, 0] = best * _TO_DOLLARS
+        best = market.offers[0, SELL, good, seat]
+        out[SELL, good] = (best if counts[good, SELL] else 0) * _TO_DOLLARS
 
 
 @routine

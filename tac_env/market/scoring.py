@@ -52,7 +52,6 @@ def score_game(market: Market, solver: Record) -> None:
 def pay_reward(market: Market, seat: int, ledger: Record, solver: Record) -> float:
     """The change, since the last call, in what the reward mode counts as earned so far."""
     agent = market.agents[seat]
-    earned = 0
     if agent.scored:
         earned = agent.score
     elif market.game.reward == _CASHFLOW:
@@ -65,6 +64,8 @@ def pay_reward(market: Market, seat: int, ledger: Record, solver: Record) -> flo
         if changed:
             ledger.utility = find_allocation(solver, agent.clients, agent.holdings)
         earned = (ledger.utility - oversell_penalty(agent.holdings)) * DOLLAR - agent.spent
+    else:
+        return 0.0
     reward = earned - ledger.rewarded
     ledger.rewarded = earned
     return reward / DOLLAR

@@ -7,7 +7,7 @@ import numpy as np
 from tac_env.jit import Array, Record, inlined, record_type, routine
 from tac_env.market.events import EVENT
 from tac_env.rules.config import REWARDS, Config
-from tac_env.rules.goods import N_CLIENTS, N_FLIGHTS, N_GOODS, N_HOTELS, N_TICKS
+from tac_env.rules.goods import N_CLIENTS, N_FLIGHTS, N_GOODS, N_HOTELS, N_TICKETS, N_TICKS
 from tac_env.rules.rules_record import RULES, rules_record
 from tac_env.rules.trips import CLIENT_FIELDS
 
@@ -21,10 +21,7 @@ GAME = record_type(
     keeps_events=np.int64,
     server_rules=np.int64,
     rules=RULES,
-    # The part of the deal that belongs to no agent.
-    dealt_fares=(np.int32, (N_TICKS, N_FLIGHTS)),
-    closing_times=(np.int16, N_HOTELS),  # the second at which each hotel closes
-    # What events have made of it.
+    # What events have made of the deal.
     time=np.int64,
     n_open=np.int64,
     n_bids=np.int64,
@@ -34,22 +31,25 @@ GAME = record_type(
     last_trade=(np.int64, N_GOODS),  # becomes the last price at the next quote
     shown=(np.float32, (3, N_GOODS)),  # the ask, bid and last price in dollars, as agents see them
     bidders=(np.int64, (2, N_GOODS)),  # a bit for each seat with offers on that side
-    past_fares=(np.int32, (N_TICKS + 1, N_FLIGHTS)),
     # The journal holds n_decided events, of which n_applied have taken effect.
     n_decided=np.int64,
     n_applied=np.int64,
+    # The part of the deal that belongs to no agent, and the fares so far. A step reads little here.
+    closing_times=(np.int16, N_HOTELS),  # the second at which each hotel closes
+    dealt_fares=(np.int32, (N_TICKS, N_FLIGHTS)),
+    past_fares=(np.int32, (N_TICKS + 1, N_FLIGHTS)),
 )
 
 AGENT = record_type(
     clients=(np.int32, (N_CLIENTS, CLIENT_FIELDS)),
     holdings=(np.int64, N_GOODS),
     spent=np.int64,
-    hqw=(np.int64, N_HOTELS),
+    hqw=(np.int32, N_HOTELS),
     rejected=(np.int8, N_GOODS),
     n_offers=(np.int32, (N_GOODS, 2)),
     bid_number=(np.int32, N_GOODS),  # a lower number has time priority
     paid=(np.int64, N_GOODS),
-    packages=(np.int64, N_CLIENTS),
+    packages=(np.int32, N_CLIENTS),
     scored=np.int64,
     utility=np.int64,
     penalty=np.int64,
@@ -84,14 +84,14 @@ class Market(NamedTuple):
 def new_markets(config: Config, n_games: int, *, max_units: int | None = None) -> Markets:
     """Empty markets. Their journals hold only pending events, unless `keeps_events` is set."""
     units, rules = max_units or config.max_units, config.rules
-    # A bid, a hotel's closing or a score is decided whole, before any of it is applied.
+    # A bid, a closing, a score or a round of quotes is decided whole before any of it is applied.
     closing_trades = rules.rooms if rules.hotel_price == "pay_as_bid" else 0
-    pending = max(1 + 2 * units, 2 + config.n_agents, 1 + closing_trades, 1 + N_CLIENTS)
+    pending = max(1 + 2 * units, 2 + config.n_agents, 1 + closing_trades, 1 + N_CLIENTS, N_TICKETS)
     markets = Markets(
         games=np.zeros(n_games, GAME),
         agents=np.zeros((n_games, config.n_agents), AGENT),
         offers=np.zeros((n_games, units, 2, N_GOODS, config.n_agents), np.int64),
-        turn_order=np.zeros((n_games, N_TICKS, config.n_agents), np.int8),
+        turn_order=np.zeros((n_games, N_TICKS, config.n_agents), np.uint8),
         journal=np.zeros((n_games, pending), EVENT),
     )
     markets.games["bid_interval"] = config.bid_interval

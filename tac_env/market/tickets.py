@@ -1,7 +1,7 @@
 """Entertainment tickets: continuous double auctions with price, then time priority."""
 
 from tac_env.jit import routine
-from tac_env.market.book import best_offer, units_at
+from tac_env.market.book import any_offer_at, best_offer, units_at
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.state import Market, decide
 from tac_env.rules.actions import BUY, SELL
@@ -15,6 +15,8 @@ def decide_ticket_trade(market: Market, seat: int, ticket: int) -> None:
     """
     for side, other_side in ((SELL, BUY), (BUY, SELL)):
         if market.agents[seat].n_offers[ticket, side] == 0:
+            continue
+        if not any_offer_at(market, ticket, other_side, market.offers[0, side, ticket, seat]):
             continue
         other, price = best_offer(market, ticket, other_side, seat)
         if other != NOBODY:

@@ -105,7 +105,8 @@ RULE_NAMES = tuple(field.name for field in fields(Rules))
 
 def _as_reserve(value: Any) -> float:
     """Dollars in whole cents, as an int if they are whole, so that equal rules are stored alike."""
-    if isinstance(value, Real) and not isinstance(value, bool) and 0 <= value <= MAX_RESERVE:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if is_number and 0 <= value <= MAX_RESERVE:
         dollars = round(float(value), 2)
         if abs(dollars - float(value)) < 0.0005:  # what a float32 may be out by
             return int(dollars) if dollars.is_integer() else dollars

@@ -8,33 +8,42 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tac_env.envs.batch.games import BatchGames
-from tac_env.envs.batch.kernels import ABSENT, Places, Scratch, ask_opponents, copy_bid, step_game
+from tac_env.envs.batch.kernels import ABSENT, Places, Scratch, ask_opponents, step_game
 from tac_env.forms import Forms
 from tac_env.forms.codec import Codec
-from tac_env.forms.direct.action import ACTION_SIZE, decode_good, find_highest, goods_ordered
+from tac_env.forms.direct.action import (
+    ACTION_SIZE,
+    clip_choices,
+    find_highest,
+    order_tickets,
+    order_travel,
+)
 from tac_env.forms.direct.observation import (
     FIRST_CLIENT,
-    MEMORY,
+    MARKET_MEMORY,
     OBSERVATION_SIZE,
-    count_clients,
+    SEAT_MEMORY,
     encode_market,
     encode_seat,
+    remember_clients,
     remember_market,
 )
-from tac_env.jit import Array, kernel, record_type, routine, shared_routine
+from tac_env.jit import Array, Record, kernel, record_type, routine, shared_routine
 from tac_env.jit.bits import lowest_bit
+from tac_env.jit.lanes import aligned
 from tac_env.jit.prefetch import prefetch
-from tac_env.market.observation import copy_best_offers, copy_fares, copy_order, glance
+from tac_env.market.observation import copy_best_offers, copy_fares, glance
+from tac_env.market.orders import add_bid, read_bid
 from tac_env.market.state import Market, Markets, select
-from tac_env.rules.actions import BUY, SELL, Action, action_row, zero
-from tac_env.rules.goods import FIRST_TICKET, N_CLIENTS, is_ticket
+from tac_env.rules.actions import BUY, SELL, Action, zero
+from tac_env.rules.goods import DOLLAR, N_GOODS, TICK_SECONDS, is_ticket
 from tac_env.rules.observation import Observation
 
-_CLIENTS = record_type(
-    counts=(np.int8, FIRST_CLIENT), rows=(np.float32, OBSERVATION_SIZE - FIRST_CLIENT)
+_WORK = record_type(
+    shared=(np.float32, FIRST_CLIENT),  # the entries that a game's seats see alike
+    best=(np.float32, (2, N_GOODS)),  # of a seat's standing bids
+    choices=(np.int8, ACTION_SIZE),  # a seat's, clipped
 )
-"""What `count_clients` fills in, in a third of the memory."""
-_ONE_CLIENT = np.float32(1 / N_CLIENTS)
 _USUAL_ORDERS, _USUAL_UNITS = 6, 3
 """Of a seat in a step, and of a standing bid. They only decide what is prefetched."""
 
@@ -45,8 +54,8 @@ class _View(NamedTuple):
     rows: Array
     """[game, seat], or `ABSENT`."""
     memories: Array
-    """One for each game, which counts no clients."""
-    clients: Array
+    """A `MARKET_MEMORY` for each game."""
+    seats: Array
     highest: Array
     vectors: Array
 
@@ -57,7 +66,7 @@ class DirectCodec(Codec):
     def __init__(self, forms: Forms, games: BatchGames) -> None:
         self.forms, self.count, self._games = forms, games.n_learners, games
         self._spread, self.last_chosen = games.threads.spread, None
-        self._memories = np.zeros(games.n_games, MEMORY)
+        self._memories = np.zeros(games.n_games, MARKET_MEMORY)
         self._learners = self._view(games.seated.learners)
         self._everyone: _View | None = None
 
@@ -70,6 +79,10 @@ class DirectCodec(Codec):
 
     def vectors(self, seen: Observation) -> Array:
         return self._look(self._learners)
+
+    def look(self, leading: tuple[int, ...]) -> Array:
+        """The learners' observations now, with these leading axes."""
+        return self._look(self._learners).reshape(*leading, -1)
 
     def highest_choices(self) -> Array:
         return self._learners.highest.copy()
@@ -93,9 +106,9 @@ class DirectCodec(Codec):
 
     def _view(self, rows: Array) -> _View:
         count, agents = rows.max() + 1, self._games._markets.agents
-        clients, highest = np.empty(count, _CLIENTS), np.empty((count, ACTION_SIZE), np.int8)
-        self._spread(lambda a, b: _count_all(agents, a, b, rows, clients), len(rows))
-        return _View(rows, self._memories, clients, highest, np.empty(0))
+        seats, highest = np.zeros(count, SEAT_MEMORY), np.empty((count, ACTION_SIZE), np.int8)
+        self._spread(lambda a, b: _count_all(agents, a, b, rows, seats), len(rows))
+        return _View(rows, self._memories, seats, highest, np.empty(0))
 
     def _look(self, view: _View) -> Array:
         games, view = self._games, _with_vectors(view)
@@ -107,27 +120,22 @@ class DirectCodec(Codec):
 
 
 def _with_vectors(view: _View) -> _View:
-    return view._replace(vectors=np.empty((len(view.clients), OBSERVATION_SIZE), np.float32))
+    return view._replace(vectors=np.empty((len(view.seats), OBSERVATION_SIZE), np.float32))
 
 
 @kernel
 def _count_all(agents: Array, first: int, stop: int, rows: Array, out: Array) -> None:
-    entries = np.empty(OBSERVATION_SIZE, np.float32)
     for game in range(first, stop):
         for seat, index in enumerate(rows[game]):
             if index != ABSENT:
-                zero(entries)
-                count_clients(agents[game, seat].clients, entries)
-                for entry in range(FIRST_CLIENT):
-                    out[index].counts[entry] = entries[entry] * N_CLIENTS
-                for entry in range(OBSERVATION_SIZE - FIRST_CLIENT):
-                    out[index].rows[entry] = entries[FIRST_CLIENT + entry]
+                remember_clients(agents[game, seat].clients, out[index])
 
 
 @kernel
 def _see_games(markets: Markets, first: int, stop: int, seen: Observation, view: _View) -> None:
+    work = np.zeros(1, _WORK)
     for game in range(first, stop):
-        _see_game(markets, game, seen, view)
+        _see_game(markets, game, seen, work[0], view)
 
 
 @kernel
@@ -144,65 +152,101 @@ def _step_games(
     view: _View,
 ) -> tuple[int, int]:
     """As `kernels.step_games`."""
+    solver, work = aligned(scratch.solver), np.zeros(1, _WORK)
+    bids, results = (places, choices, called), (ledgers, rewards, view)
+    return _step_each(markets, first, stop, bids, scratch, solver[0], work[0], results)
+
+
+@routine
+def _step_each(
+    markets: Markets,
+    first: int,
+    stop: int,
+    bids: tuple[Places, Array, Action],
+    scratch: Scratch,
+    solver: Record,
+    work: Record,
+    results: tuple[Array, Array, _View],
+) -> tuple[int, int]:
+    """The loop of `_step_games`. As a routine, it counts no references to its many arrays."""
+    (places, choices, called), (ledgers, rewards, view) = bids, results
     for game in range(first, stop):
         seat, market = ask_opponents(markets, game, places, called, scratch), select(markets, game)
         if seat != ABSENT:
             return game, seat
-        for seat, index in enumerate(places.learners[game]):
+        for seat, index in enumerate(view.rows[game]):
             if index != ABSENT:
-                _decode_seat(market, seat, choices[index], scratch, view.vectors[index])
-        step_game(markets, game, places.learners, scratch, ledgers, rewards)
-        _see_game(markets, game, scratch.sees, view)
+                goods = clip_choices(choices[index], view.highest[index], work.choices)
+                _decode_seat(market, seat, work.choices, goods, scratch, view.vectors[index])
+        step_game(markets, game, view.rows, scratch.orders, solver, ledgers, rewards)
+        _see_game(markets, game, scratch.sees, work, view)
     return ABSENT, ABSENT
 
 
 @routine
-def _decode_seat(market: Market, seat: int, choices: Array, scratch: Scratch, out: Array) -> None:
-    """`out` is where its next observation will go."""
-    seen, bids = glance(market, seat, scratch.sees), scratch.does
-    target, goods = action_row(scratch.actions, seat), goods_ordered(choices)
-    zero(target.submit)
-    if goods:
-        zero(bids.buy)
-        zero(bids.sell)
-        zero(bids.submit)
-    part = 0
+def _decode_seat(
+    market: Market, seat: int, choices: Array, goods: int, scratch: Scratch, out: Array
+) -> None:
+    """Make a seat's orders from its clipped choices, for the `goods` whose bits are set.
+
+    `out` is where its next observation will go.
+    """
+    orders, bids = scratch.orders[seat], scratch.does
+    orders.count = part = 0
     while goods:
         prefetch(out, part, _USUAL_ORDERS)
         part += 1
         good = lowest_bit(goods)
         goods &= goods - 1
         if is_ticket(good):
-            copy_order(market, seat, good, BUY, seen.buy[good])
-            copy_order(market, seat, good, SELL, seen.sell[good - FIRST_TICKET])
-        decode_good(choices, seen, market.game.bid_interval, bids, good)
-        copy_bid(bids, target, good)
+            _decode_ticket(market, seat, choices, good, orders)
+        else:
+            zero(bids.buy[good])
+            order_travel(choices, good, glance(market, seat, scratch.sees), bids)
+            if bids.submit[good]:
+                read_bid(bids, good, orders)
+
+
+@routine
+def _decode_ticket(market: Market, seat: int, choices: Array, good: int, orders: Record) -> None:
+    agent, prices = market.agents[seat], orders.prices[orders.count]
+    standing = market.offers[:, BUY, good, seat], market.offers[:, SELL, good, seat]
+    counts: Any = np.int64(agent.n_offers[good, BUY]), np.int64(agent.n_offers[good, SELL])
+    submit, n_buys, n_sells = order_tickets(
+        choices, good, agent.holdings[good], standing, counts, DOLLAR, (prices[BUY], prices[SELL])
+    )
+    if submit:
+        add_bid(orders, good, submit, n_buys, n_sells)
 
 
 @shared_routine
-def _see_game(markets: Markets, game: int, spare: Observation, view: _View) -> None:
+def _see_game(markets: Markets, game: int, spare: Observation, work: Record, view: _View) -> None:
+    """Write what a game's seats see. Between the parts, it prefetches a share of the next game."""
     market, memory, is_first = select(markets, game), view.memories[game], True
     following, n_seats = select(markets, min(game + 1, len(view.rows) - 1)), len(market.agents)
     for seat, index in enumerate(view.rows[game]):
         if index == ABSENT:
             continue
-        seen = glance(market, seat, spare)
+        seen, n_offers = glance(market, seat, spare), market.agents[seat].n_offers
         if is_first:
+            _prefetch_tick(following, market.game.time // TICK_SECONDS)
             copy_fares(market, spare.flight_ticks)
             remember_market(seen, market.game.rules.ticket_quote_seconds, memory)
-            encode_market(seen, market.game.bid_interval, memory, memory.lasting)
+            encode_market(seen, market.game.bid_interval, memory, work.shared)
             is_first = False
-        clients, out = view.clients[index], view.vectors[index]
-        for entry in range(FIRST_CLIENT):  # one of the two is always 0
-            out[entry] = memory.lasting[entry] + np.float32(clients.counts[entry]) * _ONE_CLIENT
-        own = out[FIRST_CLIENT:]
-        for entry in range(len(own)):
-            own[entry] = clients.rows[entry]
         prefetch(following.agents, seat, n_seats)
-        copy_best_offers(market, seat, spare)
-        prefetch(view.clients[index + 1 : index + 2], 0, 1)
-        prefetch(markets.games[game + 1 : game + 2], seat, n_seats)
-        encode_seat(seen, market.agents[seat].n_offers, out)
+        copy_best_offers(market, seat, work.best)
+        prefetch(view.seats[index + 1 : index + 2], 0, 1)
+        prefetch(view.highest[index + n_seats : index + n_seats + 1], 0, 1)
+        prefetch(markets.games[game + 1 : game + 2], seat, 3 * n_seats)  # the first third
+        find_highest(seen, n_offers, market.game.bid_interval, view.highest[index])
         prefetch(following.offers[:_USUAL_UNITS], seat, n_seats)
-        find_highest(seen, market.game.bid_interval, view.highest[index])
+        encode_seat(seen, n_offers, work.best, work.shared, view.seats[index], view.vectors[index])
         prefetch(view.memories[game + 1 : game + 2], seat, n_seats)
+
+
+@routine
+def _prefetch_tick(market: Market, tick: int) -> None:
+    prefetch(market.turn_order[tick - 1 : tick], 0, 1)
+    prefetch(market.game.dealt_fares[tick : tick + 1], 0, 1)
+    prefetch(market.game.past_fares[tick : tick + 1], 0, 1)

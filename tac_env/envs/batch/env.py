@@ -152,10 +152,12 @@ class BatchEnv(AmongOpponents, SeededAsInGymnasium, Games, VectorEnv[Any, Any, A
         self._games.deal(self.game_seeds, deals)
         self._seat_opponents(self._opponents)
         if self._in_one_pass:
-            self._codec: Codec = DirectCodec(self.forms, self._games)
+            direct = DirectCodec(self.forms, self._games)
+            self._codec: Codec = direct
+            observations = direct.look(self._leading)
         else:
             self._codec = Codec(self.forms, self._games.n_learners, self._threads.spread)
-        observations = self._see(self._games.observe_learners())
+            observations = self._see(self._games.observe_learners())
         self._unready = None
         return observations, {}
 

@@ -4,18 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tac_env.jit import Array, kernel, routine
+from tac_env.jit import Array, Record, kernel, routine
+from tac_env.jit.lanes import aligned
 from tac_env.market.clock import open_market
 from tac_env.market.observation import observe
+from tac_env.market.orders import ORDERS, read_action
 from tac_env.market.scoring import pay_reward
 from tac_env.market.state import Markets, select
-from tac_env.market.step import WORKSPACE, step
+from tac_env.market.step import step
 from tac_env.policies.native import decide_at
-from tac_env.rules.actions import Action, action_row, empty_action, passes, well_formed, zero
+from tac_env.rules.actions import Action, action_row, empty_action, well_formed, zero
 from tac_env.rules.config import Config
 from tac_env.rules.deal import draw_deal
-from tac_env.rules.goods import FIRST_TICKET, N_GOODS, is_ticket
 from tac_env.rules.observation import Observation, empty_observations, observation_layout, row
+from tac_env.solver.search import SOLVER
 
 ABSENT = -1
 
@@ -37,8 +39,9 @@ class Places(NamedTuple):
 class Scratch(NamedTuple):
     """One thread's working space."""
 
-    workspace: Array
-    actions: Action
+    solver: Array
+    """Two, of which `aligned` makes one."""
+    orders: Array
     """Of all seats in the game being stepped."""
     sees: Observation
     does: Action
@@ -49,8 +52,8 @@ def new_scratch(config: Config) -> Scratch:
     seen = Observation._make(
         array[0] for array in empty_observations(observation_layout(config), 1)
     )
-    actions = passes(config.max_units, config.n_agents)
-    return Scratch(np.zeros(1, WORKSPACE), actions, seen, Action(**empty_action(config)))
+    orders = np.zeros(config.n_agents, ORDERS)
+    return Scratch(np.zeros(2, SOLVER), orders, seen, Action(**empty_action(config)))
 
 
 @kernel
@@ -87,14 +90,13 @@ def step_games(
     out: Observation,
 ) -> tuple[int, int]:
     """Returns the game and seat at which a malformed `does` stopped it, or `ABSENT`."""
+    solver = aligned(scratch.solver)[0]
     for game in range(first, stop):
         seat = ask_opponents(markets, game, places, called, scratch)
         if seat != ABSENT:
             return game, seat
-        for seat, index in enumerate(places.learners[game]):
-            if index != ABSENT:
-                _copy_bids(action_row(actions, index), action_row(scratch.actions, seat))
-        step_game(markets, game, places.learners, scratch, ledgers, rewards)
+        _read_rows(actions, game, places.learners, scratch.orders)
+        step_game(markets, game, places.learners, scratch.orders, solver, ledgers, rewards)
         _observe_rows(markets, game, places.learners, out)
     return ABSENT, ABSENT
 
@@ -103,12 +105,11 @@ def step_games(
 def ask_opponents(
     markets: Markets, game: int, places: Places, called: Action, scratch: Scratch
 ) -> int:
-    """Put their bids in `scratch.actions`. Returns a seat whose bids are malformed, or `ABSENT`."""
+    """Put their bids in `scratch.orders`. Returns a seat whose bids are malformed, or `ABSENT`."""
     market, bids = select(markets, game), scratch.does
     for seat in range(len(market.agents)):
-        target = action_row(scratch.actions, seat)
         if places.called[game, seat] != ABSENT:
-            _copy_bids(action_row(called, places.called[game, seat]), target)
+            read_action(action_row(called, places.called[game, seat]), scratch.orders[seat])
         elif places.compiled[game, seat] != ABSENT:
             observe(market, seat, scratch.sees)
             zero(bids.buy)
@@ -118,36 +119,33 @@ def ask_opponents(
             decide_at(decide, scratch.sees, bids, places.memories[game, seat])
             if not well_formed(bids):
                 return seat
-            _copy_bids(bids, target)
+            read_action(bids, scratch.orders[seat])
     return ABSENT
 
 
 @routine
-def _copy_bids(source: Action, target: Action) -> None:
-    for good in range(N_GOODS):
-        copy_bid(source, target, good)
-
-
-@routine
-def copy_bid(source: Action, target: Action, good: int) -> None:
-    target.submit[good] = source.submit[good]
-    if source.submit[good]:
-        for unit in range(source.buy.shape[1]):
-            target.buy[good, unit] = source.buy[good, unit]
-            if is_ticket(good):
-                target.sell[good - FIRST_TICKET, unit] = source.sell[good - FIRST_TICKET, unit]
+def _read_rows(actions: Action, game: int, rows: Array, orders: Array) -> None:
+    for seat in range(len(orders)):
+        if rows[game, seat] != ABSENT:
+            read_action(action_row(actions, rows[game, seat]), orders[seat])
 
 
 @routine
 def step_game(
-    markets: Markets, game: int, rows: Array, scratch: Scratch, ledgers: Array, rewards: Array
+    markets: Markets,
+    game: int,
+    rows: Array,
+    orders: Array,
+    solver: Record,
+    ledgers: Array,
+    rewards: Array,
 ) -> None:
-    market, workspace = select(markets, game), scratch.workspace[0]
-    step(market, scratch.actions, workspace)
+    market = select(markets, game)
+    step(market, orders, solver)
     for seat in range(len(market.agents)):
         index = rows[game, seat]
         if index != ABSENT:
-            rewards[index] = pay_reward(market, seat, ledgers[index], workspace.solver)
+            rewards[index] = pay_reward(market, seat, ledgers[index], solver)
 
 
 @routine

@@ -7,6 +7,7 @@ bids for it are always legal and never sell short.
 import numpy as np
 
 from tac_env.jit import Array, Record, kernel, record_type, routine
+from tac_env.jit.lanes import aligned
 from tac_env.planning.bidding import lift_to_quote
 from tac_env.rules.actions import BUY, Action, action_row, insert_offer
 from tac_env.rules.goods import (
@@ -58,7 +59,7 @@ _COMPLETION = record_type(
 @kernel
 def decode(choices: Array, seen: Observation, bid_interval: int, actions: Action) -> None:
     """Write each agent's bids into actions that are all zeros."""
-    completion = np.empty(1, _COMPLETION)
+    completion = aligned(np.empty(2, _COMPLETION))
     for agent in range(len(choices)):
         _decode(
             choices[agent],

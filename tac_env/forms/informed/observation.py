@@ -3,6 +3,7 @@
 import numpy as np
 
 from tac_env.jit import Array, Record, kernel, routine
+from tac_env.jit.lanes import aligned
 from tac_env.planning.orders import unit_worth
 from tac_env.planning.outlook import OUTLOOK, hotels_open, look, rooms_due
 from tac_env.planning.plan import DESK
@@ -42,7 +43,7 @@ OBSERVATION_SIZE = FIRST_CLIENT + N_CLIENTS * CLIENT_FIELDS
 @kernel
 def remember(seen: Observation, bid_interval: int, memories: Array) -> None:
     """Take in each seat's next observation."""
-    desk = np.empty(1, DESK)
+    desk = aligned(np.empty(2, DESK))
     for seat in range(len(memories)):
         look(memories[seat], desk[0], row(seen, seat), bid_interval, 1.0)
 
