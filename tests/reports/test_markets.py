@@ -64,6 +64,7 @@ def test_several_equilibria_are_named_and_the_one_from_equal_shares_is_taken():
     assert hunt.mixture == {"a": 0, "b": 1} and not cycle.others
     assert list(cycle.mixture.values()) == pytest.approx([3 / 6, 2 / 6, 1 / 6])
     assert [x.figures.revenue.mean for x in hunt.others] == pytest.approx([640, revenue_at(2 / 3)])
+    assert hunt.figures.revenue == pytest.approx((0, 0, 640))
     for shown in (str(found), found._repr_html_()):
         assert "A has several equilibria" in shown and "B has several" not in shown
 
@@ -74,7 +75,7 @@ def test_agents_that_play_alike_have_an_equilibrium():
 
 
 def test_a_market_differs_from_itself_by_nothing_and_one_deal_gives_no_interval():
-    run = stored(HAWK_DOVE, deals=5, noise=100)
+    run = stored(HAWK_DOVE, deals=5, noise=10)
     found = compare_markets(run, run)
     assert found.market.revenue == (0, 0, 0) and found.levels[0].figures.revenue.low > 0
     assert math.isnan(compare_markets(run, stored(DOMINANT, deals=1)).market.revenue.low)
@@ -104,8 +105,8 @@ def coverage(matrix, truth, deals, noise, trials):
         game = SymmetricGame(others, others @ matrix.T / 7 + luck + noises)
         taken = 10 * firsts**2 + rng.normal(0, 30, (deals, 1, 1)) + luck / 10
         (mixture,) = equilibria_reached(others, game.means[None])
-        found = sampled(game, taken[..., None], mixture)
-        naive = at_equilibrium.Sampled(found.by_deal, np.empty((0, 1)))
+        found = sampled(game, taken[..., None], [mixture])
+        naive = at_equilibrium.Sampled(found.possible[:1])
         intervals = [each.estimates()[0] for each in (found, naive)]
         hits.append([each.low <= revenue_at(truth) <= each.high for each in intervals])
     return np.mean(hits, axis=0)

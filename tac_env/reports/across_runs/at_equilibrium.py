@@ -8,6 +8,7 @@ import numpy as np
 from tac_env.jit import Array
 from tac_env.reports.population.equilibria import equilibria_reached
 from tac_env.reports.population.game import SymmetricGame
+from tac_env.reports.population.regret import joint_intervals
 from tac_env.reports.statistics import RISK, Estimate, estimate, student_factor
 from tac_env.rules.streams import draws, new_stream
 
@@ -17,26 +18,27 @@ _AT_ONCE = 100
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
-    """Some figures, such as a market's revenue, in a form that can be subtracted and summed up."""
+    """Some figures, such as a market's revenue, with all that their intervals are made from."""
 
-    by_deal: Array
-    """(deals, figures), at the equilibrium that all the deals give."""
-    resampled: Array
-    """(resamples, figures): their means in each resample, at that resample's own equilibrium."""
+    possible: list[Array]
+    """Each is (deals, figures). The first gives the means, and any others cannot be ruled out."""
+    resampled: Array | None = None
+    """(resamples, figures): the means in each resample, at that resample's own equilibrium."""
 
     def __sub__(self, other: "Sampled") -> "Sampled":
-        return Sampled(self.by_deal - other.by_deal, self.resampled - other.resampled)
+        possible = [own - theirs for own in self.possible for theirs in other.possible]
+        if self.resampled is None or other.resampled is None:
+            return Sampled(possible)
+        return Sampled(possible, self.resampled - other.resampled)
 
     def estimates(self) -> list[Estimate]:
-        """The resamples' middle 95%, but never less than Student's interval at a known mixture."""
-        found = [estimate(column) for column in self.by_deal.T]
-        if not len(self.resampled):
-            return found
-        lows, highs = np.quantile(self.resampled, [RISK / 2, 1 - RISK / 2], axis=0).tolist()
-        return [
-            Estimate(known.mean, min(known.low, low), max(known.high, high))
-            for known, low, high in zip(found, lows, highs, strict=True)
-        ]
+        """Intervals that hold each possibility's own, and the middle 95% of the resamples."""
+        found = np.array([[estimate(column) for column in each.T] for each in self.possible])
+        lows, highs = found[..., 1].min(axis=0), found[..., 2].max(axis=0)
+        if self.resampled is not None:
+            lows = np.minimum(lows, np.quantile(self.resampled, RISK / 2, axis=0))
+            highs = np.maximum(highs, np.quantile(self.resampled, 1 - RISK / 2, axis=0))
+        return [Estimate(*row) for row in np.column_stack([found[0, :, 0], lows, highs]).tolist()]
 
 
 def figures_at(game: SymmetricGame, figures: Array, mixture: Array) -> Array:
@@ -44,19 +46,28 @@ def figures_at(game: SymmetricGame, figures: Array, mixture: Array) -> Array:
     return np.einsum("dcaf,c,a->df", figures, game.chances(mixture), mixture)
 
 
-def sampled(game: SymmetricGame, figures: Array, mixture: Array) -> Sampled:
-    """A bootstrap over deals that solves the game again each time.
+def sampled(game: SymmetricGame, figures: Array, equilibria: list[Array]) -> Sampled:
+    """The figures at the first of a game's equilibria, with what else the truth may be.
 
-    `figures` is (deals, cases, agents, figures), laid out as the game's samples are, and `mixture`
-    is its equilibrium. Games with equally many deals get the same resamples, and so stay paired.
+    `figures` is (deals, cases, agents, figures), laid out as the game's samples are.
+    A bootstrap over deals solves the game again each time. Games with equally many deals get the
+    same resamples, and so stay paired. A bootstrap is too sure where one agent may take every seat,
+    so each agent that no switch clearly beats counts as a possible equilibrium too.
     """
-    n_deals, stream, resampled = len(figures), new_stream(0), [np.empty((0, figures.shape[-1]))]
-    for _ in range(RESAMPLES // _AT_ONCE if n_deals > 1 else 0):
+    n_deals, mixtures = len(figures), list(equilibria)
+    for pure in np.eye(game.others.shape[1]):
+        if not any(gain.low > 0 for gain in joint_intervals(game.gains(pure))):
+            mixtures.append(pure)
+    possible = [figures_at(game, figures, mixture) for mixture in mixtures]
+    if n_deals < 2:
+        return Sampled(possible)
+    stream, resampled = new_stream(0), []
+    for _ in range(RESAMPLES // _AT_ONCE):
         weights = _resample(stream, n_deals)
-        mixtures = equilibria_reached(game.others, np.tensordot(weights, game.samples, 1))
+        reached = equilibria_reached(game.others, np.tensordot(weights, game.samples, 1))
         means = np.tensordot(weights, figures, 1)
-        resampled.append(np.einsum("rcaf,rc,ra->rf", means, game.chances(mixtures), mixtures))
-    return Sampled(figures_at(game, figures, mixture), np.vstack(resampled))
+        resampled.append(np.einsum("rcaf,rc,ra->rf", means, game.chances(reached), reached))
+    return Sampled(possible, np.vstack(resampled))
 
 
 def _resample(stream: Array, n_deals: int) -> Array:

@@ -1,13 +1,11 @@
 """The paired change in efficiency, revenue and score between two tournaments or populations."""
 
-from typing import Any
-
 import numpy as np
 
 from tac_env.jit import Array
 from tac_env.reports.across_runs.at_equilibrium import Sampled, figures_at, sampled
 from tac_env.reports.across_runs.report import MarketComparison
-from tac_env.reports.across_runs.stored import StoredRun, differences_between
+from tac_env.reports.across_runs.stored import Conditions, StoredRun, differences_between
 from tac_env.reports.efficiency import Share, shares_of
 from tac_env.reports.faults import fault_of
 from tac_env.reports.population.equilibria import equilibria_reached, find_equilibria
@@ -59,7 +57,7 @@ def _deals_of_both(of_a: Array, of_b: Array) -> Array:
     return np.array([joined[deal] for deal in of_a.tolist()])
 
 
-def _conditions(run: StoredRun, games: Array) -> dict[str, tuple[Any, Any]]:
+def _conditions(run: StoredRun, games: Array) -> Conditions:
     settings = run.tally.settings
     agents = sorted(str(run.identity_of(name)) for name in settings.contestants)
     conditions = run.conditions(games) | {"agents": (",".join(settings.contestants), agents)}
@@ -85,7 +83,7 @@ def _tournament(run: StoredRun, games: Array, deals: Array) -> tuple[Sampled, Ma
     tally = run.tally
     shares = shares_of(tally.welfare[games], tally.optimum[games, None])
     figures = np.hstack([shares, tally.revenue[games], tally.mean_score[games]])
-    found = Sampled(by_deal(figures, deals), resampled=np.empty((0, 3)))
+    found = Sampled([by_deal(figures, deals)])
     return found, MarketAt(run.place, _as_market(found), None, [])
 
 
@@ -101,12 +99,11 @@ def _population(run: StoredRun, games: Array, deals: Array) -> tuple[Sampled, Ma
     of_all_seats = (as_game(each[..., None]).samples for each in (shares, tally.revenue[games]))
     figures = np.stack([*of_all_seats, game.samples], axis=-1)
     (mixture,) = equilibria_reached(game.others, game.means[None])
-    found, others = sampled(game, figures, mixture), []
-    for other in find_equilibria(game, known=mixture):
-        if other is not mixture:
-            means = figures_at(game, figures, other).mean(axis=0, keepdims=True)
-            there = _as_market(Sampled(means, resampled=np.empty((0, 3))))
-            others.append(MarketAt(run.place, there, _by_name(run, other), []))
+    rest = [each for each in find_equilibria(game, known=mixture) if each is not mixture]
+    found, others = sampled(game, figures, [mixture, *rest]), []
+    for other in rest:
+        means = figures_at(game, figures, other).mean(axis=0, keepdims=True)
+        others.append(MarketAt(run.place, _as_market(Sampled([means])), _by_name(run, other), []))
     return found, MarketAt(run.place, _as_market(found), _by_name(run, mixture), others)
 
 

@@ -31,8 +31,8 @@ def verdict(found: MarketComparisonData) -> Iterator[Section]:
             said.append(f"{letter} is taken at its equilibrium: {describe_mixture(level.mixture)}.")
         if level.others:
             said.append(
-                f"{letter} has several equilibria, and the change depends on which is played. This "
-                "is the one reached from equal shares."
+                f"{letter} has several equilibria, and that is the one reached from equal shares. "
+                "The intervals span them all."
             )
     blocks = [Text(said, "open"), *(Text([note], "alert") for note in found.notes)]
     if found.fault:
@@ -43,12 +43,15 @@ def verdict(found: MarketComparisonData) -> Iterator[Section]:
 def change(found: MarketComparisonData) -> Iterator[Section]:
     if not found.market:
         return
-    a, b = (level.figures for level in found.levels)
-    rows = [["A", *_cells(a)], ["B", *_cells(b)], ["A less B", *_cells(found.market)]]
+    markets = [*(level.figures for level in found.levels), found.market]
+    rows = list(zip(_HEADINGS, *map(_cells, markets), strict=True))
     about = f"{efficiency.ABOUT} The score is the mean of one seat."
     if found.kind == "population":
-        about += " The intervals allow for each equilibrium being estimated from these games."
-    yield Section("The two markets", [Table(["", *_HEADINGS], rows)], about=about, printed=True)
+        about += " The intervals allow for equilibria that these games cannot rule out."
+    levels = Table(["", "A", "B"], [row[:3] for row in rows])
+    changes = Table(["", "A less B"], [[row[0], row[3]] for row in rows])
+    yield Section("The change", [changes], about=about, printed=True, narrow=True)
+    yield Section("The two markets", [levels], printed=True, narrow=True)
 
 
 def other_equilibria(found: MarketComparisonData) -> Iterator[Section]:
