@@ -5,7 +5,6 @@ import argparse
 import numpy as np
 
 import tac_env
-from tac_env import FLIGHTS, HOTELS
 
 
 class MyAgent:
@@ -18,28 +17,32 @@ class MyAgent:
         self.config = config
 
     def act(self, observation: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        action = tac_env.empty_action(self.config)
-        ask, is_open = observation["ask"], observation["open"] == 1
-        prices = np.full(28, np.inf)  # tickets are not for sale, as far as this agent knows
-        prices[FLIGHTS] = ask[FLIGHTS]
-        prices[HOTELS] = np.where(is_open[HOTELS], ask[HOTELS] + self.rise, np.inf)
+        seen = tac_env.describe(observation, self.config)
+        goods = seen["goods"]  # in the order of the planner's arrays
+        prices = [self.expected_price(good) for good in goods.values()]
         problem = observation["clients"], observation["holdings"], prices
         wanted = tac_env.complete(*problem).buy.clip(max=self.config.max_units)
 
-        if not is_open[HOTELS].any():
-            for flight in np.flatnonzero(wanted[FLIGHTS]):
-                action["buy"][flight, : wanted[flight]] = ask[flight]
-                action["submit"][flight] = 1
-        elif (observation["time"][0] + self.config.bid_interval) % 60 == 0:
-            hotels = [good for good in range(HOTELS.start, HOTELS.stop) if wanted[good]]
-            values = tac_env.marginal_utilities(*problem, goods=hotels)
-            for good in hotels:
-                bid = action["buy"][good]
-                bid[: wanted[good]] = np.sort(values[good, : wanted[good]])[::-1]
-                must_beat = max(1, observation["hqw"][good - HOTELS.start])
-                bid[:must_beat] = np.maximum(bid[:must_beat], ask[good] + 1)
-                action["submit"][good] = 1
-        return action
+        bids = {}
+        if seen["next_hotel_closing"] is None:
+            for (name, good), count in zip(goods.items(), wanted, strict=True):
+                if count:  # only flights are still for sale
+                    bids[name] = {"buy": [good["ask"]] * count}
+        elif seen["hotel_bids_count"]:
+            values = tac_env.marginal_utilities(*problem)
+            for (name, good), count, worth in zip(goods.items(), wanted, values, strict=True):
+                if count and good["kind"] == "hotel" and good["least_bid"] <= 1000:
+                    offers = [price for price in worth[:count] if price >= good["least_bid"]]
+                    offers += [good["least_bid"]] * (good["least_units"] - len(offers))
+                    bids[name] = {"buy": offers}
+        return tac_env.make_action(bids, self.config)
+
+    def expected_price(self, good: dict) -> float:
+        if not good["open"] or good["kind"] == "ticket":  # it does not trade tickets
+            return np.inf
+        if good["kind"] == "hotel":
+            return (good["ask"] or 0) + self.rise
+        return good["ask"]
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The manual's links lead somewhere, its code runs, and its API page is the code's."""
 
+import importlib.util
 import re
 import shlex
 import shutil
@@ -127,6 +128,8 @@ class Reader:
 )
 def test_every_code_block_works(page, tmp_path):
     """A page's Python is one program. It runs again, so far, before any command that follows it."""
+    if "import jax" in page.read_text("utf-8") and not importlib.util.find_spec("jax2onnx"):
+        pytest.skip("JAX is no dependency: pip install jax jax2onnx")
     reader, program, is_due, found = Reader(tmp_path), "", False, [*blocks(page), ("sh", "")]
     for (language, text), (following, _) in zip(found, [*found[1:], ("", "")], strict=True):
         if language == "python" and (name := re.match(r"# (\w+\.py)\n", text)):

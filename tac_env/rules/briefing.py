@@ -35,16 +35,17 @@ _WINNERS_PAY = {
     "pay_as_bid": "Each winner pays the price that it offered.",
 }
 _SEEN = (
-    "What you see has the time and seconds_left, next_hotel_closing (a time), hotel_bids_count "
-    "(true if a hotel closes straight after this step; earlier bids stand until then), what you "
-    "have spent, your clients (each with its arrival, departure, premium and value for each "
-    "event), and the goods. Each good has its kind, whether it is open, the units that you have "
-    "(held), its ask, your standing offers (buy, and for a ticket sell), and why your last bid "
-    "there was rejected, if it was. A flight has its recent_asks since the last step. A ticket has "
-    "the best price that a buyer offers (bid) and that of the last trade (last_price). A hotel has "
-    "the highest losing offer (bid), the rooms that you were winning at its last quote, least_bid "
-    "and least_units, and once it has closed, the lowest price paid (last_price). A price is null, "
-    "or None, if there is none or it is 0."
+    "What you see has the time, seconds_left, next_hotel_closing (a time), hotel_bids_count (true "
+    "if a hotel closes straight after this step; earlier bids stand until then), what you have "
+    "spent, your clients, and the goods. A client has its arrival, departure and premium, and its "
+    "values for wrestling, amusement and museum. Each good has its kind, whether it is open, the "
+    "units that you have (held), its ask, your standing offers (buy, and for a ticket sell), and "
+    "why your last bid there was rejected, if it was. A flight has its recent_asks since the last "
+    "step. A ticket's ask is the lowest offer to sell, its bid the highest offer to buy, and its "
+    "last_price that of the last trade. A hotel has the highest losing offer (bid), the rooms that "
+    "you would have won at its last quote (winning), least_bid and least_units, and once it has "
+    "closed, the lowest price paid (last_price). A price is null, or None, if there is none or it "
+    "is 0."
 )
 
 

@@ -1,4 +1,4 @@
-"""Agent files made by hand from the manual, as a user of another library would make them."""
+"""Agent files made by hand, as users of other libraries have made them."""
 
 import hashlib
 import json

@@ -189,3 +189,15 @@ def test_a_file_plays_without_loading_pytorch(tmp_path):
     shutil.copy(ROOT / "tests/golden/agent-format-1.onnx", tmp_path / "a.onnx")
     script = "import sys, tac_env; tac_env.play('a.onnx', seed=0); sys.exit('torch' in sys.modules)"
     assert python("-c", script, cwd=tmp_path).returncode == 0
+
+
+def test_a_file_notes_the_rules_of_its_training_and_plays_under_others(tmp_path):
+    rules = tac_env.Rules(rooms=12, closing_minutes=(8,) * 8)
+    model = trained("PPO", games(rules=rules), **SHORT)
+    path = tac_env.save_agent(model, tmp_path / "a.onnx")
+    assert tac_env.make_policy(path).model.header.rules == rules
+    live, file = (
+        tac_env.play([agent, "greedy"], seed=1, bid_interval=60).results[0].score
+        for agent in (tac_env.ModelPolicy(model), path)
+    )
+    assert live == pytest.approx(file, abs=1) != 0
