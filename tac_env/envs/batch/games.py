@@ -20,7 +20,7 @@ from tac_env.rules.actions import Action, check_values
 from tac_env.rules.config import Config
 from tac_env.rules.deal import Deal
 from tac_env.rules.goods import TICKETS
-from tac_env.rules.observation import Observation
+from tac_env.rules.observation import Observation, empty_observations, observation_layout
 
 
 class BatchGames:
@@ -34,7 +34,7 @@ class BatchGames:
         """Whether to keep what `replay` needs."""
         self._markets = new_markets(config, n_games)
         self.scratch = [kernels.new_scratch(config) for _ in range(min(threads.count, n_games))]
-        self._for_learners, self._for_called, self._for_all = (Recycler(config) for _ in range(3))
+        self._recycler, self._layout = Recycler(config), observation_layout(config)
         self._learners = np.full((n_games, config.n_agents), ABSENT)
         self._learners[:, seats] = np.arange(self.n_learners).reshape(n_games, -1)
 
@@ -67,7 +67,7 @@ class BatchGames:
         """The next bids of those that do not play inside the kernel."""
         seated = self.seated
         if seated.n_called:
-            seated.ask(self._observe(seated.rows, self._for_called.take(seated.n_called)))
+            seated.ask(self._observe(seated.rows, seated.n_called))
         return seated.bids
 
     def replay(self) -> Iterator[Observation]:
@@ -82,7 +82,7 @@ class BatchGames:
             yield twin.observe_all()
 
     def _play(self, places: Places, actions: Action, called: Action) -> tuple[Observation, Array]:
-        seen = self._for_learners.take(self.n_learners)
+        seen = self._recycler.take(self.n_learners)
         return seen, self.step_by(kernels.step_games, (places, actions, called), seen)
 
     def step_by(self, stepping: Callable[..., Any], bids: tuple[Any, ...], out: Any) -> Array:
@@ -102,12 +102,12 @@ class BatchGames:
         return rewards
 
     def observe_learners(self) -> Observation:
-        return self._observe(self._learners, self._for_learners.take(self.n_learners))
+        return self._observe(self._learners, self.n_learners)
 
     def observe_all(self) -> Observation:
         """Every seat's observation, the opponents' too."""
         rows = np.arange(self._learners.size).reshape(self._learners.shape)
-        return self._observe(rows, self._for_all.take(rows.size))
+        return self._observe(rows, rows.size)
 
     def totals(self) -> dict[str, Array]:
         """Every seat's score and its parts, as (games, agents) arrays."""
@@ -118,7 +118,8 @@ class BatchGames:
         agents = self._markets.agents
         return agents.view(np.uint8).copy().view(agents.dtype)  # far faster than field by field
 
-    def _observe(self, rows: Array, seen: Observation) -> Observation:
+    def _observe(self, rows: Array, count: int) -> Observation:
+        seen = empty_observations(self._layout, count)
         self.threads.spread(
             lambda a, b: kernels.observe_games(self._markets, a, b, rows, seen), self.n_games
         )

@@ -5,13 +5,12 @@ import numpy as np
 from tac_env.envs.batch import kernels
 from tac_env.envs.batch.seating import SeatedOpponents
 from tac_env.envs.opponents import Opponents
-from tac_env.envs.recycling import Recycler
 from tac_env.jit import Array
 from tac_env.market.game import Game
 from tac_env.market.state import Markets
 from tac_env.policies.groups import in_one_go
 from tac_env.rules.actions import Action, check_values
-from tac_env.rules.observation import Observation
+from tac_env.rules.observation import Observation, empty_observations, observation_layout
 
 
 class Table:
@@ -19,7 +18,7 @@ class Table:
         self.seated = SeatedOpponents(opponents, [seed], in_one_go)
         self._count, self._part_way = len(opponents.learners), False
         self._scratch = kernels.new_scratch(opponents.config)
-        self._for_learners, self._for_called = (Recycler(opponents.config) for _ in range(2))
+        self._layout = observation_layout(opponents.config)
 
     def step(self, game: Game, bids: Action) -> tuple[Observation, Array]:
         """Play the learners' well-formed bids, and return their observations and rewards."""
@@ -28,10 +27,10 @@ class Table:
             raise RuntimeError("the last step stopped part-way: call reset() first")
         self._part_way = True
         if seated.n_called:
-            theirs = self._for_called.take(seated.n_called)
+            theirs = empty_observations(self._layout, seated.n_called)
             kernels.observe_games(game.markets, 0, 1, seated.rows, theirs)
             seated.ask(theirs)
-        seen, rewards = self._for_learners.take(self._count), np.empty(self._count)
+        seen, rewards = empty_observations(self._layout, self._count), np.empty(self._count)
 
         def stepping(markets: Markets, ledgers: Array) -> None:
             sources = seated.places, bids, seated.bids
