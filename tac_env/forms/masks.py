@@ -58,7 +58,8 @@ def by_entry(highest: Array, n_choices: Array = N_CHOICES) -> list[tuple[Array, 
 @functools.lru_cache(maxsize=1024)
 def _of_a_seat(highest: bytes, counts: bytes) -> tuple[Array, ...]:
     masks = _tables(counts)[2]
-    return tuple(masks[np.arange(len(masks)), np.frombuffer(highest, np.int8)].tolist())
+    firsts = np.arange(0, masks.size, masks.shape[1])
+    return tuple(masks.take(firsts + np.frombuffer(highest, np.int8)).tolist())
 
 
 @functools.cache

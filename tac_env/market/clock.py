@@ -58,7 +58,8 @@ def open_market(
                 commit(market)
     if game.rules.reserve:
         for hotel in range(FIRST_HOTEL, FIRST_TICKET):
-            _call_hotel(market, hotel, False)
+            decide_hotel_quote(market, hotel)
+            commit(market)
     if game.one_shot:
         _close_all_but_hotels(market)
     else:

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import example, given, settings
@@ -12,6 +13,7 @@ from tac_env import HOTELS, Config, Deal, Rejection, Rules
 from tac_env.logs.rows import records, unit_prices
 from tac_env.market.events import NOBODY, Kind
 from tac_env.market.live import LiveGame
+from tac_env.protocol.client.game_client import GameClient
 from tac_env.rules.config import HOTEL_PRICES
 from tac_env.solver.welfare import optimum_of
 from tests.oracles.market import PlainMarket
@@ -248,6 +250,8 @@ def test_a_log_carries_its_rules_to_the_audit_and_to_forks(tmp_path):
     for name, standard in vars(Rules()).items():
         other = dataclasses.replace(ALL_CHANGED, **{name: standard})
         assert not tac_env.audit(dataclasses.replace(log, config=Config(rules=other, **SMALL))).ok
+    path.write_text(path.read_text().replace('"rooms": 5', '"rooms": 5.0'))
+    assert not tac_env.load_log(path).altered
     path.write_text(path.read_text().replace('"rooms": 5', '"rooms": 6'))
     assert tac_env.load_log(path).altered_lines == (1,)
 
@@ -267,9 +271,23 @@ def test_a_compiled_policy_has_the_rules_in_its_memory():
     np.testing.assert_equal(memories["rules"].item(), (5, 2, 20.5, [3, 1, 1, 8, 8, 5, 5, 5], 0, 70))
 
 
-def test_a_served_game_takes_no_other_rules():
-    with pytest.raises(ValueError, match=r"has the standard rules, not Rules\(rooms=12\)"):
-        LiveGame(Config(rules=Rules(rooms=12)), Deal.from_seed(0).clients)
+def test_network_play_takes_no_other_rules():
+    config, refusal = Config(rules=Rules(rooms=12)), r"standard rules, not Rules\(rooms=12\)"
+    with pytest.raises(ValueError, match=refusal):
+        LiveGame(config, Deal.from_seed(0).clients)
+    with pytest.raises(ValueError, match=refusal):
+        GameClient(None, None, config, seed=0, game=1, start=0)
+
+
+def test_other_rules_compile_nothing_new():
+    for rules in (Rules(), ALL_CHANGED):
+        with numba.core.event.install_recorder("numba:compile") as compiled:
+            tac_env.play("sparring", seed=0, rules=rules, **SMALL)
+            forms = {"observation_form": "direct", "action_form": "direct"}
+            batch = tac_env.batch_env(1, learners=1, rules=rules, **forms, **SMALL)
+            batch.reset(seed=0)
+            batch.step(batch.action_space.sample())
+    assert not compiled.buffer
 
 
 @pytest.mark.parametrize("rooms", [1, 4, 64])

@@ -107,9 +107,7 @@ class _Reader:
             )
         if line["env"] != ENV_ID:
             raise ValueError(f"the game is {line['env']!r}, and this release knows only {ENV_ID!r}")
-        config = Config.from_data(
-            {key: _as_int(value) for key, value in dict(line["config"]).items()}
-        )
+        config = Config.from_data(_as_int(dict(line["config"])))
         self.n_agents = config.n_agents
         self.text.limit_to(self.n_agents)
         if not isinstance(line["policies"], list) or len(line["policies"]) != config.n_agents:
@@ -192,6 +190,11 @@ def _conduct(fields: Any, last_seat: int) -> RemoteConduct:
 
 
 def _as_int(value: Any) -> Any:
+    """JSON's data with each whole float as an int, as some tools write 8 as 8.0."""
+    if isinstance(value, dict):
+        return {key: _as_int(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_as_int(each) for each in value]
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 

@@ -67,7 +67,9 @@ def test_a_choice_out_of_range_is_refused_and_nothing_changes(wrong):
     assert np.array_equal(batch.state(), seen.reshape(2, -1))
 
 
-@pytest.mark.parametrize("sizes", [tac_env.layout("direct").action_sizes, [30, 2, 3], [2], [8]])
+@pytest.mark.parametrize(
+    "sizes", [tac_env.layout("direct").action_sizes, [30, 2, 3], [2], [3, 40, 32]]
+)
 def test_masks_allow_each_choice_up_to_the_highest(sizes):
     highest = np.random.default_rng(0).integers(0, sizes, (50, len(sizes)))
     expected = [
