@@ -9,13 +9,12 @@ from tac_env.reports.wording import listed
 from tac_env.rules.config import Rules
 from tac_env.rules.rules_text import write_rules
 
-SIMULATORS = (
-    *("roxybot", "roxybot-fast", "saa", "saa-star", "evm", "smu", "amu"),
-    *("tmu", "tmu-star", "be", "be-star"),
-)
-"""The built-in agents that simulate the hotel auctions. No other built-in agent reads any rule."""
-SIMULATED = ("rooms", "reserve")
-"""The only rules that those read."""
+_PAPERS_BIDDERS = ("saa", "saa-star", "evm", "smu", "amu", "tmu", "tmu-star", "be", "be-star")
+RULES_READ: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("roxybot", "roxybot-fast", *_PAPERS_BIDDERS), ("rooms", "reserve")),
+    **dict.fromkeys(("ppo-direct", "ppo-zero"), ("ticket_quote_seconds",)),  # in the direct form
+}
+"""The rules that each built-in agent reads. Those that are not listed read none."""
 
 
 def in_words(rules: Rules) -> str:
@@ -29,7 +28,7 @@ def on_rules(settings: Settings) -> list[str]:
         return []
     ignoring: dict[tuple[str, ...], list[str]] = {}
     for agent in _built_in_agents(settings):
-        known = SIMULATED if agent in SIMULATORS else ()
+        known = RULES_READ.get(agent, ())
         if ignored := tuple(rule for rule in rules.changes() if rule not in known):
             ignoring.setdefault(ignored, []).append(agent)
     said = [f"The rules are not standard: {write_rules(rules)}."]

@@ -18,9 +18,8 @@ from tac_env import Config, Rules, compare, evaluate, load_results, population, 
 from tac_env.cli import app
 from tac_env.evaluation.schedule import Schedule
 from tac_env.lookup.entrant import as_entrants, policy_names
-from tac_env.reports.other_rules import SIMULATED, SIMULATORS, on_rules
+from tac_env.reports.other_rules import RULES_READ, on_rules
 from tests.evaluation.faulty import Faulty
-from tests.support import finished_game
 
 SMALL = {"n_agents": 3, "bid_interval": 60, "progress": False, "workers": 0}
 RULES = Rules(rooms=5, hotel_price="pay_as_bid")
@@ -151,16 +150,16 @@ def test_a_report_says_which_rules_its_built_in_agents_ignore():
 @pytest.mark.parametrize("name", policy_names())
 def test_an_agent_bids_otherwise_only_for_the_rules_that_reports_say_it_reads(name):
     """It is told of other rules, but sees the same standard game."""
-    log = finished_game(0, bid_interval=60).log
+    log = tac_env.play("sparring", seed=0, bid_interval=60).log
 
     def bids(**rules):
         policy = tac_env.make_policy(name)
         policy.reset(seed=0, config=Config(bid_interval=60, rules=Rules(**rules)))
-        actions = [policy.act(log.observation(0, time)) for time in (0, 60)]
+        actions = [policy.act(log.observation(0, time)) for time in (0, 60, 120, 180)]
         return [array.tolist() for action in actions if action for array in action.values()]
 
     changes = {"rooms": 6, "hotel_price": "pay_as_bid", "reserve": 150, "hotel_quotes": False}
     changes |= {"closing_minutes": (8,) * 8, "ticket_quote_seconds": 120}
     usual = bids()
     read = tuple(rule for rule, value in changes.items() if bids(**{rule: value}) != usual)
-    assert read == (SIMULATED if name in SIMULATORS else ())
+    assert read == RULES_READ.get(name, ())

@@ -21,6 +21,8 @@ def heading(found: MarketComparisonData) -> str:
 
 def verdict(found: MarketComparisonData) -> Iterator[Section]:
     said = on_differences(found.differs_in)
+    if found.levels:
+        said.insert(0, f"A is {found.levels[0].folder}, and B is {found.levels[1].folder}.")
     if found.kind == "tournament":
         said.append(
             "A tournament holds its bidders fixed, and a change may shrink or reverse once they "
