@@ -21,6 +21,7 @@ from tac_env.models.policy import ModelPolicy
 from tac_env.policies.compiled import CompiledPolicy
 from tac_env.policies.policy import Policy
 from tac_env.reports.across_runs.comparison import Comparison
+from tac_env.reports.across_runs.report import MarketComparison
 from tac_env.reports.population.report import PopulationReport
 from tac_env.reports.report import Report
 from tac_env.rules.actions import empty_action
@@ -54,6 +55,7 @@ __all__ = [
     "GameLog",
     "LearningCurve",
     "LogError",
+    "MarketComparison",
     "ModelPolicy",
     "Policy",
     "PopulationReport",
