@@ -104,7 +104,7 @@ def against(setup: Setup, opponents: Any, form: str, games: int, threads: int) -
     env = gymnasium.make_vec("tac/Travel-v0", setup.size(games), **options)
     actions = _random_actions(env)
     if form == "direct":  # before 0.5 it could sell a ticket twice, which would change the scores
-        sales = [name.endswith(".sell_units") for name in tac_env.layout(form).action_names]
+        sales = [name.endswith(".sell_units") for name in tac_env.layout("direct").action_names]
         for action in actions:
             action[:, sales] = 0
     return Work(partial(_episodes, env, 0, actions), env.num_envs * STEPS)

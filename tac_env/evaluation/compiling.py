@@ -41,7 +41,9 @@ def compiling_ahead() -> Iterator[None]:
 def _compile_step(_: Send) -> NoReturn:
     logging.disable()
     config = Config()
+    game = Game(config, np.zeros((N_CLIENTS, CLIENT_FIELDS)))
+    game.observation_arrays()  # needed sooner, and it evens out the two processes' work
     malformed = passes(config.max_units, config.n_agents)
     malformed.submit[:] = np.nan  # so nothing is played, and nothing else need be compiled
-    Game(config, np.zeros((N_CLIENTS, CLIENT_FIELDS))).step(malformed)
+    game.step(malformed)
     raise SystemExit

@@ -22,7 +22,7 @@ from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.cpu import CPUTargetOptions
 from numba.core.runtime import rtsys
-from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.core.typing.templates import AbstractTemplate, _OverloadFunctionTemplate, infer_global
 
 _TESTED = (0, 68)
 """Any other version of Numba is tried first, which takes a moment."""
@@ -36,6 +36,7 @@ _NEEDED = {
     CPUTargetOptions: "_nrt no_cpython_wrapper no_cfunc_wrapper",
     compiler: "Compiler",
     imputils: "lower_builtin user_function",
+    _OverloadFunctionTemplate: "_get_jit_decorator",
     BaseContext: "add_linking_libs active_code_library",
 }
 for _owner, _names in _NEEDED.items():
@@ -79,10 +80,16 @@ class _KernelLibrary(JITCodeLibrary):
         _RoutineLibrary._optimize_functions(self, module)
 
     def _optimize_final_module(self) -> None:
-        """Routines become private, so that LLVM may drop the arguments that they do not use."""
+        """Routines become private, so that LLVM may drop the arguments that they do not use.
+
+        It may also drop the environments of Numba's own functions, which are slow to load.
+        """
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr and "NRT_" not in function.name:
                 function.linkage = "internal"
+        for variable in self._final_module.global_variables:
+            if variable.name.startswith(f"{_ENVIRONMENT}5numba"):
+                variable.linkage = "linkonce_odr"
         super()._optimize_final_module()
 
 
@@ -102,6 +109,11 @@ def _type_of_call(function: Any, context: Any, args: Any, kwargs: Any) -> Any:
     return signature
 
 
+def _as_routine(_: Any) -> Any:
+    """Return the decorator for Numba's own functions, such as `max`, which are only linked too."""
+    return functools.partial(numba.jit, pipeline_class=_RoutineCompiler, no_cfunc_wrapper=True)
+
+
 class _KernelCompiler(compiler.Compiler):
     library_class: type = _KernelLibrary
 
@@ -115,11 +127,15 @@ class _KernelCompiler(compiler.Compiler):
         return super().define_pipelines()
 
     def compile_extra(self, function: Any) -> Any:
-        before, types.Function.get_call_type = types.Function.get_call_type, _type_of_call
+        """Compile with our shortcuts, and then leave Numba as it was for the user's own code."""
+        calls: Any = types.Function
+        overloads = _OverloadFunctionTemplate
+        before = calls.get_call_type, overloads._get_jit_decorator
+        calls.get_call_type, overloads._get_jit_decorator = _type_of_call, _as_routine
         try:
             return super().compile_extra(function)
         finally:
-            types.Function.get_call_type = before
+            calls.get_call_type, overloads._get_jit_decorator = before
 
 
 class _RoutineCompiler(_KernelCompiler):
@@ -227,7 +243,7 @@ def _try_it() -> None:
         return 1
 
     def two() -> int:
-        return one() + 1
+        return max(one() + 1, 0)
 
     link_into_callers(one)
     call_by_address(
