@@ -17,9 +17,11 @@ from typing import Any
 
 Send = Callable[[Any], None]
 _START = (
-    "import sys; sys.path[:] = sys.argv[2:]; "
-    "from tac_env.child import serve; serve(int(sys.argv[1]))"
+    "import gc, sys; sys.path[:] = sys.argv[2:]; "
+    "gc.disable(); from tac_env.child import serve; gc.freeze(); gc.enable(); "
+    "serve(int(sys.argv[1]))"
 )
+"""What importing makes is kept to the end, so the garbage collector need never examine it."""
 _SHOW_STACK = getattr(signal, "SIGUSR1", None)
 _GONE = object()
 HASH_SEED = "0"

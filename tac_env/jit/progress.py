@@ -73,8 +73,10 @@ def _fate(dispatcher: Any) -> str:
 
 
 def _resume_collecting() -> None:
-    if not gc.get_freeze_count():  # count what is new as old, or it would be examined three times
-        gc.freeze()
+    """Count what is new as old, or it would be examined three times. What was frozen stays so."""
+    had_frozen = gc.get_freeze_count()
+    gc.freeze()
+    if not had_frozen:
         gc.unfreeze()
     gc.enable()
 
