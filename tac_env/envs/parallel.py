@@ -294,10 +294,11 @@ class TravelEnv(AmongOpponents, Games, ParallelEnv):
 
     def _look(self) -> tuple[Observation, Any]:
         """The learners' present observations: as arrays, and as dicts if those are at hand."""
+        count = self.config.n_agents
         if not (self._table or self.forms.sees.is_vector):
-            arrays, dicts = self._recycler.take_with_dicts(self.config.n_agents)
+            arrays, dicts = self._recycler.take_with_dicts(count)
             return self.game.observation_arrays(arrays), dicts
-        seen = self.game.observation_arrays()
+        seen = self.game.observation_arrays(self._recycler.take(count))
         if self._table:
             seen = Observation(*[array.take(self._opponents.learners, 0) for array in seen])
         return seen, None

@@ -1,6 +1,7 @@
 """Masks of a discrete action, from each entry's highest choice, in each library's shape."""
 
 import functools
+import operator
 
 import numpy as np
 
@@ -57,18 +58,16 @@ def by_entry(highest: Array, n_choices: Array = N_CHOICES) -> list[tuple[Array, 
 
 @functools.lru_cache(maxsize=1024)
 def _of_a_seat(highest: bytes, counts: bytes) -> tuple[Array, ...]:
-    masks = _tables(counts)[2]
-    firsts = np.arange(0, masks.size, masks.shape[1])
-    return tuple(masks.take(firsts + np.frombuffer(highest, np.int8)).tolist())
+    return tuple(map(operator.getitem, _tables(counts)[2], highest))
 
 
 @functools.cache
-def _tables(counts: bytes) -> tuple[Array, Array, Array]:
-    """Each choice's entry, its number in that entry, and masks by [entry, its highest choice]."""
+def _tables(counts: bytes) -> tuple[Array, Array, list[list[Array]]]:
+    """Each choice's entry, its number in that entry, and masks by [entry][its highest choice]."""
     n_choices = np.frombuffer(counts, np.int64)
     entries, choices = np.nonzero(np.arange(n_choices.max()) < n_choices[:, None])
     masks = np.empty((len(n_choices), n_choices.max()), object)
     for entry, choice in zip(entries.tolist(), choices.tolist(), strict=True):
         masks[entry, choice] = (np.arange(n_choices[entry]) <= choice).astype(np.int8)
         masks[entry, choice].flags.writeable = False
-    return entries.astype(np.uint32), choices.astype(np.int8), masks
+    return entries.astype(np.uint32), choices.astype(np.int8), masks.tolist()
