@@ -76,7 +76,7 @@ class BiddingAgent:
         if n_scenarios := scenarios_due(intents, 0, time, seen.open, self.bidder.n_scenarios):
             self.problem = self._pose(observation, n_scenarios)
             posed = self.problem.posed()
-            self._plan = _arrays(self.bidder(self.problem))
+            self._plan = plan_arrays(self.bidder(self.problem))
             adopt(intents, 0, time, posed, self._plan)
         fares = _NO_FARES
         if lacks_flights(intents, 0, seen.holdings):
@@ -129,7 +129,7 @@ class BiddingAgent:
         )
 
 
-def _arrays(plan: Plan) -> tuple[Array, Array, Array]:
+def plan_arrays(plan: Plan) -> tuple[Array, Array, Array]:
     """A plan as kernels take it, with each hotel's highest bid first."""
     bids = np.sort(np.asarray(plan.hotel_bids, np.float64))[..., ::-1].copy()
     if bids.ndim != 2 or len(bids) != N_HOTELS:

@@ -1,22 +1,22 @@
-"""`roxybot-fast` in many seats of a batch: the kernels that one seat calls, called by a kernel."""
+"""Bidding agents in many seats at once: the kernels that one seat calls, called by a kernel."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from roxybot_agent.cycle import adopt, bid, lacks_flights, new_intents, scenarios_due
+from roxybot_agent.cycle import adopt, bid, lacks_flights, new_intents, plan_arrays, scenarios_due
 from roxybot_agent.prediction.demand import SCALE
 from roxybot_agent.prediction.equilibrium import METHODS, equilibria
 from roxybot_agent.prediction.flights import TRENDS, expected_minimum, observe_fares
 from roxybot_agent.prediction.hotels import ENTERTAINMENT_BONUS, Equilibrium, draw_clients
 from roxybot_agent.prediction.predictor import price_scenarios, set_closing_prices, stage_end
-from roxybot_agent.prediction.tickets import TicketHistory
-from roxybot_agent.problem import Posed, in_cents
+from roxybot_agent.prediction.tickets import TicketHistory, shipped_history
+from roxybot_agent.problem import Bidder, Posed, Prices, Problem, in_cents
 from roxybot_agent.saa.extremes import add_extremes
 from roxybot_agent.saa.hedging import hedged_plan
-from tac_env.jit import Array, kernel
+from tac_env.jit import Array, inlined, kernel
 from tac_env.planning.bidding import hotels_open
-from tac_env.policies.groups import Spread, Who, no_bids
+from tac_env.policies.groups import Spread, Who, in_one_go, no_bids
 from tac_env.rules.actions import Action, action_row
 from tac_env.rules.config import Config
 from tac_env.rules.goods import (
@@ -44,6 +44,7 @@ class _Memories(NamedTuple):
     ticks: Array
     history: tuple[Array, Array]
     n_scenarios: int
+    """0 if the plans are made in Python."""
     extremes: bool
     n_unknown: int
     rooms: int
@@ -51,7 +52,7 @@ class _Memories(NamedTuple):
 
 
 class ManySeats:
-    """A `SeatGroup`."""
+    """A `SeatGroup` of `roxybot-fast`."""
 
     def __init__(
         self,
@@ -83,16 +84,35 @@ class ManySeats:
         return bids
 
 
+class ManyBidders(ManySeats):
+    """A `SeatGroup` with any bidder in each seat. Python is needed only to make the plans."""
+
+    def __init__(self, config: Config, seeds: list[int], bidders: list[Bidder]) -> None:
+        super().__init__(config, seeds, in_one_go, 0, False, shipped_history())
+        self._seeds, self._bidders = seeds, bidders
+
+    def joined(self, other: "ManyBidders") -> "ManyBidders":
+        """Return one group with the seats of two that have not yet played."""
+        return ManyBidders(self._config, self._seeds + other._seeds, self._bidders + other._bidders)
+
+    def act(self, seen: Observation, who: Who) -> Action:
+        intents, times = self._seats.intents, seen.time[:, 0].tolist()
+        for seat, (bidder, time) in enumerate(zip(self._bidders, times, strict=True)):
+            if count := scenarios_due(intents, seat, time, seen.open[seat], bidder.n_scenarios):
+                posed = _pose(self._seats, seat, seen, count)
+                problem = Problem(*posed[:4], Prices(*posed[4:8]), posed.max_units)
+                adopt(intents, seat, time, posed, plan_arrays(bidder(problem)))
+        return super().act(seen, who)
+
+
 @kernel
 def _act(seats: _Memories, first: int, stop: int, many: Observation, bids: Action) -> None:
     """As `BiddingAgent.act` does."""
     for seat in range(first, stop):
         seen, time = row(many, seat), many.time[seat, 0]
-        seats.ticks[seat] = observe_fares(
-            seats.posteriors[seat], seats.fares[seat], seats.ticks[seat], time, seen.flight_ticks
-        )
+        _observe(seats, seat, seen)
         n_scenarios = scenarios_due(seats.intents, seat, time, seen.open, seats.n_scenarios)
-        if n_scenarios:
+        if n_scenarios and seats.n_scenarios:
             posed = _predict(seats, seat, seen, n_scenarios)
             extended = add_extremes(posed) if seats.extremes and hotels_open(seen) else posed
             adopt(seats.intents, seat, time, posed, hedged_plan(extended))
@@ -100,6 +120,19 @@ def _act(seats: _Memories, first: int, stop: int, many: Observation, bids: Actio
         if lacks_flights(seats.intents, seat, seen.holdings):
             lowest = _lowest_fares(seats, seat, time, stage_end(time))
         bid(seats.intents, seat, seen, lowest, action_row(bids, seat))
+
+
+@kernel
+def _pose(seats: _Memories, seat: int, many: Observation, n_scenarios: int) -> Posed:
+    seen = row(many, seat)
+    _observe(seats, seat, seen)
+    return _predict(seats, seat, seen, n_scenarios)
+
+
+@inlined
+def _observe(seats: _Memories, seat: int, seen: Observation) -> None:
+    belief, fares, time = seats.posteriors[seat], seats.fares[seat], seen.time[0]
+    seats.ticks[seat] = observe_fares(belief, fares, seats.ticks[seat], time, seen.flight_ticks)
 
 
 @kernel

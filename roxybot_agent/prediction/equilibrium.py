@@ -47,12 +47,15 @@ def equilibria(
     crowds, auctions = aligned(np.empty(2, CROWD)), np.empty(1, AUCTION)
     floors, prices = np.empty(N_HOTELS), np.empty(N_HOTELS)
     found = np.empty((len(clients), N_HOTELS))
-    crowds[0].supply = rooms
+    crowds[0].supply, n_distributed = rooms, 0
+    for hotel in range(N_HOTELS):
+        n_distributed += distributed[hotel]
     for scenario in range(len(clients)):
         crowd = crowds[0]
         gather(crowd, clients[scenario], n_expected, extras)
-        if distributed.any():
-            floors.fill(scaled(reserve))
+        if n_distributed:
+            for hotel in range(N_HOTELS):
+                floors[hotel] = scaled(reserve)
             _adjust(method, step, crowd, auctions[0], floors, prices)
             find_rooms(crowd)
             for hotel in range(N_HOTELS):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from roxybot_agent.problem import Posed, Prices, Problem, in_cents, mean_price
-from tac_env.jit import Array, kernel
+from tac_env.jit import Array, inlined, kernel
 from tac_env.rules.goods import FIRST_HOTEL, N_DAYS, N_GOODS, N_HOTELS
 from tac_env.rules.trips import MAX_PREMIUM
 
@@ -26,7 +26,7 @@ def with_extremes(problem: Problem) -> Problem:
 def with_top_prices(problem: Problem, top: int = TOP_PRICE) -> Problem:
     """Add the scenarios of SAA* (Algorithm 7): each open hotel at the top of its range."""
     hotels, tops = problem.open_hotels, np.maximum(top_prices(top), problem.ask + 1.0)
-    return _at(problem, _adding(problem.posed(), hotels, tops[hotels]))
+    return _at(problem, _add_tops(problem.posed(), hotels, tops[hotels]))
 
 
 def _at(problem: Problem, posed: Posed) -> Problem:
@@ -54,6 +54,11 @@ def add_extremes(posed: Posed) -> Posed:
 
 
 @kernel
+def _add_tops(posed: Posed, hotels: Array, prices: Array) -> Posed:
+    return _adding(posed, hotels, prices)
+
+
+@inlined
 def _adding(posed: Posed, hotels: Array, prices: Array) -> Posed:
     """One more scenario for each hotel and price, with every other good at its mean."""
     n_sampled = len(posed.buy_later)

@@ -42,15 +42,25 @@ class Chooser:
         return self._made[index, seat]
 
     def groups(self, which: Array, seeds: Array, spread: Spread = in_one_go) -> Groups:
-        """The groups that policies offer. Compiled policies of one class share one."""
+        """The groups that policies offer. Compiled policies of one class share one.
+
+        So do groups of one class that have a method `joined`.
+        """
         found: Groups = []
+        joinable: dict[type, tuple[Array, Any]] = {}
         compiled: dict[Any, list[tuple[Array, CompiledSeats]]] = {}
         for policy, seats in self._speakers(which.ravel()):
             group = policy.many_seats(self._config, seeds.ravel()[seats].tolist(), spread)
             if isinstance(group, CompiledSeats):
                 compiled.setdefault((type(policy), group.memories.dtype), []).append((seats, group))
+            elif type(group) in joinable:
+                earlier, other = joinable[type(group)]
+                joinable[type(group)] = np.concatenate([earlier, seats]), other.joined(group)
+            elif hasattr(group, "joined"):
+                joinable[type(group)] = seats, group
             elif group is not None:
                 found.append((seats, group))
+        found += joinable.values()
         for (_, memory), parts in compiled.items():
             joined = parts[0][1]
             if len(parts) > 1:

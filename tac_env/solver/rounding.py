@@ -24,7 +24,7 @@ TRIAL = record_type(
     packages=(np.int64, N_CLIENTS),
     served=(np.int8, N_CLIENTS),
     use=(np.int64, N_GOODS),
-    next_price=(np.float64, N_COUNTS),
+    next_price=(np.float64, N_ROWS),  # as long as the duals, so that `survey` is compiled once
 )
 
 

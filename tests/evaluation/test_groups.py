@@ -16,6 +16,9 @@ from tests.support import python
 
 FEW, FEWER = "roxybot-fast[scenarios=3]", "roxybot-fast[scenarios=2,field=war]"
 TABLE = [FEW, "sparring", "sparring[noise=0.3]", FEWER, FEW, "random", "sparring", Sparring]
+PAPER = ["tmu[scenarios=2]", "greedy", "smu[scenarios=3]", "be-star[candidates=2,judges=1]"]
+PAPER += ["amu[scenarios=2]", "evm[scenarios=4]", "saa[scenarios=2,solver=hedging]", PAPER[0]]
+OTHER_RULES = tac_env.Rules(rooms=9, reserve=40, hotel_quotes=False, closing_minutes=(4,) * 8)
 ALL_BUT_ONE = [0, 2, 3, 4, 5, 6, 7]
 SMALL = tac_env.Config(n_agents=4, bid_interval=60)
 
@@ -43,8 +46,14 @@ def played(table, config, **options):
         (TABLE, {}, {(0, 4), (2, 6), (3,)}),
         (TABLE, {"bid_interval": 30, "max_units": 2}, {(0, 4), (2, 6), (3,)}),
         (TABLE, {"mode": "one_shot"}, {(2, 6)}),
+        (PAPER, {}, {tuple(ALL_BUT_ONE)}),
+        (PAPER, {"bid_interval": 30, "max_units": 2, "rules": OTHER_RULES}, {tuple(ALL_BUT_ONE)}),
+        (PAPER, {"mode": "one_shot"}, set()),
         pytest.param(
-            ["ace", "ppo", "greedy", "tmu"] * 2, {}, {(0, 4), (2, 6)}, marks=pytest.mark.slow
+            ["ace", "ppo", "greedy", "tmu"] * 2,
+            {},
+            {(0, 4), (2, 6), (3, 7)},
+            marks=pytest.mark.slow,
         ),
     ],
 )
