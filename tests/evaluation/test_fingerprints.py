@@ -91,6 +91,7 @@ def test_fingerprints_follow_a_users_values_code_and_modules(code):
         lambda rate: functools.partial(Faulty, neighbours(rate)),
         lambda rate: functools.partial(Faulty, [[[[[[[[[[[[rate]]]]]]]]]]]]),
         lambda rate: functools.partial(Faulty, np.array([rate, None])),
+        lambda rate: functools.partial(Faulty, np.array({"rate": rate}), np.array(None)),
         lambda rate: functools.partial(Faulty, np.random.default_rng(rate)),
         with_a_value_set,
         with_weights_that_compiled_code_reads,

@@ -135,7 +135,7 @@ class Walk:
             return "set", self._in_order(thing)
         if hasattr(type(thing), "__array__"):
             if _holds_objects(thing):
-                return "array", np.asarray(thing).tolist()
+                return "array", np.atleast_1d(thing).tolist()
             return array_digest(thing), []
         if place := place_of(thing):
             return ".".join(place), []
