@@ -13,6 +13,7 @@ from tac_env.evaluation.folder import LOGS, Folder
 from tac_env.evaluation.progress import tell
 from tac_env.reports.exports import check_export
 from tac_env.reports.settings import Settings, mark_of, write_settings
+from tac_env.versions import package_version
 
 GROWING = ".growing"
 
@@ -82,9 +83,13 @@ def _copy_games(folder: Folder, larger: Folder, settings: Settings) -> None:
     if not larger.holds_a_run():
         # The old agents keep their stored digests, so that resuming sees any change to them.
         begun = replace(settings, code=settings.code | stored.code)
-        header = {"settings": write_settings(begun), "mark": mark_of(settings)}
+        header = folder.read_header()
+        header |= {"settings": write_settings(begun), "mark": mark_of(settings)}
+        if settings.files and not stored.files:  # the stored games are the same in any runtime
+            for versions in header["versions"]:
+                versions["onnxruntime"] = package_version("onnxruntime")
         larger.path.mkdir(exist_ok=True)
-        larger.write_header(folder.read_header() | header)
+        larger.write_header(header)
     rows = [settings.rows.index(name) for name in stored.rows]
     arms = []
     for profile in stored.profiles:

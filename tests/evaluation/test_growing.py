@@ -80,6 +80,14 @@ def test_a_reduced_game_takes_a_first_agent_and_more_games_at_once(tmp_path):
     assert grown.to_json() == population("random,greedy,pass", games=2, **options).to_json()
 
 
+def test_adding_the_first_agent_file_is_not_taken_for_a_change_of_versions(tmp_path, caplog):
+    file = str(Path(__file__).parents[1] / "golden" / "agent-format-1.onnx")
+    options = {"games": 1, "n_agents": 2, "progress": False, "workers": 0}
+    population("greedy,pass", out=tmp_path, **options)
+    (versions,) = population(["greedy", "pass", file], out=tmp_path, **options).versions
+    assert "onnxruntime" in versions and "other package versions" not in caplog.text
+
+
 def test_growing_that_is_stopped_leaves_the_folder_and_then_resumes(out, first, whole, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         watch(patch, stop_at=5)
