@@ -282,10 +282,12 @@ class MarketAt:
 
     folder: str
     figures: Market
-    mixture: dict[str, float] | None
+    mixture: dict[str, float] | None = None
     """For a population, the equilibrium at which the figures are taken."""
-    others: list["MarketAt"]
+    others: Sequence["MarketAt"] = ()
     """The same at any other equilibria that were found, with no intervals."""
+    not_ruled_out: Sequence[str] = ()
+    """Any further agents that may be an equilibrium alone. The intervals span those too."""
 
 
 @dataclass(frozen=True, eq=False)

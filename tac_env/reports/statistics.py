@@ -37,10 +37,19 @@ class Estimate(NamedTuple):
     def __str__(self) -> str:
         if math.isnan(self.low):
             return "-" if math.isnan(self.mean) else f"{self.mean:z,.0f}"
+        if abs((self.high - self.mean) - (self.mean - self.low)) > 0.01:
+            return ranged(self)
         return f"{self.mean:z,.0f} ± {self.high - self.mean:,.0f}"
 
 
 UNKNOWN = Estimate(math.nan, math.nan, math.nan)
+
+
+def ranged(figure: Estimate) -> str:
+    """An estimate with both its bounds, for an interval that is not the same on both sides."""
+    if math.isnan(figure.low):
+        return str(figure)
+    return f"{figure.mean:z,.0f} ({figure.low:z,.0f} to {figure.high:z,.0f})"
 
 
 def verdict_on(difference: Estimate) -> Verdict:

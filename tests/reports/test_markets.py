@@ -69,6 +69,15 @@ def test_several_equilibria_are_named_and_the_one_from_equal_shares_is_taken():
         assert "A has several equilibria" in shown and "B has several" not in shown
 
 
+def test_an_agent_that_widens_the_interval_is_named_though_it_is_no_measured_equilibrium():
+    found = compare_markets(stored([[10, 10], [0, 0]], 4, 100, seed=2), stored(DOMINANT, 4))
+    tied, clear = found.levels
+    assert tied.mixture == {"a": 1, "b": 0} and not tied.others
+    assert (tied.not_ruled_out, clear.not_ruled_out) == (["b"], [])
+    assert str(found.market.revenue) == "0 (-640 to 0)"
+    assert "In A, the intervals also span all b," in str(found) and "In B" not in str(found)
+
+
 def test_agents_that_play_alike_have_an_equilibrium():
     found = compare_markets(stored([[5, 5], [5, 5]]), stored(DOMINANT))
     assert found.market.score.mean == pytest.approx(5 - 300)

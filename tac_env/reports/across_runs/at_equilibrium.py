@@ -46,18 +46,24 @@ def figures_at(game: SymmetricGame, figures: Array, mixture: Array) -> Array:
     return np.einsum("dcaf,c,a->df", figures, game.chances(mixture), mixture)
 
 
+def unbeaten(game: SymmetricGame) -> list[int]:
+    """The agents that may be an equilibrium alone, as no switch from them clearly gains."""
+    return [
+        agent
+        for agent, pure in enumerate(np.eye(game.others.shape[1]))
+        if not any(gain.low > 0 for gain in joint_intervals(game.gains(pure)))
+    ]
+
+
 def sampled(game: SymmetricGame, figures: Array, equilibria: list[Array]) -> Sampled:
     """The figures at the first of a game's equilibria, with what else the truth may be.
 
     `figures` is (deals, cases, agents, figures), laid out as the game's samples are.
     A bootstrap over deals solves the game again each time. Games with equally many deals get the
     same resamples, and so stay paired. A bootstrap is too sure where one agent may take every seat,
-    so each agent that no switch clearly beats counts as a possible equilibrium too.
+    so each `unbeaten` agent counts as a possible equilibrium too.
     """
-    n_deals, mixtures = len(figures), list(equilibria)
-    for pure in np.eye(game.others.shape[1]):
-        if not any(gain.low > 0 for gain in joint_intervals(game.gains(pure))):
-            mixtures.append(pure)
+    n_deals, mixtures = len(figures), [*equilibria, *np.eye(game.others.shape[1])[unbeaten(game)]]
     possible = [figures_at(game, figures, mixture) for mixture in mixtures]
     if n_deals < 2:
         return Sampled(possible)

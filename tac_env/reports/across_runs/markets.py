@@ -3,7 +3,7 @@
 import numpy as np
 
 from tac_env.jit import Array
-from tac_env.reports.across_runs.at_equilibrium import Sampled, figures_at, sampled
+from tac_env.reports.across_runs.at_equilibrium import Sampled, figures_at, sampled, unbeaten
 from tac_env.reports.across_runs.report import MarketComparison
 from tac_env.reports.across_runs.stored import Conditions, StoredRun, differences_between
 from tac_env.reports.efficiency import Share, shares_of
@@ -84,7 +84,7 @@ def _tournament(run: StoredRun, games: Array, deals: Array) -> tuple[Sampled, Ma
     shares = shares_of(tally.welfare[games], tally.optimum[games, None])
     figures = np.hstack([shares, tally.revenue[games], tally.mean_score[games]])
     found = Sampled([by_deal(figures, deals)])
-    return found, MarketAt(run.place, _as_market(found), None, [])
+    return found, MarketAt(run.place, _as_market(found))
 
 
 def _population(run: StoredRun, games: Array, deals: Array) -> tuple[Sampled, MarketAt]:
@@ -103,8 +103,10 @@ def _population(run: StoredRun, games: Array, deals: Array) -> tuple[Sampled, Ma
     found, others = sampled(game, figures, [mixture, *rest]), []
     for other in rest:
         means = figures_at(game, figures, other).mean(axis=0, keepdims=True)
-        others.append(MarketAt(run.place, _as_market(Sampled([means])), _by_name(run, other), []))
-    return found, MarketAt(run.place, _as_market(found), _by_name(run, mixture), others)
+        others.append(MarketAt(run.place, _as_market(Sampled([means])), _by_name(run, other)))
+    alone = [each.argmax() for each in (mixture, *rest) if each.max() == 1]
+    possible = [tally.names[agent] for agent in unbeaten(game) if agent not in alone]
+    return found, MarketAt(run.place, _as_market(found), _by_name(run, mixture), others, possible)
 
 
 def _by_name(run: StoredRun, mixture: Array) -> dict[str, float]:

@@ -11,10 +11,10 @@ from tac_env.reports.faults import fault_of
 from tac_env.reports.population.equilibria import find_equilibria, is_stable
 from tac_env.reports.population.game import SymmetricGame, by_agent, without_luck
 from tac_env.reports.population.records import AgentRegret, Equilibrium, Profile
-from tac_env.reports.population.regret import joint_intervals, largest, ranged
+from tac_env.reports.population.regret import joint_intervals, largest
 from tac_env.reports.population.report import PopulationReport
 from tac_env.reports.records import NO_VERDICT
-from tac_env.reports.statistics import UNKNOWN, Estimate, Verdict, by_deal, estimate
+from tac_env.reports.statistics import UNKNOWN, Estimate, Verdict, by_deal, estimate, ranged
 from tac_env.reports.tally import Tally
 from tac_env.reports.wording import counted
 

@@ -40,13 +40,6 @@ def largest(gains: list[Estimate]) -> Estimate:
     return Estimate(*np.maximum(np.max(gains, axis=0), 0).tolist())
 
 
-def ranged(figure: Estimate) -> str:
-    """An estimate with both its bounds, for an interval that is not the same on both sides."""
-    if math.isnan(figure.low):
-        return str(figure)
-    return f"{figure.mean:z,.0f} ({figure.low:z,.0f} to {figure.high:z,.0f})"
-
-
 def _reach(centred: Array) -> Array:
     """How many standard errors the worst mean strays up, and down: a studentized bootstrap.
 

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 
 from tac_env.reports import efficiency
 from tac_env.reports.blocks import Section, Table, Text
-from tac_env.reports.population.regret import ranged
 from tac_env.reports.records import NO_VERDICT, Market, MarketComparisonData
 from tac_env.reports.sections.comparison import on_differences
 from tac_env.reports.sections.population import describe_mixture
-from tac_env.reports.statistics import Estimate
-from tac_env.reports.wording import counted
+from tac_env.reports.statistics import Estimate, ranged
+from tac_env.reports.wording import counted, listed
 
 _HEADINGS = ["Efficiency, %", "Revenue", "Score"]
 
@@ -28,6 +27,8 @@ def verdict(found: MarketComparisonData) -> Iterator[Section]:
             "A tournament holds its bidders fixed, and a change may shrink or reverse once they "
             "adapt. To let them, compare two populations."
         )
+    else:
+        said.append("The bidders adapt only by choosing among each population's agents.")
     for letter, level in zip("AB", found.levels, strict=False):
         if level.mixture:
             said.append(f"{letter} is taken at its equilibrium: {describe_mixture(level.mixture)}.")
@@ -35,6 +36,12 @@ def verdict(found: MarketComparisonData) -> Iterator[Section]:
             said.append(
                 f"{letter} has several equilibria, and that is the one reached from equal shares. "
                 "The intervals span them all."
+            )
+        if level.not_ruled_out:
+            tables = listed([f"all {name}" for name in level.not_ruled_out])
+            said.append(
+                f"In {letter}, the intervals also span {tables}, which these games are too few to "
+                "rule out as an equilibrium."
             )
     blocks = [Text(said, "open"), *(Text([note], "alert") for note in found.notes)]
     if found.fault:
@@ -49,7 +56,7 @@ def change(found: MarketComparisonData) -> Iterator[Section]:
     rows = list(zip(_HEADINGS, *map(_cells, markets), strict=True))
     about = f"{efficiency.ABOUT} The score is the mean of one seat."
     if found.kind == "population":
-        about += " The intervals allow for equilibria that these games cannot rule out."
+        about += " The intervals allow for each equilibrium being estimated from these games."
     levels = Table(["", "A", "B"], [row[:3] for row in rows])
     changes = Table(["", "A less B"], [[row[0], row[3]] for row in rows])
     yield Section("The change", [changes], about=about, printed=True, narrow=True)

@@ -11,9 +11,9 @@ from tac_env.reports.blocks import Bar, Bars, Folded, Name, Plot, Section, Table
 from tac_env.reports.population.charts import colour, draw_flow, draw_own_kind
 from tac_env.reports.population.profiles import size
 from tac_env.reports.population.records import Equilibrium, PopulationData, Profile
-from tac_env.reports.population.regret import ranged
 from tac_env.reports.records import NO_VERDICT
 from tac_env.reports.sections.common import failures, remarks, repeat, training_of
+from tac_env.reports.statistics import ranged
 
 _MOST_AGENTS_DRAWN = 4
 """A larger pool has too many triangles."""
