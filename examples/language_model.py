@@ -51,7 +51,8 @@ def stand_in(prompt: str) -> str:
 
     Put your model in its place. Runs are repeatable only if its replies are.
     """
-    seen, bids = json.loads(prompt.splitlines()[-1]), dict[str, dict[str, list[int]]]()
+    seen = json.loads(prompt.splitlines()[-1])
+    bids: dict[str, dict[str, list[int]]] = {}
     if seen["time"] < 60:
         for client in seen["clients"]:
             rooms = [f"cheap_{night}" for night in range(client["arrival"], client["departure"])]

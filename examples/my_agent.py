@@ -6,6 +6,9 @@ import numpy as np
 
 import tac_env
 
+DEAREST_ROOM = 1000
+"""It leaves an auction that has passed this price."""
+
 
 class MyAgent:
     """Guesses what rooms will cost, bids their marginal utilities, and flies once they are won."""
@@ -31,7 +34,7 @@ class MyAgent:
         elif seen["hotel_bids_count"]:
             values = tac_env.marginal_utilities(*problem)
             for (name, good), count, worth in zip(goods.items(), wanted, values, strict=True):
-                if count and good["kind"] == "hotel" and good["least_bid"] <= 1000:
+                if count and good["kind"] == "hotel" and good["least_bid"] <= DEAREST_ROOM:
                     offers = [price for price in worth[:count] if price >= good["least_bid"]]
                     offers += [good["least_bid"]] * (good["least_units"] - len(offers))
                     bids[name] = {"buy": offers}

@@ -43,7 +43,7 @@ def test_replay_explains_the_seat_that_a_policy_played_or_says_that_it_differs(t
     best = max(rooms[rooms["agent"] == 1], key=lambda offer: offer["price"])
 
     said = tac(f"replay g.jsonl --explain {FAST} --html g.html")
-    assert "makes the bids of seat 1 again" in said and "otherwise" not in said
+    assert "just as the log shows for seat 1" in said and "otherwise" not in said
     assert f"At {best['time']} s it bid {best['price']:.0f} for {best['good']}." in said
     assert "extreme scenario in which" in said and (tmp_path / "g.html").exists()
 

@@ -49,7 +49,8 @@ def try_out(model: Network, may_draw: bool = False) -> None:
 def _outputs(model: Network, *seeds: int) -> list[Any]:
     """Those of a first step. With a memory, those of a second follow, as its state is not zero."""
     observation, _, masks, noise = sights(model.signature, *seeds)
-    outputs, state = list[Any](), None
+    outputs: list[Any] = []
+    state = None
     for _ in range(2 if model.signature.state_size else 1):
         inputs = model.signature.feed(observation, state, masks, noise)
         try:

@@ -1,6 +1,7 @@
 """A game as it is configured, and the formats of `describe` and `make_action`, told in words."""
 
 from tac_env.rules.config import Config, Rules
+from tac_env.rules.description import check_config
 from tac_env.rules.flight_walk import MAX_FARE, MIN_FARE
 from tac_env.rules.goods import (
     GAME_SECONDS,
@@ -55,6 +56,7 @@ def describe_rules(config: Config) -> str:
     >>> "12 rooms" in tac_env.describe_rules(tac_env.Config(rules=tac_env.Rules(rooms=12)))
     True
     """
+    check_config(config)
     markets = [_hotels(config)]
     if not config.one_shot:
         markets = [_FLIGHTS, *markets, _tickets(config.rules)]
@@ -118,9 +120,10 @@ def _tickets(rules: Rules) -> str:
         "value for that event to a trip. A client can use one ticket a day, from arrival to the "
         "day before departure, and one of each event. You start with some, and agents trade them "
         "with each other until the end. A new offer that meets a standing one trades at once, at "
-        f"the standing one's price. Ticket prices are published every {rules.ticket_quote_seconds} "
-        f"seconds. Each ticket that you have sold without owning costs {OVERSELL_PENALTY} at the "
-        "end."
+        "the standing one's price. A rival may take your standing offer in the very step in which "
+        "you replace it, and then both may trade. Ticket prices are published every "
+        f"{rules.ticket_quote_seconds} seconds. Each ticket that you have sold without owning "
+        f"costs {OVERSELL_PENALTY} at the end."
     )
 
 

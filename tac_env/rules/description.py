@@ -34,6 +34,7 @@ def describe(observation: Mapping[str, Array], config: Config) -> dict[str, Any]
 
     `print(tac_env.describe_rules(config))` explains every key.
     """
+    check_config(config)
     seen = _as_lists(observation, config)
     time = int(seen["time"][0])
     closing = _next_closing(time, config) if any(seen["open"][HOTELS]) else None
@@ -47,6 +48,14 @@ def describe(observation: Mapping[str, Array], config: Config) -> dict[str, Any]
         "clients": [dict(zip(_CLIENT_KEYS, map(int, x), strict=True)) for x in seen["clients"]],
         "goods": {name: _good(seen, good, config) for good, name in enumerate(GOOD_NAMES)},
     }
+
+
+def check_config(config: Any) -> None:
+    if not isinstance(config, Config):
+        raise ValueError(
+            f"config must be a tac_env.Config, not a {type(config).__name__}. Give the one that "
+            "your policy's reset() gets, or env.unwrapped.config, or tac_env.Config(rules=...)"
+        )
 
 
 def kind_of(good: int) -> str:

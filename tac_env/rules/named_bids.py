@@ -11,7 +11,7 @@ import numpy as np
 from tac_env.jit import Array
 from tac_env.rules.actions import empty_action
 from tac_env.rules.config import Config
-from tac_env.rules.description import kind_of
+from tac_env.rules.description import check_config, kind_of
 from tac_env.rules.goods import FIRST_TICKET, GOOD_NAMES, MAX_PRICE
 
 EXAMPLE = '{"cheap_2": {"buy": [120, 90]}, "museum_1": {"sell": [80]}}'
@@ -30,6 +30,7 @@ def make_action(bids: Mapping[str, Mapping[str, Any]], config: Config) -> dict[s
     """
     if not isinstance(bids, Mapping):
         raise ValueError(f"bids must be a dict such as {EXAMPLE}, not {reprlib.repr(bids)}")
+    check_config(config)
     action = empty_action(config)
     for name, bid in bids.items():
         good = _good_named(name)

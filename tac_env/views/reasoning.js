@@ -87,7 +87,7 @@ function drawReasoning(step, good) {
   const title = (text) => ({text, standoff: 4, font: {size: 11}});
   Plotly.react("why-chart", traces, {
     margin: {l: 40, r: 6, t: 6, b: 40}, font: {size: 11}, hovermode: "closest",
-    xaxis: {domain: [0, split - 0.03], range: [0, 548], dtick: split < 0.5 ? 180 : 60, tickangle: 0, title: title("seconds")},
+    xaxis: {domain: [0, split - 0.05], range: [0, 548], dtick: split < 0.5 ? 180 : 60, tickangle: 0, title: title("seconds")},
     xaxis2: {domain: [split, 1], type: "category", range: [-0.5, Math.max(columns.length, 1) - 0.5], tickangle: 0,
              title: title(`at ${step.time} s`)},
     yaxis: TICKETS.includes(name) ? {range: ticketRange()} : {rangemode: "tozero"},

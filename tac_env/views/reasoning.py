@@ -48,8 +48,8 @@ class Step(NamedTuple):
             added = found.pop("scenarios")[len(sampled) :]
             # A scenario that is extreme for another good has this one at its mean.
             found.setdefault("extreme", added[~np.isclose(added, sampled.mean(), 0, _CENT)])
-        found = {name: values[np.isfinite(values)] for name, values in found.items()}
-        return {name: values.round(2).tolist() for name, values in found.items() if len(values)}
+        finite = {name: values[np.isfinite(values)].tolist() for name, values in found.items()}
+        return {name: [round(x, 2) for x in values] for name, values in finite.items() if values}
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,8 @@ class Reasoning:
 
     def summary(self) -> list[str]:
         """Whether the policy's bids are the log's, and the reason for its highest for a room."""
-        lines = [self.differences or f"{self.policy} makes the bids of seat {self.seat} again."]
+        same = f"{self.policy} would have bid just as the log shows for seat {self.seat}."
+        lines = [self.differences or same]
         if bids := self.room_bids():
             lines.append(f"Its highest bid for a room: {self.reason(*bids[0])}")
         return lines
@@ -116,7 +117,9 @@ class Reasoning:
         elif "sampled" in numbers:
             wins = sum(price >= each for each in numbers["sampled"])
             said.append(f"The bid wins in {wins} of those {len(numbers['sampled'])} scenarios.")
-        if "worth" in numbers:
+        if "worth" in numbers and abs(price - numbers["worth"][0]) < _CENT:
+            said.append("It offered all that a room there was worth to it.")
+        elif "worth" in numbers:
             said.append(f"Having a room there was worth {numbers['worth'][0]:,.0f} to it.")
         if self.log.config.rules.hotel_price == "pay_as_bid":
             said.append("Under this game's rules, a winner pays its own bid.")

@@ -127,6 +127,12 @@ def test_a_marginal_bidder_plans_to_bid_the_worths_that_it_gives(name):
         assert sorted(offers[:count]) == pytest.approx(sorted(values[:count]), abs=0.011)
 
 
+def test_a_bid_of_a_rooms_whole_worth_is_said_to_be_that():
+    whole = "It offered all that a room there was worth to it."
+    assert whole in explain_game(played(FAST), "smu[scenarios=3]", 0).summary()[1]
+    assert whole not in explain_game(played(FAST), "evm[scenarios=3]", 0).summary()[1]
+
+
 @pytest.mark.parametrize("mode", ["classic", "one_shot"])
 @pytest.mark.parametrize("name", [FAST, *MARGINAL])
 def test_explaining_every_step_changes_no_bid_and_no_log(name, mode):

@@ -165,6 +165,14 @@ class Talker:
         return {"forecast": np.arange(28) + self.time, HOSTILE: odd, "__proto__": odd}
 
 
+def test_the_largest_float_in_an_explanation_leaves_the_page_readable(tmp_path, monkeypatch):
+    """A browser refuses JSON with Infinity in it, and would show nothing."""
+    monkeypatch.setattr(Talker, "explain", lambda _: {"forecast": np.nan_to_num([np.inf] * 28)})
+    log = tac_env.play("greedy", seed=1, mode="one_shot").log
+    write_page(log, tmp_path / "page.html", 0, explain_game(log, Talker, 0))
+    assert '"forecast":[1.7976931348623157e+308]' in (tmp_path / "page.html").read_text("utf-8")
+
+
 def test_an_explanation_too_large_for_a_page_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(Talker, "rows", 2000)
     log = tac_env.play("greedy", seed=1, mode="one_shot").log

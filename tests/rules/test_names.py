@@ -141,6 +141,14 @@ def test_what_is_not_one_seats_dict_is_refused():
             describe(given, config)
 
 
+@pytest.mark.parametrize("given", [Rules(rooms=12), None, {"max_units": 8}], ids=str)
+def test_what_is_not_a_config_is_refused(given):
+    observation = Table().seen["agent_0"]
+    for function, *first in ((describe, observation), (make_action, {}), (describe_rules,)):
+        with pytest.raises(ValueError, match=r"config must be a tac_env\.Config"):
+            function(*first, given)
+
+
 def test_bids_land_on_their_goods():
     bids = {
         "cheap_2": {"buy": (120, np.float32(90.5))},

@@ -71,7 +71,11 @@ def _checked_shapes(graph: Any, header: Header, onnx: Any) -> Signature:
     masked = MASK in taken and header.forms.acts.n_choices is not None
     signature = Signature(header.forms, masked, *shapes.get(STATE, [0]), *shapes.get(NOISE, [0]))
     if shapes != (wanted := signature.inputs):
-        cure = "" if shapes.keys() == wanted.keys() else ": name the inputs when you export it"
+        cure = (
+            f": name the inputs when you export it. Any others must be {MASK}, {STATE} or {NOISE}"
+        )
+        if shapes.keys() == wanted.keys():
+            cure = ""
         raise ValueError(
             f"after the batch axis its inputs have the shapes {shapes}, but its forms need "
             f"{wanted}{cure}"
