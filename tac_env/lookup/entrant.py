@@ -63,6 +63,9 @@ def search_here() -> None:
         sys.path.append(str(Path.cwd()))  # last, so that it shadows nothing
 
 
+_our_signature = functools.cache(signature_of)
+
+
 @dataclasses.dataclass(frozen=True)
 class Entrant:
     """A policy as a user gave it, worked out once. Calling it makes a new one, in any process."""
@@ -112,7 +115,7 @@ class Entrant:
     def load(self, **more: Any) -> PolicyFactory:
         """The factory, checked against its options."""
         factory = self._imported() if self.factory is None else self.factory
-        signature = signature_of(factory)
+        signature = _our_signature(factory) if self.built_in else signature_of(factory)
         try:
             signature.bind(**self.options | more)
         except TypeError as error:

@@ -72,7 +72,8 @@ def count_rejections(log: GameLog) -> list[dict[str, int]]:
 
 def count_bids(log: GameLog) -> list[int]:
     """For each seat, the prices that it offered and the bids that it had rejected."""
-    seats = log.events["agent"][np.isin(log.events["kind"], (Kind.OFFERED, Kind.REJECTED))]
+    kinds = log.events["kind"]
+    seats = log.events["agent"][(kinds == Kind.OFFERED.value) | (kinds == Kind.REJECTED.value)]
     return list(np.bincount(seats, minlength=log.config.n_agents).tolist())
 
 
