@@ -11,8 +11,10 @@ import numpy as np
 
 from baselines.sparring import Sparring
 from tac_env.jit import Array
+from tac_env.rules.config import check_choice
 from tac_env.rules.streams import derive_seed, draws, new_stream
 
+STYLE_NAMES = ("careful", "hot", "uneven")
 STYLES = {
     # Each option's range in a careful field, a hot one and an uneven one.
     "boldness": ((0.9, 1.3), (1.0, 4.0), (0.7, 2.5)),
@@ -33,16 +35,29 @@ def uniform(seed: int, *shape: int) -> Array:
 
 @dataclass
 class Varied(Sparring):
-    field: int = 0
+    """`sparring` with its options drawn afresh for each seat of each game."""
+
+    style: str = "careful"
+
+    def __post_init__(self) -> None:
+        check_choice("style", self.style, STYLE_NAMES)
 
     def prepare(self, memories: Array) -> None:
         seeds = memories["stream"][:, 0].tolist()
         shares = np.array([uniform(derive_seed(seed, "style"), len(STYLES)) for seed in seeds])
         for (option, ranges), share in zip(STYLES.items(), shares.T, strict=True):
-            memories[option] = np.interp(share, (0, 1), ranges[self.field])
+            memories[option] = np.interp(share, (0, 1), ranges[STYLE_NAMES.index(self.style)])
+
+
+def varied(style: str = "careful") -> Varied:
+    """`sparring-varied`. It has none of `sparring`'s options, as it draws them all."""
+    return Varied(style=style)
 
 
 def rivals(*weights: float) -> dict[str, Any]:
     """An environment's options: how often a game is careful, hot, uneven, or against RoxyBots."""
-    pool = [*(Varied(field=n) for n in range(3)), "roxybot-fast[scenarios=3,extremes=false]"]
+    pool = [
+        *(Varied(style=name) for name in STYLE_NAMES),
+        "roxybot-fast[scenarios=3,extremes=false]",
+    ]
     return {"opponent_pool": pool, "opponent_weights": weights, "opponent_draw": "game"}
