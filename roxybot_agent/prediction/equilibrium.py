@@ -62,7 +62,7 @@ def equilibria(
                 if distributed[hotel]:
                     distribute(crowd, hotel, stream)
         for hotel in range(N_HOTELS):
-            floors[hotel] = 0 if distributed[hotel] else scaled(ask[hotel])
+            floors[hotel] = 0 if distributed[hotel] else scaled(max(ask[hotel], reserve))
         _adjust(method, step, crowd, auctions[0], floors, prices)
         for hotel in range(N_HOTELS):
             found[scenario, hotel] = ask[hotel] if distributed[hotel] else prices[hotel] / SCALE

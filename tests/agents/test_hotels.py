@@ -61,6 +61,8 @@ def test_roxybot_simulates_the_games_own_rooms_and_reserve(rooms, reserve):
     values = simaa.values(clients, fares, [71.5, 101.9, 108.4, 108.4])
     expected = simaa.ascend(values, np.full(8, reserve * simaa.UNIT), rooms)
     assert Equilibrium(clients="exact")(market)[0].tolist() == expected.tolist()
+    unquoted = HotelMarket(clients, 0, fares, rules=market.rules)
+    assert Equilibrium(clients="exact")(unquoted)[0].tolist() == expected.tolist()
 
 
 def test_walverines_published_prices_are_reproduced():
