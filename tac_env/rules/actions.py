@@ -117,6 +117,10 @@ def check_fields(action: Any, who: str) -> None:
         )
     if action.keys() != FIELDS:
         for key in action:
+            if key in GOOD_NAMES:
+                raise ValueError(
+                    f"{who}: these are bids by name, so give tac_env.make_action(bids, config)"
+                )
             if key not in FIELDS:
                 raise ValueError(f"{who}: unknown action key {key!r}; use 'buy', 'sell', 'submit'")
         raise ValueError(f"{who}: the action has no {min(FIELDS - action.keys())!r}")

@@ -208,6 +208,7 @@ MALFORMED = [
     ({"buy": [["1"] * 8] * 28}, "buy must hold real numbers"),
     ({"buy": [[1], [1, 2]]}, "buy must be an array"),
     ({"bid": 1}, "unknown action key 'bid'"),
+    ({"cheap_2": {"buy": [120]}}, "these are bids by name.*make_action"),
 ]
 
 
