@@ -40,6 +40,13 @@ def mentions(node, names):
     return any(isinstance(each, ast.Name) and each.id in names for each in ast.walk(node))
 
 
+def last_statement(body, names):
+    """The last statement that mentions any of the names. It looks inside a plain `if`."""
+    last = [statement for statement in body if mentions(statement, names)][-1]
+    is_plain_if = isinstance(last, ast.If) and not last.orelse and not mentions(last.test, names)
+    return last_statement(last.body, names) if is_plain_if else last
+
+
 def freed_too_soon(function):
     """The arrays of records that a kernel makes, and whose records outlast their last mention."""
     pairs = []
@@ -52,7 +59,7 @@ def freed_too_soon(function):
     for array, value in pairs:
         if re.search(r"np\.(empty|zeros)\([^(]*, _?[A-Z_]+\)", value):
             records = {name for name, source in pairs if source.startswith(f"{array}[")}
-            last = [x for x in function.body if mentions(x, {array, *records})][-1]
+            last = last_statement(function.body, {array, *records})
             takes_a_record = mentions(last, records) or f"{array}[" in ast.unparse(last)
             if takes_a_record and not (isinstance(last, ast.For) and mentions(last, {array})):
                 yield array
@@ -65,6 +72,8 @@ def freed_too_soon(function):
         ("own = desk[0]\n    for _ in seats: think(own)", ["desk"]),
         ("for _ in seats: think(desk[0])", []),
         ("think(desk)", []),
+        ("if due: think(desk[0])", ["desk"]),
+        ("if due:\n        for _ in seats: think(desk[0])", []),
     ],
 )
 def test_the_check_sees_a_record_that_outlasts_its_array(body, found):

@@ -152,9 +152,9 @@ def _step_games(
     view: _View,
 ) -> tuple[int, int]:
     """As `kernels.step_games`."""
-    solver, work = aligned(scratch.solver), np.zeros(1, _WORK)
+    solvers, works = aligned(scratch.solver), np.zeros(1, _WORK)
     bids, results = (places, choices, called), (ledgers, rewards, view)
-    return _step_each(markets, first, stop, bids, scratch, solver[0], work[0], results)
+    return _step_each(markets, first, stop, bids, scratch, solvers, works, results)
 
 
 @routine
@@ -164,12 +164,13 @@ def _step_each(
     stop: int,
     bids: tuple[Places, Array, Action],
     scratch: Scratch,
-    solver: Record,
-    work: Record,
+    solvers: Array,
+    works: Array,
     results: tuple[Array, Array, _View],
 ) -> tuple[int, int]:
     """The loop of `_step_games`. As a routine, it counts no references to its many arrays."""
     (places, choices, called), (ledgers, rewards, view) = bids, results
+    solver, work = solvers[0], works[0]
     for game in range(first, stop):
         seat, market = ask_opponents(markets, game, places, called, scratch), select(markets, game)
         if seat != ABSENT:
