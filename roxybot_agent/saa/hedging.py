@@ -127,7 +127,8 @@ def _set_priceline(line: Array, decisions: Array, fallback: float, pull: float) 
     costs = minimum(_buying_costs(bought, units, pull), fallback)
     for unit in range(min(kept.most, MAX_USE)):  # with this unit kept, the bought ones come later
         keeping = max(_cost(kept, unit, pull), kept.salvage)
-        costs = minimum(costs, maximum(_buying_costs(bought, units - (unit + 1), pull), keeping))
+        buying = where(units > unit, _buying_costs(bought, units - (unit + 1), pull), keeping)
+        costs = minimum(costs, maximum(buying, keeping))
     store(line, costs)
 
 

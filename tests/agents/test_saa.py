@@ -7,7 +7,9 @@ from scipy import optimize
 
 from roxybot_agent import SAA, Plan, plan_value
 from roxybot_agent.saa.extremes import with_extremes, with_top_prices
+from roxybot_agent.saa.hedging import _next_source, _set_priceline
 from roxybot_agent.saa.program import build_program
+from roxybot_agent.saa.stage import _DECISION, BOUGHT, KEPT
 from roxybot_agent.saa.start import with_head_start
 from roxybot_agent.valuation import plan_values
 from tests.agents.real_play import problems_from_play
@@ -58,6 +60,22 @@ def test_the_quick_solvers_are_near_the_optimum_on_roxybots_own_problems():
     found = shortfalls([with_extremes(game[m][m]) for game in games for m in range(8)])
     print(found)
     assert max(found.values()) < 0.002
+
+
+def test_a_scenarios_priceline_takes_each_unit_from_its_cheaper_source():
+    rng, line = np.random.default_rng(0), np.empty(8)
+    for _ in range(300):
+        decisions = np.zeros(2, _DECISION).view(np.recarray)
+        decisions.most = rng.integers(0, 11, 2)
+        decisions.forced = rng.integers(0, decisions.most + 1)
+        decisions.price, decisions.charge = rng.uniform(-100, 200, (2, 2))
+        decisions.salvage[KEPT], decisions.consensus = rng.uniform(-50, 100), rng.uniform(0, 8, 2)
+        _set_priceline(line, decisions, 250.0, 12.0)
+        taken = [0, 0]
+        for price in line:
+            source, cost = _next_source(decisions, taken[BOUGHT], taken[KEPT], 12.0)
+            assert price == min(cost, 250.0)
+            taken[source] += 1
 
 
 def test_with_one_scenario_the_numba_solver_is_exact(problems):
