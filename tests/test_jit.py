@@ -273,6 +273,17 @@ def load(tmp_path, monkeypatch):
     del sys.modules["single"]
 
 
+def test_compiling_adds_nothing_to_what_a_program_has_frozen(load):
+    """A frozen object is never collected."""
+    gc.freeze()
+    try:
+        frozen = gc.get_freeze_count()
+        assert load().answer(1) == 13
+        assert 0 < gc.get_freeze_count() <= frozen
+    finally:
+        gc.unfreeze()
+
+
 def test_a_cached_kernel_finds_its_shared_routine_and_an_edit_after_a_reload(load, tmp_path):
     assert load().answer(1) == 13
     module = load()

@@ -1,6 +1,7 @@
 """Using a second core for a first game. Numba compiles on one, but processes share its cache."""
 
 import contextlib
+import gc
 import logging
 from collections.abc import Iterator
 from typing import NoReturn
@@ -40,6 +41,7 @@ def compiling_ahead() -> Iterator[None]:
 
 def _compile_step(_: Send) -> NoReturn:
     logging.disable()
+    gc.disable()  # the process is about to end
     config = Config()
     game = Game(config, np.zeros((N_CLIENTS, CLIENT_FIELDS)))
     game.observation_arrays()  # needed sooner, and it evens out the two processes' work

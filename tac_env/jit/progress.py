@@ -73,10 +73,8 @@ def _fate(dispatcher: Any) -> str:
 
 
 def _resume_collecting() -> None:
-    """Count what is new as old, or it would be examined three times. What was frozen stays so."""
-    had_frozen = gc.get_freeze_count()
-    gc.freeze()
-    if not had_frozen:
+    if not gc.get_freeze_count():  # count what is new as old, or it would be examined three times
+        gc.freeze()
         gc.unfreeze()
     gc.enable()
 
