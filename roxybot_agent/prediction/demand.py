@@ -2,8 +2,8 @@
 
 Prices are counted in 24ths of a cent, so that steps of 1/24 are exact. A client's value for a trip
 carries that trip's rooms, inverted, in its lowest eight bits. One `max` over trips then finds both
-the best trip and its rooms, for many clients at once. Ties go to
-staying home, then to the cheap hotel, then to the trip that ends first.
+the best trip and its rooms, for many clients at once. Ties go to staying home, then to the cheap
+hotel, then to the trip that ends first.
 """
 
 import numpy as np
@@ -156,10 +156,8 @@ def find_rooms(crowd: Record) -> None:
 @routine
 def _unwanted_rooms(crowd: Record, block: int) -> Lanes:
     """For each client of a block, a bit for each hotel that its best trip does not use."""
-    cheap = good = repeat(
-        np.int32(AT_HOME), _BLOCK
-    )  # side by side, as each step waits for the last
-    for trip in range(N_DATES):
+    cheap = good = repeat(np.int32(AT_HOME), _BLOCK)
+    for trip in range(N_DATES):  # two runs side by side, as each step waits for the last
         other = N_DATES + trip
         cheap = maximum(cheap, load(crowd.value[block, trip], _BLOCK) + crowd.refund[trip])
         good = maximum(good, load(crowd.value[block, other], _BLOCK) + crowd.refund[other])

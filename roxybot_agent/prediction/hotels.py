@@ -12,7 +12,7 @@ from tac_env.rules.config import Rules, as_count, check_choice
 from tac_env.rules.deal import draw_client
 from tac_env.rules.goods import FLIGHTS, N_FLIGHTS, N_HOTELS
 from tac_env.rules.streams import new_stream
-from tac_env.rules.trips import CLIENT_FIELDS, N_TRIPS, NIGHTS, TRIP_USES
+from tac_env.rules.trips import CLIENT_FIELDS, N_TRIPS, NIGHTS, TRIP_USES, TRIP_VALUE
 
 ENTERTAINMENT_BONUS = np.array([71.5, 101.9, 108.4, 108.4])[NIGHTS - 1]
 """For each trip, a client's expected surplus from tickets that cost 80."""
@@ -55,6 +55,8 @@ class HotelMarket:
             if array.shape != shape or not all(0 <= x < 1e9 for x in array.ravel().tolist()):
                 raise ValueError(f"{name} must be finite numbers from 0 up, in the shape {shape}")
             object.__setattr__(self, name, array)
+        if self.bonus.max() > TRIP_VALUE:  # the simulated prices could not rise to meet it
+            raise ValueError(f"a trip's bonus must be at most {TRIP_VALUE}")
 
     @property
     def trip_extras(self) -> Array:

@@ -179,3 +179,5 @@ def test_impossible_predictors_are_refused():
         Equilibrium(clients="exact")(HotelMarket(NOBODY, 56, np.zeros(8)))
     with pytest.raises(ValueError, match="number of clients"):
         HotelMarket(NOBODY, 513, np.zeros(8))
+    with pytest.raises(ValueError, match="bonus must be at most"):
+        HotelMarket(NOBODY, 56, np.zeros(8), bonus=np.full(20, 5000))
