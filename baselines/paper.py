@@ -6,7 +6,7 @@ from roxybot_agent.many import ManyBidders
 from roxybot_agent.prediction.predictor import Predictor
 from roxybot_agent.saa.bidder import SAA
 from roxybot_agent.saa.extremes import TOP_PRICE
-from tac_env.policies.groups import Spread
+from tac_env.policies.groups import Spread, plays_as
 from tac_env.rules.config import Config, as_count
 from tac_env.rules.goods import N_HOTELS
 
@@ -15,7 +15,7 @@ class _Agent(BiddingAgent):
     def many_seats(self, config: Config, seeds: list[int], spread: Spread) -> ManyBidders | None:
         """Return a group that plays as this agent would, unless it was given a predictor."""
         usual = type(self.predictor) is Predictor and vars(self.predictor) == vars(Predictor())
-        if config.one_shot or not usual:
+        if config.one_shot or not (usual and plays_as(self, BiddingAgent)):
             return None
         return ManyBidders(config, seeds, [self.bidder] * len(seeds))
 
