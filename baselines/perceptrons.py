@@ -7,14 +7,13 @@ bids in a batch as alone.
 import functools
 import io
 import zlib
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
 
 import numpy as np
 
-from tac_env.files import PathLike, from_home, write_atomically
+from tac_env.files import PathLike, from_home
 from tac_env.jit import Array, routine
 
 
@@ -54,9 +53,3 @@ def _network(network: Any, path: Path, content: bytes) -> Any:
     if tuple(x.shape for x in layers) != shapes or not all(np.isfinite(x).all() for x in layers):
         raise ValueError(f"{path}: {whose} must be finite numbers in the shapes {tuple(shapes)}")
     return network(shapes._make(layers))
-
-
-def save_weights(weights: Any, path: PathLike) -> None:
-    arrays: Mapping[str, Any] = weights._asdict()
-    np.savez(file := io.BytesIO(), **arrays)
-    write_atomically(path, file.getvalue())

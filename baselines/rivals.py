@@ -1,4 +1,4 @@
-"""The opponents among whom `ace` is fitted and our networks are trained.
+"""The opponents among whom `ace` is fitted and `tac train` trains.
 
 They are `sparring` in styles drawn afresh for each seat, or a small RoxyBot. None of the paper's
 other bidders is here.

@@ -35,6 +35,7 @@ from tac_env.rules.observation import Rejection
 from tac_env.rules.trips import Trip
 from tac_env.solver.allocation import allocate
 from tac_env.solver.completion import complete, marginal_utilities
+from tac_env.trainer.options import train
 from tac_env.training.curve import LearningCurve, learning_curve
 from tac_env.training.curve_figure import plot_curves
 from tac_env.training.demonstrations import Demonstrations, demonstrations
@@ -94,6 +95,7 @@ __all__ = [
     "save_agent",
     "save_page",
     "tournament",
+    "train",
     "would_bid",
 ]
 __version__ = _package_version("tac-travel")

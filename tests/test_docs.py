@@ -20,6 +20,7 @@ SMALLER = {
     r"--games \d+": "--games 2",
     r"games=\d+": "games=2",
     r"learn\([\d_]+": "learn(1",
+    r"steps=2_000_000": "steps=1",
     r"range\(10\)": "range(2)",
     r"TravelVecEnv\(128": "TravelVecEnv(8",
 }
@@ -31,7 +32,7 @@ def blocks(page):
 
 
 def needs_torch(page):
-    return any(re.search("torch|sb3|train_ppo|remake_weights", text) for _, text in blocks(page))
+    return any(re.search("torch|sb3|tac(_env)?.train", text) for _, text in blocks(page))
 
 
 def smaller(text):
@@ -93,6 +94,8 @@ class Reader:
                 (self.folder / "class").mkdir()  # as `tac serve` would have filled it
                 shutil.copy(ROOT / "tests/golden/classic-seed-7.jsonl", self.folder / "class")
                 self.run("-m", "tac_env", "report", "class", *rest)
+            case ["tac", "train", *rest]:
+                self.run("-m", "tac_env", "train", *rest, "--steps", "1")
             case ["tac", *rest]:
                 few = ["--games", "2"] * (
                     rest[0] in ("benchmark", "evaluate") and "--games" not in rest

@@ -10,7 +10,7 @@ from tests.support import ROOT
 LAYERS = (
     *("rules", "solver", "planning", "market", "logs", "views", "policies", "forms", "networks"),
     *("models", "lookup", "suites", "envs", "reports", "training", "envs.sb3", "evaluation"),
-    *("protocol", "cli"),
+    *("trainer", "protocol", "cli"),
 )
 AGENTS = ("roxybot_agent", "baselines")
 PACKAGES = ("tac_env", *AGENTS)

@@ -11,7 +11,7 @@ from tests.official_format import official_lines, write
 from tests.support import ROOT, python
 
 pytestmark = pytest.mark.slow
-NEEDS_TORCH = ("train_ppo", "self_play_ppo", "own_loop", "learning", "ingredients")
+NEEDS_TORCH = ("train_ppo", "self_play_ppo", "own_loop", "learning")
 
 
 def scripts(folder, skip=()):
@@ -52,9 +52,6 @@ def test_predictors_can_be_tried_on_a_folder_of_official_logs(game, tmp_path):
         [ROOT / "examples" / "train_ppo.py", "--quick"],
         [ROOT / "examples" / "own_loop.py", "--quick"],
         ["-m", "baselines.ace.remake_fit"],
-        ["-m", "baselines.ppo.remake_weights"],
-        ["-m", "baselines.ppo_direct.remake_weights"],
-        ["-m", "baselines.ppo_zero.remake_weights"],
         ["-m", "roxybot_agent.remake_history"],
         ["-m", "roxybot_agent.remake_history", "--field", "war"],
     ],
@@ -67,14 +64,6 @@ def test_a_file_that_exists_is_refused_before_any_training(command, tmp_path):
     done = python(*command, "--out", "mine.onnx", "--overwrite", cwd=tmp_path)  # not of its kind
     assert done.returncode == 2 and "mine.onnx" in done.stderr and not done.stdout
     assert [file.read_text() for file in tmp_path.iterdir()] == ["trained"]
-
-
-@pytest.mark.torch
-@pytest.mark.parametrize("agent", ["ppo", "ppo_direct"])
-def test_shipped_weights_are_of_the_kind_that_may_be_replaced(agent):
-    from baselines.remake_loop import WEIGHTS_FILE
-
-    assert WEIGHTS_FILE.recognises(ROOT / "baselines" / agent / "weights.npz")
 
 
 def test_overwrite_replaces_the_file(tmp_path):

@@ -1,4 +1,4 @@
-"""`ppo`: a learned agent. `python -m baselines.ppo.remake_weights` trains it again from nothing."""
+"""`ppo`: a small network on the informed forms, which plays without PyTorch."""
 
 from baselines.ppo.network import PPO
 

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from baselines.perceptrons import layer, load_network
-from baselines.perceptrons import save_weights as save_weights
 from tac_env.files import PathLike
 from tac_env.forms.informed.action import ACTION_SIZE, N_CHOICES
 from tac_env.forms.informed.observation import N_COLUMNS, N_GENERAL, PROSPECT
@@ -39,7 +38,7 @@ SHAPES = (
 
 
 class PPO(ModelPolicy):
-    """`ppo`. `weights` is a file from the training command; by default, the shipped one."""
+    """`ppo`. `weights` is a file that an earlier release trained, or the shipped one."""
 
     def __init__(self, weights: PathLike = SHIPPED) -> None:
         network = load_network(Network, weights)

@@ -1,4 +1,4 @@
-"""`ppo-direct`: a learned agent with no planner. `remake_weights` trains it again from nothing."""
+"""`ppo-direct`: a network on the direct forms that mostly imitates `ace`."""
 
 from baselines.ppo_direct.network import PPODirect
 

@@ -34,7 +34,7 @@ class Weights(NamedTuple):
 
 
 class PPODirect(ModelPolicy):
-    """`ppo-direct`. `weights` is a file from its training command; by default, the shipped one."""
+    """`ppo-direct`. `weights` is a file that an earlier release trained, or the shipped one."""
 
     def __init__(self, weights: PathLike = SHIPPED) -> None:
         network = load_network(Network, weights)

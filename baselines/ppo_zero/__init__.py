@@ -1,4 +1,4 @@
-"""`ppo-zero`: an agent that learned with no planner and no teacher. `remake_weights` trains it."""
+"""`ppo-zero`: an agent that learned with no planner and no teacher."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ SHIPPED = Path(__file__).with_name("agent.onnx")
 
 
 def ppo_zero() -> Policy:
-    """`ppo-zero`. It is an ordinary agent file, so one that you train plays by its own path."""
+    """`ppo-zero`. It is an ordinary agent file."""
     return make_policy(SHIPPED)
 
 

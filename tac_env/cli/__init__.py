@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from tac_env.cli import audits, compare, compiling, games, hosting, network, reports
+from tac_env.cli import audits, compare, compiling, games, hosting, network, reports, training
 from tac_env.cli.output import only_json_on_stdout
 from tac_env.cli.restarting import MustRestart, restart
 from tac_env.evaluation.supervisor import RunError
@@ -21,6 +21,7 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 _POLICIES = f"The built-in policies are {', '.join(policy_names())}."
 for _command in (
     *(games.play, games.replay, audits.audit),
+    training.train,
     *(compare.evaluate, compare.tournament, compare.population, compare.benchmark),
     *(reports.report, reports.compare),
     *(hosting.serve, network.connect),

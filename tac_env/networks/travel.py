@@ -1,6 +1,6 @@
 """An actor and a critic for the direct or the informed forms."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,21 @@ def for_entries(flight: list[Any], hotel: list[Any], ticket: list[Any]) -> Any:
     return torch.tensor(flight * 8 + hotel * 8 + ticket * 12)
 
 
+class Outputs(NamedTuple):
+    """All that a `TravelNetwork` makes of a batch of observations."""
+
+    distribution: Normal
+    values: Any
+    """As `distribution_and_values` gives them."""
+    forecasts: Any
+    """With `foresight`, (batch, 28, 2), and otherwise None. Each good has two:
+
+    - a flight: the change to its lowest later fare, and the change in a minute, in units of $20;
+    - a hotel: the rise to its closing price, and the rise at the next quote, in units of $50;
+    - a ticket: its lowest later ask less $100, and its highest later bid less $60, in units of $50.
+    """
+
+
 class TravelNetwork(torch.nn.Module):
     """Calling it turns a batch of observations into its best actions, as `save_agent` expects.
 
@@ -50,6 +65,8 @@ class TravelNetwork(torch.nn.Module):
         max_units: That of the games, on which the direct action's mask depends.
         trips: Add layers in which the clients softly choose trips and events at learned prices.
             With them it can learn the direct forms from nothing. It needs `final_score`.
+        foresight: With `trips`, add layers that forecast prices, for the others to use. They need
+            a loss of their own, which `tac_env.train` gives them.
     """
 
     worths = 330, 30, 40
@@ -62,6 +79,7 @@ class TravelNetwork(torch.nn.Module):
         final_score: bool = True,
         max_units: int = 8,
         trips: bool = False,
+        foresight: bool = False,
     ) -> None:
         super().__init__()
         check_choice("a TravelNetwork's form", form, ("direct", "informed"))
@@ -71,6 +89,8 @@ class TravelNetwork(torch.nn.Module):
                 'trips=True needs the "direct" forms, and a critic of the final score: '
                 'reward="score", with no discount'
             )
+        if foresight and not trips:
+            raise ValueError("foresight=True needs trips=True")
         self.trips = trips
         self._max_units = Config(max_units=max_units).max_units
         names = self._layout.columns["flights"]
@@ -93,8 +113,12 @@ class TravelNetwork(torch.nn.Module):
         }
         add_constants(self, **constants)
         if trips:
-            self.shared = TripNetwork(width)
-            add_constants(self, least_spread=_LEAST_SPREAD * torch.tensor(spreads))
+            self.shared = TripNetwork(width, foresight)
+            least = _LEAST_SPREAD * torch.tensor(spreads)
+            if foresight:  # it keeps trying a wider range of prices
+                least[[2, 3, 5, 7]] = torch.tensor([0.6, 0.6, 0.7, 0.7])
+                spreads = [0.4, 0.5, 0.8, 0.8, 0.3, 0.67, 0.3, 0.67]
+            add_constants(self, least_spread=least)
         else:
             self.actor = EachGood(reading.shape[1] + N_CLOCKS, self.n_ticket_entries, width)
             self.critic = EachGood(reading.shape[1] + N_CLOCKS, 1, width)
@@ -103,6 +127,11 @@ class TravelNetwork(torch.nn.Module):
     def forward(self, observations: Any) -> Any:
         best = self.distribution(observations).mode()
         return best if self.is_direct else best.clamp(-1, 1)
+
+    @property
+    def n_noises(self) -> int:
+        """How many uniform numbers a distribution's `from_noise` needs for each action."""
+        return len(self.sort_of_entry) * (1 if self.is_direct else 2)
 
     def _sampling(self) -> Any:
         """For `deterministic=False`: a module that draws its actions from an input of noise."""
@@ -127,14 +156,19 @@ class TravelNetwork(torch.nn.Module):
         They are (batch, 1), or with `trips` (batch, 5): what flights, rooms and trips will yet add
         to the score, what each of the three events will, and what has been added so far.
         """
+        distribution, values, _ = self.outputs(observations)
+        return distribution, values
+
+    def outputs(self, observations: Any) -> Outputs:
+        """The distribution, the values and any forecasts, from one pass."""
         if not self.trips:
-            return self.distribution(observations), self.value(observations)
-        centres, log_spreads, values = self.shared(observations)
+            return Outputs(self.distribution(observations), self.value(observations), None)
+        centres, log_spreads, values, forecasts = self.shared(observations)
         so_far = -SPENT_SCALE * self._column(observations, "spent")
         spreads = (self.log_spread[self.sort_of_entry] + log_spreads).exp()
         spreads = (1 - _LEAST_SPREAD) * spreads + self.least_spread[self.sort_of_entry]
         distribution = self._around(observations, centres, spreads)
-        return distribution, torch.cat([_POINTS * values, so_far], 1)
+        return Outputs(distribution, torch.cat([_POINTS * values, so_far], 1), forecasts)
 
     def _around(self, observations: Any, centres: Any, spread: Any) -> Normal:
         centre = self.start + self.scale * centres
@@ -195,7 +229,7 @@ class _Sampling(torch.nn.Module):
     def __init__(self, network: TravelNetwork) -> None:
         super().__init__()
         self.network = network
-        self.noise_size = len(network.sort_of_entry) * (1 if network.is_direct else 2)
+        self.noise_size = network.n_noises
 
     def forward(self, observation: Any, noise: Any) -> Any:
         return self.network.distribution(observation).from_noise(noise)

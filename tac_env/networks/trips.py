@@ -16,6 +16,8 @@ _COLUMNS = _LAYOUT.columns["flights"]
 _N_CLOCKS = _LAYOUT.columns["game"].index("spent")
 _SERIES, _ENTRIES = (2, 2, 3), (1, 3, 4)
 """For flights, hotels and tickets: how many series of four days, and a good's action entries."""
+N_FORECASTS = 2
+"""For each good. `TravelNetwork.outputs` says what they are."""
 
 
 class _Dense(torch.nn.Module):
@@ -34,14 +36,22 @@ class _Dense(torch.nn.Module):
 class _Kind(torch.nn.Module):
     """The layers that all flights share, or all hotels, or all tickets."""
 
-    def __init__(self, n_series: int, n_entries: int, width: int, night: int) -> None:
+    def __init__(self, n_series: int, n_entries: int, width: int, foresight: bool) -> None:
         super().__init__()
+        night, heard = width // 2, width + N_FEATURES + (N_FORECASTS if foresight else 0)
         self.first = _Dense(len(_COLUMNS) + _N_CLOCKS + N_DAYS, width)
         self.to_night = _Dense(width * n_series, night, 0.7)
         self.prices = _Dense(width + night, 4, 1e-3)
-        self.from_own = _Dense(width + N_FEATURES, 2 * width, 1.5)
-        self.from_series = _Dense(width + N_FEATURES, 2 * width, 0.3)
-        self.from_night = _Dense(night, 2 * width, 0.3)
+        self.from_own = _Dense(heard, 2 * width, 1.5)
+        self.from_series = _Dense(heard, 2 * width, 0.3)
+        if foresight:
+            self.look, self.forecast = (
+                _Dense(width + night, width),
+                _Dense(width, N_FORECASTS, 1e-3),
+            )
+            self.from_night = _Dense(width, 2 * width, 0.5)
+        else:
+            self.from_night = _Dense(night, 2 * width, 0.3)
         self.third, self.last = _Dense(2 * width, width), _Dense(width, 3 * n_entries + 1, 1e-4)
         self.sizes = [n_entries] * 3 + [1]
         add_constants(self, days=torch.eye(N_DAYS)[:, None, :, None])
@@ -50,9 +60,6 @@ class _Kind(torch.nn.Module):
         shape = -1, *rows.shape[1:]
         heard = 2 * rows, clocks[:, None, None].expand(shape), self.days.expand(shape)
         return self.first(torch.cat(heard)).relu()
-
-    def price(self, own: Any, nights: Any) -> Any:
-        return self.prices(torch.cat([own, nights[:, None].expand(-1, *own.shape[1:])]))
 
     def decide(self, own: Any, features: Any, nights: Any) -> tuple[Any, Any, Any]:
         """Each entry's centre and log spread, as (entries, batch), and each series' value."""
@@ -65,20 +72,34 @@ class _Kind(torch.nn.Module):
         return centre, log_spread, value.sum((0, 2))
 
 
+def _moved_by(forecasts: Any, learned: list[Any]) -> list[Any]:
+    """Start the top of a flight's price at its lowest fare to come, and a room's at its closing."""
+    (fares, rooms, _), (flights, hotels, tickets) = forecasts, learned
+    flights = torch.cat([flights[:1] + fares[:1].clamp(max=0) / 5, flights[1:]])
+    hotels = torch.cat([hotels[:1] + (rooms[:1] - 1) / 4, hotels[1:]])
+    return [flights, hotels, tickets]
+
+
 class TripNetwork(torch.nn.Module):
     """From direct observations to changes in 80 centres and 80 log spreads, and four values.
 
     The values are what travel and each of the three events will yet add to the score, in hundreds.
+    With `foresight` it also gives forecasts, and each night hears of the others' demand.
     """
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, foresight: bool) -> None:
         super().__init__()
+        self.foresight = foresight
         night, week = width // 2, N_DAYS * (width // 2)
         kinds = zip(_SERIES, _ENTRIES, strict=True)
-        self.kinds = torch.nn.ModuleList(_Kind(*sizes, width, night) for sizes in kinds)
+        self.kinds = torch.nn.ModuleList(_Kind(*sizes, width, foresight) for sizes in kinds)
         self.week, self.softness = _Dense(week, week, 1), _Dense(week, 2, 1e-3)
         self.trips, self.events = TripChoice(), EventChoice()
-        self.second_night = _Dense(night + 3 * sum(_SERIES), night)
+        self.summed_up = [0, 1, 2, 4] if foresight else [0, 1, 2]  # of each good's features
+        heard = night + len(self.summed_up) * sum(_SERIES)
+        self.second_night = _Dense(heard, width if foresight else night)
+        if foresight:
+            self.second_week = _Dense(N_DAYS * width, N_DAYS * width, 1)
         add_constants(  # these undo the observation's scaling
             self,
             usual_ask=3.25 * (torch.arange(N_GOODS) < N_FLIGHTS)[:, None],
@@ -86,7 +107,7 @@ class TripNetwork(torch.nn.Module):
             usual_client=torch.tensor([3.0, 3, 1, 1, 1, 1])[:, None],
         )
 
-    def forward(self, observations: Any) -> tuple[Any, Any, Any]:
+    def forward(self, observations: Any) -> tuple[Any, Any, Any, Any]:
         game, goods, clients = _LAYOUT.split(observations)
         clocks, goods = game.T[:_N_CLOCKS], goods.permute(2, 1, 0).contiguous()
         rows = goods.unflatten(1, (-1, N_DAYS)).split(_SERIES, 1)
@@ -94,17 +115,28 @@ class TripNetwork(torch.nn.Module):
         pairs = list(zip(self.kinds, own, strict=True))
         nights = torch.stack([kind.to_night(x.flatten(0, 1)) for kind, x in pairs]).sum(0).relu()
         nights = nights + self.week(nights.flatten(0, 1)).relu().view_as(nights)
-        learned = [kind.price(x, nights) for kind, x in pairs]
+        heard = [torch.cat([x, nights[:, None].expand(-1, *x.shape[1:])]) for x in own]
+        learned = [kind.prices(x) for kind, x in zip(self.kinds, heard, strict=True)]
+        forecasts = None
+        if self.foresight:
+            each = zip(self.kinds, heard, strict=True)
+            forecasts = torch.cat([kind.forecast(kind.look(x).relu()) for kind, x in each], 1)
+            expected = forecasts.detach().split(_SERIES, 1)  # only the real prices teach them
+            learned = _moved_by(expected, learned)
         travel, fun = self._demands(goods, clients, learned, nights)
 
-        summaries = [each.features[:3].flatten(0, 1) for each in (travel, fun)]
+        summaries = [each.features[self.summed_up].flatten(0, 1) for each in (travel, fun)]
         nights = self.second_night(torch.cat([nights, *summaries])).relu()
-        features = *travel.features.split(_SERIES[:2], 1), fun.features
+        features = [*travel.features.split(_SERIES[:2], 1), fun.features]
+        if forecasts is not None:
+            nights = nights + self.second_week(nights.flatten(0, 1)).relu().view_as(nights)
+            features = [torch.cat(both) for both in zip(features, expected, strict=True)]
+            forecasts = forecasts.flatten(1, 2).permute(2, 1, 0)
         decided = [kind.decide(x, y, nights) for (kind, x), y in zip(pairs, features, strict=True)]
         centres, log_spreads, values = (torch.cat(each) for each in zip(*decided, strict=True))
         of_travel, of_events = values.split([sum(_SERIES[:2]), _SERIES[2]])
         values = torch.cat([(travel.worth + of_travel.sum(0))[None], fun.worth + of_events])
-        return centres.T, log_spreads.T.clamp(-2.5, 1.5), values.T
+        return centres.T, log_spreads.T.clamp(-2.5, 1.5), values.T, forecasts
 
     def _demands(self, goods: Any, clients: Any, learned: list[Any], nights: Any) -> Any:
         clients = clients.permute(1, 2, 0).contiguous() * self.client_scale + self.usual_client

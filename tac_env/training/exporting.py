@@ -9,6 +9,8 @@ from typing import Any
 from tac_env.extras import require
 from tac_env.models.contract_trials import sights
 from tac_env.models.modules import ModuleModel
+from tac_env.networks import TravelNetwork
+from tac_env.training.kept_weights import keep_weights
 
 torch: Any = require("torch", "train", "saving an agent")
 OPSET = 20
@@ -33,7 +35,7 @@ def exported(model: ModuleModel) -> Any:
     example = [torch.tensor(x) for x in signature.feed(*sights(signature, 0, 1)).values()]
     try:
         with torch.no_grad(), _exporting():
-            return torch.onnx.export(
+            graph = torch.onnx.export(
                 _Graph(model).eval(),
                 (example,),
                 input_names=[*signature.inputs],
@@ -45,6 +47,9 @@ def exported(model: ModuleModel) -> Any:
             ).model_proto
     except RuntimeError as error:
         raise ValueError(str(error.__cause__ or error).strip().splitlines()[0]) from error
+    if isinstance(model.module, TravelNetwork):
+        keep_weights(model.module, graph)
+    return graph
 
 
 class NoHiddenNaN(torch.overrides.TorchFunctionMode):

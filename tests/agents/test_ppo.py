@@ -32,7 +32,7 @@ def test_its_play_is_frozen():
 
 def test_it_beats_sparring_and_an_empty_network(tmp_path):
     empty = network.Weights(*[np.zeros(shape, np.float32) for shape in network.SHAPES])
-    network.save_weights(empty, tmp_path / "empty.npz")
+    np.savez(tmp_path / "empty.npz", **empty._asdict())
     trained = mean_score("ppo", 40)
     assert trained > mean_score("sparring", 40)
     assert trained > mean_score(f"ppo[weights={tmp_path / 'empty.npz'}]", 40) + 200
@@ -46,7 +46,7 @@ def test_bad_weights_are_named(tmp_path):
         path.write_bytes(content)
         with pytest.raises(ValueError, match=r"weights\.npz: not a file of ppo's weights"):
             tac_env.make_policy("ppo", weights=path)
-    network.save_weights(network.Weights(*[np.full(x, np.nan) for x in network.SHAPES]), path)
+    np.savez(path, **network.Weights(*[np.full(x, np.nan) for x in network.SHAPES])._asdict())
     with pytest.raises(ValueError, match="must be finite"):
         tac_env.make_policy("ppo", weights=path)
 
@@ -55,25 +55,6 @@ def test_bad_weights_are_named(tmp_path):
 def test_it_plays_without_loading_pytorch():
     script = "import sys, tac_env; tac_env.play('ppo', seed=0); sys.exit('torch' in sys.modules)"
     assert python("-c", script).returncode == 0
-
-
-@pytest.mark.torch
-def test_training_that_is_stopped_resumes_to_the_same_weights(tmp_path, monkeypatch):
-    from baselines.ppo import remake_weights as recipe
-
-    whole, play = recipe.train(tmp_path / "whole.npz", rounds=3, games=2), recipe.play
-
-    def interrupted(arena, seed, weights, noise):
-        if noise < recipe.FIRST_NOISE:
-            raise KeyboardInterrupt
-        return play(arena, seed, weights, noise)
-
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(recipe, "play", interrupted)
-        recipe.train(tmp_path / "parts.npz", rounds=3, games=2)
-    assert recipe.train(tmp_path / "parts.npz", rounds=3, games=2) == whole
-    one, two = (np.load(tmp_path / name)["last"] for name in ("whole.npz", "parts.npz"))
-    assert np.array_equal(one, two)
 
 
 @pytest.mark.torch

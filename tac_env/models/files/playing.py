@@ -56,7 +56,7 @@ class OnnxNetwork(Network):
     def __init__(self, content: bytes) -> None:
         import onnxruntime as runtime  # late, so that its telemetry is off, and to start quickly
 
-        self._content = content
+        self.content = content
         self.header, self.signature = screened(content)
         options = runtime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
@@ -75,7 +75,7 @@ class OnnxNetwork(Network):
             self.header.forms.checked(first, "on an input of zeros")
 
     def __reduce__(self) -> Any:
-        return _network, (self._content,)
+        return _network, (self.content,)
 
     def run(self, inputs: dict[str, Array]) -> dict[str, Array]:
         if self._takes_booleans:

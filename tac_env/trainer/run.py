@@ -1,0 +1,168 @@
+"""A run of the trainer: its rounds, its learning curve, its checkpoints and its agent file."""
+
+import contextlib
+import dataclasses
+import hashlib
+import itertools
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from tac_env.evaluation.progress import progress_bar, tell
+from tac_env.lookup.entrant import label
+from tac_env.models.policy import ModelPolicy
+from tac_env.rules.streams import derive_seed
+from tac_env.trainer.checkpoint import Checkpoint
+from tac_env.trainer.origin import Origin
+from tac_env.trainer.ppo import Trainer
+from tac_env.training.curve import learning_curve
+from tac_env.training.saving import save_agent
+from tac_env.versions import package_version
+
+CURVE_POINTS, CURVE_GAMES = 10, 128
+SECONDS_BETWEEN_CHECKPOINTS = 10
+
+
+class Run:
+    def __init__(
+        self,
+        origin: Origin,
+        seed: int,
+        steps: int,
+        learners: int,
+        device: Any,
+        options: dict[str, Any],
+    ) -> None:
+        self.origin, self.network = origin, _on(device, origin.network)
+        self.forms: Any = dict.fromkeys(("observation_form", "action_form"), origin.shape["form"])
+        is_new = origin.earlier is None
+        start = origin.earlier and origin.earlier["weights_sha256"]
+        own_seed = seed if is_new else derive_seed(seed, str(start))  # so that it meets new games
+        self.trainer = Trainer(self.network, own_seed, steps, learners, options, warm_up=is_new)
+        self.config = self.trainer.env.config
+        sizes = (x.learners * x.games * self.config.n_steps for x in self.trainer.rounds)
+        self.steps = list(itertools.accumulate(sizes, initial=0))
+        """How many have been played before each round, and after the last."""
+        self.curve = learning_curve(games=CURVE_GAMES, **options)
+        played = hashlib.sha256(repr(self.curve.games.greedy_scores).encode()).hexdigest()
+        self.notes = {
+            "trainer": f"tac train {package_version('tac-travel')}",
+            "seed": seed,
+            "network": origin.shape,
+            "game": self.config.to_data(),
+            "learners": learners,
+            "opponents": {x: _named(given) for x, given in options.items() if "opponent" in x},
+            "deals": _named_deals(options.get("deals")),
+        }
+        self.settings = self.notes | {
+            "steps": self.steps[-1],
+            "start": start,
+            "device": self.trainer.device.type,
+            "opponents and deals whose games have the digest": played[:12],
+        }
+        self.done, self.cpu_seconds = 0, 0.0
+
+    def train(self, checkpoint: Checkpoint, progress: bool) -> None:
+        n_rounds = len(self.trainer.rounds)
+        if state := checkpoint.read(self.settings):
+            self._restore(state)
+            if progress:
+                tell(f"Resuming after {self.steps[self.done]:,} of {self.steps[-1]:,} steps.")
+        if progress:
+            tell(f"The network's mean score in the same {CURVE_GAMES} games, as it learns:")
+        if not state:
+            self._add_point(progress)
+        points = {-(-n_rounds * point // CURVE_POINTS) for point in range(1, CURVE_POINTS + 1)}
+        saved_at = time.monotonic()
+        with progress_bar("Training", n_rounds, self.done, shown=progress) as advance:
+            while self.done < n_rounds:
+                began = time.process_time()
+                self.trainer.play_round(self.done)
+                self.done += 1
+                self.cpu_seconds += time.process_time() - began
+                if self.done in points:
+                    self._add_point(progress)
+                is_due = time.monotonic() >= saved_at + SECONDS_BETWEEN_CHECKPOINTS
+                if is_due or self.done == n_rounds:
+                    checkpoint.write(self.settings, self._state())
+                    saved_at = time.monotonic()
+                advance(f"{self.steps[self.done]:,} steps")
+
+    def _add_point(self, progress: bool) -> None:
+        steps = (self.origin.declaration.training_steps or 0) + self.steps[self.done]
+        score = self.curve.add(ModelPolicy(self.network, **self.forms), steps)
+        if progress:
+            tell(f"{steps:>14,} steps: {score:z,.0f}")
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "network": self.network.state_dict(),
+            "optimiser": self.trainer.optimiser.state_dict(),
+            "done": self.done,
+            "cpu_seconds": self.cpu_seconds,
+            "curve": [self.curve.steps, self.curve.scores.tolist()],
+        }
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        self.network.load_state_dict(state["network"])
+        self.trainer.optimiser.load_state_dict(state["optimiser"])
+        self.done, self.cpu_seconds = state["done"], state["cpu_seconds"]
+        self.curve.steps, self.curve.scores = state["curve"][0], np.array(state["curve"][1])
+
+    def save(self, out: Path) -> None:
+        """Write the agent file. It declares this run's training and any that came before."""
+        declared: Any = dataclasses.asdict(self.origin.declaration)
+        for name, more in (("training_steps", self.steps[-1]), ("cpu_seconds", self.cpu_seconds)):
+            if declared[name] is not None:
+                declared[name] = round(declared[name] + more, 1)
+        means = self.curve.scores.mean(1).round().tolist()
+        notes = self.notes | {"curve": list(zip(self.curve.steps, means, strict=True))}
+        save_agent(
+            self.network,
+            out,
+            notes=notes | {"start": self.origin.earlier},
+            rules=self.config.rules,
+            bid_interval=self.config.bid_interval,
+            max_units=self.config.max_units,
+            **{name: declared[name] for name in ("teacher", "training_steps", "cpu_seconds")},
+            **self.forms,
+        )
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """More would only slow a small network, and their number could change its rounding."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+def _on(device: Any, network: Any) -> Any:
+    try:
+        return network.to(torch.device(device))
+    except (RuntimeError, AssertionError, TypeError) as error:  # which one depends on the device
+        raise ValueError(f"device {device!r} cannot be used: {error}") from None
+
+
+def _named(given: Any) -> Any:
+    """An option of the opponents as plain data, with no folder of the author's machine."""
+    if isinstance(given, dict):
+        return [[_named(key), float(weight)] for key, weight in given.items()]
+    if isinstance(given, int | float | np.number):
+        return float(given)
+    if isinstance(given, str | Path):
+        return Path(given).name if str(given).lower().endswith(".onnx") else str(given)
+    return [_named(each) for each in given] if np.iterable(given) else label(given)
+
+
+def _named_deals(deals: Any) -> str | None:
+    if deals is None or callable(deals):
+        return deals and label(deals)
+    return Path(deals).name if isinstance(deals, str | Path) else f"a list of {len(deals)}"
