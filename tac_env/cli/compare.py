@@ -1,8 +1,6 @@
 """The commands for many games: evaluate, tournament, population and benchmark."""
 
-import atexit
 import contextlib
-import gc
 import sys
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -182,8 +180,6 @@ def _run(function: Callable[..., AnyReport], as_json: bool, **arguments: Any) ->
         arguments["rules"] = read_rules(",".join(rules))
     if arguments["workers"] == 0:
         play_as_a_worker()
-    else:  # no policy plays here, so none can leave a file for the last collection to close
-        atexit.register(gc.freeze)
     with contextlib.redirect_stdout(sys.stderr):  # whatever a policy's module prints
         report = function(**arguments)
     print_failures(report.failures, tracebacks=False)  # the run has shown them

@@ -105,7 +105,7 @@ class Trainer:
         self.optimiser = soap(network.parameters())
         self.device = next(network.parameters()).device
         form = "direct" if network.is_direct else "informed"
-        self.options = options | {"observation_form": form, "action_form": form}
+        self.options: Any = options | {"observation_form": form, "action_form": form}
         self.env: Any = batch_env(1, per_seat=True, learners=learners, **self.options)
         self.rounds = plan_rounds(steps, learners, self.env.config, warm_up and network.is_direct)
         self.stage: Stage | None = None
