@@ -4,7 +4,7 @@ import contextlib
 from pathlib import Path
 from typing import Any, Literal, Unpack
 
-from tac_env.envs.deals import Deals
+from tac_env.envs.deals import Dealer, Deals
 from tac_env.envs.keywords import FormOptions, TableOptions, check_options, options_of
 from tac_env.evaluation.mixture import mixture_of
 from tac_env.files import PathLike, from_home
@@ -70,6 +70,8 @@ def train(
     _check_target(target, overwrite, start)
     form, config = _chosen_form(forms, table), _config_of(table)
     learners = _seat(against, learners, table, config)
+    if "deals" in table:  # a folder is read only now, so that every round has the same deals
+        table["deals"] = Dealer(table["deals"], config.n_agents).listed or table["deals"]
     if isinstance(steps, float) and steps.is_integer():  # such as 2e6
         steps = int(steps)
     steps = None if steps is None else as_count("steps", steps, 1, _MOST_STEPS)
@@ -138,7 +140,8 @@ def _seat(against: Any, learners: int | None, table: dict[str, Any], config: Con
     are_chosen = "opponents" in table or "opponent_pool" in table
     if learners is None:
         learners = 1 if are_chosen else min(_USUAL_LEARNERS, config.n_agents - 1)
-    if as_count("learners", learners, 1, config.n_agents) == config.n_agents and are_chosen:
+    is_self_play = as_count("learners", learners, 1, config.n_agents) == config.n_agents
+    if is_self_play and any(name.startswith("opponent") for name in table):
         raise ValueError(f"with {learners} learners, no seat is left for the opponents")
     if not are_chosen:
         table.update(USUAL_OPPONENTS | table)

@@ -13,10 +13,10 @@ import numpy as np
 import torch
 
 from tac_env.evaluation.progress import progress_bar, tell
-from tac_env.lookup.entrant import label
 from tac_env.models.policy import ModelPolicy
 from tac_env.rules.streams import derive_seed
 from tac_env.trainer.checkpoint import Checkpoint
+from tac_env.trainer.notes import named_deals, named_opponents
 from tac_env.trainer.origin import Origin
 from tac_env.trainer.ppo import Trainer
 from tac_env.training.curve import learning_curve
@@ -49,14 +49,15 @@ class Run:
         """How many have been played before each round, and after the last."""
         self.curve = learning_curve(games=CURVE_GAMES, **options)
         played = hashlib.sha256(repr(self.curve.games.greedy_scores).encode()).hexdigest()
+        opponents = {x: named_opponents(given) for x, given in options.items() if "opponent" in x}
         self.notes = {
             "trainer": f"tac train {package_version('tac-travel')}",
             "seed": seed,
             "network": origin.shape,
             "game": self.config.to_data(),
             "learners": learners,
-            "opponents": {x: _named(given) for x, given in options.items() if "opponent" in x},
-            "deals": _named_deals(options.get("deals")),
+            "opponents": opponents if learners < self.config.n_agents else {},
+            "deals": named_deals(options.get("deals")),
         }
         self.settings = self.notes | {
             "steps": self.steps[-1],
@@ -149,20 +150,3 @@ def _on(device: Any, network: Any) -> Any:
         return network.to(torch.device(device))
     except (RuntimeError, AssertionError, TypeError) as error:  # which one depends on the device
         raise ValueError(f"device {device!r} cannot be used: {error}") from None
-
-
-def _named(given: Any) -> Any:
-    """An option of the opponents as plain data, with no folder of the author's machine."""
-    if isinstance(given, dict):
-        return [[_named(key), float(weight)] for key, weight in given.items()]
-    if isinstance(given, int | float | np.number):
-        return float(given)
-    if isinstance(given, str | Path):
-        return Path(given).name if str(given).lower().endswith(".onnx") else str(given)
-    return [_named(each) for each in given] if np.iterable(given) else label(given)
-
-
-def _named_deals(deals: Any) -> str | None:
-    if deals is None or callable(deals):
-        return deals and label(deals)
-    return Path(deals).name if isinstance(deals, str | Path) else f"a list of {len(deals)}"

@@ -1,5 +1,6 @@
 """`tac train` and `tac_env.train`: their options, their files, and stopping and resuming."""
 
+import functools
 import json
 import shutil
 
@@ -7,9 +8,11 @@ import numpy as np
 import pytest
 
 import tac_env
+from tac_env.trainer.notes import named_deals, named_opponents
 from tests.support import ROOT, python
 
 AGENT = ROOT / "tests/golden/agent-format-1.onnx"
+DEAL = tac_env.Deal.from_seed(1)
 
 
 @pytest.mark.parametrize(
@@ -26,6 +29,8 @@ AGENT = ROOT / "tests/golden/agent-format-1.onnx"
         ({"forms": "direct", "action_form": "informed"}, "both be direct, or both informed"),
         ({"against": "ace", "opponent_pool": ["ace"]}, "not both"),
         ({"against": "ace", "learners": 8}, "no seat is left"),
+        ({"opponent_weights": [1, 0, 0, 0], "learners": 8}, "no seat is left"),
+        ({"deals": "nowhere"}, "there is no folder"),
         ({"learners": 9}, "learners must be an integer from 1 to 8"),
         ({"reward": "cashflow"}, "leave reward out"),
         ({"mode": "one_shot"}, "whole games"),
@@ -120,16 +125,29 @@ def test_a_run_is_the_same_however_often_it_stops_and_whatever_its_cores(
         ({"steps": 4}, "had steps"),
         ({"against": "sparring"}, "had opponents"),
         ({"rules": tac_env.Rules(rooms=12)}, "had game"),
-        ({"deals": [tac_env.Deal.from_seed(2)]}, "deals whose games"),
+        ({"deals": [DEAL] * 3 + [tac_env.Deal.from_seed(2)]}, "had deals"),
     ],
 )
 def test_a_stopped_run_is_not_resumed_with_other_options(train, stopped, change, message, tmp_path):
-    deals = {"deals": [tac_env.Deal.from_seed(1)]}
+    deals = {"deals": [DEAL] * 4}  # one more than the curve plays
     stopped(**deals)
     kept = (tmp_path / "mine.onnx.partial").read_bytes()
     with pytest.raises(ValueError, match=message):
         train(**deals | change)
     assert (tmp_path / "mine.onnx.partial").read_bytes() == kept
+
+
+@pytest.mark.torch
+def test_a_stopped_run_is_not_resumed_if_an_opponent_has_changed(train, stopped):
+    playing = ["greedy"]
+
+    def rival():
+        return tac_env.make_policy(playing[0])
+
+    stopped(against=rival)
+    playing[0] = "pass"
+    with pytest.raises(ValueError, match="whose games have the digest"):
+        train(against=rival)
 
 
 @pytest.mark.torch
@@ -208,6 +226,29 @@ def test_it_trains_in_the_games_that_it_is_given(train, monkeypatch):
     assert met[0].final_lineup.names.tolist() == [["learner", "pass", "pass"]] * 4
     train(against=None)
     assert (met[1].final_lineup.names == "learner").sum(1).tolist() == [3] * 4
+    dealt = []
+    said = train(against=None, learners=8, deals=lambda x: dealt.append(x) or DEAL)[2]
+    assert (met[2].final_lineup.names == "learner").all() and said["notes"]["opponents"] == {}
+    assert len(set(dealt)) == 3 + 1 + 3 * 2  # the curve's, the warm-up's and two in each round
+
+
+@pytest.mark.parametrize(
+    ("given", "noted"),
+    [
+        ("/home/me/a.onnx,sparring", "a.onnx,sparring"),
+        ("ace, /home/me/a.onnx", "ace,a.onnx"),
+        ("'/home/me/rate=1,seed=2/a b.onnx'", "a b.onnx"),
+        ([AGENT, ["ppo[weights=/home/me/w.npz]"]], [AGENT.name, ["ppo[weights=w.npz]"]]),
+        ({"my:Own[n=2,file='C:\\me\\a.txt']": 2}, [["my:Own[n=2,file='a.txt']", 2]]),
+        (functools.partial(tac_env.make_policy, "ppo", weights="~/w.npz"), "ppo[weights=w.npz]"),
+    ],
+)
+def test_the_notes_name_every_opponent_and_no_folder(given, noted):
+    assert named_opponents(given) == noted
+
+
+def test_the_notes_name_no_folder_of_the_deals():
+    assert named_deals("my:deals[table=/home/me/a.csv]") == "my:deals[table=a.csv]"
 
 
 @pytest.mark.torch
