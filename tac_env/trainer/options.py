@@ -1,13 +1,18 @@
 """`tac_env.train`, which checks a user's options before it loads PyTorch and starts a run."""
 
 import contextlib
+import os
 from pathlib import Path
 from typing import Any, Literal, Unpack
 
+import numpy as np
+
 from tac_env.envs.deals import Dealer, Deals
 from tac_env.envs.keywords import FormOptions, TableOptions, check_options, options_of
+from tac_env.envs.opponents import maps_to_weights
 from tac_env.evaluation.mixture import mixture_of
 from tac_env.files import PathLike, from_home
+from tac_env.lookup.spelling import file_named, split_names
 from tac_env.outputs import AGENT_FILE, check_output
 from tac_env.rules.config import Config, GameOptions, as_count, check_choice
 from tac_env.rules.streams import as_seed
@@ -67,9 +72,10 @@ def train(
     """
     check_options("tac_env.train", options, options_of(train))
     target, seed, table = from_home(out), as_seed(seed), dict[str, Any](options)
-    _check_target(target, overwrite, start)
     form, config = _chosen_form(forms, table), _config_of(table)
     learners = _seat(against, learners, table, config)
+    inputs = _files_among([start, table.get("opponents"), table.get("opponent_pool")])
+    _check_target(target, overwrite, inputs)
     if "deals" in table:  # a folder is read only now, so that every round has the same deals
         table["deals"] = Dealer(table["deals"], config.n_agents).listed or table["deals"]
     if isinstance(steps, float) and steps.is_integer():  # such as 2e6
@@ -87,16 +93,28 @@ def train(
         run = Run(origin, seed, steps or STEPS[origin.shape["form"]], learners, device, table)
         with contextlib.closing(run.trainer):
             run.train(checkpoint, progress)
-        _check_target(target, overwrite, start)  # again, as a file may have come meanwhile
+        _check_target(target, overwrite, inputs)  # again, as a file may have come meanwhile
         run.save(target)
         checkpoint.path.unlink()
     return run.curve
 
 
-def _check_target(target: Path, overwrite: bool, start: PathLike | None) -> None:
+def _files_among(policies: Any) -> list[Path]:
+    """The agent files that are named, however the policies are listed."""
+    if isinstance(policies, str | os.PathLike):
+        paths = map(file_named, split_names(str(policies)))
+        return [from_home(path) for path in paths if path]
+    if maps_to_weights(policies):
+        return _files_among(list(policies.keys()))
+    if np.iterable(policies):
+        return [path for each in policies for path in _files_among(each)]
+    return []
+
+
+def _check_target(target: Path, overwrite: bool, inputs: list[Path]) -> None:
     if target.suffix.lower() != ".onnx":
         raise ValueError(f"{target}: an agent file's name must end in .onnx")
-    check_output(target, AGENT_FILE, inputs=[] if start is None else [from_home(start)])
+    check_output(target, AGENT_FILE, inputs=inputs)
     if target.is_file() and target.stat().st_size and not overwrite:
         raise ValueError(
             f"{target} already exists: choose another name, or give --overwrite to replace it "

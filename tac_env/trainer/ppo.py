@@ -195,7 +195,8 @@ class Trainer:
         gradients = self.helpers.map(self.gradient, halves)
         for weights, *parts in zip(self.network.parameters(), *gradients, strict=True):
             weights.grad = sum(parts) / len(rows)
-        torch.nn.utils.clip_grad_norm_(self.network.parameters(), 5, error_if_nonfinite=True)
+        if not torch.nn.utils.clip_grad_norm_(self.network.parameters(), 5).isfinite():
+            raise ValueError("training has diverged, so start again with another seed")
         self.optimiser.step()
 
     def gradient(self, batch: Rollout) -> Any:

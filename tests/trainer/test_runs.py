@@ -23,6 +23,7 @@ DEAL = tac_env.Deal.from_seed(1)
         ({"out": "old.onnx"}, "already exists: choose another name, or give --overwrite"),
         ({"out": "notes.onnx", "overwrite": True}, "is not an agent file"),
         ({"out": "old.onnx", "start": "old.onnx", "overwrite": True}, "one of the inputs"),
+        ({"out": "old.onnx", "against": "ace=1,old.onnx=2", "overwrite": True}, "of the inputs"),
         ({"steps": 0}, "steps must be an integer from 1 to"),
         ({"seed": -1}, "seed must be"),
         ({"forms": "compact"}, "forms must be one of 'direct', 'informed'"),
