@@ -6,6 +6,7 @@ import numpy as np
 
 from baselines.ace.forecast import forecast_rises
 from tac_env.jit import Record, routine
+from tac_env.jit.lanes import load, maximum, store
 from tac_env.planning.fares import lowest_fare
 from tac_env.planning.outlook import holdings_changed, hotels_open, rooms_due
 from tac_env.planning.plan import PLAN, appraise, replan, set_price, value_rooms
@@ -61,11 +62,11 @@ def imagine(memory: Record, desk: Record, seen: Observation, buy: float, sell: f
                 rooms = min(max(plan.use[hotel], memory.plans[0].use[hotel]) + 1, MAX_USE)
                 value_rooms(plan, desk, hotel, plan.worth[hotel, :rooms])
         for good in range(N_GOODS):
-            for unit in range(MAX_USE):
-                memory.worth[good, unit] += plan.worth[good, unit] / count
-                if good < N_FLIGHTS and afresh:
-                    loss = plan.price[good, unit] - plan.worth[good, unit]
-                    memory.regret[good, unit] += max(loss, 0.0) / count
+            worth = load(plan.worth[good], MAX_USE)
+            store(memory.worth[good], load(memory.worth[good], MAX_USE) + worth / count)
+            if good < N_FLIGHTS and afresh:
+                loss = maximum(load(plan.price[good], MAX_USE) - worth, 0.0)
+                store(memory.regret[good], load(memory.regret[good], MAX_USE) + loss / count)
 
 
 @routine

@@ -12,7 +12,7 @@ from roxybot_agent.prediction.demand import demand_for, packed_demand
 from tac_env.jit import Array, Record, record_type, routine
 from tac_env.rules.goods import N_HOTELS
 
-_BETWEEN_LOOKS, _REMEMBERED = 6, 60
+_BETWEEN_LOOKS, _REMEMBERED = 3, 60
 _EVIDENCE = 3
 """The fewest rounds that must have repeated before a cycle is worth trying."""
 _FIRST_LEAP = 8
@@ -61,7 +61,7 @@ def _period(demands: Array, count: int) -> int:
     """The length of the shortest cycle that the latest demands seem to follow, or 0."""
     for period in range(1, count // 2 + 1):
         past, first = count - 1, count - max(period, _EVIDENCE)
-        while past >= first and _same(demands[past], demands[past - period]):
+        while past >= max(first, period) and _same(demands[past], demands[past - period]):
             past -= 1
         if past < first:
             return period
@@ -77,17 +77,32 @@ def _skip_cycles(crowd: Record, auction: Record, first: int, stop: int) -> int:
     """
     for hotel in range(N_HOTELS):
         auction.cycle[hotel] = auction.now[hotel] - auction.prices[first, hotel]
-    sure, too_many, trying = 0, 0, _FIRST_LEAP
-    while trying > sure + 1:  # the last repeat or two are as quickly played
-        past = first
-        while past < stop:
-            for hotel in range(N_HOTELS):
-                auction.trial[hotel] = auction.prices[past, hotel] + trying * auction.cycle[hotel]
-            if not _same(packed_demand(crowd, auction.trial), auction.demand[past]):
-                break
-            past += 1
-        sure, too_many = (trying, too_many) if past == stop else (sure, trying)
-        trying = (sure + too_many) // 2 if too_many else 3 * sure
+    repeats = _longest_leap(crowd, auction, first)
+    for past in range(first + 1, stop):  # the other rounds nearly always go about as far
+        back = 1
+        while repeats and not _repeats(crowd, auction, past, repeats):
+            repeats, back = max(repeats - back, 0), 2 * back
     for hotel in range(N_HOTELS):
-        auction.now[hotel] += sure * auction.cycle[hotel]
+        auction.now[hotel] += repeats * auction.cycle[hotel]
+    return repeats
+
+
+@routine
+def _longest_leap(crowd: Record, auction: Record, past: int) -> int:
+    """Nearly the most cycles after which a past round still has the same demand."""
+    sure, too_many, trying = 0, 0, _FIRST_LEAP
+    while trying > sure + 2:  # the last few repeats are as quickly played
+        if _repeats(crowd, auction, past, trying):
+            sure = trying
+        else:
+            too_many = trying
+        trying = (sure + too_many) // 2 if too_many else 4 * sure
     return sure
+
+
+@routine
+def _repeats(crowd: Record, auction: Record, past: int, cycles: int) -> bool:
+    """Whether a past round would have the same demand so many cycles later."""
+    for hotel in range(N_HOTELS):
+        auction.trial[hotel] = auction.prices[past, hotel] + cycles * auction.cycle[hotel]
+    return _same(packed_demand(crowd, auction.trial), auction.demand[past])

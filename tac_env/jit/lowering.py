@@ -192,11 +192,17 @@ def least(lanes: Any) -> _Operation:
 
 
 def _mask(code: _Code) -> Any:
-    (kind,), builder, mask = code.types, code.builder, _WORD(0)
-    for index, piece in enumerate(code.pieces(0, kind)):
-        part = builder.zext(builder.bitcast(piece, ir.IntType(kind.piece_width)), _WORD)
-        mask = builder.or_(mask, builder.shl(part, _WORD(index * kind.piece_width)))
-    return mask
+    """The truths as bits. The pieces are joined in pairs, which is an instruction for each pair."""
+    (kind,), builder = code.types, code.builder
+    pieces, width = code.pieces(0, kind), kind.piece_width
+    while len(pieces) > 1:
+        if len(pieces) % 2:
+            pieces.append(pieces[0].type(None))
+        width *= 2
+        order = ir.VectorType(_INDEX, width)(list(range(width)))
+        pairs = zip(pieces[::2], pieces[1::2], strict=True)
+        pieces = [builder.shuffle_vector(low, high, order) for low, high in pairs]
+    return builder.zext(builder.bitcast(pieces[0], ir.IntType(width)), _WORD)
 
 
 def bits(condition: Any) -> _Operation:

@@ -30,6 +30,7 @@ from tac_env.rules.goods import (
 )
 from tac_env.rules.trips import (
     BARE_PACKAGE,
+    DATES,
     EVENT_VALUE,
     HOME,
     N_DATES,
@@ -66,6 +67,8 @@ _COLUMNS = np.hstack([PACKAGE_USES, PACKAGE_OPTIONS[:, [TRIP]] == np.arange(N_TR
 COLUMN_SIZE = _COLUMNS.sum(axis=1)
 COLUMN_ROWS = np.argsort(-_COLUMNS, axis=1, kind="stable")[:, : COLUMN_SIZE.max()]
 COLUMN_ROWS = COLUMN_ROWS.astype(np.uint8, order="C")
+_FIRST_DATES = np.searchsorted(DATES[:, 0], range(N_DAYS + 1)).astype(np.uint8)
+"""For each day of arrival, its first pair of dates."""
 _NEAR = 1e-6
 """Far more than an estimate of a surplus can be out by."""
 
@@ -159,22 +162,31 @@ def survey(lp: Record, prices: Array) -> None:
         for day in range(1, N_DAYS + 1):
             value = load(lp.value[1 + event, day], N_CLIENTS)
             store(lp.gain[event, day], value - prices[ticket(event, day)])
-    estimate, dates = load(lp.value[TRIP, HOME], N_CLIENTS) + no_events, 0
+    estimate = load(lp.value[TRIP, HOME], N_CLIENTS) + no_events
     for arrival in range(1, N_DAYS + 1):
-        # The most that events can add in the days so far. `ab` is for the first two, and so on.
-        a = b = c = ab = ac = bc = abc = repeat(0.0, N_CLIENTS)
-        for day in range(arrival, N_DAYS + 1):
+        estimate = maximum(estimate, _arrive(lp, prices, no_events, arrival))
+    store(lp.estimate, estimate)
+
+
+@routine
+def _arrive(lp: Record, prices: Array, no_events: Lanes, arrival: int) -> Lanes:
+    """Fill in `by_dates` for the stays that start on a day, and return the best of them."""
+    # The most that events can add in the days so far. `ab` is for the first two, and so on.
+    a = b = c = ab = ac = bc = abc = repeat(0.0, N_CLIENTS)
+    best = repeat(-np.inf, N_CLIENTS)
+    for day in range(1, N_DAYS + 1):  # a loop of a fixed length is unrolled
+        if day >= arrival:
             x, y, z = _added(lp, 0, day), _added(lp, 1, day), _added(lp, 2, day)
             abc = maximum(maximum(abc, bc + x), maximum(ac + y, ab + z))
             ab = maximum(ab, maximum(a + y, b + x))
             ac = maximum(ac, maximum(a + z, c + x))
             bc = maximum(bc, maximum(b + z, c + y))
             a, b, c = maximum(a, x), maximum(b, y), maximum(c, z)
+            dates = _FIRST_DATES[arrival] + day - arrival
             surplus = _weigh_hotels(lp, prices, dates, arrival, day + 1) + no_events + abc
             store(lp.by_dates[dates], surplus)
-            estimate = maximum(estimate, surplus)
-            dates += 1
-    store(lp.estimate, estimate)
+            best = maximum(best, surplus)
+    return best
 
 
 @routine
@@ -187,9 +199,10 @@ def _added(lp: Record, event: int, day: int) -> Lanes:
 def _weigh_hotels(lp: Record, prices: Array, dates: int, arrival: int, departure: int) -> Lanes:
     """Fill in `bare` for a pair of dates, and return each client's in its better hotel."""
     cheap = good = prices[flight_in(arrival)] + prices[flight_out(departure)]
-    for night in range(arrival, departure):
-        cheap += prices[room(0, night)]
-        good += prices[room(1, night)]
+    for night in range(1, N_DAYS + 1):
+        if arrival <= night < departure:
+            cheap += prices[room(0, night)]
+            good += prices[room(1, night)]
     other = N_DATES + dates
     in_cheap = load(lp.value[TRIP, dates], N_CLIENTS) - (cheap + prices[N_GOODS + dates])
     in_good = load(lp.value[TRIP, other], N_CLIENTS) - (good + prices[N_GOODS + other])
