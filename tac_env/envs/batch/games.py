@@ -67,7 +67,8 @@ class BatchGames:
         """The next bids of those that do not play inside the kernel."""
         seated = self.seated
         if seated.n_called:
-            seated.ask(self._observe(seated.rows, seated.n_called))
+            theirs = empty_observations(self._layout, seated.n_called)
+            seated.ask(self._observe(seated.rows, theirs))
         return seated.bids
 
     def replay(self) -> Iterator[Observation]:
@@ -102,12 +103,12 @@ class BatchGames:
         return rewards
 
     def observe_learners(self) -> Observation:
-        return self._observe(self._learners, self.n_learners)
+        return self._observe(self._learners, self._recycler.take(self.n_learners))
 
     def observe_all(self) -> Observation:
         """Every seat's observation, the opponents' too."""
         rows = np.arange(self._learners.size).reshape(self._learners.shape)
-        return self._observe(rows, rows.size)
+        return self._observe(rows, empty_observations(self._layout, rows.size))
 
     def totals(self) -> dict[str, Array]:
         """Every seat's score and its parts, as (games, agents) arrays."""
@@ -118,8 +119,7 @@ class BatchGames:
         agents = self._markets.agents
         return agents.view(np.uint8).copy().view(agents.dtype)  # far faster than field by field
 
-    def _observe(self, rows: Array, count: int) -> Observation:
-        seen = empty_observations(self._layout, count)
+    def _observe(self, rows: Array, seen: Observation) -> Observation:
         self.threads.spread(
             lambda a, b: kernels.observe_games(self._markets, a, b, rows, seen), self.n_games
         )
