@@ -77,16 +77,28 @@ def test_the_histogram_puts_every_game_on_its_side_of_zero(values):
     assert len(columns) <= 26
 
 
+STINGY = """
+import tac_env
+
+class Mine:
+    def reset(self, *, seed, config):
+        self.greedy = tac_env.make_policy("greedy")
+        self.greedy.reset(seed=seed, config=config)
+
+    def act(self, observation):
+        action = self.greedy.act(observation)
+        action["buy"][tac_env.HOTELS] = action["buy"][tac_env.HOTELS].clip(max=5)
+        return action
+"""
+
+
 @pytest.mark.slow
 def test_in_a_browser_a_newcomers_longest_bar_is_its_real_fault(tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
         pytest.skip("Chromium is not on the PATH")
-    manual = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
-    (tmp_path / "mine.py").write_text(
-        re.search("import tac_env\n.*?return action", manual, re.S)[0]
-    )
+    (tmp_path / "mine.py").write_text(STINGY)
     command = "benchmark --suite travel-bench-v2 --agents mine:Mine --games 2 --workers 1 --out run"
     done = python("-m", "tac_env", *command.split(), cwd=tmp_path)
     assert done.returncode == 0, done.stderr
