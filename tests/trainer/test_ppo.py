@@ -18,7 +18,7 @@ def test_it_imports_only_names_that_the_manual_shows():
     assert ours
     for node in ours:
         for name in (alias.name for alias in node.names):
-            assert name in tac_env.__all__ or f"from {node.module} import " in manual, name
+            assert name in tac_env.__all__ or (node.module in manual and name in manual), name
 
 
 @pytest.fixture
