@@ -354,7 +354,7 @@ def test_a_cached_kernel_loads_without_the_rest_of_the_compiler(package):
     run(package)
     script = f"{SCRIPT}; import sys; print('numba.np.linalg' in sys.modules)"
     done = python("-c", script, cwd=package.parent, env=environment())
-    is_tested = numba.version_info.short == jit.linking._TESTED
+    is_tested = jit.linking is not None and numba.version_info.short == jit.linking._TESTED
     assert done.stdout.split() == ["2", str(not is_tested)], done.stderr
 
 
