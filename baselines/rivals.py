@@ -54,10 +54,7 @@ def varied(style: str = "careful") -> Varied:
     return Varied(style=style)
 
 
-def rivals(*weights: float) -> dict[str, Any]:
-    """An environment's options: how often a game is careful, hot, uneven, or against RoxyBots."""
-    pool = [
-        *(Varied(style=name) for name in STYLE_NAMES),
-        "roxybot-fast[scenarios=3,extremes=false]",
-    ]
-    return {"opponent_pool": pool, "opponent_weights": weights, "opponent_draw": "game"}
+def rivals() -> dict[str, Any]:
+    """An environment's options: a game is as often careful, hot, uneven, or against RoxyBots."""
+    pool = [*map(varied, STYLE_NAMES), "roxybot-fast[scenarios=3,extremes=false]"]
+    return {"opponent_pool": pool, "opponent_draw": "game"}

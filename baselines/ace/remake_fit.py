@@ -38,7 +38,7 @@ _REFIT_EVERY = 16
 
 
 def new_games(count: int, n_seats: int = N_SEATS) -> Any:
-    return batch_env(count, per_seat=True, learners=n_seats, threads=1, **rivals(1, 1, 1, 1))
+    return batch_env(count, per_seat=True, learners=n_seats, threads=1, **rivals())
 
 
 def play(

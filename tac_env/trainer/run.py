@@ -1,7 +1,6 @@
 """A run of the trainer: its rounds, its learning curve, its checkpoints and its agent file."""
 
 import contextlib
-import dataclasses
 import hashlib
 import itertools
 import time
@@ -116,9 +115,9 @@ class Run:
 
     def save(self, out: Path) -> None:
         """Write the agent file. It declares this run's training and any that came before."""
-        declared: Any = dataclasses.asdict(self.origin.declaration)
+        declared = self.origin.declaration.keywords()
         for name, more in (("training_steps", self.steps[-1]), ("cpu_seconds", self.cpu_seconds)):
-            if declared[name] is not None:
+            if name in declared:
                 declared[name] = round(declared[name] + more, 1)
         means = self.curve.scores.mean(1).round().tolist()
         notes = self.notes | {"curve": list(zip(self.curve.steps, means, strict=True))}
@@ -129,7 +128,7 @@ class Run:
             rules=self.config.rules,
             bid_interval=self.config.bid_interval,
             max_units=self.config.max_units,
-            **{name: declared[name] for name in ("teacher", "training_steps", "cpu_seconds")},
+            **declared,
             **self.forms,
         )
 
