@@ -14,8 +14,10 @@ from tac_env.rules.goods import FIRST_TICKET, N_CLIENTS, N_DAYS, N_FLIGHTS, N_GO
 _LAYOUT = layout("direct")
 _COLUMNS = _LAYOUT.columns["flights"]
 _N_CLOCKS = _LAYOUT.columns["game"].index("spent")
-_SERIES, _ENTRIES = (2, 2, 3), (1, 3, 4)
-"""For flights, hotels and tickets: how many series of four days, and a good's action entries."""
+_SERIES, _ENTRIES, _TAGS = (2, 2, 3), (1, 3, 4), (2, 2, 0)
+"""For flights, hotels and tickets: how many series of four days, a good's action entries, and the
+inputs that tell it which series it is in. The three events are alike, so they need none.
+"""
 N_FORECASTS = 2
 """For each good. `TravelNetwork.outputs` says what they are."""
 
@@ -36,10 +38,15 @@ class _Dense(torch.nn.Module):
 class _Kind(torch.nn.Module):
     """The layers that all flights share, or all hotels, or all tickets."""
 
-    def __init__(self, n_series: int, n_entries: int, width: int, foresight: bool) -> None:
+    def __init__(
+        self, n_series: int, n_entries: int, n_tags: int, width: int, foresight: bool
+    ) -> None:
         super().__init__()
+        days = torch.eye(N_DAYS)[:, None].expand(-1, n_series, -1)
+        series = torch.eye(n_series)[: n_tags if foresight else 0, :, None].expand(-1, -1, N_DAYS)
+        add_constants(self, place=torch.cat([days, series])[..., None])
         night, heard = width // 2, width + N_FEATURES + (N_FORECASTS if foresight else 0)
-        self.first = _Dense(len(_COLUMNS) + _N_CLOCKS + N_DAYS, width)
+        self.first = _Dense(len(_COLUMNS) + _N_CLOCKS + len(self.place), width)
         self.to_night = _Dense(width * n_series, night, 0.7)
         self.prices = _Dense(width + night, 4, 1e-3)
         self.from_own = _Dense(heard, 2 * width, 1.5)
@@ -54,11 +61,10 @@ class _Kind(torch.nn.Module):
             self.from_night = _Dense(night, 2 * width, 0.3)
         self.third, self.last = _Dense(2 * width, width), _Dense(width, 3 * n_entries + 1, 1e-4)
         self.sizes = [n_entries] * 3 + [1]
-        add_constants(self, days=torch.eye(N_DAYS)[:, None, :, None])
 
     def read(self, rows: Any, clocks: Any) -> Any:
         shape = -1, *rows.shape[1:]
-        heard = 2 * rows, clocks[:, None, None].expand(shape), self.days.expand(shape)
+        heard = 2 * rows, clocks[:, None, None].expand(shape), self.place.expand(shape)
         return self.first(torch.cat(heard)).relu()
 
     def decide(self, own: Any, features: Any, nights: Any) -> tuple[Any, Any, Any]:
@@ -84,14 +90,15 @@ class TripNetwork(torch.nn.Module):
     """From direct observations to changes in 80 centres and 80 log spreads, and four values.
 
     The values are what travel and each of the three events will yet add to the score, in hundreds.
-    With `foresight` it also gives forecasts, and each night hears of the others' demand.
+    With `foresight` it also gives forecasts, each night hears of the others' demand, and each good
+    is told which hotel or which direction of flight it belongs to.
     """
 
     def __init__(self, width: int, foresight: bool) -> None:
         super().__init__()
         self.foresight = foresight
         night, week = width // 2, N_DAYS * (width // 2)
-        kinds = zip(_SERIES, _ENTRIES, strict=True)
+        kinds = zip(_SERIES, _ENTRIES, _TAGS, strict=True)
         self.kinds = torch.nn.ModuleList(_Kind(*sizes, width, foresight) for sizes in kinds)
         self.week, self.softness = _Dense(week, week, 1), _Dense(week, 2, 1e-3)
         self.trips, self.events = TripChoice(), EventChoice()

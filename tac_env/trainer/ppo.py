@@ -11,6 +11,7 @@ A *round* plays a batch of games to their end, and then learns from them. A game
 luck, so most of this file is about telling an action's own effect from that luck.
 """
 
+import itertools
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -23,7 +24,7 @@ from tac_env.networks import TravelNetwork, soap
 from tac_env.rules.goods import FLIGHTS, HOTELS, TICKETS
 from tac_env.rules.streams import derive_seed
 
-RATE, CLIP, FORECAST_WEIGHT = 2.5e-3, 0.2, 0.1
+RATE, CLIP, FORECAST_WEIGHT = 3e-3, 0.2, 0.1
 POINTS = 100
 """The unit of the critic's errors."""
 
@@ -49,6 +50,10 @@ class Stage(NamedTuple):
     epochs: int
     minibatch: int
 
+    @property
+    def seats(self) -> int:
+        return self.learners * self.games
+
 
 class Rollout(NamedTuple):
     """Tensors with a row for each action of each learner."""
@@ -65,20 +70,25 @@ class Rollout(NamedTuple):
 
 
 def plan_rounds(steps: int, learners: int, config: Any, warm_up: bool) -> list[Stage]:
-    """The stage of each round. A warm-up is self-play, which takes no time for opponents."""
-    everyone = config.n_agents
+    """The stage of each round. A warm-up is self-play, which takes no time for opponents.
+
+    Later rounds are twice as large. By then a step teaches as much in those, and takes less time.
+    """
+    everyone, deals = config.n_agents, max(48 // learners, 1)
     early = [
         (Stage(everyone, 256 // everyone, 1, 0.0, 2, 256), min(280_000, 0.1 * steps)),
         (Stage(everyone, 160 // everyone, 1, 0.15, 2, 384), min(750_000, 0.3 * steps)),
     ]
-    main = Stage(learners, 4 * max(48 // learners, 1), 4, 0.25, 1, 512)
+    small, large = (Stage(learners, 4 * n * deals, 4, 0.25, 1, 512 * n) for n in (1, 2))
     rounds, done = [], 0
     for stage, until in early if warm_up else []:
-        while done + stage.learners * stage.games * config.n_steps <= until:
+        while done + stage.seats * config.n_steps <= until:
             rounds.append(stage)
-            done += stage.learners * stage.games * config.n_steps
-    n_main = -((done - steps) // (main.learners * main.games * config.n_steps))  # rounded up
-    return rounds + [main] * n_main
+            done += stage.seats * config.n_steps
+    while done < steps:
+        rounds.append(small if done < 2_000_000 else large)
+        done += rounds[-1].seats * config.n_steps
+    return rounds
 
 
 class Trainer:
@@ -108,6 +118,9 @@ class Trainer:
         self.options: Any = options | {"observation_form": form, "action_form": form}
         self.env: Any = batch_env(1, per_seat=True, learners=learners, **self.options)
         self.rounds = plan_rounds(steps, learners, self.env.config, warm_up and network.is_direct)
+        sizes = (stage.seats * self.env.config.n_steps for stage in self.rounds)
+        self.steps = list(itertools.accumulate(sizes, initial=0))
+        """How many have been played before each round, and after the last."""
         self.stage: Stage | None = None
         self.helpers = ThreadPoolExecutor(min(self.env.threads, 2))
 
@@ -119,7 +132,7 @@ class Trainer:
             self.stage, self.env = stage, self.make_env(stage)
         random = torch.Generator().manual_seed(seed)
         rollout = self.play(stage, seed, random)
-        rate = RATE * min((number + 1) / 5, 1 - number / len(self.rounds))
+        rate = RATE * min((number + 1) / 5, 1 - self.steps[number] / self.steps[-1])
         self.optimiser.param_groups[0]["lr"] = rate
         n_rows = len(rollout.actions)
         for _ in range(stage.epochs):

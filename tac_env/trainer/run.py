@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import itertools
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -42,10 +41,7 @@ class Run:
         start = origin.earlier and origin.earlier["weights_sha256"]
         own_seed = seed if is_new else derive_seed(seed, str(start))  # so that it meets new games
         self.trainer = Trainer(self.network, own_seed, steps, learners, options, warm_up=is_new)
-        self.config = self.trainer.env.config
-        sizes = (x.learners * x.games * self.config.n_steps for x in self.trainer.rounds)
-        self.steps = list(itertools.accumulate(sizes, initial=0))
-        """How many have been played before each round, and after the last."""
+        self.config, self.steps = self.trainer.env.config, self.trainer.steps
         self.curve = learning_curve(games=CURVE_GAMES, **options)
         played = hashlib.sha256(repr(self.curve.games.greedy_scores).encode()).hexdigest()
         opponents = {x: named_opponents(given) for x, given in options.items() if "opponent" in x}
@@ -81,7 +77,8 @@ class Run:
         with progress_bar("Training", n_rounds, self.done, shown=progress) as advance:
             while self.done < n_rounds:
                 began = time.process_time()
-                self.trainer.play_round(self.done)
+                with _quick_products():
+                    self.trainer.play_round(self.done)
                 self.done += 1
                 self.cpu_seconds += time.process_time() - began
                 if self.done in points:
@@ -142,6 +139,20 @@ def one_thread() -> Iterator[None]:
         yield
     finally:
         torch.set_num_threads(before)
+
+
+@contextlib.contextmanager
+def _quick_products() -> Iterator[None]:
+    """Allow bfloat16, as PyTorch then multiplies with oneDNN, which is twice as fast on AMD's CPUs.
+
+    Only a processor with AMX really rounds to bfloat16.
+    """
+    products = torch.backends.mkldnn.matmul
+    before, products.fp32_precision = products.fp32_precision, "bf16"
+    try:
+        yield
+    finally:
+        products.fp32_precision = before
 
 
 def _on(device: Any, network: Any) -> Any:
