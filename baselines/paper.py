@@ -27,7 +27,10 @@ def saa(
     top: int = TOP_PRICE,
     predictor: Predictor | None = None,
 ) -> BiddingAgent:
-    """Algorithm 6. With bottom bids it is the paper's SAAB, and with top bids SAAT."""
+    """Algorithm 6. With bottom bids it is the paper's SAAB, and with top bids SAAT.
+
+    A room's range of prices ends at `top` in the cheap hotel, and 150 higher in the good one.
+    """
     return _Agent(SAA(scenarios, None, bids, solver, top), predictor)
 
 
@@ -38,7 +41,10 @@ def saa_star(
     top: int = TOP_PRICE,
     predictor: Predictor | None = None,
 ) -> BiddingAgent:
-    """Algorithm 7: eight of the scenarios are not sampled, but put a hotel at its top price."""
+    """Algorithm 7: eight of the scenarios are not sampled, but put a hotel at its top price.
+
+    It needs one for each hotel and not for each unit, since all units cost the same.
+    """
     sampled = as_count("scenarios", scenarios, N_HOTELS + 1) - N_HOTELS
     return _Agent(SAA(sampled, "top", bids, solver, top), predictor)
 

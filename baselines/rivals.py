@@ -50,7 +50,10 @@ class Varied(Sparring):
 
 
 def varied(style: str = "careful") -> Varied:
-    """`sparring-varied`. It has none of `sparring`'s options, as it draws them all."""
+    """`sparring-varied`, which draws `sparring`'s options for each seat of each game.
+
+    Its `style` is "careful", "hot" or "uneven".
+    """
     return Varied(style=style)
 
 

@@ -1,6 +1,8 @@
-"""Remake the ticket histories that RoxyBot ships with: `python -m roxybot_agent.remake_history`.
+"""Remake exactly the ticket histories that RoxyBot ships with.
 
-All the games use the Numba solver, so the results do not depend on the version of OR-Tools.
+A `--field`'s comes from two rounds of 40 games outside the benchmark's seeds, with the second round
+played on the first one's history. All the games use the Numba solver, so the results do not depend
+on the version of OR-Tools.
 """
 
 import functools

@@ -1,7 +1,8 @@
-"""The one rule for writing a file whose name a user chose.
+"""A file whose name you chose may replace only an earlier output of its own kind.
 
-It may replace only an earlier output of its own kind. It never replaces an input, a part of a run,
-or a file that is not recognised. An empty file holds nothing to lose.
+For example, `tac replay --html *.log` is refused, as it would write a page over the first log. An
+output never replaces an input, a part of a run, or a file that is not recognised. An empty file
+holds nothing to lose. A file that is replaced keeps its permissions.
 """
 
 import csv

@@ -1,8 +1,11 @@
-"""Fit `ace` again from nothing: `python -m baselines.ace.remake_fit`.
+"""Fit `ace` again from nothing, over 16,800 games.
 
 The forecast is a Poisson regression on games that `ace` itself plays. The knobs follow simultaneous
 perturbation (Spall, 1992): every seat nudges all of one group at random, the same games are played
 again with the opposite nudges, and the difference in its score says which way each knob should go.
+
+The shipped fit is frozen, and was made on other draws of games and opponents, so yours will differ
+a little.
 """
 
 import json

@@ -34,6 +34,10 @@ def audit(
 
     The exit status is 0 only if there is a log, and every log can be read, holds a whole game
     and has no mismatch.
+
+    Folders are searched to any depth, without their hidden files. A file counts as a log if it
+    starts as one, if its name ends in .log, .jsonl or .gz, or if it is an archive that may hold
+    logs.
     """
     if len(logs) == 1 and not logs[0].is_dir():
         found = _audited(logs[0], require_complete, as_json)

@@ -36,7 +36,17 @@ _SMALL: dict[str, Any] = {"n_agents": 2, "bid_interval": 60}
 def compile(as_json: AsJson = False) -> None:
     """Compile every built-in agent, form and environment now, and keep the result.
 
-    Otherwise each part is compiled when it is first used. Run this as you build a container image.
+    Otherwise each part is compiled when it is first used. Run this as you build a container image,
+    with these settings in its environment:
+
+        NUMBA_CACHE_DIR="/opt/tac-cache"
+        NUMBA_CPU_NAME="x86-64-v3"
+        NUMBA_CPU_FEATURES=""
+
+    The cache may then be read-only. It is used only by the same install, at the same path, on the
+    same kind of processor. The two CPU settings make it suit any x86-64 processor with AVX2, so
+    keep them set when you play. With Numba 0.61, a job also needs somewhere to write, such as its
+    home folder.
     """
     if numba.config.DISABLE_JIT:
         raise ValueError("NUMBA_DISABLE_JIT is set, so nothing can be compiled")

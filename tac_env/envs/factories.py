@@ -38,6 +38,10 @@ def parallel_env(**options: Unpack[ParallelOptions]) -> TravelEnv:
     An agent that is left out of `step` passes. `state()` gives every seat's observation, `log` the
     game's record, and `results()` each agent's trips once the game is over.
 
+    `reset(options={"deal": deal})` plays a given deal for one episode. `game_seed` is the present
+    game's seed. Gymnasium's `np_random_seed` is the one with which the series began, even if you
+    gave none. From PettingZoo 1.27, `pettingzoo.make("parallel", "tac/travel-v0")` works too.
+
     Its own options:
         learners: The seats that you play: a count of the first ones, or a list. By default, all.
         render_mode: None, "ansi", "rgb_array" or "human".
@@ -83,8 +87,12 @@ def batch_env(
     ((4, 3), True, (4, 8))
 
     `reset(seed=s)` gives game i the seed s + i, and `reset()` deals new games, which no other seed
-    shares. All games end together. `state()` gives every seat's observation, for a centralised
-    critic.
+    shares. A list gives each game its own seed. All games end together. `state()` gives every
+    seat's observation, for a centralised critic. With a direct or informed observation, its first
+    call slows all later steps, unless both forms are direct.
+
+    `gymnasium.make_vec("tac/Travel-v0", n)` is a batch with one learner. It and `gymnasium.make`
+    take `seat`, which is 0 by default, in place of `learners`.
 
     Its own options:
         num_envs: How many games.

@@ -48,6 +48,10 @@ def explain(log: GameLog, policy: PolicyOrModel, agent: str | int, time: int) ->
     of arrays whose last axis is the 28 goods. `roxybot_agent.BiddingAgent.explain` lists RoxyBot's.
     One more is added: "differs" is true for each good on which the log shows another bid at `time`.
     A warning is logged if the policy would have bid otherwise then, or at any earlier step.
+
+    RoxyBot and `saa` value a unit beside the rest of their bids, on average over the scenarios. The
+    paper's other bidders give their marginal utilities. The replay page draws "scenarios",
+    "sampled", "forecast" and "worth", and lists any other arrays.
     """
     reasoning = _ask(log, policy, agent, time, explained=[time])
     if reasoning.differences:

@@ -54,6 +54,10 @@ def evaluate(
     of each game draws from it, and the agent and the reference meet the same draw.
     `deals` is a function from a seed to a `Deal`, a list of deals, or a folder of logs.
     `options` are those of `RunOptions` and of the environment, such as `rules`.
+
+    A method of several seeds never claims less help than any seed had, and its budget is the
+    largest of theirs. If a file such as `lr=0.1.onnx` exists, that text means the file. When deals
+    repeat, the intervals use cluster-robust standard errors.
     """
     run, config = split_options(evaluate, options)
     given, weights = mixture_of(against) or (against, None)
@@ -113,6 +117,15 @@ def population(
     Each such profile plays `games` games, on the same deals. Fewer `players` than seats need fewer
     profiles, as each rival then stands for several seats. If `out` holds a population of some of
     these agents, only the new profiles are played. `deals` and `options` are as for `evaluate`.
+
+    With 3 `players`, seven rivals do not halve, so both four with three and three with four are
+    played and averaged. A run may have up to 2,000 profiles and a million games. The luck of a seat
+    is measured in the games where all play one agent. With fewer than ten deals, the gains get
+    Student's intervals with Bonferroni's correction in place of a bootstrap. The search for mixed
+    equilibria has about 200 starts.
+
+    In the efficiency, a ticket that was sold but never held costs its penalty, and a game that
+    spends more on flights than its clients gain counts as 0.
     """
     run, config = split_options(population, options)
     players = as_count(
@@ -145,6 +158,9 @@ def benchmark(
     A list inside `agents` is one method's training seeds, and methods are named as for `evaluate`.
     `games` counts those of each field: fewer than all play the first of its deals. `options` are
     those of `RunOptions`.
+
+    The fields count equally. "travel-bench-v1" has 200 games in one field, called "gentle". Those
+    suites' opponents and seeds are in `tac_env/suites/suites.toml`.
     """
     if "deals" in options:
         raise ValueError("a benchmark's deals are fixed: to play others, use evaluate with a field")

@@ -1,4 +1,16 @@
-"""The forms in which a learner can see observations and give actions."""
+"""A form is a way to present observations or actions to a learner. You can mix any two.
+
+The numbers of a vector form are float32 between -1 and 1, so clip your actions to that range. The
+forms never change, as saved models depend on them. The direct and informed forms remember earlier
+steps, so a `ModelPolicy` that uses them needs every observation of one seat, in order.
+
+`tac_env.layout(form)` names each number. A name starts with what it is about, as in `cheap_2.held`,
+`client_0.premium` or `night_1.wanted`. A number about the whole game has no prefix.
+
+A value x is stored as the last column of its table says, and then clipped to -1..1. There s(x, h)
+is x / (|x| + h), which is 0.5 at h. A flight's night is the first after it lands, or the last
+before it leaves.
+"""
 
 import dataclasses
 from functools import cached_property

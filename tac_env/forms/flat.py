@@ -26,6 +26,14 @@ _SCALES: dict[str, Any] = {
 
 
 class Flat(Form):
+    """The whole of the dict forms, with nothing simplified. Nothing that we tried has learned on them.
+
+    The action is `buy`, `sell` and `submit` in turn, and `tac_env.flatten_action` converts a dict.
+    Both sizes depend on `max_units`, and the observation's on `bid_interval` too. With
+    `max_units=1` a row has only `buy_0` and `sell_0`, and each further unit adds a `buy_1`, a
+    `sell_1` and so on.
+    """
+
     name, exact = "flat", True
     observation_settings, action_settings = Raw.observation_settings, Raw.action_settings
 

@@ -159,7 +159,7 @@ class Layout:
         return stored
 
     def __str__(self) -> str:
-        """Two tables in Markdown. Those in the manual are these."""
+        """Two tables in Markdown. Those in the reference are these."""
         seen, sent = ["| Name | For | Meaning | Stored as |", "|---|---|---|---|"], []
         for column, owners in _by_column(self._seen).items():
             seen.append(f"| `{column.name}` | {owners} | {column.meaning} | {column.scale} |")

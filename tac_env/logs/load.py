@@ -29,6 +29,10 @@ def load_log(path: PathLike) -> GameLog:
     A log that is cut short loads up to its last whole event, with `complete` False and a warning.
     One that was changed after it was written loads with `altered` True and a warning.
     Anything else that is wrong raises `LogError`, which names the file, the line and the cause.
+
+    A log must be UTF-8, with no line over 1 MiB, and under 256 MiB in all. One that a spreadsheet
+    has saved is refused, as its numbers may have changed. So is an agent's own log, such as
+    AgentWare's `aw0.log`, which has only one side of the game.
     """
     log = read_quietly(path)
     if log.altered or not log.complete:

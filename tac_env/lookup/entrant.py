@@ -266,7 +266,11 @@ def label(policy: Any) -> str:
 
 
 def make_policy(name: PolicySpec, /, **options: Any) -> Policy:
-    """A new policy: "roxybot", "roxybot[scenarios=10]", "package.module:factory", or a factory."""
+    """A new policy: "roxybot", "roxybot[scenarios=10]", "package.module:factory", or a factory.
+
+    Quote an option that has a comma or looks like a number, as in "roxybot[history='2024']". A
+    package can add names through the entry-point group `tac_env.policies`.
+    """
     entrant = as_entrant(name)
     policy = entrant(**options)
     if entrant.registered and isinstance(policy, FilePolicy):

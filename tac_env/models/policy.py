@@ -34,6 +34,11 @@ from tac_env.rules.config import Config
 class ModelPolicy:
     """Lets a model play raw games, through the forms that it was trained on.
 
+    The model is not copied, so use an agent file as a frozen opponent. In a batch, one batched
+    model serves all its seats. A matrix product can round differently in a larger batch, so a
+    seeded run then repeats only with the same number of games. A function with neither `state` nor
+    `noise` must clip its own action.
+
     Args:
         model: One of these.
             A `torch.nn.Module`, as for `save_agent`: `forward(observation)` takes and returns

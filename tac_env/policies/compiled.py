@@ -30,10 +30,40 @@ COMMON_FIELDS = {
 class CompiledPolicy:
     """A policy whose decisions are one Numba function, `decide(seen, action, memory)`.
 
-    `seen` is one seat's observation, with its keys as attributes. `action` has `buy`, `sell` and
-    `submit`, all zeros, to be filled in. `memory` is that seat's record of `COMMON_FIELDS` and
-    `fields`, and lasts for one game. `act` and a batch call the same function, so they agree.
-    A subclass that overrides `act` or `reset` is called from Python, like any other policy.
+    This one bids for a room in each open hotel, a little higher at each step:
+
+        import numba
+        import numpy as np
+        import tac_env
+        from tac_env.rules.streams import draw
+
+        @numba.njit
+        def creep(seen, action, memory):
+            memory.margin += draw(memory.stream, 1, memory.haste)  # a whole number from 1 to haste
+            for hotel in range(8, 16):
+                action.buy[hotel, 0] = seen.ask[hotel] + memory.margin
+                action.submit[hotel] = seen.open[hotel]
+
+        class Creeper(tac_env.CompiledPolicy):
+            decide = staticmethod(creep)
+            fields = {"haste": np.int64, "margin": np.float64}
+
+            def __init__(self, haste=5):
+                self.haste = haste
+
+            def prepare(self, memories):
+                memories["haste"] = self.haste
+
+    `seen` is one seat's observation, with its keys as attributes, and you must not change it.
+    `action` has `buy`, `sell` and `submit`, all zeros, to be filled in. `memory` lasts for one
+    seat's game. It holds your `fields`, and also `stream`, `bid_interval`, `n_agents`, `one_shot`
+    and `rules`. In `rules`, `hotel_price` is 0, 1 or 2, in the order in which `Rules` lists them.
+    Draw random numbers only from the stream, or games will depend on the threads.
+
+    `act` and a batch call the same function, so they agree. Each process compiles it afresh, so an
+    edit is never missed. The check of indices does not reach `.flat`, `register_jitable`,
+    `overload` or `jitclass`. A subclass that overrides `act` or `reset` is called from Python, like
+    any other policy.
     """
 
     decide: ClassVar[Any]

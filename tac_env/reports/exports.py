@@ -1,4 +1,34 @@
-"""The files derived from a run's outcomes: CSV tables, a JSON summary, a figure and a page."""
+"""A result folder holds a run, and these files that are made from it.
+
+The run itself is `settings.json`, with its settings and versions, and `games.jsonl`, with a line
+for each game. The report is `report.html`, `summary.json` and `scores.png`. `summary.csv` has a row
+for each agent, with its intervals, and `games.csv` has one for each seat of each game. Other CSV
+files have the differences, the ladder, the causes, the worst games, the rejected bids, and
+efficiency and revenue.
+
+`tidy.csv` is the same as `report.table`, with a row for each policy's score in each game:
+
+- `method` and `policy` are the method's name, and which of its training seeds played.
+- `deals` is `standard`, or the name of your own.
+- `game` and `seed` are the game's number and seed. `deal` is the number of the first game that had
+  its deal.
+- `score`, `utility` and `cost` are the result.
+- The causes add up to the score minus 8,000. They are `clients_with_no_trip`, `trip_penalties`,
+  `hotel_bonus`, `ticket_bonus`, `flights`, `hotels`, `ticket_trading` and `overselling`.
+- `seat` and `field` say where it played, `stored` whether the row is from the ladder, and
+  `difference` is its score minus the reference's. A tournament has none of these, and its row is
+  the mean of a policy's seats.
+
+A file that lists a model also has its `kind`, `teacher_status`, `teacher`, `training_steps`,
+`training_cpu_seconds` and `varies`. A blank budget was not declared. `ladder.csv` adds `rung_kind`.
+A log holds no declarations, so a report on logs gives no kinds. There, `games.csv` names each
+game's file in its `log` column. A seat that stayed empty is `(nobody)`, and `missing` has the users
+who might have taken it.
+
+A population's `summary.csv` has each agent's regret. `payoffs.csv` has each agent's seats, score
+and payoff in each profile, with the profile's efficiency and revenue. `equilibria.csv` has each
+agent's share in each equilibrium. In `games.csv`, `game` is the deal and `arm` is the profile.
+"""
 
 import csv
 import dataclasses

@@ -74,7 +74,7 @@ class Difference(Assisted):
     kind: str | None = None
     declaration: Declaration | None = None
     netted: dict[str, Estimate] = field(default_factory=dict, hash=False)
-    """The same as five causes: those of hotels are added together, and so are those of tickets."""
+    """The same as five causes, of which `hotels_net` and `tickets_net` each add up several."""
     fault: str | None = None
     """The failures that leave these figures meaningless, if there were any."""
 
@@ -136,7 +136,10 @@ class Standing(Assisted):
     mean: float
     ci95: tuple[float, float]
     adjusted: Estimate
-    """The mean after control variates; NaN with under 20 games, or on deals of your own."""
+    """The mean with some luck taken out by regression (Wellman et al., "Searching for Walverine
+    2005"). It allows for the clients' values, the opening fares and the rivals' wanted nights.
+    It is NaN with under 20 games, or on deals of your own.
+    """
     utility: Estimate
     cost: Estimate
     breakdown: dict[str, float]

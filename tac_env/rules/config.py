@@ -58,6 +58,12 @@ class Rules:
     >>> tac_env.parallel_env(rules=rules).config.rules
     Rules(rooms=12, hotel_price='pay_as_bid')
 
+    The ask is always the lowest winning bid. If rooms are left over, every unit at the reserve or
+    above wins. It pays the reserve, or its own bid under "pay_as_bid". Winners also pay the reserve
+    under "highest_losing" if no losing bid reaches it. A closed hotel's `last_price` is the least
+    that a winner paid. While bids are sealed, the ask stays at the reserve and every HQW at 0, so a
+    bid can also be lowered. Only the first three fields matter in the one-shot game.
+
     Fields:
         rooms: The rooms in each hotel auction, from 1 to 64.
         hotel_price: What winners pay: "lowest_winning", "highest_losing" or "pay_as_bid".

@@ -84,6 +84,11 @@ def demonstrations(
     Only the dict and flat actions can express every price. In another form the policy's bids are
     rounded to the nearest action, and that action is played, so it earns the reward beside it.
 
+    The mask allows every direct label. Most labels are 0, so give the others more weight. A price's
+    label is also 0 where its units are 0, and is best left out of the loss there. Record a model of
+    the direct action in that form: in the dict or flat one, it withdraws an offer a step before it
+    changes its price.
+
     Args:
         games: How many. By default there are 100, or one for each of a list of seeds.
         seed: Different numbers give different games. A list has each game's own seed.

@@ -77,6 +77,17 @@ def save_agent(
     follows from the seat's seed alone. The action is clipped to its space, and the module plays in
     evaluation mode, with no dropout. Saving changes neither the model nor its environment.
 
+    The file is checked against the model over whole games, which takes up to half a minute. Numbers
+    may differ by 0.001, and one discrete choice in a thousand may differ.
+
+    Of Stable-Baselines3's models, it takes PPO, A2C, SAC, TD3, `RecurrentPPO` and `MaskablePPO`.
+    The file redoes `VecNormalize`, `RescaleObservation` and `RescaleAction`. A checkpoint does not
+    hold its wrappers, so after `PPO.load` give `trained_in`, such as
+    `VecNormalize.load("statistics.pkl", env)`. One from `make_ppo` on a plain `TravelVecEnv` needs
+    none. We cannot see where weights came from if you copy them into another model, so give that
+    model the same wrappers. Loading a zip runs its author's code, so load only one that you trust.
+    For that reason a zip's path is not a policy.
+
     Args:
         model: Such a module, or an `onnx.ModelProto` from any library whose inputs and outputs have
             those names: give their forms. Or a Stable-Baselines3 model, whose forms and wrappers

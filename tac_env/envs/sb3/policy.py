@@ -158,6 +158,10 @@ def make_ppo(
 
     It learns in about 400,000 steps on the informed forms, and 2,400,000 on the direct ones.
 
+    It cannot train behind `VecNormalize`. The layers of `trips` need the default reward and
+    `gamma=1`. On SuperSuit's environment, which `PPO.load` cannot seed, a resumed run does not
+    repeat.
+
     Args:
         env: A `TravelVecEnv`, or any other environment of this game that Stable-Baselines3 takes.
             Give it the direct or the informed forms, for both observations and actions.

@@ -11,6 +11,13 @@ from tac_env.rules.observation import Observation
 
 
 class Compact(Form):
+    """A small continuous problem, with a planner.
+
+    The observation has no history of flight prices, which is a real handicap. The action predicts
+    prices, and the planner buys and sells whatever is best at those prices. Each of its ranges runs
+    from -1 to 1.
+    """
+
     name, plans = "compact", True
     observation_size, action_size = observation.SIZE, action.SIZE
     names = OBSERVATION, ACTION

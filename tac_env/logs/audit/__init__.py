@@ -17,6 +17,15 @@ def audit(log: GameLog, *, require_complete: bool = True) -> Audit:
 
     After a difference the audit carries on from what the log says. A game that was cut short
     fails, unless `require_complete` is False.
+
+    The result has `ok`, `mismatches` and `ambiguous`. Official scores must agree to 0.005, since
+    that server rounded what it logged. Its logs leave these outcomes open:
+
+    - `hotel_tie`: which of the agents tied at the 16th price got the rooms.
+    - `ticket_cross`, `flight_cross` and `ticket_tie`: which of two prices was higher, when they
+      agree to four decimals.
+    - `hotel_increment`: whether a bid at exactly the ask + 0.99 was enough.
+    - `stale_replace`: whether a rejected bid was replacing one that had already traded.
     """
     recorder = AuditRecorder(log)
     if log.official:

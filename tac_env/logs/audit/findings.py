@@ -18,7 +18,7 @@ class Finding:
     """The index in `log.events`."""
     time: int
     kind: str
-    """What differs, or the kind of ambiguity: see docs/logs.md."""
+    """What differs, or the kind of ambiguity: `audit` lists those."""
     message: str
 
 

@@ -1,4 +1,22 @@
-"""What an agent file holds: an ONNX graph with the arrays of a `Signature`, and this metadata."""
+"""An agent file is an ONNX graph, with one entry of metadata named `tac_travel_agent`.
+
+That entry is JSON, and holds the forms, the settings and what the author declared. `save_agent`
+adds it to a graph from any library. The graph may use the standard operators, those of `ai.onnx.ml`
+included. Its inputs are float32, and the first axis of every array is a batch of any size. The
+arrays have these names:
+
+- `observation` is the input. The dict form has an input for each key instead.
+- `action_mask` is an optional input: the direct action's mask, which may also be booleans.
+- `state` and `next_state` are an optional input and output: a memory of up to 65,536 numbers, which
+  is zero at a game's start.
+- `noise` is an optional input: up to 65,536 uniform random numbers, fresh at each step.
+- `action` is the output, which is clipped to its space. The dict form has `action_buy`,
+  `action_sell` and `action_submit` instead.
+
+A file runs none of its author's code, and is never told a seed. It is refused if it is over 50 MB,
+or has external data, loops, or custom or random operators. Under a time limit, it must load within
+a minute.
+"""
 
 import hashlib
 import json

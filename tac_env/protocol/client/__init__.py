@@ -1,4 +1,13 @@
-"""`tac connect`: one policy playing games on a TAC server."""
+"""`tac connect` plays one policy's games on a TAC server.
+
+A server reports no scores, so the client works out its own from its trades. Other agents may bid
+more than the 10,000 that an observation can hold. A policy sees such a quote as 10,000, but bidding
+10,000 does not meet it.
+
+To replace a bid, the client withdraws it, and subtracts whatever has traded meanwhile. If it cannot
+log in again after losing its connection, it gives up 30 real seconds after the game's end, with
+exit status 3.
+"""
 
 import asyncio
 import contextlib

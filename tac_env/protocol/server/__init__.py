@@ -1,4 +1,38 @@
-"""`tac serve`: remote agents and Python policies in a series of games."""
+"""`tac serve` hosts remote agents and Python policies in a series of games.
+
+It accepts the requests that the official server accepts, but has no HTTP transport and no web page.
+These are the other differences, of which some are known only from that server's source:
+
+- A `replaceBid` of a flight bid that a falling price has just filled is rejected with reason 20.
+  The official server buys twice.
+- A price above 100,000, or `Infinity`, counts as 100,000. `NaN` counts as 0 to buy, and as 100,000
+  to sell.
+- A bid of over 64 prices or 256 units a side, or thousands of bids in a game, is rejected with
+  reason 7 or 8.
+- A user beyond `--remote`, or one with no games left, is answered game -1 and `noMoreGames`. The
+  official server books a later game.
+- A number in hexadecimal, or a space before a tag's name, cannot be read.
+- A request about a game gets status 2 if the client has not logged in. It gets status 5 if the user
+  is not playing, except for `getQuote` and `recoverBidIDs`. The official server does not check.
+- A request about an auction, bid or trade before the first game gets status 7, or 5 for a user with
+  no place. A `gameID` that is not in the series gets status 4.
+- After the game, a ticket's `nextQuoteTime` is 0.
+- An account named `ann` admits only `ann`. The official server also admits `ann0` to `ann9`.
+
+A user may send 1,000 requests at once, and then 200 a second, plus 30 for each unit of `--speed`. A
+connection is dropped if it sends a message over 40 KiB, lets 256 KiB pile up, is silent for an
+hour, fails ten logins, or has not logged in after ten seconds or ten requests. A user may have ten
+connections, and keeps its seat if they drop. Without `--users`, the server listens only on
+127.0.0.1, and a name belongs to the first password given for it.
+
+Some bids are refused before they reach the market, such as those for a closed auction. A report's
+column `rejected` counts them, but `rejected_bids` does not.
+
+The series' seed is kept in the hidden file `.series`. It has 63 bits, so copy all its digits, as a
+spreadsheet would round it. A series that resumes draws a new seed for each game that is left.
+`--seed 7` gives the deals of `tac tournament --seed 7`, except that an interrupted game is dealt
+afresh.
+"""
 
 import asyncio
 import contextlib

@@ -1,6 +1,33 @@
-"""A class list: typed `name:password` lines, or a spreadsheet's table.
+"""A class list is typed `name:password` lines, or a spreadsheet's table saved as CSV.
 
-Any text in it may be a password, so a message gives a line's number and never what it says.
+Each column here is a whole file:
+
+| Typed | From a spreadsheet |
+|---|---|
+| `# Class 7B` | `Class 7B;;` |
+| `name:password` | `Name;Username;Password` |
+| `ann:plum7  # comes late` | `Ann Lee;ann;plum7` |
+| `bob:fig;2` | `Bob Ray;bob;"fig;2"` |
+
+A typed password is all that follows the first colon. A comment is a line that begins with `#`, or
+the end of a typed line from a `#` with a space on each side. A name has up to 64 ASCII letters,
+digits, spaces and `_.@-`. A password is printable ASCII without `<`. In a spreadsheet, format the
+passwords as text, or it will save `007` as `7`.
+
+A spreadsheet may use commas, semicolons or tabs, in UTF-8, UTF-16 or Windows-1252. With no header
+it has two columns, with the names first. Otherwise head two of its columns `name` and `password`. A
+column headed `username`, `user`, `user id`, `login`, `login name` or `account` is taken before
+`name`. The lines above a header are titles.
+
+A list needs a header if it has more users than `--remote`. The server cannot tell a spare account
+from a student, so all who are missing score 0 in an empty place's games. Once every place is taken,
+the other users neither play nor score.
+
+If a line could mean two things, the server stops. Any text in the file may be a password, so a
+message gives a line's number and never what it says.
+
+While a series is stopped, you may change passwords, add or delete a user, or replace one name. The
+games that were already played stay under the old name.
 """
 
 import csv
