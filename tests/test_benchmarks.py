@@ -29,7 +29,7 @@ def test_a_row_has_medians_and_says_if_the_results_differ():
 
 
 def test_the_manual_has_a_row_for_each_case():
-    page = (ROOT / "docs" / "performance.md").read_text("utf-8")
+    page = (ROOT / "docs" / "results.md").read_text("utf-8").split("## Speed")[1]
     rows = re.findall(r"(?m)^\| `(.+?)` \| (.+?) \|", page)
     assert rows == [(name, case.what) for name, case in CASES.items()]
 

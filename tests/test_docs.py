@@ -1,4 +1,4 @@
-"""The manual's links lead somewhere, its code runs, and its API page is the code's."""
+"""The manual's links lead somewhere, its code runs, and its reference is the code's."""
 
 import importlib.util
 import re
@@ -12,7 +12,7 @@ import typer
 
 import tac_env
 from tac_env.cli import app
-from tests import api_page
+from tests.reference import pages
 from tests.support import ROOT, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,19 +42,19 @@ def smaller(text):
 
 
 @pytest.mark.parametrize(
-    "module",
-    [
-        pytest.param(m, marks=[pytest.mark.torch] * (m in api_page.NEEDS_TORCH))
-        for m in api_page.MODULES
-    ],
+    "name", [pytest.param(x, marks=[pytest.mark.torch] * (x == "api.md")) for x in pages.PAGES]
 )
-def test_the_api_page_is_what_the_code_says(module):
-    written = api_page.PAGE.read_text("utf-8") + "\n##"
-    assert api_page.section(module) + "\n##" in written, "run python -m tests.api_page"
+def test_the_reference_is_what_the_code_says(name):
+    written = (pages.FOLDER / name).read_text("utf-8")
+    assert written == pages.text_of(name), "run python -m tests.reference"
+
+
+def test_the_manual_can_be_read_in_about_an_hour():
+    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= 18_000
 
 
 @pytest.mark.parametrize(
-    "page", [*PAGES, ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md"], ids=lambda page: page.name
+    "page", sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]), ids=lambda page: page.name
 )
 def test_every_link_leads_somewhere(page):
     for link in re.findall(r"\]\(([^)]*)\)", page.read_text("utf-8")):
@@ -69,7 +69,8 @@ def test_every_link_leads_somewhere(page):
 
 
 def test_the_readme_leads_to_every_page():
-    assert all(f"(docs/{page.name})" in PAGES[0].read_text("utf-8") for page in PAGES[1:])
+    for page in ROOT.glob("docs/**/*.md"):
+        assert f"({page.relative_to(ROOT).as_posix()})" in PAGES[0].read_text("utf-8")
 
 
 class Reader:
@@ -131,20 +132,14 @@ class Reader:
 )
 def test_every_code_block_works(page, tmp_path):
     """A page's Python is one program. It runs again, so far, before any command that follows it."""
-    if "import jax" in page.read_text("utf-8") and not importlib.util.find_spec("jax2onnx"):
-        pytest.skip("JAX is no dependency: pip install jax jax2onnx")
     reader, program, is_due, found = Reader(tmp_path), "", False, [*blocks(page), ("sh", "")]
     for (language, text), (following, _) in zip(found, [*found[1:], ("", "")], strict=True):
         if language == "python" and (name := re.match(r"# (\w+\.py)\n", text)):
             (tmp_path / name[1]).write_text(smaller(text), "utf-8")
+        elif "import jax" in text and not importlib.util.find_spec("jax2onnx"):
+            continue  # JAX is no dependency, so it runs only for those who have it
         elif language == "python":
             program, is_due = program + smaller(text), True
-        elif language == "dockerfile":  # a small kernel, in a cache of its own
-            settings = dict(re.findall(r'(NUMBA_\w+)="?([^\s"]*)', text))
-            settings["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
-            script = "import tac_env; tac_env.Deal.from_seed(0)"
-            said = [python("-c", script, env=settings).stderr for _ in range(2)]
-            assert "is kept" in said[0] and not said[1]
         elif language == "bat":  # the same as the commands for other systems
             posix = text.replace("py -m", "python3 -m").replace(".venv\\Scripts\\", ". .venv/bin/")
             assert all(f"{line}\n" in page.read_text("utf-8") for line in posix.splitlines())
@@ -157,6 +152,17 @@ def test_every_code_block_works(page, tmp_path):
             is_due = False
             for command in filter(None, re.split(r" && |\n", text)):
                 reader.type(command, whole=following == "text")
+
+
+@pytest.mark.slow
+def test_the_settings_for_a_container_keep_a_cache(tmp_path):
+    text = (pages.FOLDER / "commands.md").read_text("utf-8")
+    settings = dict(re.findall(r'(NUMBA_\w+)="(.*)"', text))
+    assert len(settings) == 3
+    settings["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
+    script = "import tac_env; tac_env.Deal.from_seed(0)"
+    said = [python("-c", script, env=settings).stderr for _ in range(2)]
+    assert "is kept" in said[0] and not said[1]
 
 
 @pytest.mark.torch

@@ -29,6 +29,8 @@ MIN_GAMES_TO_ADJUST = 20
 
 
 class Estimate(NamedTuple):
+    """A mean, with its 95% confidence interval. In JSON it has `mean` and `ci95`."""
+
     mean: float
     low: float
     """NaN, like `high`, with too few games for an interval."""

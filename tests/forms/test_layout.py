@@ -9,7 +9,6 @@ from tac_env.forms import FORMS, FormName, Forms
 from tac_env.forms.codec import Codec
 from tac_env.forms.informed import observation as informed
 from tac_env.policies.groups import one_row
-from tests import forms_page
 from tests.support import finished_game
 
 EVENTS = ("wrestling", "amusement", "museum")
@@ -212,8 +211,5 @@ def test_what_has_no_layout_or_does_not_fit_says_so():
             attempt()
 
 
-def test_the_manuals_tables_and_the_typed_names_are_the_forms_own():
-    written = forms_page.PAGE.read_text("utf-8")
-    assert forms_page.rewritten(written) == written, "run python -m tests.forms_page"
-    assert all(str(tac_env.layout(form)) in written for form in VECTORS[1:])
+def test_the_typed_names_are_the_forms_own():
     assert FormName.__args__ == FORMS

@@ -128,13 +128,14 @@ def test_a_batch_plays_the_same_with_no_jit():
 
 @pytest.mark.slow
 def test_the_manuals_compiled_policy_plays():
-    page = (ROOT / "docs" / "batches.md").read_text("utf-8")
+    page = (ROOT / "docs" / "reference" / "api.md").read_text("utf-8")
     names = {}
     blocks = re.findall(r"```python\n(.*?)```", page, re.S)
-    exec("import gymnasium, numpy as np, tac_env", names)
     exec(next(block for block in blocks if "class Creeper" in block), names)
-    names["env"].reset(seed=0)
-    assert play(names["env"], 6)[-1][0]["ask"][:, 8:16].any()
+    pool = [names["Creeper"](2), names["Creeper"](9)]
+    env = gymnasium.make_vec("tac/Travel-v0", 8, opponent_pool=pool)
+    env.reset(seed=0)
+    assert play(env, 6)[-1][0]["ask"][:, 8:16].any()
 
 
 @pytest.mark.parametrize("name", ["sparring", "ppo"])

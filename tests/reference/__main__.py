@@ -1,6 +1,6 @@
 """The pages of docs/reference, made from the code. `python -m tests.reference` rewrites them."""
 
-from tests.reference.pages import FOLDER, PAGES
+from tests.reference.pages import FOLDER, PAGES, text_of
 
-for name, parts in PAGES.items():
-    (FOLDER / name).write_text("\n".join(part() for part in parts), "utf-8")
+for name in PAGES:
+    (FOLDER / name).write_text(text_of(name), "utf-8")

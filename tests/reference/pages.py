@@ -62,14 +62,18 @@ def _programs():
     return "\n".join(lines) + "\n"
 
 
-NEED_TORCH = [partial(api.module, name) for name in ("tac_env.envs.sb3", "tac_env.networks")]
+def text_of(page):
+    return "\n".join(part() for part in PAGES[page])
+
+
 PAGES = {
     "api.md": [
         lambda: api.OPENING,
         partial(api.module, "tac_env"),
         api.every_environment,
         api.returned,
-        *NEED_TORCH,
+        partial(api.module, "tac_env.envs.sb3"),
+        partial(api.module, "tac_env.networks"),
         api.built_in_agents,
         partial(api.module, "roxybot_agent"),
         partial(api.module, "baselines"),
