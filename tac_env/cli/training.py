@@ -42,9 +42,14 @@ def train(
         Option(help="How many seats of a game learn together. [default: 1 with --against, or 3]"),
     ] = None,
     start: Annotated[
-        str | None, Option(help="An agent that this command trained, to go on from.")
+        str | None, Option(help="A file that this command wrote, or ppo-zero-2, to go on from.")
     ] = None,
-    width: Annotated[int | None, Option(help="The size of a new network's layers.")] = None,
+    width: Annotated[
+        int | None,
+        Option(
+            help="The size of a new network's layers. [default: 48, or 32 in the informed forms]"
+        ),
+    ] = None,
     device: Annotated[str, Option(help="Where PyTorch learns, such as cuda.")] = "cpu",
     threads: Annotated[int | None, Option(help="How many cores to use. [default: all]")] = None,
     overwrite: Annotated[

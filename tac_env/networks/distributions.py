@@ -9,7 +9,7 @@ from tac_env.networks.goods import torch
 
 @dataclass
 class Normal:
-    """For the informed action. The tensors broadcast to (batch, entries)."""
+    """A distribution of actions, as (batch, entries). The direct action has a subclass."""
 
     centre: Any
     spread: Any

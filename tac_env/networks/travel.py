@@ -56,6 +56,7 @@ class TravelNetwork(torch.nn.Module):
     """Calling it turns a batch of observations into its best actions, as `save_agent` expects.
 
     To train it, draw from `distribution(observations)`, and use `value(observations)`.
+    `is_direct` says which forms it has.
 
     Args:
         form: "direct" or "informed", for both the observation and the action.

@@ -10,9 +10,10 @@ from tac_env.rules.config import Rules
 from tac_env.rules.rules_text import write_rules
 
 _PAPERS_BIDDERS = ("saa", "saa-star", "evm", "smu", "amu", "tmu", "tmu-star", "be", "be-star")
+_DIRECT_NETWORKS = ("ppo-direct", "ppo-zero", "ppo-zero-2")
 RULES_READ: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("roxybot", "roxybot-fast", *_PAPERS_BIDDERS), ("rooms", "reserve")),
-    **dict.fromkeys(("ppo-direct", "ppo-zero"), ("ticket_quote_seconds",)),  # in the direct form
+    **dict.fromkeys(_DIRECT_NETWORKS, ("ticket_quote_seconds",)),
 }
 """The rules that each built-in agent reads. Those that are not listed read none."""
 

@@ -19,7 +19,7 @@ from tac_env.rules.streams import as_seed
 from tac_env.trainer.checkpoint import Checkpoint
 from tac_env.training.curve import LearningCurve
 
-STEPS = {"direct": 7_500_000, "informed": 1_500_000}
+STEPS = {"direct": 8_000_000, "informed": 1_500_000}
 USUAL_OPPONENTS = {
     "opponent_pool": [
         *(f"sparring-varied[style={style}]" for style in ("careful", "hot", "uneven")),
@@ -58,13 +58,14 @@ def train(
 
     Args:
         steps: How long to train. A step is one action of one seat, and they are rounded up to
-            whole batches of games. The default takes up to 20 CPU minutes.
+            whole batches of games. The default takes about 15 CPU minutes.
         forms: "direct", which is the default, or "informed", which have a planner.
         against: The opponents: a policy, a list, a field's name, or a mixture such as
             {"sparring": 0.7, "ace": 0.3}. By default, many styles of `sparring` and small RoxyBots.
         learners: How many seats of each game learn together. If you choose the opponents it is 1,
             which gives a best response to them, and otherwise 3. All the seats gives self-play.
-        start: An agent that this function trained, to go on from. Its training is declared too.
+        start: A file that this function wrote, or "ppo-zero-2", to go on from. Its training is
+            declared too.
         width: The units in each good's hidden layers, for a new network.
         device: Where PyTorch learns, such as "cuda". The games always run on the CPU.
         overwrite: Whether an agent file that is already at `out` may be replaced.

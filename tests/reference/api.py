@@ -27,6 +27,8 @@ RETURNED = {
     "tac_env.reports.records": ["Standing", "Difference", "Market", "MarketAt"],
     "tac_env.reports.population.records": ["Profile", "AgentRegret", "Equilibrium"],
     "tac_env.models.declaration": ["Declaration"],
+    "tac_env.networks.travel": ["Outputs"],
+    "tac_env.networks.distributions": ["Normal"],
 }
 """Classes that a user meets, but does not import."""
 _NOT_MADE = ("GameLog", "Report", "PopulationReport", "Result", "Demonstrations", "LogError")
@@ -46,7 +48,9 @@ MEMBERS = {
     "Report": "agents difference explanation between stored_agents efficiency revenue fault table "
     "trades quotes offers save_page to_json",
     "Result": "score utility cost penalty trips breakdown",
-    "TravelNetwork": "distribution value outputs n_noises",
+    "TravelNetwork": "distribution value distribution_and_values outputs n_noises",
+    "Outputs": "distribution values forecasts",
+    "Normal": "sample mode from_noise log_prob log_probs log_prob_and_entropy",
     "BiddingAgent": "explain",
     "Sparring": "boldness fear haste trade_from patience concession margin noise",
     "RunOptions": "workers scheduler out keep_logs time_limit progress",
@@ -60,7 +64,7 @@ MEMBERS = {
     "MarketAt": "figures mixture others not_ruled_out",
     "Profile": "counts scores payoffs efficiency revenue",
     "AgentRegret": "name score regret gains verdict reading failures",
-    "Equilibrium": "mixture score regret stable verdict reading",
+    "tac_env.reports.population.records.Equilibrium": "mixture score regret stable verdict reading",
     "Declaration": "teacher training_steps cpu_seconds varies",
 }
 """Those that are promised to users."""
@@ -73,8 +77,8 @@ def _entry(name, thing, is_made):
         parts.append(f"`{name}{signature(thing)}`\n")
     shared = "\nIt also has all that [every environment](#every-environment) has."
     parts.append(markdown(inspect.cleandoc(thing.__doc__).replace(GAME.rstrip(), shared)))
-    if name in MEMBERS and thing.__module__ != "roxybot_agent.prediction.hotels":
-        parts.append("".join(member(thing, each) + "\n" for each in MEMBERS[name].split()))
+    if members := MEMBERS.get(name) or MEMBERS.get(f"{thing.__module__}.{name}"):
+        parts.append("".join(member(thing, each) + "\n" for each in members.split()))
     return "\n".join(parts)
 
 

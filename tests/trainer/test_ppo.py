@@ -50,6 +50,29 @@ def test_the_rounds_just_cover_the_steps_and_end_among_the_opponents(
 
 
 @pytest.mark.torch
+def test_the_rate_falls_evenly_with_the_steps_though_the_rounds_grow(ppo, monkeypatch):
+    from tac_env.networks import TravelNetwork
+
+    small, large = ppo.Stage(1, 2, 1, 0.0, 0, 8), ppo.Stage(1, 10, 1, 0.0, 0, 8)
+    monkeypatch.setattr(ppo, "plan_rounds", lambda *_: [small] * 5 + [large])
+    trainer = ppo.Trainer(TravelNetwork("direct", 8, trips=True), 0, 1, 1, {"opponents": "pass"})
+    trainer.play_round(5)
+    assert trainer.optimiser.param_groups[0]["lr"] == pytest.approx(ppo.RATE / 2)
+
+
+@pytest.mark.torch
+def test_a_good_knows_its_hotel_and_its_direction_of_flight():
+    import torch
+
+    from tac_env.networks import TravelNetwork
+
+    kinds = TravelNetwork("direct", 16, trips=True, foresight=True).shared.kinds
+    for kind in kinds[:2]:
+        one, other = kind.read(torch.zeros(24, 2, 4, 1), torch.zeros(5, 1)).unbind(1)
+        assert not torch.equal(one, other)
+
+
+@pytest.mark.torch
 @pytest.mark.parametrize("form", ["direct", "informed"])
 def test_with_no_fading_the_returns_are_what_is_yet_to_be_scored(ppo, form, monkeypatch):
     import torch

@@ -105,11 +105,12 @@ def test_a_run_is_the_same_however_often_it_stops_and_whatever_its_cores(
 ):
     import torch
 
-    state = torch.get_rng_state()
+    state, precision = torch.get_rng_state(), torch.backends.mkldnn.matmul.fp32_precision
     curve, whole, said = train(forms=forms, threads=1)
     assert torch.equal(state, torch.get_rng_state())
     for threads in (2, 3, 1):
         stopped(forms=forms, threads=threads)
+    assert torch.backends.mkldnn.matmul.fp32_precision == precision
     resumed_curve, parts, said_again = train(forms=forms, threads=2)
     assert same_weights(whole, parts) and not same_weights(whole, train(forms=forms, seed=1)[1])
     assert np.array_equal(curve.scores, resumed_curve.scores) and curve.steps == resumed_curve.steps
@@ -195,6 +196,16 @@ def test_a_run_goes_on_from_a_file_and_declares_both(train, forms, monkeypatch):
     assert said_later["notes"]["start"]["opponents"] == {"opponents": "greedy"}
     with pytest.raises(ValueError, match="has width 8, and not 16"):
         train(start="first.onnx", width=16)
+
+
+@pytest.mark.torch
+def test_a_run_goes_on_from_the_shipped_network(train, monkeypatch):
+    from tac_env.trainer import ppo
+
+    monkeypatch.setattr(ppo, "RATE", 0.0)
+    curve, _, said = train(start="ppo-zero-2", steps=1, width=None)
+    assert curve.scores_of("ppo-zero-2") == pytest.approx(curve.scores[-1], abs=1)
+    assert said["training_steps"] > 52_000_000 and said["teacher"] is False
 
 
 @pytest.mark.torch
