@@ -26,7 +26,7 @@ _SCALES: dict[str, Any] = {
 
 
 class Flat(Form):
-    """The whole of the dict forms, with nothing simplified. Nothing that we tried has learned on them.
+    """The whole of the dict forms, with nothing simplified. Nothing we tried has learned on them.
 
     The action is `buy`, `sell` and `submit` in turn, and `tac_env.flatten_action` converts a dict.
     Both sizes depend on `max_units`, and the observation's on `bid_interval` too. With

@@ -85,9 +85,7 @@ PAGES = {
         partial(_form, "flat", max_units=1),
     ],
     "formats.md": [
-        lambda: (
-            "# Files and the protocol\n\nLogs, result folders and agent files open in later releases.\n"
-        ),
+        lambda: "# Files and the protocol\n\nWhat you store will open in later releases.\n",
         *(partial(_format, *each) for each in FORMATS.items()),
     ],
 }
