@@ -1,6 +1,5 @@
 """The manual's links lead somewhere, its code runs, and its reference is the code's."""
 
-import importlib.util
 import re
 import shlex
 import shutil
@@ -78,7 +77,6 @@ class Reader:
 
     def __init__(self, folder):
         self.folder, self.printed = folder, ""
-        shutil.copytree(ROOT / "examples", folder / "examples")
 
     def run(self, *arguments, cwd=None):
         done = python(*arguments, cwd=cwd or self.folder)
@@ -106,8 +104,6 @@ class Reader:
                 self.offers(["-m", module], rest)
             case ["dask", verb, *rest]:
                 self.offers(["-m", "dask", verb], rest)
-            case ["python", script, *rest]:
-                self.run(script, *rest, *["--quick"] * script.startswith("examples"))
             case ["pip", "install", "-e", target]:
                 extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
                 wanted = re.fullmatch(r"\.(?:\[(.+)\])?", target)[1]
@@ -136,8 +132,8 @@ def test_every_code_block_works(page, tmp_path):
     for (language, text), (following, _) in zip(found, [*found[1:], ("", "")], strict=True):
         if language == "python" and (name := re.match(r"# (\w+\.py)\n", text)):
             (tmp_path / name[1]).write_text(smaller(text), "utf-8")
-        elif "import jax" in text and not importlib.util.find_spec("jax2onnx"):
-            continue  # JAX is no dependency, so it runs only for those who have it
+        elif "import jax" in text:
+            continue  # it has a test of its own
         elif language == "python":
             program, is_due = program + smaller(text), True
         elif language == "bat":  # the same as the commands for other systems
@@ -152,6 +148,24 @@ def test_every_code_block_works(page, tmp_path):
             is_due = False
             for command in filter(None, re.split(r" && |\n", text)):
                 reader.type(command, whole=following == "text")
+
+
+@pytest.mark.slow
+def test_the_jax_example_saves_the_agent_that_it_plays(tmp_path):
+    pytest.importorskip("jax2onnx", reason="JAX is no dependency: pip install jax jax2onnx")
+    (text,) = [text for page in PAGES for _, text in blocks(page) if "import jax" in text]
+    reader = Reader(tmp_path)
+    reader.run("-c", smaller(text))
+    assert "is 0 ± 0 points" in reader.printed
+
+
+def test_no_example_writes_over_another_pages():
+    """A reader stays in one folder."""
+    pages_of = {}
+    for page in PAGES:
+        code = "".join(text for _, text in blocks(page))
+        for name in re.findall(r'(?:--out |(?:train|save_agent)\((?:\w+, )?")([\w./-]+)', code):
+            assert pages_of.setdefault(name, page) == page, name
 
 
 @pytest.mark.slow

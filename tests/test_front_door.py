@@ -19,16 +19,18 @@ ENVIRONMENTS = (
     SingleSeatEnv,
     SingleSeatVectorEnv,
 )
+PUBLIC = (getattr(tac_env, name) for name in tac_env.__all__)
+WITH_EXAMPLES = [x for x in PUBLIC if ">>>" in (x.__doc__ or "") and x not in ENVIRONMENTS]
 
 
 def run_example(thing):
     names = {"tac_env": tac_env, "gymnasium": gymnasium, thing.__name__: thing}
     test = doctest.DocTestParser().get_doctest(inspect.getdoc(thing), names, thing.__name__, "", 0)
     failed, attempted = doctest.DocTestRunner().run(test)
-    assert not failed and attempted >= 4
+    assert not failed and attempted
 
 
-@pytest.mark.parametrize("thing", [*ENVIRONMENTS, tac_env.layout])
+@pytest.mark.parametrize("thing", [*ENVIRONMENTS, *WITH_EXAMPLES])
 def test_each_docstrings_example_runs(thing):
     run_example(thing)
 

@@ -10,7 +10,7 @@ SECOND = Path(__file__).with_name("agent-2.onnx")
 
 
 def ppo_zero() -> Policy:
-    """`ppo-zero`."""
+    """`ppo-zero`, the earlier and smaller network."""
     return make_policy(SHIPPED)
 
 

@@ -11,7 +11,8 @@ from typer import Option
 from tac_env.cli import options as opt
 from tac_env.cli.output import print_json
 from tac_env.cli.restarting import play_as_a_worker
-from tac_env.rules.rules_text import read_rules
+from tac_env.rules.config import Config
+from tac_env.rules.rules_text import read_rules, write_rules
 from tac_env.trainer import options as trainer
 from tac_env.views.text import for_stdout
 
@@ -72,5 +73,14 @@ def train(
     if as_json:
         print_json({"out": str(out), "steps": curve.steps, "scores": curve.scores.mean(1).tolist()})
     else:
-        command = shlex.join(["tac", "benchmark", "--agents", str(out)])
+        command = shlex.join(["tac", *_judging(str(out), arguments)])
         print(for_stdout(f"Wrote {out}. To judge it, run: {command}"))
+
+
+def _judging(agent: str, given: dict[str, Any]) -> list[str]:
+    """The benchmark plays only the standard game, so any other needs `tac evaluate`."""
+    changed = {"rules": write_rules(given["rules"]), "deals": given["deals"]}
+    for name in ("n_agents", "bid_interval", "max_units"):
+        changed[name] = given[name] != getattr(Config(), name) and given[name]
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in changed.items() if value]
+    return ["evaluate", agent, *flags] if flags else ["benchmark", "--agents", agent]

@@ -18,6 +18,9 @@ Observation:
         flight_ticks (bid_interval / 10, 8): every fare since the last step
         buy (28, max_units), sell (12, max_units): its standing offers
         rejected (28,): why its last bid there was rejected, as a `tac_env.Rejection`, or 0
+    Money is float32, and the rest is int32. Row 0 of `sell` is good 16, `hqw` starts at good 8, and
+    `flight_ticks` has the oldest first. Holdings of tickets can be negative. A closed hotel keeps
+    its closing quote, and its `last_price` is the closing price.
     The other forms are float32 vectors in -1..1: "direct" has 726 numbers, "informed" 390,
     "compact" 102 and "flat" 554. `print(tac_env.layout(form))` explains each number.
 
@@ -54,7 +57,8 @@ Options of every environment:
     deals: A function from a game's seed to its `tac_env.Deal`, for every episode. Or a list of n
         deals, or a folder of logs, of which a game gets number `seed % n`. A folder is read once,
         in the order of its names, without its damaged logs or repeated deals. A function may be
-        named, with options, as in "mine:skewed[share=0.3]".
+        named, with options, as in "mine:skewed[share=0.3]". With a lambda, a Gymnasium
+        environment cannot be pickled.
     opponents: A policy for the other seats, or a list that is repeated to fill them. It is
         "greedy" by default. Give a name from `tac_env.policy_names()`, an agent file's path, a
         `ModelPolicy`, a class, or the name of one of the benchmark's fields, such as "war".

@@ -92,7 +92,8 @@ def batch_env(
     call slows all later steps, unless both forms are direct.
 
     `gymnasium.make_vec("tac/Travel-v0", n)` is a batch with one learner. It and `gymnasium.make`
-    take `seat`, which is 0 by default, in place of `learners`.
+    take `seat`, which is 0 by default, in place of `learners`. A batch's `seats` are its learners',
+    and `game_seeds` are the seeds of the games in play.
 
     Its own options:
         num_envs: How many games.

@@ -243,7 +243,7 @@ class Folder:
         for field in dataclasses.fields(Settings):
             was, wanted = getattr(stored, field.name), getattr(settings, field.name)
             if field.name not in _MAY_DIFFER and was != wanted:
-                change = f"{field.name} is {was!r}, not {wanted!r}"
+                change = f"{field.name} is {was!r}, not {wanted!r}; choose a new folder"
                 raise ValueError(f"{self.path} holds a run with other settings: {change}")
 
     def other_deals(self, settings: Settings, if_same_name: str) -> ValueError:

@@ -12,7 +12,13 @@ from tac_env.rules.config import Config, GameOptions, as_count
 
 @dataclass(frozen=True)
 class RunOptions:
-    """Where a run's games are played, and what is kept of them."""
+    """Where a run's games are played, and what is kept of them.
+
+    A run plays its first game twice, and warns you if an agent then bids differently. If a worker
+    dies, its game is tried up to three times. `evaluate` and `benchmark` give up on an agent that
+    fails in each of the first eight games. In a tournament or a population, one agent that fails in
+    every game leaves everyone without a verdict.
+    """
 
     workers: int | None = None
     """Local processes: one a core by default, or 0 to play in this process."""
@@ -21,9 +27,11 @@ class RunOptions:
     out: PathLike | None = None
     """A folder that keeps the run, so that it can be resumed or extended."""
     keep_logs: bool = False
+    """Whether that folder keeps each game's log too."""
     time_limit: float | None = None
     """The seconds of wall-clock time that one call of a policy may take."""
     progress: bool = True
+    """Whether to show a progress bar."""
 
     def __post_init__(self) -> None:
         if self.workers is not None:

@@ -59,7 +59,7 @@ def client_columns(day: Scale, value: Scale) -> list[Column]:
         Column("arrival", "the preferred day to arrive", day),
         Column("departure", "the preferred day to leave", day),
         Column("premium", "the bonus for the good hotel", value),
-        *(Column(event, f"the value of a {event} ticket", value) for event in EVENT_NAMES),
+        *(Column(event, f"the value of one {event} ticket", value) for event in EVENT_NAMES),
     ]
 
 

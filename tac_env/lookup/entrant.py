@@ -36,7 +36,7 @@ _NOT_A_ZIP = (
     "was in training, with any wrappers, and turn the zip into an agent file with this line:\n"
     '    tac_env.save_agent(PPO.load({path!r}), "mine.onnx", trained_in=env)'
 )
-_RUNGS = {"roxybot-adapted": "; that stored agent is, for example, roxybot[field=war]"}
+_RUNGS = {"roxybot-adapted": "; to play roxybot-adapted, name a field: roxybot[field=war]"}
 _SHAPE = (
     "a policy is a class with reset(self, *, seed, config) and act(self, observation), "
     "or a function that makes such an object"

@@ -49,6 +49,7 @@ class Result:
     """Net spending: what was paid, less what ticket sales brought in."""
     penalty: int
     trips: tuple[Trip | None, ...]
+    """Each client's trip, or None for one who stayed at home."""
     holdings: tuple[int, ...]
     hotel_bids: int
     """Units in accepted hotel bids, over the whole game."""
@@ -71,7 +72,7 @@ class Result:
         return self.event_profit + self.event_bonus
 
     def breakdown(self) -> dict[str, float]:
-        """Every number here, by name, Table 6's first."""
+        """Every number here by name, starting with those in Table 6 of RoxyBot's paper."""
         return {name: getattr(self, name) for name in BREAKDOWN}
 
 

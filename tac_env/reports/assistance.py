@@ -35,7 +35,9 @@ class Assisted:
 
     name: str
     kind: str | None
-    """The help that it had. A planner is seen in its forms, whatever is declared."""
+    """The help that it had. A planner is seen in its forms, whatever is declared. It is None for
+    plain code, and for a subclass of `ModelPolicy` with its own `act` or `reset`.
+    """
     declaration: Declaration | None
     """What its author says of its training."""
 

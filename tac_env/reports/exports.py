@@ -25,6 +25,9 @@ A log holds no declarations, so a report on logs gives no kinds. There, `games.c
 game's file in its `log` column. A seat that stayed empty is `(nobody)`, and `missing` has the users
 who might have taken it.
 
+The tables of kept logs, such as `report.trades()`, start with `game` and `arm`, which together name
+one log. An evaluation plays each game twice: arm 0 has your agent, and arm 1 the reference.
+
 A population's `summary.csv` has each agent's regret. `payoffs.csv` has each agent's seats, score
 and payoff in each profile, with the profile's efficiency and revenue. `equilibria.csv` has each
 agent's share in each equilibrium. In `games.csv`, `game` is the deal and `arm` is the profile.

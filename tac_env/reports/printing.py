@@ -83,7 +83,7 @@ class _Printer:
 
 def short_names(names: Sequence[str], width: int) -> dict[str, str]:
     """Each name within a width. One that is cut gets a number, so no two come out alike."""
-    marks = (f"…{number}" for number in itertools.count(1))
+    marks = (f"…({number})" for number in itertools.count(1))
     unused = (mark for mark in marks if not any(name.endswith(mark) for name in names))
     short = {}
     for name in dict.fromkeys(names):

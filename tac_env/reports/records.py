@@ -173,6 +173,7 @@ class Standing(Assisted):
 class ReportData(KeptLogs):
     run_settings: Settings
     agents: list[Standing]
+    """The results of each agent that was judged."""
     differences: list[Difference]
     """In a comparison, each contestant against `reference`, or else against the last one."""
     failures: list[Failure]
@@ -197,7 +198,7 @@ class ReportData(KeptLogs):
     revenue: Estimate | None = None
     """If the agents played each other, what the hotels took in a game."""
     stored_agents: Sequence[StoredAgent] = ()
-    """In a suite that has a ladder, its rungs."""
+    """In a suite that has a ladder, the agents on it."""
     conditions: Sequence[str] = ()
     """Sentences on the rules, the deals and the number of agents, if they are not standard."""
     between: Sequence[Difference] = ()
@@ -212,6 +213,7 @@ class ReportData(KeptLogs):
 
     @property
     def difference(self) -> Difference | None:
+        """The first agent's score minus the reference's, or None in a tournament."""
         return self.differences[0] if self.differences else None
 
     @property
@@ -248,6 +250,7 @@ class ReportData(KeptLogs):
 @dataclass(frozen=True, eq=False)
 class ComparisonData:
     pairs: int
+    """How many games have the same seed and seat in both runs."""
     difference: Difference
     """In the agents' scores."""
     lead_change: Estimate | None

@@ -22,6 +22,8 @@ from tac_env.solver.simplex import MAX_USE, UNAVAILABLE, restart, set_clients
 
 
 class Allocation(NamedTuple):
+    """What `allocate` returns."""
+
     utility: int
     trips: tuple[Trip | None, ...]
     """Each client's trip, or None for one who stays home."""

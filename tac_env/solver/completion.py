@@ -26,6 +26,8 @@ MAX_HOLDING = 1000
 
 
 class Completion(NamedTuple):
+    """What `complete` returns."""
+
     surplus: float
     """Utility, less purchases, plus sales, less the penalty for any ticket that stays oversold."""
     trips: tuple[Trip | None, ...]
@@ -38,7 +40,7 @@ class Completion(NamedTuple):
 def complete(clients: Any, holdings: Any, buy: Any, sell: Any = None) -> Completion:
     """The best purchases and sales at given prices.
 
-    `buy` is (28,) unit prices or (28, K) pricelines, which never fall; inf means not for sale.
+    `buy` is (28,) prices, or (28, K) for K units in turn, never falling. inf means not for sale.
     `sell` is the same for sales, never rising, with 0 for no demand. Only units held can be sold.
     """
     clients, holdings, buy, sell = _checked(clients, holdings, buy, sell)

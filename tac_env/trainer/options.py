@@ -19,7 +19,7 @@ from tac_env.rules.streams import as_seed
 from tac_env.trainer.checkpoint import Checkpoint
 from tac_env.training.curve import LearningCurve
 
-STEPS = {"direct": 8_000_000, "informed": 1_500_000}
+STEPS = {"direct": 7_500_000, "informed": 1_500_000}
 USUAL_OPPONENTS = {
     "opponent_pool": [
         *(f"sparring-varied[style={style}]" for style in ("careful", "hot", "uneven")),

@@ -1,6 +1,7 @@
 """Docstrings and signatures as Markdown."""
 
 import ast
+import enum
 import inspect
 import itertools
 import re
@@ -21,7 +22,7 @@ def _kind_of(paragraph):
     if paragraph.startswith(">>>"):
         return "pycon"
     if paragraph.startswith("    "):
-        return "python"
+        return "sh" if "NUMBA_" in paragraph else "python"
     return "text" if "\n    " in paragraph else ""
 
 
@@ -43,7 +44,13 @@ def member(owner, name):
         said = found.__doc__
     else:
         said = _attributes(owner)[name]
-    return f"- `{name}`" + (f": {' '.join(said.split())}" if said else "")
+        name += f" = {owner[name].value}" if issubclass(owner, enum.Enum) else ""
+    return bullet(name, said)
+
+
+def bullet(code, docstring):
+    said = textwrap.indent(markdown(docstring), "  ").strip() if docstring else ""
+    return f"- `{code}`" + (f": {said}" if said else "")
 
 
 def _attributes(owner):

@@ -72,6 +72,7 @@ PAGES = {
         partial(api.module, "tac_env"),
         api.every_environment,
         api.returned,
+        api.seeds,
         partial(api.module, "tac_env.envs.sb3"),
         partial(api.module, "tac_env.networks"),
         api.built_in_agents,
@@ -85,7 +86,7 @@ PAGES = {
         partial(_form, "flat", max_units=1),
     ],
     "formats.md": [
-        lambda: "# Files and the protocol\n\nWhat you store will open in later releases.\n",
+        lambda: "# Files and the protocol\n",
         *(partial(_format, *each) for each in FORMATS.items()),
     ],
 }

@@ -29,7 +29,7 @@ def test_tables_fit_80_columns_and_lose_no_figure(capsys, monkeypatch):
     said = capsys.readouterr().out
     rules = [line for line in said.splitlines() if "──" in line]
     assert len(rules) > 3 and max(map(len, rules)) <= 80
-    assert len(set(re.findall(r" (\S+…\d) stands for sparring\[", said))) == 6
+    assert len(set(re.findall(r" (\S+…\(\d\)) stands for sparring\[", said))) == 6
     assert said.count("stands for") == 6
     for agent in report.agents:
         figures = *agent.difference.explanation.values(), *agent.ladder.values()
@@ -89,7 +89,7 @@ def test_a_new_section_is_one_function_that_is_printed_and_drawn(monkeypatch):
 
 
 def test_no_two_names_are_cut_to_one():
-    names = ["abcdefghij", "abcdefghik", "abcd…1", "abc"]
+    names = ["abcdefghij", "abcdefghik", "ab…(1)", "abc"]
     short = short_names(names, 6)
     assert len({*short.values()}) == 4 and max(map(len, short.values())) == 6
 

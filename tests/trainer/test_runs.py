@@ -6,8 +6,10 @@ import shutil
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import tac_env
+from tac_env.cli import app, training
 from tac_env.trainer.notes import named_deals, named_opponents
 from tests.support import ROOT, python
 
@@ -261,6 +263,19 @@ def test_the_notes_name_every_opponent_and_no_folder(given, noted):
 
 def test_the_notes_name_no_folder_of_the_deals():
     assert named_deals("my:deals[table=/home/me/a.csv]") == "my:deals[table=a.csv]"
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ("--against ace", "tac benchmark --agents mine.onnx"),
+        ("--rules rooms=9 --n-agents 4", "tac evaluate mine.onnx --rules=rooms=9 --n-agents=4"),
+    ],
+)
+def test_the_command_says_how_to_judge_the_agent_in_its_own_game(options, advice, monkeypatch):
+    monkeypatch.setattr(training, "play_as_a_worker", lambda: None)
+    monkeypatch.setattr(training.trainer, "train", lambda **_: None)
+    assert CliRunner().invoke(app, f"train {options}").stdout.endswith(f"run: {advice}\n")
 
 
 @pytest.mark.torch

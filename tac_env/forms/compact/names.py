@@ -9,7 +9,7 @@ _GAME = [
     Column("spent", "your net spending", Scale(10_000)),
     Column("mean_premium", "the clients' mean bonus for the good hotel", Scale(25, 100)),
     *(
-        Column(f"mean_{x}", f"their mean value of a {x} ticket", Scale(50, 100))
+        Column(f"mean_{x}", f"their mean value of one {x} ticket", Scale(50, 100))
         for x in EVENT_NAMES
     ),
 ]

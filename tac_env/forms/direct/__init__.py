@@ -32,8 +32,8 @@ class Direct(Form):
     at 100, 60 and 20 above the ask. A hotel bid is sent only on the last step of a minute, and is
     raised if the rules demand it.
 
-    `env.action_masks()` gives 1,076 booleans: the first entry's choices, then the second's, and so
-    on. In PettingZoo the mask is `infos[agent]["action_mask"]`, with an array for each entry. It
+    `env.unwrapped.action_masks()` gives 1,076 booleans: the first entry's choices, then the next's,
+    and so on. In PettingZoo the mask is `infos[agent]["action_mask"]`, with an array for each. It
     allows the choices from 0 up to the highest that can make a difference now, and a masked choice
     acts as that highest one. If you hold six of a flight, the mask allows 0 to 2, and choosing 8
     buys two.

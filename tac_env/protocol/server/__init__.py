@@ -25,6 +25,8 @@ hour, fails ten logins, or has not logged in after ten seconds or ten requests. 
 connections, and keeps its seat if they drop. Without `--users`, the server listens only on
 127.0.0.1, and a name belongs to the first password given for it.
 
+`--bid-interval` and `--max-units` apply only to the server's own `--agents`.
+
 Some bids are refused before they reach the market, such as those for a closed auction. A report's
 column `rejected` counts them, but `rejected_bids` does not.
 

@@ -187,7 +187,7 @@ def _describe_equilibrium(found: Equilibrium) -> str:
     if max(found.mixture.values()) < 1:
         return f"{said} {found.reading.capitalize()}."
     if found.regret.high != 0:
-        return f"{said} The games cannot tell whether it is a true one."
+        return f"{said} It fits these games, but they are too few to prove it."
     return said
 
 
