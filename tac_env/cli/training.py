@@ -11,8 +11,10 @@ from typer import Option
 from tac_env.cli import options as opt
 from tac_env.cli.output import print_json
 from tac_env.cli.restarting import play_as_a_worker
+from tac_env.files import from_home
 from tac_env.rules.config import Config
 from tac_env.rules.rules_text import read_rules, write_rules
+from tac_env.suites import fields
 from tac_env.trainer import options as trainer
 from tac_env.views.text import for_stdout
 
@@ -78,8 +80,12 @@ def train(
 
 
 def _judging(agent: str, given: dict[str, Any]) -> list[str]:
-    """The benchmark plays only the standard game, so any other needs `tac evaluate`."""
-    changed = {"rules": write_rules(given["rules"]), "deals": given["deals"]}
+    """The benchmark has its own opponents and the standard game, so others need `tac evaluate`."""
+    changed = {"against": given["against"], "rules": write_rules(given["rules"])}
+    if changed["against"] in fields():
+        changed["field"] = changed.pop("against")
+    if given["deals"] and not from_home(given["deals"]).exists():  # logs' deals were trained on
+        changed["deals"] = given["deals"]
     for name in ("n_agents", "bid_interval", "max_units"):
         changed[name] = given[name] != getattr(Config(), name) and given[name]
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in changed.items() if value]

@@ -20,7 +20,7 @@ N_CLOCKS = _DIRECT.columns["game"].index("spent")
 _POINTS = 100
 """The unit of what the critic learns."""
 _LEAST_SPREAD = 0.25
-"""With `trips`, the share of its first spread that an entry keeps, so that it goes on exploring."""
+"""With `trips`, the usual floor of a spread as a share of its first, so that exploring goes on."""
 _SHORTFALLS = [
     {"wanted": 1, "held": -1},
     {"night_wanted": 1, "night_flown": -1},
@@ -116,7 +116,7 @@ class TravelNetwork(torch.nn.Module):
         if trips:
             self.shared = TripNetwork(width, foresight)
             least = _LEAST_SPREAD * torch.tensor(spreads)
-            if foresight:  # it keeps trying a wider range of prices
+            if foresight:  # the four sorts of entry that are prices keep a higher floor
                 least[[2, 3, 5, 7]] = torch.tensor([0.6, 0.6, 0.7, 0.7])
                 spreads = [0.4, 0.5, 0.8, 0.8, 0.3, 0.67, 0.3, 0.67]
             add_constants(self, least_spread=least)

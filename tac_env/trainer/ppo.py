@@ -2,10 +2,13 @@
 
 It uses only the public interface, so you can copy this file and change it:
 
+    torch.set_num_threads(1)
+    torch.manual_seed(1)
     network = TravelNetwork("direct", width=48, trips=True, foresight=True)
     trainer = Trainer(network, seed=1, steps=10**6, learners=3, options={"opponents": "sparring"})
     for number in range(len(trainer.rounds)):
         trainer.play_round(number)
+    trainer.close()
 
 A *round* plays a batch of games to their end, and then learns from them. A game's score is mostly
 luck, so most of this file is about telling an action's own effect from that luck.

@@ -47,6 +47,7 @@ class Run:
         opponents = {x: named_opponents(given) for x, given in options.items() if "opponent" in x}
         self.notes = {
             "trainer": f"tac train {package_version('tac-travel')}",
+            "versions": {name: package_version(name) for name in ("torch", "pytorch-optimizer")},
             "seed": seed,
             "network": origin.shape,
             "game": self.config.to_data(),
@@ -72,7 +73,7 @@ class Run:
             tell(f"The network's mean score in the same {CURVE_GAMES} games, as it learns:")
         if not state:
             self._add_point(progress)
-        points = {-(-n_rounds * point // CURVE_POINTS) for point in range(1, CURVE_POINTS + 1)}
+        points = np.searchsorted(self.steps, np.linspace(0, self.steps[-1], CURVE_POINTS + 1))
         saved_at = time.monotonic()
         with progress_bar("Training", n_rounds, self.done, shown=progress) as advance:
             while self.done < n_rounds:
@@ -145,7 +146,8 @@ def one_thread() -> Iterator[None]:
 def _quick_products() -> Iterator[None]:
     """Allow bfloat16, as PyTorch then multiplies with oneDNN, which is twice as fast on AMD's CPUs.
 
-    Only a processor with AMX really rounds to bfloat16.
+    Only a processor with AMX really rounds to bfloat16, and we have not measured what that does to
+    learning. The setting is the whole process's, so it also reaches an opponent in PyTorch.
     """
     products = torch.backends.mkldnn.matmul
     before, products.fp32_precision = products.fp32_precision, "bf16"

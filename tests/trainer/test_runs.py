@@ -103,10 +103,15 @@ def stopped(train, monkeypatch):
 @pytest.mark.torch
 @pytest.mark.parametrize("forms", ["direct", "informed"])
 def test_a_run_is_the_same_however_often_it_stops_and_whatever_its_cores(
-    train, stopped, forms, tmp_path
+    train, stopped, forms, tmp_path, monkeypatch
 ):
     import torch
 
+    from tac_env.networks import soap
+    from tac_env.trainer import ppo
+
+    monkeypatch.setattr(ppo, "soap", functools.partial(soap, precondition_frequency=3))
+    train, stopped = (functools.partial(x, against=None, learners=1) for x in (train, stopped))
     state, precision = torch.get_rng_state(), torch.backends.mkldnn.matmul.fp32_precision
     curve, whole, said = train(forms=forms, threads=1)
     assert torch.equal(state, torch.get_rng_state())
@@ -268,7 +273,9 @@ def test_the_notes_name_no_folder_of_the_deals():
 @pytest.mark.parametrize(
     ("options", "advice"),
     [
-        ("--against ace", "tac benchmark --agents mine.onnx"),
+        ("--deals .", "tac benchmark --agents mine.onnx"),
+        ("--against ace --deals my:own", "tac evaluate mine.onnx --against=ace --deals=my:own"),
+        ("--against war", "tac evaluate mine.onnx --field=war"),
         ("--rules rooms=9 --n-agents 4", "tac evaluate mine.onnx --rules=rooms=9 --n-agents=4"),
     ],
 )
