@@ -1,6 +1,7 @@
 """The trainer's algorithm."""
 
 import ast
+import threading
 
 import numpy as np
 import pytest
@@ -147,3 +148,21 @@ def test_a_new_network_learns_to_score_in_its_first_rounds(ppo):
     trainer = ppo.Trainer(network, 0, 3_000_000, 3, {"threads": 1})
     scores = [trainer.play_round(number) for number in range(20)]
     assert scores[0] < 0 and scores[-1] > 1_000
+
+
+@pytest.mark.torch
+@pytest.mark.parametrize("threads", [1, 2])
+def test_an_update_uses_two_threads_if_it_may(ppo, threads, monkeypatch):
+    import torch
+
+    trainer = trainer_of(ppo, "informed", ppo.Stage(1, 2, 1, 0, 1, 8), threads=threads)
+    together, seen = threading.Barrier(threads, timeout=30), set()
+
+    def gradient(batch):
+        together.wait()
+        seen.add(threading.get_ident())
+        return [torch.zeros_like(weights) for weights in trainer.network.parameters()]
+
+    monkeypatch.setattr(trainer, "gradient", gradient)
+    trainer.learn(ppo.Rollout(*torch.zeros(6, 4)), torch.arange(4))
+    assert len(seen) == threads
