@@ -133,9 +133,9 @@ def test_the_manuals_compiled_policy_plays():
     blocks = re.findall(r"```python\n(.*?)```", page, re.S)
     exec(next(block for block in blocks if "class Creeper" in block), names)
     pool = [names["Creeper"](2), names["Creeper"](9)]
-    env = gymnasium.make_vec("tac/Travel-v0", 8, opponent_pool=pool)
+    env = gymnasium.make_vec("tac/Travel-v0", 8, opponent_pool=pool, rules=tac_env.Rules(rooms=7))
     env.reset(seed=0)
-    assert play(env, 6)[-1][0]["ask"][:, 8:16].any()
+    assert play(env, 6)[-1][0]["ask"][:, 8:16].all()  # so all seven bid for every hotel
 
 
 @pytest.mark.parametrize("name", ["sparring", "ppo"])
