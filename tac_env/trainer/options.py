@@ -58,7 +58,7 @@ def train(
 
     Args:
         steps: How long to train. A step is one action of one seat, and they are rounded up to
-            whole batches of games. The default takes 10 to 15 CPU minutes.
+            whole batches of games. The default takes about 10 CPU minutes.
         forms: "direct", which is the default, or "informed", which have a planner.
         against: The opponents: a policy, a list, a field's name, or a mixture such as
             {"sparring": 0.7, "ace": 0.3}. By default, many styles of `sparring` and small RoxyBots.

@@ -119,13 +119,14 @@ class Trainer:
         self.device = next(network.parameters()).device
         form = "direct" if network.is_direct else "informed"
         self.options: Any = options | {"observation_form": form, "action_form": form}
+        # Until the first round, two games tell us the rules, and whether we may use two threads.
         self.env: Any = batch_env(2, per_seat=True, learners=learners, **self.options)
         self.rounds = plan_rounds(steps, learners, self.env.config, warm_up and network.is_direct)
         sizes = (stage.seats * self.env.config.n_steps for stage in self.rounds)
         self.steps = list(itertools.accumulate(sizes, initial=0))
         """How many have been played before each round, and after the last."""
         self.stage: Stage | None = None
-        self.helpers = ThreadPoolExecutor(self.env.threads)  # at most one for each of its 2 games
+        self.helpers = ThreadPoolExecutor(self.env.threads)
 
     def play_round(self, number: int) -> float:
         """Play and learn, and return the learners' mean score."""

@@ -7,7 +7,9 @@ from baselines.ppo_zero import SECOND, SHIPPED
 from tests.support import mean_score
 
 
-@pytest.mark.parametrize(("file", "digest"), [(SHIPPED, "7c13cc837cf04007"), (SECOND, "9cd05c13f6f8547c")])
+@pytest.mark.parametrize(
+    ("file", "digest"), [(SHIPPED, "7c13cc837cf04007"), (SECOND, "9cd05c13f6f8547c")]
+)
 def test_its_file_is_small_and_frozen(file, digest):
     """And so is its play, but for the rounding of ONNX Runtime, which depends on the processor."""
     assert file.stat().st_size < 2 * 10**6
