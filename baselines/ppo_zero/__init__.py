@@ -15,7 +15,7 @@ def ppo_zero() -> Policy:
 
 
 def ppo_zero_2() -> Policy:
-    """`ppo-zero-2`, from `tac train --seed 1 --steps 52000000 --width 64`."""
+    """`ppo-zero-2`, from `tac train --seed 1 --steps 75000000 --width 64`."""
     return make_policy(SECOND)
 
 

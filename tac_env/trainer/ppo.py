@@ -75,21 +75,21 @@ class Rollout(NamedTuple):
 def plan_rounds(steps: int, learners: int, config: Any, warm_up: bool) -> list[Stage]:
     """The stage of each round. A warm-up is self-play, which takes no time for opponents.
 
-    Later rounds are twice as large. By then a step teaches as much in those, and takes less time.
+    Later rounds are larger, so their updates are less noisy, and a step takes less time.
     """
     everyone, deals = config.n_agents, max(48 // learners, 1)
     early = [
         (Stage(everyone, 256 // everyone, 1, 0.0, 2, 256), min(280_000, 0.1 * steps)),
         (Stage(everyone, 160 // everyone, 1, 0.15, 2, 384), min(750_000, 0.3 * steps)),
     ]
-    small, large = (Stage(learners, 4 * n * deals, 4, 0.25, 1, 512 * n) for n in (1, 2))
     rounds, done = [], 0
     for stage, until in early if warm_up else []:
         while done + stage.seats * config.n_steps <= until:
             rounds.append(stage)
             done += stage.seats * config.n_steps
     while done < steps:
-        rounds.append(small if done < 2_000_000 else large)
+        size = 2 ** sum(done >= mark for mark in (2_000_000, 8_000_000, 32_000_000))
+        rounds.append(Stage(learners, 4 * size * deals, 4, 0.25, 1, 512 * size))
         done += rounds[-1].seats * config.n_steps
     return rounds
 

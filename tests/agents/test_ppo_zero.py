@@ -8,7 +8,7 @@ from tests.support import mean_score
 
 
 @pytest.mark.parametrize(
-    ("file", "digest"), [(SHIPPED, "7c13cc837cf04007"), (SECOND, "9cd05c13f6f8547c")]
+    ("file", "digest"), [(SHIPPED, "7c13cc837cf04007"), (SECOND, "712865c0b81b154d")]
 )
 def test_its_file_is_small_and_frozen(file, digest):
     """And so is its play, but for the rounding of ONNX Runtime, which depends on the processor."""

@@ -51,7 +51,7 @@ def test_the_rounds_just_cover_the_steps_and_end_among_the_opponents(
 
 
 @pytest.mark.torch
-@pytest.mark.parametrize(("steps", "n_rounds"), [(7_500_000, 461), (52_000_000, 2_607)])
+@pytest.mark.parametrize(("steps", "n_rounds"), [(7_500_000, 461), (75_000_000, 1_583)])
 def test_the_published_runs_keep_their_rounds(ppo, steps, n_rounds):
     assert len(ppo.plan_rounds(steps, 3, tac_env.Config(), warm_up=True)) == n_rounds
 

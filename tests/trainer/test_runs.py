@@ -212,7 +212,7 @@ def test_a_run_goes_on_from_the_shipped_network(train, monkeypatch):
     monkeypatch.setattr(ppo, "RATE", 0.0)
     curve, _, said = train(start="ppo-zero-2", steps=1, width=None)
     assert curve.scores_of("ppo-zero-2") == pytest.approx(curve.scores[-1], abs=1)
-    assert said["training_steps"] > 52_000_000 and said["teacher"] is False
+    assert said["training_steps"] > 75_000_000 and said["teacher"] is False
 
 
 @pytest.mark.torch
