@@ -144,14 +144,16 @@ def one_thread() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _quick_products() -> Iterator[None]:
-    """Allow bfloat16, as PyTorch then multiplies with oneDNN, which is twice as fast on AMD's CPUs.
+    """Have PyTorch multiply with oneDNN, which is twice as fast on AMD's CPUs.
 
-    Only a processor with AMX really rounds to bfloat16, and we have not measured what that does to
-    learning. The setting is the whole process's, so it also reaches an opponent in PyTorch.
+    It does so if bfloat16 is allowed. Some processors then really round, so those go without.
     """
     products = torch.backends.mkldnn.matmul
     before, products.fp32_precision = products.fp32_precision, "bf16"
     try:
+        fine = torch.full((64, 64), 1 + 2**-12)  # bfloat16 would make these 1
+        if not (fine @ torch.eye(64) == fine).all():
+            products.fp32_precision = before
         yield
     finally:
         products.fp32_precision = before

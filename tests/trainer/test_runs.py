@@ -302,3 +302,17 @@ def test_the_command_writes_a_file_that_declares_its_training(tmp_path):
         10_368,
     )
     assert [file.name for file in tmp_path.iterdir()] == ["a.onnx"]
+
+
+@pytest.mark.torch
+def test_the_quick_products_are_not_used_where_they_would_round():
+    import torch
+
+    from tac_env.trainer.run import _quick_products
+
+    products, rows = torch.backends.mkldnn.matmul, torch.linspace(1, 2, 256**2).view(256, 256)
+    before = products.fp32_precision
+    with _quick_products():
+        assert torch.equal(rows @ torch.eye(256), rows)
+    with torch.autocast("cpu", torch.bfloat16), _quick_products():  # as such a processor would
+        assert products.fp32_precision == before
