@@ -27,7 +27,7 @@ def run_example(thing):
     names = {"tac_env": tac_env, "gymnasium": gymnasium, thing.__name__: thing}
     test = doctest.DocTestParser().get_doctest(inspect.getdoc(thing), names, thing.__name__, "", 0)
     failed, attempted = doctest.DocTestRunner().run(test)
-    assert not failed and attempted
+    assert not failed and attempted >= (4 if thing in (*ENVIRONMENTS, tac_env.layout) else 1)
 
 
 @pytest.mark.parametrize("thing", [*ENVIRONMENTS, *WITH_EXAMPLES])
