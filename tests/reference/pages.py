@@ -2,7 +2,6 @@
 
 import ast
 import importlib
-import inspect
 from functools import partial
 
 import typer
@@ -57,7 +56,7 @@ def _programs():
         source = path.read_text("utf-8")
         if '__name__ == "__main__"' in source:
             module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-            said = inspect.cleandoc(ast.get_docstring(ast.parse(source)))
+            said = ast.get_docstring(ast.parse(source))
             lines.append(f"- `python -m {module}`: {' '.join(said.split())}")
     return "\n".join(lines) + "\n"
 
