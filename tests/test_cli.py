@@ -30,6 +30,12 @@ def tac(monkeypatch, capfd, tmp_path):
     return run
 
 
+def test_help_explains_an_argument_and_shows_no_markup(tac):
+    status, said, _ = tac("audit --help")
+    assert status == 0 and "Our logs or the official server's" in " ".join(said.split())
+    assert "[required]" in said and "\\[" not in said
+
+
 def test_play_replay_and_audit_agree(tac, tmp_path):
     status, played, progress = tac("play --agents greedy,random --seed 4 --log g.jsonl.gz --json")
     assert (status, played["seed"]) == (0, 4) and "54/54" in progress

@@ -44,7 +44,7 @@ def _commands():
         for option in (each for each in command.params if not getattr(each, "hidden", False)):
             names = [x if x[0] == "-" else x.upper() for x in option.opts + option.secondary_opts]
             has_default = option.default is not None and not isinstance(option.default, bool)
-            said = option.help.replace("\\[", "[") + f" [default: {option.default}]" * has_default
+            said = option.help + f" [default: {option.default}]" * has_default
             lines.append(f"| `{'`, `'.join(names)}` | {said} |")
         lines.append("")
     return "\n".join(lines)
