@@ -43,7 +43,7 @@ class Run:
         self.trainer = Trainer(self.network, own_seed, steps, learners, options, warm_up=is_new)
         self.config, self.steps = self.trainer.env.config, self.trainer.steps
         self.curve = learning_curve(games=CURVE_GAMES, **options)
-        played = hashlib.sha256(repr(self.curve.games.greedy_scores).encode()).hexdigest()
+        played = self.curve.games.greedy_scores
         opponents = {x: named_opponents(given) for x, given in options.items() if "opponent" in x}
         self.notes = {
             "trainer": f"tac train {package_version('tac-travel')}",
@@ -59,7 +59,8 @@ class Run:
             "steps": self.steps[-1],
             "start": start,
             "device": self.trainer.device.type,
-            "opponents and deals whose games have the digest": played[:12],
+            "rounds whose sizes have the digest": _digest(self.trainer.rounds),
+            "opponents and deals whose games have the digest": _digest(played),
         }
         self.done, self.cpu_seconds = 0, 0.0
 
@@ -157,6 +158,10 @@ def _quick_products() -> Iterator[None]:
         yield
     finally:
         products.fp32_precision = before
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
 
 
 def _on(device: Any, network: Any) -> Any:

@@ -51,9 +51,21 @@ def test_the_rounds_just_cover_the_steps_and_end_among_the_opponents(
 
 
 @pytest.mark.torch
-@pytest.mark.parametrize(("steps", "n_rounds"), [(7_500_000, 461), (75_000_000, 1_583)])
-def test_the_published_runs_keep_their_rounds(ppo, steps, n_rounds):
-    assert len(ppo.plan_rounds(steps, 3, tac_env.Config(), warm_up=True)) == n_rounds
+@pytest.mark.parametrize(
+    ("steps", "counts"),
+    [(7_500_000, [20, 54, 122, 265, 0, 0]), (75_000_000, [20, 54, 122, 289, 579, 519])],
+)
+def test_the_published_runs_keep_their_rounds(ppo, steps, counts):
+    stages = [
+        (8, 32, 1, 0.0, 2, 256),
+        (8, 20, 1, 0.15, 2, 384),
+        (3, 64, 4, 0.25, 1, 512),
+        (3, 128, 4, 0.25, 1, 1024),
+        (3, 256, 4, 0.25, 1, 2048),
+        (3, 512, 4, 0.25, 1, 4096),
+    ]
+    rounds = [stage for stage, count in zip(stages, counts, strict=True) for _ in range(count)]
+    assert ppo.plan_rounds(steps, 3, tac_env.Config(), warm_up=True) == rounds
 
 
 @pytest.mark.torch

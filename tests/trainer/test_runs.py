@@ -147,6 +147,17 @@ def test_a_stopped_run_is_not_resumed_with_other_options(train, stopped, change,
 
 
 @pytest.mark.torch
+def test_a_stopped_run_is_not_resumed_in_other_rounds_of_as_many_steps(train, stopped, monkeypatch):
+    from tac_env.trainer import ppo
+
+    stopped()
+    rounds = ppo.plan_rounds(3, 1, tac_env.Config(), warm_up=True)
+    monkeypatch.setattr(ppo, "plan_rounds", lambda *_: rounds[::-1])
+    with pytest.raises(ValueError, match="had rounds whose sizes have the digest"):
+        train()
+
+
+@pytest.mark.torch
 def test_a_stopped_run_is_not_resumed_if_an_opponent_has_changed(train, stopped):
     playing = ["greedy"]
 
