@@ -48,7 +48,7 @@ class Checkpoint:
             if theirs.get(name) != ours:
                 raise ValueError(
                     f"{self.path} is a stopped run that had {name} {theirs.get(name)}, and not "
-                    f"{ours}. Give the same options to resume it, or {cure}"
+                    f"{ours}. Resume it with the options and the code that began it, or {cure}"
                 )
         return state
 
